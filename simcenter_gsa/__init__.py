@@ -1,0 +1,1 @@
+"""Sobol sensitivity indices for simulation data."""

@@ -1,0 +1,1 @@
+"""Plain types and limits that every stage of the pipeline shares. Imports no other stage."""

@@ -1,0 +1,27 @@
+"""How the library talks to its caller without printing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+Progress = Callable[[str, int, int], None]
+"""Called with (stage, done, total)."""
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """The default progress callback."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in the result: a stable code and a sentence in an engineer's words."""
+
+    code: str
+    message: str
+
+
+def listed(names: Sequence[object], most: int = 5) -> str:
+    """Join names for a message: 'a, b and c', or 'a, b and 98 more'."""
+    shown = [str(name) for name in names[:most]]
+    if len(names) > most:
+        shown.append(f"{len(names) - most:,} more")
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)

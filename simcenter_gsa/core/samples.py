@@ -1,0 +1,52 @@
+"""The runs of a study, whether read from tables or made by running the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from simcenter_gsa.core.events import Notice
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+@dataclass(frozen=True)
+class Output:
+    """A declared output; a length above 1 makes it a field."""
+
+    name: str
+    length: int = 1
+
+    @property
+    def column_names(self) -> list[str]:
+        if self.length == 1:
+            return [self.name]
+        return [f"{self.name}_{step}" for step in range(1, self.length + 1)]
+
+
+@dataclass(frozen=True)
+class Field:
+    """Output columns that together form one time series or mesh."""
+
+    name: str
+    columns: range
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    input_names: tuple[str, ...]
+    x: np.ndarray
+    """(runs, inputs), float64, constants included. NaN where a cell was missing."""
+    output_names: tuple[str, ...]
+    y: np.ndarray
+    """(runs, outputs), any float type, possibly memory-mapped. Not finite where a run failed."""
+    labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+    """For each text column of `x`, its labels; the column holds positions in that tuple."""
+    fields: tuple[Field, ...] = ()
+    tables: tuple[Mapping[str, Any], ...] = ()
+    """For each file read, its entry in the result: path, checksum and what was assumed."""
+    study: Mapping[str, Any] | None = None
+    """When the engine drew and ran the samples itself, the `study` entry of the result."""
+    notices: tuple[Notice, ...] = ()
