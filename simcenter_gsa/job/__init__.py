@@ -1,0 +1,1 @@
+"""Job files: JSON in, a frozen and validated Job out."""

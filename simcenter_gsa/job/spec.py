@@ -1,0 +1,68 @@
+"""What a job asks for, already validated and free of the file's key names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.samples import Output
+from simcenter_gsa.core.settings import Settings
+
+if TYPE_CHECKING:
+    from simcenter_gsa.inputs.declared import DeclaredLaw
+
+
+@dataclass(frozen=True)
+class ImportedTables:
+    """The runs exist already. Both paths may name one file."""
+
+    input_path: Path
+    output_path: Path
+    input_binary: bool = False
+    output_binary: bool = False
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The engine draws the runs."""
+
+    method: str
+    """`Monte Carlo`, `LHS` or `Sobol`."""
+    samples: int
+    """The number of runs, or the base size of a pick-and-freeze design."""
+    seed: int
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """How to run the model. Paths are absolute, and need not exist until a run starts."""
+
+    driver: Path | None = None
+    template_dir: Path | None = None
+    python_file: Path | None = None
+    python_function: str | None = None
+    vectorized: bool = False
+    one_call: bool = False
+    """The driver takes all samples in one run, as quoFEM's surrogates do."""
+    timeout_seconds: float | None = None
+    retries: int = 0
+    max_failed_share: float = 0.5
+    keep_workdirs: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    path: Path | None
+    """None for a job that was given as a dictionary."""
+    folder: Path
+    """Where the job's relative paths start."""
+    inputs: DeclaredLaw
+    """Has no names if a job with imported tables leaves them to the table."""
+    outputs: tuple[Output, ...]
+    """Empty if the job leaves them to the table or the model."""
+    settings: Settings
+    source: ImportedTables | Sampling
+    model: ModelSpec = ModelSpec()
+    notices: tuple[Notice, ...] = ()
