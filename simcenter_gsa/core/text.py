@@ -1,0 +1,107 @@
+"""Bytes to text, for files saved by any editor or spreadsheet."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from simcenter_gsa.errors import InputError
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gbk", "cp949", "cp950", "cp850", "cp437", "cp866", "mac-roman"),
+)
+# What the non-ASCII words of a text look like when the code page is the right one.
+_SCRIPTS = (
+    ("cp1251", re.compile("[А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁ]{1,3}[а-яё]?|[°№]С?")),
+    ("cp949", re.compile("[가-힣]+")),
+    ("gb2312", re.compile("[一-鿿α-ωΑ-Ω（）°℃]+")),
+    ("cp932", re.compile("[一-鿿ぁ-ヿα-ωΑ-Ω（）°℃]+")),
+)
+_SAMPLE_BYTES = 2**16
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def decode(data: bytes, path: Path, expected: Iterable[str] = ()) -> tuple[str, str]:
+    """Return the text of a file and the name of its encoding.
+
+    Nothing in a file says which Windows code page it uses. `expected` holds names that the text
+    should contain, and settles the matter when they have accents.
+    """
+    encoding = _marked_encoding(data) or "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise InputError(
+                "unreadable-text",
+                f"{path} starts as {encoding.upper()} text but is damaged or cut short at byte "
+                f"{error.start:,}. Save it again as UTF-8.",
+            ) from error
+        text, encoding = _decode_code_page(data.removeprefix(codecs.BOM_UTF8), expected)
+    # DOS tools end a file with Ctrl-Z, and a crash can leave it padded with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text or _CONTROL.search(text, 0, _SAMPLE_BYTES):
+        raise InputError(
+            "unreadable-text",
+            f"{path} holds binary data where text was expected. Check that it is the right file, "
+            "and save it as UTF-8 text.",
+        )
+    return text, encoding
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte of digits and punctuation.
+    even, odd = data[0:4096:2], data[1:4096:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros) and others.count(0) < 0.1 * len(others):
+            return encoding
+    return None
+
+
+def _decode_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str]:
+    sample = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    for encoding in (_page_with_names(sample, expected), _page_by_script(sample), "cp1252"):
+        if encoding and (text := _try_decoding(data, encoding)):
+            return text, encoding
+    return data.decode("latin-1"), "latin-1"
+
+
+def _page_with_names(sample: bytes, expected: Iterable[str]) -> str | None:
+    names = [unicodedata.normalize("NFC", n).casefold() for n in expected if not n.isascii()]
+
+    def names_found(encoding: str) -> int:
+        text = _try_decoding(sample, encoding).casefold()
+        return sum(name in text for name in names)
+
+    best = max(_CODE_PAGES, key=names_found)
+    return best if names_found(best) else None
+
+
+def _page_by_script(sample: bytes) -> str | None:
+    """Western text has accents here and there; other scripts have whole words of high bytes."""
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return None
+    for encoding, word in _SCRIPTS:
+        words = re.findall(r"[^\x00-\x7f]+", _try_decoding(sample, encoding))
+        if words and all(word.fullmatch(each) for each in words):
+            return encoding
+    return None
+
+
+def _try_decoding(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return ""
