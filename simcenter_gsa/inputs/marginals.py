@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+from simcenter_gsa.inputs.families import family_of
 
 
 @dataclass(frozen=True)
@@ -17,24 +18,42 @@ class Continuous:
     """Shapes, then location and scale, in SciPy's order."""
 
     @property
-    def _scipy(self) -> Any:
-        from scipy import stats
+    def name(self) -> str:
+        return family_of(self.family).name
 
-        return getattr(stats, self.family)
+    def support(self) -> tuple[float, float]:
+        *shapes, location, scale = self.parameters
+        low, high = family_of(self.family).support(*shapes)
+        return location + scale * low, location + scale * high
 
     def ppf(self, u: np.ndarray) -> np.ndarray:
-        return self._scipy.ppf(u, *self.parameters)
+        *shapes, location, scale = self.parameters
+        with np.errstate(divide="ignore"):
+            return location + scale * family_of(self.family).ppf(np.asarray(u), *shapes)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        return self._scipy.cdf(x, *self.parameters)
+        *shapes, location, scale = self.parameters
+        family = family_of(self.family)
+        inside = np.clip((np.asarray(x) - location) / scale, *family.support(*shapes))
+        with np.errstate(divide="ignore", over="ignore"):
+            return family.cdf(inside, *shapes)
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
-        return self._scipy.logpdf(x, *self.parameters)
+        *shapes, location, scale = self.parameters
+        family = family_of(self.family)
+        low, high = family.support(*shapes)
+        standard = (np.asarray(x) - location) / scale
+        with np.errstate(all="ignore"):
+            density = family.logpdf(standard, *shapes) - np.log(scale)
+        return np.where(
+            (standard >= low) & (standard <= high) & ~np.isnan(density), density, -np.inf
+        )
 
     def moments(self) -> tuple[float, float]:
         """Mean and standard deviation."""
-        mean, variance = self._scipy.stats(*self.parameters, moments="mv")
-        return float(mean), float(np.sqrt(variance))
+        *shapes, location, scale = self.parameters
+        mean, variance = family_of(self.family).mean_and_variance(*shapes)
+        return float(location + scale * mean), float(scale * np.sqrt(variance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +78,28 @@ class Discrete:
         return mean, float(np.sqrt(self.weights @ (self.values - mean) ** 2))
 
 
-Marginal = Continuous | Discrete
+@dataclass(frozen=True, eq=False)
+class Empirical:
+    """The law of a sample that no family describes, interpolated between its values."""
+
+    ordered: np.ndarray
+
+    @property
+    def _levels(self) -> np.ndarray:
+        return (np.arange(len(self.ordered)) + 0.5) / len(self.ordered)
+
+    def ppf(self, u: np.ndarray) -> np.ndarray:
+        return np.interp(u, self._levels, self.ordered)
+
+    def cdf(self, x: np.ndarray) -> np.ndarray:
+        values, counts = np.unique(self.ordered, return_counts=True)
+        return np.interp(x, values, (np.cumsum(counts) - counts / 2) / len(self.ordered))
+
+    def moments(self) -> tuple[float, float]:
+        return float(self.ordered.mean()), float(self.ordered.std())
+
+
+Marginal = Continuous | Discrete | Empirical
 
 
 def is_constant(marginal: Marginal | None) -> bool:

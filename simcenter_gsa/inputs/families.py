@@ -1,0 +1,120 @@
+"""Closed forms of the common `scipy.stats` families at location 0 and scale 1.
+
+Importing `scipy.stats` takes longer than a whole small analysis, so the families that every job
+meets are written out here. The tests hold them to SciPy's values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+
+class Family(NamedTuple):
+    """Each function takes the family's shape parameters after its first argument."""
+
+    name: str
+    support: Callable[..., tuple[float, float]]
+    ppf: Callable[..., np.ndarray]
+    cdf: Callable[..., np.ndarray]
+    logpdf: Callable[..., np.ndarray]
+    mean_and_variance: Callable[..., tuple[float, float]]
+
+
+_LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+
+FAMILIES = {
+    "uniform": Family(
+        "uniform",
+        lambda: (0, 1),
+        ppf=lambda u: u,
+        cdf=lambda t: t,
+        logpdf=np.zeros_like,
+        mean_and_variance=lambda: (1 / 2, 1 / 12),
+    ),
+    "norm": Family(
+        "normal",
+        lambda: (-np.inf, np.inf),
+        ppf=special.ndtri,
+        cdf=special.ndtr,
+        logpdf=lambda t: -t * t / 2 - _LOG_ROOT_TWO_PI,
+        mean_and_variance=lambda: (0, 1),
+    ),
+    "lognorm": Family(
+        "lognormal",
+        lambda s: (0, np.inf),
+        ppf=lambda u, s: np.exp(s * special.ndtri(u)),
+        cdf=lambda t, s: special.ndtr(np.log(t) / s),
+        logpdf=lambda t, s: -((np.log(t) / s) ** 2) / 2 - np.log(s * t) - _LOG_ROOT_TWO_PI,
+        mean_and_variance=lambda s: (np.exp(s * s / 2), np.exp(s * s) * np.expm1(s * s)),
+    ),
+    "loguniform": Family(
+        "log-uniform",
+        lambda a, b: (a, b),
+        ppf=lambda u, a, b: a * (b / a) ** u,
+        cdf=lambda t, a, b: np.log(t / a) / np.log(b / a),
+        logpdf=lambda t, a, b: -np.log(t * np.log(b / a)),
+        mean_and_variance=lambda a, b: (
+            (b - a) / np.log(b / a),
+            (b * b - a * a) / (2 * np.log(b / a)) - ((b - a) / np.log(b / a)) ** 2,
+        ),
+    ),
+    "expon": Family(
+        "exponential",
+        lambda: (0, np.inf),
+        ppf=lambda u: -np.log1p(-u),
+        cdf=lambda t: -np.expm1(-t),
+        logpdf=np.negative,
+        mean_and_variance=lambda: (1, 1),
+    ),
+    "gumbel_r": Family(
+        "Gumbel",
+        lambda: (-np.inf, np.inf),
+        ppf=lambda u: -np.log(-np.log(u)),
+        cdf=lambda t: np.exp(-np.exp(-t)),
+        logpdf=lambda t: -t - np.exp(-t),
+        mean_and_variance=lambda: (np.euler_gamma, np.pi**2 / 6),
+    ),
+    "weibull_min": Family(
+        "Weibull",
+        lambda c: (0, np.inf),
+        ppf=lambda u, c: (-np.log1p(-u)) ** (1 / c),
+        cdf=lambda t, c: -np.expm1(-(t**c)),
+        logpdf=lambda t, c: np.log(c) + special.xlogy(c - 1, t) - t**c,
+        mean_and_variance=lambda c: (
+            special.gamma(1 + 1 / c),
+            special.gamma(1 + 2 / c) - special.gamma(1 + 1 / c) ** 2,
+        ),
+    ),
+    "gamma": Family(
+        "gamma",
+        lambda a: (0, np.inf),
+        ppf=lambda u, a: special.gammaincinv(a, u),
+        cdf=lambda t, a: special.gammainc(a, t),
+        logpdf=lambda t, a: special.xlogy(a - 1, t) - t - special.gammaln(a),
+        mean_and_variance=lambda a: (a, a),
+    ),
+    "beta": Family(
+        "beta",
+        lambda a, b: (0, 1),
+        ppf=lambda u, a, b: special.betaincinv(a, b, u),
+        cdf=lambda t, a, b: special.betainc(a, b, t),
+        logpdf=lambda t, a, b: (
+            special.xlogy(a - 1, t) + special.xlog1py(b - 1, -t) - special.betaln(a, b)
+        ),
+        mean_and_variance=lambda a, b: (a / (a + b), a * b / ((a + b) ** 2 * (a + b + 1))),
+    ),
+}
+
+
+def family_of(scipy_name: str) -> Family:
+    if scipy_name in FAMILIES:
+        return FAMILIES[scipy_name]
+    from scipy import stats
+
+    law = getattr(stats, scipy_name)
+    name = {"chi2": "chi-square", "truncexpon": "truncated exponential"}.get(scipy_name, scipy_name)
+    return Family(name, law.support, law.ppf, law.cdf, law.logpdf, law.stats)

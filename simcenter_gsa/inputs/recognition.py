@@ -1,0 +1,140 @@
+"""The law of one input, from its column of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
+
+_MOST_LEVELS = 20
+_FEWEST_ROWS_FOR_A_FAMILY = 15
+# Log-likelihood that a family must gain to beat the uniform and the normal, which are far commoner.
+_HANDICAP = {"uniform": 0.0, "norm": 0.0, "expon": 0.0, "lognorm": 0.5, "beta": 6.0}
+_OTHER_HANDICAP = 2.0
+# Anderson-Darling statistics that a true member exceeds about once in 300 samples. They are lower
+# where the fit has already used the middle of the sample.
+_FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4}
+_OTHER_CRITICAL = 1.3
+# A true declaration fails either of these about once in 2,000 samples.
+_DECLARED_CRITICAL = 6.6
+_DECLARED_LIKELIHOOD_GAP = 10.0
+
+
+def recognise(column: np.ndarray, labels: tuple[str, ...] | None = None) -> Marginal:
+    """Categories, the likeliest common family that fits, or else the empirical law."""
+    values, counts = np.unique(column, return_counts=True)
+    if labels is not None or len(values) <= max(2, min(_MOST_LEVELS, len(column) // 3)):
+        return Discrete(values, counts / len(column), labels)
+    ordered = np.sort(column)
+    if len(column) >= _FEWEST_ROWS_FOR_A_FAMILY:
+        for law in _likeliest(ordered)[:2]:
+            if _anderson_darling(law, ordered) < _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL):
+                return law
+    return Empirical(ordered)
+
+
+def agrees(declared: Marginal, column: np.ndarray) -> bool:
+    """Whether the column could be a sample of the declared law."""
+    if isinstance(declared, Discrete):
+        return _agrees_with_categories(declared, column)
+    if not isinstance(declared, Continuous):
+        return False
+    low, high = declared.support()
+    rounding = 1e-4 * np.ptp(column) + 1e-7 * np.abs(column).max()
+    if column.min() < low - rounding or column.max() > high + rounding:
+        return False
+    ordered = np.sort(np.clip(column, low + rounding, high - rounding))
+    if _anderson_darling(declared, ordered) > _DECLARED_CRITICAL:
+        return False
+    if ordered[0] == ordered[-1]:
+        return False
+    rival = _likeliest(ordered)[0]
+    return _score(rival, ordered) - declared.logpdf(ordered).sum() < _DECLARED_LIKELIHOOD_GAP
+
+
+def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
+    nearest = np.searchsorted((declared.values[1:] + declared.values[:-1]) / 2, column)
+    if not np.allclose(column, declared.values[nearest], rtol=1e-5, atol=0):
+        return False
+    if len(declared.values) == 1:
+        return True
+    expected = declared.weights * len(column)
+    seen = np.bincount(nearest, minlength=len(expected))
+    statistic = ((seen - expected) ** 2 / expected).sum()
+    return bool(special.chdtrc(len(expected) - 1, statistic) > 5e-4)
+
+
+def _likeliest(ordered: np.ndarray) -> list[Continuous]:
+    with np.errstate(all="ignore"):
+        scored = [(_score(law, ordered), law) for law in _candidates(ordered)]
+    return [law for score, law in sorted(scored, key=lambda pair: -pair[0])]
+
+
+def _score(law: Continuous, ordered: np.ndarray) -> float:
+    score = law.logpdf(ordered).sum() - _HANDICAP.get(law.family, _OTHER_HANDICAP)
+    return float(score) if np.isfinite(score) else -np.inf
+
+
+def _anderson_darling(law: Continuous, ordered: np.ndarray) -> float:
+    count = len(ordered)
+    u = np.clip(law.cdf(ordered), 1e-12, 1 - 1e-12)
+    weights = 2 * np.arange(1, count + 1) - 1
+    return float(-count - weights @ (np.log(u) + np.log1p(-u[::-1])) / count)
+
+
+def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
+    mean, deviation = ordered.mean(), ordered.std(ddof=1)
+    low, high = _widened(ordered)
+    yield Continuous("uniform", (low, high - low))
+    yield Continuous("norm", (mean, deviation))
+    yield Continuous("gumbel_r", _fit_gumbel(ordered))
+    yield _fit_beta(ordered)
+    if ordered[0] <= 0 or deviation < 1e-3 * mean:
+        return
+    logs = np.log(ordered)
+    yield Continuous("lognorm", (logs.std(ddof=1), 0.0, np.exp(logs.mean())))
+    yield Continuous("loguniform", (*np.exp(_widened(logs)), 0.0, 1.0))
+    yield Continuous("expon", (0.0, mean))
+    # Minus the logarithm of a Weibull variable is a Gumbel variable.
+    location, scale = _fit_gumbel(-logs)
+    yield Continuous("weibull_min", (1 / scale, 0.0, np.exp(-location)))
+    # Minka's (2002) closed form is within 1.5% of the gamma's maximum-likelihood shape.
+    gap = np.log(mean) - logs.mean()
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    yield Continuous("gamma", (shape, 0.0, mean / shape))
+
+
+def _widened(ordered: np.ndarray) -> tuple[float, float]:
+    """Unbiased bounds of a uniform law: one average gap beyond each extreme."""
+    gap = (ordered[-1] - ordered[0]) / (len(ordered) - 1)
+    return ordered[0] - gap, ordered[-1] + gap
+
+
+def _fit_gumbel(sample: np.ndarray) -> tuple[float, float]:
+    """Maximum-likelihood location and scale, by damped fixed-point steps from the moments."""
+    excess = sample - sample.min()
+    scale = excess.std() * np.sqrt(6) / np.pi
+    for _ in range(6):
+        weights = np.exp(-excess / scale)
+        scale += 0.45 * (excess.mean() - weights @ excess / weights.sum() - scale)
+    return sample.min() - scale * np.log(np.exp(-excess / scale).mean()), scale
+
+
+def _fit_beta(ordered: np.ndarray) -> Continuous:
+    """Shapes by moments, for the likeliest of a few pairs of bounds."""
+    span, count = ordered[-1] - ordered[0], len(ordered)
+    mean, variance = ordered.mean(), ordered.var()
+    margins = span * np.array([1 / count, 0.5 * count**-0.5, 0.5 * count**-0.3, 0.3])
+    below = [np.log(ordered - ordered[0] + margin).mean() for margin in margins]
+    above = [np.log(ordered[-1] + margin - ordered).mean() for margin in margins]
+    low, width = (ordered[0] - margins)[:, None], span + margins[:, None] + margins
+    centre = (mean - low) / width
+    size = centre * (1 - centre) * width**2 / variance - 1
+    a, b = centre * size, (1 - centre) * size
+    likelihood = (a - 1) * np.array(below)[:, None] + (b - 1) * np.array(above)
+    likelihood -= special.betaln(a, b) + (size - 1) * np.log(width)
+    best = np.unravel_index(np.argmax(np.nan_to_num(likelihood, nan=-np.inf)), a.shape)
+    return Continuous("beta", (a[best], b[best], low[best[0], 0], width[best]))
