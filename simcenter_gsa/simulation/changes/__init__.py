@@ -1,0 +1,1 @@
+"""Telling a changed model from a changed folder, so that runs are neither stale nor wasted."""

@@ -1,0 +1,120 @@
+"""Which model a job and its options name, and whether it can be run."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.simulation.design import labels_of
+from simcenter_gsa.simulation.drivers.launch import interpreter_of
+from simcenter_gsa.simulation.drivers.template import Template
+from simcenter_gsa.simulation.functions.checks import check_callable, read_function
+from simcenter_gsa.simulation.kinds import CallableKind, DriverKind, FileKind, Kind
+from simcenter_gsa.simulation.options import RunOptions
+from simcenter_gsa.simulation.runs import Variables
+
+if TYPE_CHECKING:
+    from simcenter_gsa.job.spec import Job
+
+
+def check_model(job: Job, options: RunOptions) -> None:
+    """Refuse a model that cannot run, without running or importing it."""
+    choose_model(job, options)
+
+
+def choose_model(job: Job, options: RunOptions) -> Kind:
+    _check_options(options)
+    spec = job.model
+    variables = Variables(job.inputs.names, labels_of(job), job.outputs)
+    vectorized = spec.vectorized if options.vectorized is None else options.vectorized
+    kind: Kind
+    if options.model is not None:
+        check_callable(options.model, variables.inputs)
+        kind = CallableKind(options.model, variables, vectorized, spec.timeout_seconds)
+    elif options.driver is None and spec.python_file and spec.python_function:
+        function = read_function(spec.python_file, spec.python_function, variables.inputs)
+        kind = FileKind(function, job.folder, variables, vectorized, spec.timeout_seconds)
+    else:
+        kind = _driver(job, options, variables)
+    if not job.outputs:
+        raise InputError(
+            "outputs-not-declared",
+            f"{job.path or 'The job'} does not say what the model returns. List the outputs in "
+            'order under EDP, as in [{"name": "drift"}, {"name": "stress", "length": 200}].',
+        )
+    return kind
+
+
+def study_path(job: Job, options: RunOptions) -> Path:
+    """Beside the job unless told otherwise, so that it is found again from any current folder."""
+    if options.workdir is not None:
+        return Path(options.workdir).expanduser().resolve()
+    name = f"{job.path.stem if job.path else 'job'}.study"
+    beside = job.folder / name
+    return (beside if beside.exists() or os.access(job.folder, os.W_OK) else Path(name)).resolve()
+
+
+def _check_options(options: RunOptions) -> None:
+    if options.model is not None and options.driver is not None:
+        raise InputError("model-conflict", "Both a model and a driver are given. Give only one.")
+    jobs = options.jobs
+    if jobs is not None and not (hasattr(jobs, "__index__") and jobs >= 1):
+        raise InputError("invalid-option", f"jobs must be a whole number from 1, not {jobs!r}.")
+
+
+def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:
+    template = _template(job, options)
+    for text in (*variables.inputs, *(each for set_ in variables.labels.values() for each in set_)):
+        if len(text.splitlines()) > 1 or text.endswith(("\n", "\r")):
+            raise InputError(
+                "line-break-in-params",
+                f"The input name or label {text!r} has a line break, which params.in cannot hold. "
+                "Remove it in the job's randomVariables.",
+            )
+    template.entries()
+    places = (job.folder.resolve(), Path.cwd(), study_path(job, options))
+    return DriverKind(
+        template,
+        interpreter_of(template.driver),
+        is_shared=any(place.is_relative_to(template.folder) for place in places),
+        variables=variables,
+        one_call=job.model.one_call,
+        timeout=job.model.timeout_seconds,
+    )
+
+
+def _template(job: Job, options: RunOptions) -> Template:
+    folder = job.model.template_dir
+    if folder and not folder.is_dir():
+        raise InputError(
+            "template-not-found",
+            f"Model.templateDir names {folder}, which is not a folder. Relative paths start at "
+            f"{job.folder}.",
+        )
+    named = options.driver or job.model.driver or (folder and folder / "driver")
+    if not named:
+        raise InputError(
+            "no-model",
+            f"{job.path or 'The job'} asks for samples but names no model to run. Pass --driver "
+            "FILE, or set Model.driver or Model.python. To run the model elsewhere, write the "
+            "design with the `sample` command.",
+        )
+    driver = _find_driver(Path(named).expanduser(), folder)
+    return Template(folder.resolve() if folder else driver.parent, driver)
+
+
+def _find_driver(named: Path, template: Path | None) -> Path:
+    places = [named, template / named] if template else [named]
+    if os.name == "nt":
+        places = [each for place in places for each in (Path(f"{place}.bat"), place)]
+    for place in places:
+        if os.path.isfile(place):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+            # A link keeps its own name and folder, which are what the user laid out.
+            return place.parent.resolve() / place.name
+    raise InputError(
+        "driver-not-found",
+        f"The driver {named.absolute()} is not a file. Give the path of one script or program, "
+        "without arguments, to --driver or Model.driver.",
+    )

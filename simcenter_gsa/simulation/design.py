@@ -1,0 +1,86 @@
+"""The rows that a job asks the model to run."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simcenter_gsa.core.limits import MAX_CELLS, MAX_ROWS, check_limit
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.inputs.marginals import Discrete, is_constant
+
+if TYPE_CHECKING:
+    from simcenter_gsa.job.spec import Job, Sampling
+
+
+def design_of(job: Job) -> Samples:
+    """Draw the job's samples. They have no outputs yet."""
+    from simcenter_gsa.inputs.sampling import draw, pick_freeze_design
+
+    law, sampling = job.inputs, sampling_of(job)
+    count = run_count(job)
+    if job.settings.method == "mc":
+        x = pick_freeze_design(
+            law, sampling.method, sampling.samples, sampling.seed, _groups(job), _both_ways(job)
+        )
+    else:
+        x = draw(law, sampling.method, count, sampling.seed)
+    return Samples(law.names, x, (), np.empty((count, 0)), labels=labels_of(job))
+
+
+def run_count(job: Job) -> int:
+    """How many runs the whole study has."""
+    count = sampling_of(job).samples * family_size(job)
+    columns = len(job.inputs.names) + sum(output.length for output in job.outputs)
+    check_limit(count, MAX_ROWS, "runs in the study", "Ask for fewer samples.")
+    check_limit(count * columns, MAX_CELLS, "values in the study", "Ask for fewer samples.")
+    return count
+
+
+def family_size(job: Job) -> int:
+    """How many successive rows share their random numbers."""
+    if job.settings.method != "mc":
+        return 1
+    from simcenter_gsa.inputs.sampling import pick_freeze_rows
+
+    return pick_freeze_rows(1, len(_groups(job)), _both_ways(job))
+
+
+def labels_of(job: Job) -> dict[int, tuple[str, ...]]:
+    return {
+        column: marginal.labels
+        for column, marginal in enumerate(job.inputs.marginals)
+        if isinstance(marginal, Discrete) and marginal.labels is not None
+    }
+
+
+def sampling_of(job: Job) -> Sampling:
+    from simcenter_gsa.job.spec import Sampling
+
+    if not isinstance(job.source, Sampling):
+        raise InputError(
+            "nothing-to-sample",
+            f"{job.path or 'The job'} imports its runs from tables, so there is nothing to draw. "
+            "Set UQ.samplingMethodData.method to Monte Carlo, LHS or Sobol.",
+        )
+    return job.source
+
+
+def _groups(job: Job) -> list[tuple[int, ...]]:
+    """The columns of each group. Constants get no index, so they cost no runs."""
+    law = job.inputs
+    varying = {
+        name: column
+        for column, name in enumerate(law.names)
+        if not is_constant(law.marginals[column])
+    }
+    named = job.settings.groups or [(name,) for name in varying]
+    groups = [tuple(varying[name] for name in group if name in varying) for group in named]
+    return [group for group in groups if group]
+
+
+def _both_ways(job: Job) -> bool:
+    settings = job.settings
+    return settings.second_order or "saltelli2002" in (settings.first_order, settings.total_order)

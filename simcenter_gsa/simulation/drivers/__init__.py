@@ -1,0 +1,1 @@
+"""Models that are programs, run in a copy of a template folder."""

@@ -1,0 +1,88 @@
+"""The two files through which a driver talks: params.in and results.out."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from simcenter_gsa.core.text import decode
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.simulation.runs import UnusableOutput, Variables
+
+PARAMS = "params.in"
+RESULTS = "results.out"
+
+_SPARE_BYTES = 2**20
+_BYTES_PER_VALUE = 256
+# Fortran writes D for E, and leaves the letter out when the exponent has three digits.
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+(?P<point>\.\d*)?|\.\d+))"
+    r"(?:[edq](?P<exponent>[+-]?\d+)|(?(point)(?P<bare>[+-]\d{3})))?",
+    re.ASCII | re.IGNORECASE,
+)
+# Microsoft's C library has its own spellings: -nan(ind), 1.#QNAN, -1.#IND00, 1.#INF.
+_NAN = re.compile(r"[+-]?(?:nan(?:q|s|\(\w*\))?|1\.#(?:[qs]nan|ind)[\de+]*)", re.IGNORECASE)
+_INFINITY = re.compile(r"([+-]?)(?:inf(?:inity)?|1\.#inf[\de+]*)", re.IGNORECASE)
+
+
+def write_params(path: Path, variables: Variables, x: np.ndarray) -> None:
+    """One line per input, with one value for each row of `x`."""
+    lines = [str(len(variables.inputs))]
+    for name, column in variables.columns(x).items():
+        lines.append(" ".join([name, *map(_spelled, column.tolist())]))
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def read_results(path: Path, rows: int, width: int) -> np.ndarray:
+    """Read exactly `rows` times `width` numbers, or raise `UnusableOutput`."""
+    lines = [line.split() for line in _text(path, rows * width).splitlines()]
+    values = [_number(word, line) for line, words in enumerate(lines, 1) for word in words]
+    if len(values) != rows * width:
+        raise UnusableOutput(
+            f"{RESULTS} holds {len(values):,} value{'' if len(values) == 1 else 's'}, but the "
+            f"job's EDP list asks for {width:,}"
+            + (f" in each of {rows:,} rows" if rows > 1 else "")
+        )
+    # A transposed table has the right count too, and would pair outputs with the wrong runs.
+    if rows > 1 and width > 1 and any(len(words) not in (0, width) for words in lines):
+        raise UnusableOutput(f"{RESULTS} must have one line of {width:,} values for each sample")
+    return np.array(values).reshape(rows, width)
+
+
+def _spelled(value: float | int | str) -> str:
+    if isinstance(value, str):
+        return f'"{value}"'
+    if isinstance(value, int):
+        return str(value)
+    short = f"{value:.15e}"
+    return short if float(short) == value else f"{value:.16e}"
+
+
+def _text(path: Path, count: int) -> str:
+    if not path.is_file():
+        raise UnusableOutput(f"the driver wrote no {RESULTS}")
+    try:
+        if path.stat().st_size > _SPARE_BYTES + _BYTES_PER_VALUE * count:
+            raise UnusableOutput(
+                f"{RESULTS} is far too large for the outputs in the job's EDP list"
+            )
+        data = path.read_bytes()
+        # Zeros at the end are what a full disk leaves, so the last number may be cut short.
+        if data.endswith(b"\0\0\0\0"):
+            raise UnusableOutput(f"{RESULTS} ends in binary data")
+        return decode(data, path)[0]
+    except OSError as error:
+        raise UnusableOutput(f"{RESULTS} cannot be read ({error.strerror})") from error
+    except InputError as error:
+        raise UnusableOutput(f"{RESULTS} is not text") from error
+
+
+def _number(word: str, line: int) -> float:
+    if match := _NUMBER.fullmatch(word):
+        return float(f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")
+    if _NAN.fullmatch(word):
+        return np.nan
+    if match := _INFINITY.fullmatch(word):
+        return float(f"{match[1]}inf")
+    hint = " (write decimal points, and spaces between values)" if {",", ";"} & set(word) else ""
+    raise UnusableOutput(f"line {line} of {RESULTS} holds {word[:40]!r}, not a number{hint}")

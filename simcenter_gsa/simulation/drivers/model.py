@@ -1,0 +1,97 @@
+"""A model behind a driver: copy the template, write params.in, run, read results.out."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from simcenter_gsa.simulation.drivers.exchange import PARAMS, RESULTS, read_results, write_params
+from simcenter_gsa.simulation.drivers.template import DRIVER_LOG, SOLVER_LOGS
+from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.processes import Supervisor, last_lines
+from simcenter_gsa.simulation.runs import (
+    Batch,
+    Failure,
+    Outcome,
+    Success,
+    UnusableOutput,
+    Variables,
+)
+
+
+@dataclass(frozen=True)
+class DriverModel:
+    variables: Variables
+    study: StudyFolder
+    template: Path
+    driver_name: str
+    interpreter: tuple[str, ...]
+    version: int
+    timeout: float | None
+
+    def runner(self, supervisor: Supervisor) -> DriverRunner:
+        return DriverRunner(self, supervisor)
+
+
+@dataclass(frozen=True)
+class DriverRunner:
+    model: DriverModel
+    supervisor: Supervisor
+
+    def run(self, batch: Batch) -> Outcome:
+        folder = self._make_folder(batch)
+        failure = self._run_driver(folder)
+        if failure is None:
+            try:
+                y = read_results(folder / RESULTS, len(batch.rows), self.model.variables.width)
+                return Success(y, folder.name)
+            except UnusableOutput as error:
+                failure = Failure(str(error))
+        return replace(failure, output=_solver_messages(folder), folder=folder.name)
+
+    def close(self) -> None:
+        self.supervisor.close()
+
+    def _make_folder(self, batch: Batch) -> Path:
+        model = self.model
+        draft = model.study.draft()
+        shutil.copytree(model.template, draft)
+        write_params(draft / PARAMS, model.variables, batch.x)
+        stamp = f"model {model.version}, inputs {hashlib.sha256(batch.x.tobytes()).hexdigest()}\n"
+        return model.study.place(draft, batch.number, stamp)
+
+    def _run_driver(self, folder: Path) -> Failure | None:
+        model = self.model
+        # cmd.exe would read an ampersand in the study folder's name as part of the command.
+        relative = os.name == "nt" and model.interpreter
+        driver = f".\\{Path(model.driver_name)}" if relative else str(folder / model.driver_name)
+        with (folder / DRIVER_LOG).open("ab") as log:
+            try:
+                child = self.supervisor.start(
+                    [*model.interpreter, driver],
+                    folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                )
+            except OSError as error:
+                cause = f"the driver could not be started ({error.strerror or error})"
+                return Failure(cause, external=True)
+        with child.time_limit(model.timeout):
+            self.supervisor.wait(child)
+        failed = child.timed_out or child.process.returncode != 0
+        return child.failure("the driver") if failed else None
+
+
+def _solver_messages(folder: Path) -> str:
+    parts = []
+    for name in (DRIVER_LOG, *SOLVER_LOGS):
+        with contextlib.suppress(OSError), (folder / name).open("rb") as stream:
+            if text := last_lines(stream):
+                parts.append(f"End of {name}:\n{text}")
+    return "\n".join(parts)

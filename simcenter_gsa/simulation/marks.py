@@ -1,0 +1,39 @@
+"""Ending processes by a mark in their environment.
+
+Every descendant of a run inherits the mark, so it finds those that have left their parent or their
+process group, and those of an engine that is dead. It cannot hit a stranger with a reused number.
+
+Run as a script, this file waits until its standard input closes, which happens however the engine
+ends, and then ends what bears the given mark. It therefore imports nothing from the package.
+"""
+
+import contextlib
+import sys
+
+VARIABLE = "SIMCENTER_GSA_RUN"
+_MOST_SWEEPS = 100
+
+
+def end_marked(prefix: str) -> None:
+    """Kill every process whose mark starts with `prefix`, and all their descendants."""
+    import psutil
+
+    # A process can start another between the search and the kill, so search until none is left.
+    for _ in range(_MOST_SWEEPS):
+        found = []
+        for pid in psutil.pids():
+            with contextlib.suppress(psutil.Error, OSError):
+                process = psutil.Process(pid)
+                if process.environ().get(VARIABLE, "").startswith(prefix):
+                    found += [process, *process.children(recursive=True)]
+        if not found:
+            return
+        for process in found:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+
+if __name__ == "__main__":
+    dismissed = sys.stdin.buffer.read()
+    if not dismissed:
+        end_marked(sys.argv[1])

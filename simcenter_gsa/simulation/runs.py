@@ -1,0 +1,96 @@
+"""What goes into a model and what comes out, whatever kind of model it is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from simcenter_gsa.core.samples import Output
+
+if TYPE_CHECKING:
+    from simcenter_gsa.simulation.processes import Supervisor
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The names and shapes of a model's inputs and outputs."""
+
+    inputs: tuple[str, ...]
+    labels: Mapping[int, tuple[str, ...]]
+    outputs: tuple[Output, ...]
+
+    @property
+    def width(self) -> int:
+        """The number of values that one run gives."""
+        return sum(output.length for output in self.outputs)
+
+    def columns(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """The inputs as a model sees them: text for labels, integers for model choices."""
+        columns = {}
+        for position, name in enumerate(self.inputs):
+            column = x[:, position].copy()
+            if position in self.labels:
+                column = np.array(self.labels[position])[column.astype(int)]
+            elif name.startswith("MultiModel-") and (column == column.round()).all():
+                column = column.astype(int)
+            columns[name] = column
+        return columns
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The runs of one call of the model: a single one, unless the model takes arrays."""
+
+    rows: list[int]
+    """Positions in the design, from 0."""
+    x: np.ndarray
+
+    @property
+    def number(self) -> int:
+        """The number by which the user knows the first run."""
+        return self.rows[0] + 1
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    """Completes the sentence 'Run 7 failed: ...'."""
+    output: str = ""
+    """The end of what the solver printed."""
+    folder: str | None = None
+    """The name of the run's folder in the study folder."""
+    timeout: float | None = None
+    """The time limit, if that is what ended the run."""
+    external: bool = False
+    """The run was ended from outside, which says nothing about the model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Success:
+    y: np.ndarray
+    """(runs, width)."""
+    folder: str | None = None
+
+
+Outcome = Success | Failure
+
+
+class UnusableOutput(Exception):
+    """The model ended well, but what it gave is not the outputs of the job."""
+
+
+class Runner(Protocol):
+    """A model at work on one machine. `run` may be called from many threads at once."""
+
+    def run(self, batch: Batch) -> Outcome: ...
+
+    def close(self) -> None: ...
+
+
+class Model(Protocol):
+    """A description of a model that can be sent to another machine."""
+
+    def runner(self, supervisor: Supervisor) -> Runner: ...
