@@ -61,7 +61,7 @@ class Job:
     inputs: DeclaredLaw
     """Has no names if a job with imported tables leaves them to the table."""
     outputs: tuple[Output, ...]
-    """Empty if the job leaves them to the table or the model."""
+    """Empty if the job leaves them to an imported table, or was loaded only for sampling."""
     settings: Settings
     source: ImportedTables | Sampling
     model: ModelSpec = ModelSpec()

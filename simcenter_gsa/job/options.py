@@ -1,0 +1,96 @@
+"""The settings of an analysis: from a job, from keyword options, and back into the result."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.job.document import plain
+from simcenter_gsa.job.findings import Findings
+from simcenter_gsa.job.groups import parse_groups
+from simcenter_gsa.job.schema import Checked, schema_at
+from simcenter_gsa.job.spelling import did_you_mean
+
+# Where each field of Settings stands in a job.
+_LOCATIONS = {
+    "method": ("GSA", "method"),
+    "seed": ("GSA", "seed"),
+    "confidence_level": ("GSA", "confidenceLevel"),
+    "second_order": ("GSA", "secondOrder"),
+    "shapley": ("GSA", "shapley"),
+    "max_components": ("GSA", "gmm", "maxComponents"),
+    "first_order": ("GSA", "mc", "firstOrder"),
+    "total_order": ("GSA", "mc", "totalOrder"),
+    "groups": ("UQ", "RVsensitivityGroup"),
+    "perform_pca": ("UQ", "performPCA"),
+    "pca_variance_ratio": ("UQ", "PCAvarianceRatio"),
+}
+_FIELD_BY_OPTION = {field: field for field in _LOCATIONS} | {
+    spelling: field
+    for field, location in _LOCATIONS.items()
+    for spelling in (location[-1], ".".join(location[1:]))
+}
+_NESTED_BLOCKS = {location[1] for location in _LOCATIONS.values() if len(location) == 3}
+
+
+def settings_from_job(job: Checked, findings: Findings) -> Settings:
+    values = {field: job.get(*location) for field, location in _LOCATIONS.items()}
+    return _settings(values, "RVsensitivityGroup", findings)
+
+
+def settings_from_options(options: Mapping[str, Any]) -> Settings:
+    """Options go by the names of Settings' fields or by the job's keys; None means the default."""
+    findings = Findings("The list of options")
+    values: dict[str, Any] = {}
+    for option, value in _flattened(plain(options, findings.subject)):
+        with findings.collecting():
+            field = _field_of(option)
+            if value is not None:
+                value = Checked(value, schema_at(*_LOCATIONS[field]), findings, option).get()
+                if values.setdefault(field, value) != value:
+                    raise InputError("duplicate-key", f"{field} is given twice. Keep one.")
+    settings = _settings(values, "groups", findings)
+    findings.raise_errors()
+    return settings
+
+
+def settings_record(settings: Settings) -> dict[str, Any]:
+    """The `settings` entry of a result, which `settings_from_options` reads back."""
+    record: dict[str, Any] = {}
+    for field, value in asdict(settings).items():
+        _, *blocks, key = _LOCATIONS[field]
+        if field == "groups":
+            key, value = field, [list(group) for group in value]
+        (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
+    return record
+
+
+def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for option, value in options.items():
+        if option in _NESTED_BLOCKS and isinstance(value, dict | None):
+            yield from ((f"{option}.{key}", item) for key, item in (value or {}).items())
+        else:
+            yield option, value
+
+
+def _field_of(option: str) -> str:
+    if option in _FIELD_BY_OPTION:
+        return _FIELD_BY_OPTION[option]
+    if option in _NESTED_BLOCKS:
+        keys = ", ".join(schema_at("GSA", option)["properties"])
+        raise InputError("invalid-value", f"{option} must be a dictionary with keys from: {keys}.")
+    # Reversed, so that of two spellings that differ only in style, the Python one is suggested.
+    remedy = did_you_mean(option, reversed(_FIELD_BY_OPTION))
+    remedy = remedy or f" The options are {', '.join(_LOCATIONS)}."
+    raise InputError("unknown-key", f"There is no option {option!r}.{remedy}")
+
+
+def _settings(values: Mapping[str, Any], groups_key: str, findings: Findings) -> Settings:
+    given = {field: value for field, value in values.items() if value is not None}
+    if isinstance(given.get("pca_variance_ratio"), str):  # The GUI's "N/A".
+        del given["pca_variance_ratio"]
+    groups = given.pop("groups", "")
+    with findings.collecting():
+        given["groups"] = parse_groups(groups, groups_key)
+    return Settings(**given)
