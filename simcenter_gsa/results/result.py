@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import os
 import pickle
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.results.reading import read_document
 from simcenter_gsa.results.storage import json_text
+from simcenter_gsa.results.view import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -24,9 +30,39 @@ class Result:
         # Several times faster than copy.deepcopy on a long field.
         return pickle.loads(pickle.dumps(self.document))
 
+    def to_frame(self, *, aggregated: bool = False) -> pd.DataFrame:
+        """One row for each output and input; with `aggregated`, for each whole field and input."""
+        from simcenter_gsa.results.frame import long_table
+
+        entries = self.document["aggregated" if aggregated else "outputs"]
+        return long_table(entries, self.document["inputs"])
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file. An interruption leaves the earlier file whole."""
         write_atomically(self._destination(path), json_text(self.document))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the report, one HTML file that needs no other."""
+        from simcenter_gsa.results.report import page
+
+        write_atomically(self._destination(path), page(Study(self.document)))
+
+    def plot(self, outputs: str | Iterable[str] | None = None) -> list[Figure]:
+        """Matplotlib figures of the named outputs or fields, or else of the first few."""
+        from simcenter_gsa.results.plots import figures
+
+        return figures(Study(self.document), [outputs] if isinstance(outputs, str) else outputs)
+
+    def __repr__(self) -> str:
+        from simcenter_gsa.results import terminal
+
+        study = Study(self.document)
+        return "\n\n".join([terminal.summary(study), *terminal.warnings(study)])
+
+    def _repr_html_(self) -> str:
+        from simcenter_gsa.results.report import notebook_table
+
+        return notebook_table(Study(self.document))
 
     def _destination(self, path: str | os.PathLike[str]) -> Path:
         destination = Path(path).expanduser()

@@ -1,0 +1,237 @@
+"""The commands, their options and their help."""
+
+import argparse
+import csv
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from simcenter_gsa._version import __version__
+
+PROGRAM = "simcenter-gsa"
+STANDARD_OUTPUT = Path("-")
+
+_OVERVIEW = """examples:
+  simcenter-gsa example beam beam
+  simcenter-gsa run beam/job.json --report report.html
+  simcenter-gsa analyze runs.csv --outputs drift
+
+exit status: 0 done, 2 the job or its data is at fault, 3 the model failed,
+130 interrupted, 1 a bug"""
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = build_parser()
+    arguments, unknown = parser.parse_known_args(argv)
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        parser.exit(2)
+    # argparse gives up on an optional positional once an option has come between.
+    if arguments.command == "analyze" and unknown and not unknown[0].startswith("-"):
+        arguments.output_table = arguments.output_table or Path(unknown.pop(0))
+    # quoFEM may append flags that are meant for other engines.
+    if unknown and arguments.command != "workflow":
+        parser.error(f"{arguments.command} does not take {' '.join(unknown)}; see its --help")
+    return arguments
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Find which uncertain inputs drive a simulation's outputs (Sobol indices).",
+        epilog=_OVERVIEW,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    parser.set_defaults(progress="auto")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+    for add in (_run, _analyze, _sample, _validate, _report, _example, _workflow, _quofem):
+        add(commands)
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str, *examples: str) -> argparse.ArgumentParser:
+    return commands.add_parser(
+        name,
+        help=purpose,
+        description=f"{purpose[0].upper()}{purpose[1:]}.",
+        epilog=f"example{'s' * (len(examples) > 1)}:\n"
+        + "\n".join(f"  {PROGRAM} {example}" for example in examples),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def _run(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "run",
+        "do everything that a job file asks for",
+        "run job.json --report report.html",
+        "run scInput.json --driver templatedir/driver --jobs 8",
+    )
+    _add_job(parser)
+    _add_driver(parser)
+    add = parser.add_argument
+    add("--workdir", type=Path, metavar="DIR", help="folder for the runs and their journal")
+    add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
+    _add_shared_options(parser)
+
+
+def _analyze(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "analyze",
+        "analyse existing runs, with no job file",
+        "analyze runs.csv --outputs drift,shear --report report.html",
+        "analyze X.csv Y.csv --fields stress=342",
+    )
+    add = parser.add_argument
+    add("table", type=Path, metavar="TABLE", help="one row per run: the inputs, or everything")
+    add("output_table", type=Path, nargs="?", metavar="OUTPUT_TABLE", help="the outputs")
+    names: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "a,b"}
+    add("--outputs", **names, help="the output columns; needed with one table")
+    add("--inputs", **names, help="the input columns (default: all the others)")
+    add(
+        "--fields",
+        type=_fields,
+        action="extend",
+        metavar="NAME=LENGTH,...",
+        help="outputs that are a time series or a mesh",
+    )
+    add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
+    add("--method", metavar="M", help="auto (default), gmm, pce, gp or mc")
+    add("--seed", type=int, metavar="N", help="fixes every random choice (default: 0)")
+    add("--confidence", type=float, metavar="LEVEL", help="of the intervals (default: 0.95)")
+    add("--second-order", action="store_true", help="add the interactions of pairs")
+    add("--shapley", action="store_true", help="add Shapley effects")
+    add("--pca", metavar="WHEN", help="reduce many outputs: yes, no or automatic (default)")
+    add("--pca-variance", type=float, metavar="SHARE", help="variance to keep (default: 0.99)")
+    add("--max-components", type=int, metavar="N", help="of a Gaussian mixture (default: 3)")
+    _add_shared_options(parser)
+
+
+def _sample(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "sample",
+        "write a job's design, to run the model elsewhere",
+        "sample job.json -o design.csv",
+    )
+    _add_job(parser)
+    _add_output(parser, "TABLE.csv", None)
+
+
+def _validate(commands: Any) -> None:
+    parser = _command(
+        commands, "validate", "check a job and its files, and run nothing", "validate job.json"
+    )
+    _add_job(parser)
+    _add_driver(parser)
+
+
+def _report(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "report",
+        "draw a stored result as a web page",
+        "report result.json -o report.html",
+    )
+    parser.add_argument("result", type=Path, metavar="RESULT.json", help="from run or analyze")
+    _add_output(parser, "FILE.html", "report.html")
+
+
+def _example(commands: Any) -> None:
+    parser = _command(
+        commands, "example", "copy an example out, or list them", "example", "example beam my-beam"
+    )
+    add = parser.add_argument
+    add("name", nargs="?", metavar="NAME", help="leave out to list the examples")
+    add("folder", type=Path, nargs="?", metavar="DIR", help="where to put it (default: NAME)")
+
+
+def _workflow(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "workflow",
+        "run a study for the quoFEM GUI, which calls this itself",
+        "workflow --workflowInput scInput.json --driverFile driver \\\n"
+        "      --workflowOutput EDP.json --runType runningLocal",
+    )
+    add = parser.add_argument
+    add("--workflowInput", type=Path, required=True, metavar="F", help="the job file")
+    add("--driverFile", default="driver", metavar="F", help="the driver in the current folder")
+    add("--workflowOutput", metavar="F", help="accepted, and not used")
+    add("--runType", default="runningLocal", metavar="T", help="all but runningLocal do nothing")
+
+
+def _quofem(commands: Any) -> None:
+    purposes = {
+        "install": "make a quoFEM installation use this engine",
+        "uninstall": "restore a quoFEM installation",
+    }
+    examples = {action: f"quofem {action} /Applications/quoFEM.app" for action in purposes}
+    parser = _command(commands, "quofem", "connect quoFEM to this engine", *examples.values())
+    actions = parser.add_subparsers(dest="action", required=True, title="actions")
+    for action, purpose in purposes.items():
+        _command(actions, action, purpose, examples[action]).add_argument(
+            "app_dir", type=Path, metavar="APP_DIR", help="the folder that quoFEM is installed in"
+        )
+
+
+def _add_job(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("job", type=Path, metavar="JOB.json", help="the job file")
+
+
+def _add_driver(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--driver", type=Path, metavar="FILE", help="the program that runs the model"
+    )
+
+
+def _add_output(parser: argparse.ArgumentParser, metavar: str, default: str | None) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=default,
+        required=default is None,
+        metavar=metavar,
+        help="where to write; - is standard output" + (f" (default: {default})" if default else ""),
+    )
+
+
+def _add_shared_options(parser: argparse.ArgumentParser) -> None:
+    _add_output(parser, "RESULT.json", "result.json")
+    add = parser.add_argument
+    add("--report", type=Path, metavar="FILE.html", help="also write a report")
+    add("--jobs", type=_positive, metavar="N", help="workers to use (default: all cores)")
+    add(
+        "--progress",
+        choices=["auto", "json", "none"],
+        default="auto",
+        help="json prints one event per line on standard error",
+    )
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds a comma goes in double quotes."""
+    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    names = [cell.strip() for cell in cells if cell.strip()]
+    if not names:
+        raise argparse.ArgumentTypeError("give one or more names, separated by commas")
+    return names
+
+
+def _fields(text: str) -> list[tuple[str, int]]:
+    fields = [item.rpartition("=") for item in _names(text)]
+    if not all(name for name, _, _ in fields):
+        raise argparse.ArgumentTypeError("write each field as NAME=LENGTH, such as stress=342")
+    return [(name.strip(), _positive(length)) for name, _, length in fields]
+
+
+def _positive(text: str) -> int:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)

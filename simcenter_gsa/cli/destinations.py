@@ -1,0 +1,99 @@
+"""Where a command writes: checked before the work starts, and never on top of what it reads."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simcenter_gsa.cli import streams
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
+from simcenter_gsa.core.files import check_destination
+from simcenter_gsa.errors import GsaError, InputError
+from simcenter_gsa.results import storage
+
+if TYPE_CHECKING:
+    from simcenter_gsa.job.spec import Job
+    from simcenter_gsa.results.result import Result
+
+
+class Destinations:
+    """The result file and the report of `run` and `analyze`."""
+
+    def __init__(self, result: Path, report: Path | None) -> None:
+        self.result = result
+        self.report = report
+        self._takes_error = False
+
+    def check(self, inputs: Iterable[Path], *, complete: bool) -> None:
+        """`complete` is false while a job, which names more inputs, is still to be read."""
+        inputs = list(inputs)
+        self._takes_error = False
+        if self.result != STANDARD_OUTPUT:
+            check_destination(self.result, inputs)
+        self._takes_error = complete or not may_be_input(self.result)
+        if self.report is None:
+            return
+        if self.report == STANDARD_OUTPUT or _resolved(self.report) == _resolved(self.result):
+            raise InputError(
+                "report-needs-file",
+                f"--report {self.report} must name a file of its own, such as report.html.",
+            )
+        check_destination(self.report, inputs)
+
+    def model_files_at_risk(self, job: Job, driver: Path | None) -> list[Path]:
+        """Destinations that the model may read, or that hold the study's finished runs."""
+        from simcenter_gsa.simulation.folders import is_own_name
+
+        programs = filter(None, [driver, job.model.driver, job.model.python_file])
+        folders = filter(None, [job.model.template_dir, *(path.parent for path in programs)])
+        roots = [_resolved(folder) for folder in folders]
+        return [
+            path
+            for path in filter(None, [self.result, self.report])
+            if is_own_name(path.name)
+            or (may_be_input(path) and any(map(_resolved(path).is_relative_to, roots)))
+        ]
+
+    def write_result(self, result: Result) -> None:
+        if self.result == STANDARD_OUTPUT:
+            self._takes_error = False
+            streams.deliver(storage.json_text(result.document))
+        else:
+            result.save(self.result)
+            self._takes_error = False
+
+    def write_error(self, error: GsaError) -> Path | None:
+        """Leave no stale answer; return the new name of the result that stood there."""
+        if not self._takes_error:
+            return None
+        if self.result == STANDARD_OUTPUT:
+            streams.deliver(storage.json_text(storage.error_document(error)))
+            return None
+        return storage.write_error(self.result, error)
+
+
+def files_of(job: Job) -> list[Path]:
+    """The files that a job names."""
+    from simcenter_gsa.job.spec import ImportedTables
+
+    named = [job.path, job.model.driver, job.model.python_file]
+    if isinstance(job.source, ImportedTables):
+        named += [job.source.input_path, job.source.output_path]
+    return [path for path in named if path is not None]
+
+
+def may_be_input(path: Path) -> bool:
+    """Whether something stands at `path` that does not look like an earlier result or report."""
+    if path.suffix.lower() in (".json", ".html", ".htm") or not os.path.isfile(path):  # noqa: PTH113
+        return False
+    with contextlib.suppress(OSError), path.open("rb") as stream:
+        head = stream.read(200)
+        return bool(head) and b'"formatVersion"' not in head and b"simcenter-gsa" not in head
+    return True
+
+
+def _resolved(path: Path) -> Path:
+    return Path(os.path.realpath(path))

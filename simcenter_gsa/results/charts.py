@@ -1,0 +1,132 @@
+"""The geometry of the report's pictures. The templates turn it into SVG.
+
+The page draws for itself because a browser lays out any name in any script, and because dozens of
+Matplotlib figures would take longer than the analysis.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcenter_gsa.results.view import Entry, Index
+
+# From near white to dark blue: ordered by lightness, so it also works in grey.
+SHADES = (
+    *("#f7fafd", "#e3eef8", "#cde2f2", "#b2d3ea", "#92c0e0", "#6fa9d3"),
+    *("#3278b2", "#2167a3", "#15558e", "#0c4377", "#07305c"),
+)
+
+_MOST_CATEGORIES = 12
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Places values from 0 to 100 percent."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def over(cls, values: Iterable[float | None], margin: float = 0.0) -> Axis:
+        known = [float(v) for v in values if v is not None and math.isfinite(v)] or [0.0]
+        low, high = min(known), max(known)
+        if high - low <= 1e-14 * abs(high) + 1e-300:
+            return cls(low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1))
+        return cls(low - margin * (high - low), high + margin * (high - low))
+
+    @classmethod
+    def of_indices(cls, indices: Iterable[Index]) -> Axis:
+        """From zero to a round share; a wild interval may not squeeze the bars out of sight."""
+        ends = [end for index in indices for end in (index.low, index.value, index.high)]
+        low, high = max(min([0, *ends]), -0.25), min(max([0.1, *ends]), 1.25)
+        return cls(low, high if high > 1 else math.ceil(high * 10) / 10)
+
+    def at(self, value: float) -> float:
+        share = (value - self.low) / (self.high - self.low)
+        return round(100 * min(max(float(share), 0.0), 1.0), 2)
+
+    def ticks(self, most: int, *, whole: bool = False) -> list[tuple[float, str]]:
+        """Round values, each with its place and its label."""
+        rough = max((self.high - self.low) / most, 1.0 if whole else 0.0)
+        if not 0 < rough < math.inf:
+            return []
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = power * next(size for size in (1, 2, 5, 10) if size * power >= rough * (1 - 1e-9))
+        counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+        return [(self.at(count * step), _tick_label(count * step, step)) for count in counts]
+
+
+def _tick_label(value: float, step: float) -> str:
+    if value == 0:
+        return "0"
+    if step >= 1 and abs(value) < 1e6:
+        return f"{value:,.0f}"
+    digits = math.floor(math.log10(abs(value)) + 1e-9) - math.floor(math.log10(step) + 1e-9) + 1
+    return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def line_path(x: Axis, y: Axis, xs: Sequence[float], ys: Sequence[float | None]) -> str:
+    """A line in a 100 by 100 box, broken where a value is missing. A lone point shows as a dot."""
+    return "".join(
+        f"M{' '.join(_point(x, y, *point) for point in stretch)}{'h0' * (len(stretch) == 1)}"
+        for stretch in _stretches(zip(xs, ys, strict=True))
+    )
+
+
+def band_path(
+    x: Axis, y: Axis, xs: Sequence[float], low: Sequence[float], high: Sequence[float]
+) -> str:
+    outlines = (
+        [(at, top) for at, _, top in stretch] + [(at, bottom) for at, bottom, _ in stretch[::-1]]
+        for stretch in _stretches(zip(xs, low, high, strict=True))
+    )
+    return "".join(f"M{' '.join(_point(x, y, *p) for p in outline)}z" for outline in outlines)
+
+
+def _stretches(points: Iterable[tuple]) -> list[list[tuple]]:
+    runs = itertools.groupby(points, lambda p: all(v is not None and math.isfinite(v) for v in p))
+    return [list(run) for is_known, run in runs if is_known]
+
+
+def _point(x: Axis, y: Axis, across: float, up: float) -> str:
+    return f"{round(x.at(across), 1):g},{round(100 - y.at(up), 1):g}"
+
+
+def is_categorical(curve: Entry) -> bool:
+    return curve["trend"] == "categories" or any(isinstance(x, str) for x in curve["x"])
+
+
+def categories(curve: Entry) -> list[tuple[str, float]]:
+    """Labels with their means; of very many, those with the lowest and the highest means."""
+    found = [
+        (x if isinstance(x, str) else f"{x:g}", mean)
+        for x, mean in zip(curve["x"], curve["mean"], strict=True)
+        if mean is not None
+    ]
+    if len(found) <= _MOST_CATEGORIES:
+        return found
+    found.sort(key=lambda category: category[1])
+    return found[: _MOST_CATEGORIES // 2] + found[-_MOST_CATEGORIES // 2 :]
+
+
+def shade(value: float, full: float = 1.0) -> int:
+    """The position in SHADES of an index, where `full` is the darkest."""
+    return round(min(max(float(value) / full, 0.0), 1.0) * (len(SHADES) - 1))
+
+
+def strip_paths(values: np.ndarray) -> dict[str, str]:
+    """One row of a heat map, as a path for each colour in a box of one unit per cell."""
+    paths: dict[str, str] = {}
+    start = 0
+    colours = (None if math.isnan(value) else SHADES[shade(value)] for value in values)
+    for colour, run in itertools.groupby(colours):
+        width = len(list(run))
+        if colour:
+            paths[colour] = f"{paths.get(colour, '')}M{start} 0h{width}v1h-{width}z"
+        start += width
+    return paths

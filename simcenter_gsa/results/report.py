@@ -1,0 +1,56 @@
+"""The HTML report: one file with no scripts, no fonts and no links to anything else."""
+
+from pathlib import Path
+
+import jinja2
+
+from simcenter_gsa._version import __version__
+from simcenter_gsa.results import charts, findings, provenance, series, wording
+from simcenter_gsa.results.view import Study, index_of
+
+MOST = {
+    "summaries": 3,
+    "sections": 12,
+    "bars": 15,
+    "folded": 200,
+    "curves": 8,
+    "routeRows": 8,
+    "pairs": 10,
+    "heatRows": 60,
+    "heatColumns": 14,
+    "strips": 20,
+    "warnings": 40,
+}
+"""How much of each kind the page shows, which is what keeps it small for any study."""
+
+
+def page(study: Study) -> str:
+    return _render("report.html", study)
+
+
+def notebook_table(study: Study) -> str:
+    return _render("notebook.html", study)
+
+
+def _render(template: str, study: Study) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(decimal=wording.decimal, span=wording.span, counted=wording.counted)
+    environment.globals.update(
+        charts=charts,
+        findings=findings,
+        provenance=provenance,
+        series=series,
+        wording=wording,
+        index_of=index_of,
+        MOST=MOST,
+        study=study,
+        level=wording.level(study),
+        version=__version__,
+    )
+    return environment.get_template(template).render()
