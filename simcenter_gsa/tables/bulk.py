@@ -1,0 +1,151 @@
+"""The fast way through a large text table.
+
+The cell-by-cell reader has already read the top of the file and decided everything. This one
+only continues with the same columns, and gives up at the first row that is out of the ordinary,
+so the two cannot disagree about a file.
+"""
+
+import io
+import warnings
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from simcenter_gsa.tables.columns import parse_plain
+from simcenter_gsa.tables.grid import is_summary_word, set_column
+from simcenter_gsa.tables.separators import SPACES, Dialect
+from simcenter_gsa.tables.table import Table
+
+BLOCK_BYTES = 2**20
+# pandas spends more on each column than on a thousand cells.
+WIDE_COLUMNS = 2_000
+_MISSING = ("", "NaN", "nan", "-nan", "NA", "N/A", "#N/A", "#DIV/0!", "-nan(ind)")
+
+
+def read_bulk(stream: BinaryIO, top: Table, dialect: Dialect) -> Table | None:
+    """The whole table that starts like `top`, or None if it needs a closer look."""
+    assert top.lines is not None
+    first_line = top.lines[0]
+    if top.lines[-1] - first_line != top.rows - 1:
+        return None
+    stream.seek(0)
+    for _ in range(first_line - 1):
+        stream.readline()
+    read = _read_wide if top.width > WIDE_COLUMNS else _read_long
+    try:
+        values, texts = read(stream, top, dialect)
+    except (ValueError, Warning):
+        return None
+    if not _only_runs(values, texts, top, dialect):
+        return None
+    table = replace(top, values=values, texts={}, lines=range(first_line, first_line + len(values)))
+    for column, cells in texts.items():
+        set_column(table, column, cells, top.assumed["decimalMark"])
+    return table
+
+
+def _read_long(
+    stream: BinaryIO, top: Table, dialect: Dialect
+) -> tuple[np.ndarray, dict[int, list[str]]]:
+    import pandas as pd
+
+    start = stream.tell()
+    width = max(top.width, dialect.width)
+    numeric = [column for column in range(width) if column not in top.texts]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        frame = pd.read_csv(
+            stream,
+            sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
+            names=range(width),
+            index_col=False,
+            dtype={column: object if column in top.texts else float for column in range(width)},
+            decimal=top.assumed["decimalMark"],
+            encoding=top.assumed["encoding"],
+            na_values=dict.fromkeys(numeric, _MISSING),
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            **_exact_floats(pd.__version__),
+        )
+    texts = {column: frame[column].fillna("").tolist() for column in top.texts}
+    values = np.full((len(frame), width), np.nan, order="F")
+    for column in numeric:
+        values[:, column] = frame[column].to_numpy()
+    rows = len(values) - _empty_lines_at_end(stream)
+    # pandas fills up short rows in silence, which shows as a missing last cell.
+    last = width - 1
+    if "" in texts[last][:rows] if last in texts else np.isnan(values[:rows, last]).any():
+        stream.seek(start)
+        _check_cell_count(stream, dialect.separator, rows, width)
+    if not np.isnan(values[:, top.width :]).all():
+        raise ValueError("cells beyond the last column")
+    return values[:rows, : top.width], {column: cells[:rows] for column, cells in texts.items()}
+
+
+def _exact_floats(pandas_version: str) -> dict[str, Any]:
+    """Before version 3.1, the default parser loses the last digits."""
+    major, minor = (int(part) for part in pandas_version.split(".")[:2])
+    return {"float_precision": "round_trip"} if (major, minor) < (3, 1) else {}
+
+
+def _empty_lines_at_end(stream: BinaryIO) -> int:
+    stream.seek(max(0, stream.seek(0, io.SEEK_END) - 1024))
+    tail = stream.read()
+    return max(0, tail[len(tail.rstrip(b"\r\n")) :].count(b"\n") - 1)
+
+
+def _check_cell_count(stream: BinaryIO, separator: str, rows: int, width: int) -> None:
+    if separator == SPACES:
+        cells = sum(len(line.split()) for line in stream)
+    else:
+        blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
+        cells = rows + sum(block.count(separator.encode()) for block in blocks)
+    if cells != rows * width:
+        raise ValueError("rows of different lengths")
+
+
+def _read_wide(
+    stream: BinaryIO, top: Table, dialect: Dialect
+) -> tuple[np.ndarray, dict[int, list[str]]]:
+    """Row by row, so that only one row is ever held as text."""
+    start = stream.tell()
+    rows = sum(1 for _ in stream) - _empty_lines_at_end(stream)
+    stream.seek(start)
+    values = np.empty((rows, top.width))
+    texts: dict[int, list[str]] = {column: [] for column in top.texts}
+    separator = None if dialect.separator == SPACES else dialect.separator
+    for row in range(rows):
+        line = stream.readline().decode(top.assumed["encoding"]).rstrip("\r\n")
+        cells = line.split(separator)
+        if '"' in line or len(cells) < top.width or "".join(cells[top.width :]).strip():
+            raise ValueError("a row that is not plain")
+        for column, column_cells in texts.items():
+            column_cells.append(cells[column])
+            cells[column] = ""
+        values[row] = _plain_row(cells[: top.width], top.assumed["decimalMark"])
+    return values, texts
+
+
+def _plain_row(cells: list[str], mark: str) -> np.ndarray:
+    numbers = parse_plain(cells, mark)
+    if numbers is None:
+        numbers = parse_plain(["" if cell in _MISSING else cell for cell in cells], mark)
+    if numbers is None:
+        raise ValueError("a cell that is not plain")
+    return numbers
+
+
+def _only_runs(
+    values: np.ndarray, texts: dict[int, list[str]], top: Table, dialect: Dialect
+) -> bool:
+    """False if some row may be empty, a comment, a second header or a summary."""
+    numeric = next((column for column in range(top.width) if column not in texts), None)
+    if numeric is None or np.isnan(values[np.isnan(values[:, numeric])]).all(axis=1).any():
+        return False
+    if any(is_summary_word(cells[-1]) and cells.count(cells[-1]) == 1 for cells in texts.values()):
+        return False
+    if any("\n" in cell for cells in texts.values() for cell in set(cells)):
+        return False
+    return not any(map(dialect.is_comment, set(texts.get(0, ()))))

@@ -1,0 +1,199 @@
+"""A column of text cells as numbers or as categories, or the reason why it is neither."""
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from simcenter_gsa.core.events import Notice, listed
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.tables.cells import (
+    is_missing,
+    is_number,
+    is_word,
+    read_number,
+    split_unit,
+    unguard_formula,
+)
+from simcenter_gsa.tables.names import folded
+from simcenter_gsa.tables.table import Table, quoted
+
+_MOST_NUMBERS_AMONG_LABELS = 20
+
+
+def parse_numbers(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
+    """The column's values, or None if any cell is in doubt. `mark` is the file's decimal mark."""
+    plain = parse_plain(cells, mark)
+    if plain is not None:
+        return plain
+    readings = {}
+    for cell in dict.fromkeys(cells):
+        if reading := read_number(cell):
+            readings[cell] = reading
+        elif not is_missing(cell):
+            return _parse_with_unit(cells, mark)
+    marks = {reading.mark for reading in readings.values()} - {None}
+    mark = next(iter(marks), mark)
+    if len(marks) > 1 or (mark is None and any(each.ambiguous for each in readings.values())):
+        return None
+    if not readings and _has_several_words(cells):
+        return None
+    values = {cell: each.comma if mark == "," else each.point for cell, each in readings.items()}
+    return np.array([values.get(cell, math.nan) for cell in cells], dtype=float)
+
+
+def parse_plain(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
+    """The quick way, for cells that Python's float reads as their writer meant them."""
+    joined = "\0".join(cells)
+    if "_" in joined or (mark == "," and "." in joined):
+        return None
+    if mark == ",":
+        cells = joined.replace(",", ".").split("\0")
+    try:
+        return np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+
+
+def is_categorical(cells: Sequence[str]) -> bool:
+    """Words, perhaps with a few recurring numbers as labels; never numbers with stray words."""
+    counts = Counter(cells)
+    numbers = [count for cell, count in counts.items() if is_number(cell) or split_unit(cell)]
+    words = sum(count for cell, count in counts.items() if is_word(cell))
+    measured = sum(numbers)
+    if measured <= 0.2 * words:
+        return True
+    recurring = len(numbers) <= min(_MOST_NUMBERS_AMONG_LABELS, measured / 2)
+    return recurring and words >= max(3, 0.1 * len(cells))
+
+
+def read_labels(
+    table: Table, column: int, declared: Sequence[str]
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each row's position among the labels, and the labels: the declared first, then the rest."""
+    cells = table.texts.get(column) or [_number_label(v) for v in table.values[:, column].tolist()]
+    spelling = _DeclaredSpelling(declared)
+    label_of = {cell: spelling.of(_tidy(cell)) for cell in set(cells)}
+    counts = Counter(label_of[cell] for cell in cells)
+    found = set(counts) - _missing_labels(counts, declared)
+    known = tuple(declared) if found & set(declared) else ()
+    labels = known + tuple(sorted(found - set(known)))
+    table.notices += _label_notices(table, column, labels, known)
+    position = {label: float(index) for index, label in enumerate(labels)}
+    return np.array([position.get(label_of[cell], math.nan) for cell in cells]), labels
+
+
+def not_numbers(table: Table, column: int) -> InputError:
+    """Why a column that should hold numbers was not read as such."""
+    cells = table.texts[column]
+
+    def at(row: int) -> str:
+        return f"{quoted(cells[row].strip())} on {table.place(row)}"
+
+    where = f"Column {table.title(column)} of {table.source}"
+    if words := [row for row, cell in enumerate(cells) if is_word(cell)]:
+        # In a column of "12 kN", the culprit is the cell that differs.
+        units = [(split_unit(cells[row].strip()) or ("", ""))[1] for row in words]
+        usual = Counter(units).most_common(1)[0][0]
+        odd = [row for row, unit in zip(words, units, strict=True) if unit != usual]
+        words = odd if usual and odd and len(words) > len(cells) / 2 else words
+        others = f" (and text in {len(words) - 1:,} more rows)" if len(words) > 1 else ""
+        return InputError(
+            "not-a-number",
+            f"{where} should hold numbers but has {at(words[0])}{others}. Correct it, or leave "
+            "the cell empty or write NaN if the value is missing.",
+        )
+    readings = [(row, each) for row, each in enumerate(map(read_number, cells)) if each]
+    first = {each.mark: row for row, each in reversed(readings)}
+    if "." in first and "," in first:
+        cause = f"mixes decimal marks: {at(first['.'])} but {at(first[','])}"
+    elif doubtful := [row for row, each in readings if each.ambiguous]:
+        cause = f"has {at(doubtful[0])}, where the comma may mark decimals or thousands"
+    else:
+        return InputError("not-a-number", f"{where} holds no numbers. Name another column.")
+    return InputError(
+        "ambiguous-number",
+        f"{where} {cause}. Save the numbers with a decimal point and no thousands separators.",
+    )
+
+
+def _parse_with_unit(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
+    """Measurements typed with one and the same unit. A few values such as 2D and 3D are labels."""
+    numbers, units = {}, set()
+    for cell in dict.fromkeys(cells):
+        if not is_missing(cell):
+            parts = split_unit(cell.strip())
+            if parts is None:
+                return None
+            numbers[cell] = parts[0]
+            units.add(parts[1])
+    if len(units) > 1 or len(numbers) <= min(_MOST_NUMBERS_AMONG_LABELS, len(cells) / 2):
+        return None
+    return parse_numbers([numbers.get(cell, "") for cell in cells], mark)
+
+
+def _has_several_words(cells: Sequence[str]) -> bool:
+    """Categories that all happen to be spelled like missing values, such as None and NA."""
+    return len({cell.strip().lower() for cell in cells} - {""}) > 1
+
+
+class _DeclaredSpelling:
+    """Finds a cell among the job's labels, after a spreadsheet has turned 007 into 7."""
+
+    def __init__(self, declared: Sequence[str]) -> None:
+        self._exact = set(declared)
+        keys = Counter(map(self._key, declared))
+        self._alike = {self._key(label): label for label in declared if keys[self._key(label)] == 1}
+
+    def of(self, cell: str) -> str:
+        return cell if cell in self._exact else self._alike.get(self._key(cell), cell)
+
+    @staticmethod
+    def _key(label: str) -> str | float:
+        reading = read_number(label)
+        return folded(label) if reading is None or reading.point is None else reading.point
+
+
+def _tidy(cell: str) -> str:
+    return unguard_formula(unicodedata.normalize("NFC", cell.strip()))
+
+
+def _number_label(value: float) -> str:
+    return repr(value).removesuffix(".0") if math.isfinite(value) else ""
+
+
+def _missing_labels(counts: Counter[str], declared: Sequence[str]) -> set[str]:
+    """NA is a category when it is about as common as the others, and None always is."""
+    doubtful = {label for label in counts if is_missing(label) and label.lower() != "none"}
+    certain = [count for label, count in counts.items() if label not in doubtful]
+    common = float(np.median(certain)) / 2 if certain else 0
+    rare = {label for label in doubtful if counts[label] < common or label.startswith("#")}
+    return (rare - set(declared)) | {""}
+
+
+def _label_notices(
+    table: Table, column: int, labels: Sequence[str], known: Sequence[str]
+) -> list[Notice]:
+    spellings = Counter(map(folded, labels))
+    new = labels[len(known) :]
+    doubts = {
+        "which the job does not list": list(new) if known else [],
+        "which could also mean a missing value": [
+            label for label in new if is_missing(label) and label.lower() != "none"
+        ],
+        "which differ only in letter case or spaces": [
+            label for label in new if spellings[folded(label)] > 1
+        ],
+    }
+    return [
+        Notice(
+            "doubtful-category",
+            f"Column {table.title(column)} of {table.source} has "
+            f"{listed([quoted(label) for label in found])}, {why}. Each counts as a category of "
+            "its own; correct the cells if that is not meant.",
+        )
+        for why, found in doubts.items()
+        if found
+    ]

@@ -1,0 +1,18 @@
+"""Packages that only some formats need."""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+from simcenter_gsa.errors import InputError
+
+
+def import_extra(module: str, extra: str, path: Path) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            "missing-extra",
+            f"Reading {path} needs the package {module.partition('.')[0]}. Install it with "
+            f'pip install "simcenter-gsa[{extra}]", or save the table as CSV.',
+        ) from error

@@ -1,0 +1,93 @@
+"""What every format is read into, before anyone knows which columns are inputs or outputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, MAX_ROWS, check_limit
+from simcenter_gsa.errors import InputError
+
+MAX_COLUMNS = MAX_INPUTS + MAX_OUTPUTS
+# Tables of numbers compress 2 to 20 times. Far beyond that, a small file could fill the memory.
+_MAX_EXPANSION = 100
+_ALWAYS_UNPACKED_BYTES = 32 * 2**20
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the caller will look for. It only settles cases that the file leaves open."""
+
+    names: tuple[str, ...] = ()
+    width: int | None = None
+
+
+@dataclass(eq=False)
+class Table:
+    source: str
+    """How messages name it: a path, or X or Y for data in memory."""
+    format: str
+    values: np.ndarray
+    """(rows, columns), possibly memory-mapped. Meaningless in the columns of `texts`."""
+    names: Sequence[str] | None = None
+    texts: dict[int, Sequence[str]] = field(default_factory=dict)
+    """The cells of the columns that do not read as numbers."""
+    lines: Sequence[int] | None = None
+    """Each row's line in the file."""
+    gaps: Sequence[int] = ()
+    """For each empty row that could be a run with no values, the number of rows above it."""
+    assumed: dict[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def rows(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1]
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def title(self, column: int) -> str:
+        """A column as a message names it."""
+        return quoted(self.name(column)) if self.name(column) else f"number {column + 1}"
+
+    def place(self, row: int) -> str:
+        """A row as a message names it."""
+        if self.lines is None:
+            return f"row {row + 1}"
+        return line_name(self.format, self.lines[row])
+
+
+def line_name(table_format: str, line: int) -> str:
+    return f"row {line}" if table_format == "xlsx" else f"line {line}"
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message, short and on one line."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    check_limit(columns, MAX_COLUMNS, f"columns in {source}", "Split the outputs over files.")
+    check_limit(rows, MAX_ROWS, f"rows in {source}", "Analyse a random part of the runs.")
+    check_limit(rows * columns, MAX_CELLS, f"cells in {source}", "Split the outputs over files.")
+
+
+def check_expansion(source: str, packed_bytes: int, unpacked_bytes: int) -> None:
+    if unpacked_bytes > max(_ALWAYS_UNPACKED_BYTES, _MAX_EXPANSION * packed_bytes):
+        raise InputError(
+            "too-large",
+            f"{source} unpacks to more than {_MAX_EXPANSION} times its size, which is the limit. "
+            "If it really is a table of runs, give it as a plain CSV file.",
+        )
+
+
+def empty_table(source: str) -> InputError:
+    return InputError(
+        "empty-table", f"{source} has no rows of numbers. Give a table with one row for each run."
+    )

@@ -1,0 +1,145 @@
+"""Text tables, plain or gzipped."""
+
+import gzip
+import io
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.text import decode
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.tables.bulk import BLOCK_BYTES, read_bulk
+from simcenter_gsa.tables.cells import proven_mark
+from simcenter_gsa.tables.grid import build_table
+from simcenter_gsa.tables.header import Row, find_layout
+from simcenter_gsa.tables.separators import SPACES, Dialect, find_dialect, split_rows
+from simcenter_gsa.tables.table import MAX_COLUMNS, Expected, Table, check_expansion, check_size
+
+# Below this size, reading cell by cell takes less time than importing pandas.
+BULK_BYTES = 2**20
+_TOP_BYTES = 2**18
+_TOP_LINES = 100
+_TOP_CHARACTERS = 2**16
+_FEWEST_DATA_LINES = 4
+_SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", SPACES: "spaces"}
+
+
+def read_text(path: Path, expected: Expected) -> Table:
+    with path.open("rb") as stream:
+        return _read_stream(stream, path, expected)
+
+
+def read_gzipped(path: Path, expected: Expected) -> Table:
+    unpacked, packed_bytes = io.BytesIO(), path.stat().st_size
+    try:
+        with gzip.open(path) as stream:
+            while block := stream.read(BLOCK_BYTES):
+                unpacked.write(block)
+                check_expansion(str(path), packed_bytes, unpacked.tell())
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(
+            "damaged-file", f"{path} is a damaged gzip file ({error}). Copy or pack it again."
+        ) from error
+    table = _read_stream(unpacked, path, expected)
+    table.format = "gzip"
+    return table
+
+
+def _read_stream(stream: BinaryIO, path: Path, expected: Expected) -> Table:
+    """A large file is read in bulk if it goes on as plainly as it starts, else cell by cell."""
+    size = stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if size > BULK_BYTES and (top := _read_top(stream)):
+        _check_line_count(stream, size, top, str(path))
+        start, dialect = _read_bytes(top, path, expected, whole=False)
+        if table := read_bulk(stream, start, dialect):
+            return table
+        stream.seek(0)
+    stream.seek(0)
+    return _read_bytes(stream.read(), path, expected, whole=True)[0]
+
+
+def _read_top(stream: BinaryIO) -> bytes:
+    """The first whole lines; nothing if lines do not end as in ASCII."""
+    lines: list[bytes] = []
+    size = data_lines = 0
+    while data_lines < _FEWEST_DATA_LINES or (data_lines < _TOP_LINES and size < _TOP_BYTES):
+        line = stream.readline(32 * MAX_COLUMNS)
+        if not line.endswith(b"\n") or b"\0" in line or b"\r" in line[:-2] or len(lines) > 10_000:
+            return b""
+        lines.append(line)
+        size += len(line)
+        data_lines += line.lstrip()[:1] not in b"#%!"
+    return b"".join(lines)
+
+
+def _check_line_count(stream: BinaryIO, size: int, top: bytes, source: str) -> None:
+    """Count the lines only when the top of the file suggests that they are too many."""
+    last = top.splitlines()[-1]
+    columns = max(len(last.split(separator)) for separator in (b";", b"\t", None))
+    columns = columns if columns > 1 else last.count(b",") + 1
+    try:
+        check_size(source, 2 * size * top.count(b"\n") // len(top), columns)
+    except InputError:
+        stream.seek(0)
+        blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
+        check_size(source, sum(block.count(b"\n") for block in blocks) - 1, columns)
+
+
+def _read_bytes(data: bytes, path: Path, expected: Expected, whole: bool) -> tuple[Table, Dialect]:
+    source = str(path)
+    text, encoding = decode(data, path, expected.names)
+    lines = _split_lines(text, source)
+    top = _top_lines(lines)
+    check_size(source, 0, max((line.count(each) for line in top for each in ",;\t"), default=0))
+    dialect = find_dialect(top, expected, source)
+    rows = list(split_rows(top, dialect, expected, source, whole=False))
+    layout = find_layout(rows, expected, source, "text")
+    mark = _decimal_mark([row for row in rows if row.line >= layout.first_line], dialect)
+    all_rows = split_rows(lines, dialect, expected, source, whole)
+    table = build_table(all_rows, layout, mark, source, "text")
+    separator = _SEPARATOR_NAMES[dialect.separator] if dialect.width > 1 else "none"
+    table.assumed = {"encoding": encoding, "separator": separator, **table.assumed}
+    if not encoding.startswith("utf"):
+        table.notices.append(_code_page_notice(source, encoding))
+    return table, dialect
+
+
+def _split_lines(text: str, source: str) -> list[str]:
+    # Python's csv module on Windows is known for writing \r\r\n.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    check_size(source, text.count("\n") - 1, 1)
+    return text.replace("\ufeff", "").removesuffix("\n").split("\n")
+
+
+def _top_lines(lines: list[str]) -> list[str]:
+    """Enough lines to reach well past any title and comments."""
+    size = data_lines = 0
+    for count, line in enumerate(lines):
+        if data_lines >= _TOP_LINES or (
+            data_lines >= _FEWEST_DATA_LINES and size > _TOP_CHARACTERS
+        ):
+            return lines[:count]
+        if line.lstrip()[:1] not in "#%!" and any(map(str.isdigit, line)):
+            size += len(line)
+            data_lines += 1
+    return lines
+
+
+def _decimal_mark(rows: list[Row], dialect: Dialect) -> str | None:
+    """The mark that the cells prove, or else the one that goes with the separator."""
+    cells = [cell for row in rows if not row.comment for cell in row.cells[:200]]
+    if mark := proven_mark(cells):
+        return mark
+    if dialect.separator == ";" and any("," in cell for cell in cells):
+        return ","
+    return "." if dialect.separator == "," and dialect.width > 1 else None
+
+
+def _code_page_notice(source: str, encoding: str) -> Notice:
+    return Notice(
+        "encoding-guessed",
+        f"{source} is not UTF-8 and was read as {encoding}. Numbers are not affected; if names "
+        "look wrong, save it as UTF-8.",
+    )

@@ -1,0 +1,39 @@
+"""Samples as a plain CSV file."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from simcenter_gsa.core.files import write_atomically
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.tables.cells import guard_formula
+from simcenter_gsa.tables.names import loose
+
+_ID_NAMES = ("run", "run_id", "run_number", "eval_id")
+
+
+def write_table(path: Path | str, samples: Samples) -> None:
+    """Write a run number, the inputs and the outputs, with every digit of each value."""
+    write_atomically(path, _lines(samples))
+
+
+def _lines(samples: Samples) -> Iterator[str]:
+    names = [*samples.input_names, *samples.output_names]
+    taken = set(map(loose, names))
+    id_name = next(name for name in itertools.chain(_ID_NAMES, [""]) if loose(name) not in taken)
+    yield ",".join(map(_text_cell, [id_name, *names])) + "\n"
+    labels = {column: list(map(_text_cell, texts)) for column, texts in samples.labels.items()}
+    for row in range(len(samples.x)):
+        values = samples.x[row].tolist() + (samples.y[row].tolist() if samples.output_names else [])
+        cells = [repr(value) if math.isfinite(value) else "NaN" for value in values]
+        for column, texts in labels.items():
+            cells[column] = "" if math.isnan(values[column]) else texts[int(values[column])]
+        yield f"{row + 1},{','.join(cells)}\n"
+
+
+def _text_cell(text: str) -> str:
+    text = guard_formula(text)
+    # Quotes also around other separators, which a spreadsheet in another locale would split at.
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"|\s]', text) else text
