@@ -26,6 +26,7 @@ def check_model(job: Job, options: RunOptions) -> None:
 
 def choose_model(job: Job, options: RunOptions) -> Kind:
     _check_options(options)
+    _check_template_dir(job)
     spec = job.model
     variables = Variables(job.inputs.names, labels_of(job), job.outputs)
     vectorized = spec.vectorized if options.vectorized is None else options.vectorized
@@ -35,7 +36,8 @@ def choose_model(job: Job, options: RunOptions) -> Kind:
         kind = CallableKind(options.model, variables, vectorized, spec.timeout_seconds)
     elif options.driver is None and spec.python_file and spec.python_function:
         function = read_function(spec.python_file, spec.python_function, variables.inputs)
-        kind = FileKind(function, job.folder, variables, vectorized, spec.timeout_seconds)
+        copied = _template(job, options, spec.python_file) if spec.template_dir else None
+        kind = FileKind(function, job.folder, copied, variables, vectorized, spec.timeout_seconds)
     else:
         kind = _driver(job, options, variables)
     if not job.outputs:
@@ -65,7 +67,7 @@ def _check_options(options: RunOptions) -> None:
 
 
 def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:
-    template = _template(job, options)
+    template = _template(job, options, _driver_path(job, options))
     for text in (*variables.inputs, *(each for set_ in variables.labels.values() for each in set_)):
         if len(text.splitlines()) > 1 or text.endswith(("\n", "\r")):
             raise InputError(
@@ -73,19 +75,23 @@ def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:
                 f"The input name or label {text!r} has a line break, which params.in cannot hold. "
                 "Remove it in the job's randomVariables.",
             )
-    template.entries()
-    places = (job.folder.resolve(), Path.cwd(), study_path(job, options))
+    interpreter = interpreter_of(template.driver)
     return DriverKind(
-        template,
-        interpreter_of(template.driver),
-        is_shared=any(place.is_relative_to(template.folder) for place in places),
-        variables=variables,
-        one_call=job.model.one_call,
-        timeout=job.model.timeout_seconds,
+        template, interpreter, variables, job.model.one_call, job.model.timeout_seconds
     )
 
 
-def _template(job: Job, options: RunOptions) -> Template:
+def _template(job: Job, options: RunOptions, main_file: Path) -> Template:
+    # A link keeps its own name and folder, which are what the user laid out.
+    main_file = main_file.parent.resolve() / main_file.name
+    folder = (job.model.template_dir or main_file.parent).resolve()
+    places = (job.folder.resolve(), Path.cwd(), study_path(job, options))
+    template = Template(folder, main_file, any(place.is_relative_to(folder) for place in places))
+    template.entries()  # Refuses a folder that is unreadable or too large.
+    return template
+
+
+def _check_template_dir(job: Job) -> None:
     folder = job.model.template_dir
     if folder and not folder.is_dir():
         raise InputError(
@@ -93,6 +99,10 @@ def _template(job: Job, options: RunOptions) -> Template:
             f"Model.templateDir names {folder}, which is not a folder. Relative paths start at "
             f"{job.folder}.",
         )
+
+
+def _driver_path(job: Job, options: RunOptions) -> Path:
+    folder = job.model.template_dir
     named = options.driver or job.model.driver or (folder and folder / "driver")
     if not named:
         raise InputError(
@@ -101,8 +111,7 @@ def _template(job: Job, options: RunOptions) -> Template:
             "FILE, or set Model.driver or Model.python. To run the model elsewhere, write the "
             "design with the `sample` command.",
         )
-    driver = _find_driver(Path(named).expanduser(), folder)
-    return Template(folder.resolve() if folder else driver.parent, driver)
+    return _find_driver(Path(named).expanduser(), folder)
 
 
 def _find_driver(named: Path, template: Path | None) -> Path:
@@ -111,8 +120,7 @@ def _find_driver(named: Path, template: Path | None) -> Path:
         places = [each for place in places for each in (Path(f"{place}.bat"), place)]
     for place in places:
         if os.path.isfile(place):  # noqa: PTH113 - Path.is_file raises on a name that is too long
-            # A link keeps its own name and folder, which are what the user laid out.
-            return place.parent.resolve() / place.name
+            return place
     raise InputError(
         "driver-not-found",
         f"The driver {named.absolute()} is not a file. Give the path of one script or program, "

@@ -9,10 +9,10 @@ import pickle
 import platform
 import threading
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.errors import GsaError, InputError, ModelError
-from simcenter_gsa.simulation.drivers.model import DriverModel
 from simcenter_gsa.simulation.executors import Pending
 from simcenter_gsa.simulation.processes import Supervisor
 from simcenter_gsa.simulation.runs import Batch, Failure, Model, Outcome, Runner
@@ -125,13 +125,16 @@ _runners_lock = threading.Lock()
 
 
 def _run_on_worker(session: tuple[str, str], model: bytes, batch: bytes) -> Outcome:
+    start = time.monotonic()
     outcome = _runner(session, model).run(pickle.loads(batch))
     if isinstance(outcome, Failure) and outcome.external:
         # A queue that ends a worker's job signals the solver first. If this worker is next, the
         # scheduler gives the run to another.
         time.sleep(_DYING_SECONDS)
         outcome = _runner(session, model).run(pickle.loads(batch))
-    return outcome
+    if isinstance(outcome, Failure):
+        return outcome
+    return replace(outcome, seconds=time.monotonic() - start)
 
 
 def _runner(session: tuple[str, str], pickled_model: bytes) -> Runner:
@@ -139,12 +142,12 @@ def _runner(session: tuple[str, str], pickled_model: bytes) -> Runner:
         if session in _ended:
             raise InterruptedError("the study has stopped")
         if session not in _runners:
-            model = pickle.loads(pickled_model)
-            if isinstance(model, DriverModel) and not model.template.is_dir():
+            model: Model = pickle.loads(pickled_model)
+            if model.workdirs and not model.workdirs.template.is_dir():
                 raise InputError(
                     "study-not-shared",
-                    f"The worker on {platform.node()} cannot see {model.study.path}. Name a folder "
-                    "that has the same path on every machine with --workdir.",
+                    f"The worker on {platform.node()} cannot see {model.workdirs.study.path}. "
+                    "Name a folder that has the same path on every machine with --workdir.",
                 )
             _runners[session] = model.runner(Supervisor(session[0]))
         return _runners[session]

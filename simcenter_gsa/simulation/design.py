@@ -1,4 +1,7 @@
-"""The rows that a job asks the model to run."""
+"""The rows that a job asks the model to run.
+
+SciPy is imported late here, because every worker process of a Python model imports this package.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,6 @@ import numpy as np
 from simcenter_gsa.core.limits import MAX_CELLS, MAX_ROWS, check_limit
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.marginals import Discrete, is_constant
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job, Sampling
@@ -49,6 +51,8 @@ def family_size(job: Job) -> int:
 
 
 def labels_of(job: Job) -> dict[int, tuple[str, ...]]:
+    from simcenter_gsa.inputs.marginals import Discrete
+
     return {
         column: marginal.labels
         for column, marginal in enumerate(job.inputs.marginals)
@@ -70,6 +74,8 @@ def sampling_of(job: Job) -> Sampling:
 
 def _groups(job: Job) -> list[tuple[int, ...]]:
     """The columns of each group. Constants get no index, so they cost no runs."""
+    from simcenter_gsa.inputs.marginals import is_constant
+
     law = job.inputs
     varying = {
         name: column

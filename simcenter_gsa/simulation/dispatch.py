@@ -24,6 +24,7 @@ STAGE = "running the model"
 _log = logging.getLogger(__name__)
 # The main thread must wake now and then: on Windows a wait does not end at Ctrl-C.
 _WAKE_SECONDS = 0.25
+_DELIVERY_SECONDS = 10
 _MOST_FAILURES_LOGGED = 10
 
 
@@ -63,7 +64,8 @@ class Dispatcher:
         self._record(batch, outcome)
         del self._running[pending]
         if isinstance(outcome, Success):
-            self.watch.run_finished(started)
+            latest = time.monotonic() - outcome.seconds - _DELIVERY_SECONDS
+            self.watch.run_finished(max(started, latest))
         self.progress(STAGE, self.ledger.finished, self.ledger.total)
         self._tidy(outcome)
 

@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.simulation.changes.model_files import ModelFiles, driver_files, python_files
+from simcenter_gsa.simulation.changes.model_files import ModelFiles, python_files, template_files
 from simcenter_gsa.simulation.drivers.launch import mend_script
 from simcenter_gsa.simulation.drivers.model import DriverModel
 from simcenter_gsa.simulation.drivers.template import Template
+from simcenter_gsa.simulation.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.folders import StudyFolder
 from simcenter_gsa.simulation.functions.callables import Description, describe, pickled
 from simcenter_gsa.simulation.functions.model import (
@@ -38,8 +39,6 @@ _MOST_CELLS = 2**22
 class DriverKind:
     template: Template
     interpreter: tuple[str, ...]
-    is_shared: bool
-    """The template also holds the job, the study or the current folder."""
     variables: Variables
     one_call: bool
     timeout: float | None
@@ -49,40 +48,44 @@ class DriverKind:
         return _recipe(self.variables, "driver", self.template.driver_name, self.variables.width)
 
     def files(self) -> ModelFiles:
-        return driver_files(self.template, self.is_shared, _labels(self.variables))
+        return template_files(self.template, _labels(self.variables))
 
     def rows_per_call(self, total: int) -> int:
         return total if self.one_call else 1
 
     def build(self, study: StudyFolder, version: int) -> DriverModel:
-        copy, name = study.draft(), self.template.driver_name
-        self.template.freeze(copy)
-        mend_script(copy / name)
-        return DriverModel(
-            self.variables, study, copy, name, self.interpreter, version, self.timeout
-        )
+        workdirs, name = _freeze(self.template, study, version), self.template.driver_name
+        mend_script(workdirs.template / name)
+        return DriverModel(self.variables, workdirs, name, self.interpreter, self.timeout)
 
 
 @dataclass(frozen=True)
 class FileKind:
     function: FunctionInFile
     folder: Path
+    template: Template | None
     variables: Variables
     vectorized: bool
     timeout: float | None
 
     def recipe(self) -> str:
-        function = self.function
-        return _recipe(self.variables, "file", function.path.name, function.name, _shape(self))
+        function, kind = self.function, "file in template" if self.template else "file"
+        return _recipe(self.variables, kind, function.path.name, function.name, _shape(self))
 
     def files(self) -> ModelFiles:
-        return python_files([self.function.path], self.folder, _labels(self.variables))
+        labels = _labels(self.variables)
+        own = python_files([self.function.path], self.folder, labels)
+        if self.template is None:
+            return own
+        copied = template_files(self.template, labels)
+        return ModelFiles(own.paths | copied.paths, copied.unmentioned - own.paths.keys())
 
     def rows_per_call(self, total: int) -> int:
         return _rows_per_call(self, total)
 
-    def build(self) -> PythonModel:
-        return _in_workers(self, self.function, self.folder)
+    def build(self, study: StudyFolder, version: int) -> PythonModel:
+        workdirs = _freeze(self.template, study, version) if self.template else None
+        return _in_workers(self, self.function, self.folder, workdirs)
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class CallableKind:
 
     def files(self) -> ModelFiles:
         strings = {*self._description.strings, *_labels(self.variables)}
-        return python_files(self._description.modules, Path.cwd(), strings)
+        return python_files(self._description.files, Path.cwd(), strings)
 
     def rows_per_call(self, total: int) -> int:
         return _rows_per_call(self, total)
@@ -107,7 +110,7 @@ class CallableKind:
         needs_workers = on_cluster or self.timeout is not None
         if jobs == 1 and not needs_workers:
             return here
-        if data := pickled(self.function):
+        if data := pickled(self.function, self._description.plain_modules):
             return _in_workers(self, PickledFunction(data), Path.cwd())
         if needs_workers:
             raise InputError(
@@ -127,17 +130,26 @@ class CallableKind:
             "The model holds an object whose state cannot be compared, so this study cannot be "
             "resumed. Name the function with Model.python if its runs are costly."
         )
-        return Description(os.urandom(16).hex(), frozenset(), frozenset())
+        return Description(os.urandom(16).hex())
 
 
 Kind = DriverKind | FileKind | CallableKind
 
 
+def _freeze(template: Template, study: StudyFolder, version: int) -> Workdirs:
+    copy = study.draft()
+    template.freeze(copy)
+    return Workdirs(study, copy, version)
+
+
 def _in_workers(
-    kind: FileKind | CallableKind, function: FunctionInFile | PickledFunction, folder: Path
+    kind: FileKind | CallableKind,
+    function: FunctionInFile | PickledFunction,
+    folder: Path,
+    workdirs: Workdirs | None = None,
 ) -> PythonModel:
     return PythonModel(
-        function, kind.variables, kind.vectorized, folder, import_path(), kind.timeout
+        function, kind.variables, kind.vectorized, folder, workdirs, import_path(), kind.timeout
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -11,6 +12,7 @@ import numpy as np
 from simcenter_gsa.core.samples import Output
 
 if TYPE_CHECKING:
+    from simcenter_gsa.simulation.drivers.workdirs import Workdirs
     from simcenter_gsa.simulation.processes import Supervisor
 
 
@@ -73,6 +75,8 @@ class Success:
     y: np.ndarray
     """(runs, width)."""
     folder: str | None = None
+    seconds: float = math.inf
+    """How long the call took, where it may have waited in a queue first."""
 
 
 Outcome = Success | Failure
@@ -92,5 +96,8 @@ class Runner(Protocol):
 
 class Model(Protocol):
     """A description of a model that can be sent to another machine."""
+
+    @property
+    def workdirs(self) -> Workdirs | None: ...
 
     def runner(self, supervisor: Supervisor) -> Runner: ...

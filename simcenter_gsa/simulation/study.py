@@ -23,7 +23,7 @@ from simcenter_gsa.simulation.failures import failure_list, stop_error
 from simcenter_gsa.simulation.folders import FAILURES, JOURNAL, TABLE, StudyFolder
 from simcenter_gsa.simulation.functions.model import InProcessModel
 from simcenter_gsa.simulation.journal import Journal
-from simcenter_gsa.simulation.kinds import DriverKind, FileKind, Kind
+from simcenter_gsa.simulation.kinds import CallableKind, DriverKind, Kind
 from simcenter_gsa.simulation.ledger import Ledger, probe_rows
 from simcenter_gsa.simulation.lock import locked
 from simcenter_gsa.simulation.marks import end_marked
@@ -103,15 +103,24 @@ class _Study:
             ledger.pardon()
         self._log_start()
         self.progress(STAGE, ledger.finished, ledger.total)
-        if ledger.finished == ledger.total:
-            return []
+        return self._run_pending() if ledger.finished < ledger.total else []
+
+    def _run_pending(self) -> list[Notice]:
         is_driver = isinstance(self.kind, DriverKind)
         with contextlib.closing(FileWatch(self.journal, self.version, self.kind.files)) as watch:
-            keep, executor = self.job.model.keep_workdirs, self._executor()
-            Dispatcher(
-                ledger, executor, self.folder, watch, self.progress, keep, not is_driver
-            ).run(self._calls())
-        return [] if is_driver else watch.notices()
+            executor, calls = self._executor(), self._calls()
+            dispatcher = Dispatcher(
+                self.ledger,
+                executor,
+                self.folder,
+                watch,
+                self.progress,
+                keep_folders=self.job.model.keep_workdirs,
+                split_failed=not is_driver,
+            )
+            dispatcher.run(calls)
+        # A driver works on copies, which neither the user nor another run can disturb.
+        return [] if is_driver else watch.notices(overlapping=executor.capacity > 1)
 
     def samples(self) -> Samples:
         sampling, outputs = sampling_of(self.job), self.job.outputs
@@ -160,11 +169,9 @@ class _Study:
         return ClusterExecutor(model, self.folder.mark, jobs, scheduler)
 
     def _model(self) -> Model | InProcessModel:
-        if isinstance(self.kind, DriverKind):
-            return self.kind.build(self.folder, self.version.id)
-        if isinstance(self.kind, FileKind):
-            return self.kind.build()
-        return self.kind.build(self.options.jobs, self.options.scheduler is not None)
+        if isinstance(self.kind, CallableKind):
+            return self.kind.build(self.options.jobs, self.options.scheduler is not None)
+        return self.kind.build(self.folder, self.version.id)
 
     def _log_start(self) -> None:
         ledger = self.ledger

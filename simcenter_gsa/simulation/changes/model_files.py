@@ -8,7 +8,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -22,6 +22,7 @@ _LARGEST_JOB = 2**24
 _HEAD_BYTES = 4096
 # These keys of a job choose the rows and the analysis; a run's outputs do not depend on them.
 _STUDY_KEYS = {"UQ", "GSA", "Model", "randomVariables", "correlationMatrix", "formatVersion"}
+_SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/bin", "/usr/bin", "/usr/lib", "/usr/share")
 _RESULT = re.compile(rb'\s*\{\s*"formatVersion":\s*\d+,\s*"status":')
 _REPORT = re.compile(rb'<meta name="generator" content="simcenter-gsa')
 _DOCUMENT = re.compile(
@@ -46,15 +47,15 @@ class ModelFiles:
         return found
 
 
-def driver_files(template: Template, is_shared: bool, labels: Iterable[str]) -> ModelFiles:
-    """All of a template counts. Of one that `is_shared` with the user's other work, less does."""
+def template_files(template: Template, labels: Iterable[str]) -> ModelFiles:
+    """All of a template counts. Of one that is shared with the user's other work, less does."""
     files = {name: path for name, path in template.entries().items() if _is_candidate(path)}
     mentions = Mentions()
     mentions.add(labels)
     reached = _follow(mentions, [template.driver], files, template.folder, outside_data=False)
     outside = {_name(path, template.folder): path for path in reached - set(files.values())}
     outside.pop(_name(template.driver, template.folder), None)
-    if not is_shared:
+    if not template.is_shared:
         return ModelFiles(files | outside)
     counted = {
         name: path
@@ -65,11 +66,12 @@ def driver_files(template: Template, is_shared: bool, labels: Iterable[str]) -> 
     return ModelFiles(counted | outside, unmentioned)
 
 
-def python_files(sources: Iterable[Path], folder: Path, strings: Iterable[str]) -> ModelFiles:
+def python_files(sources: Collection[Path], folder: Path, strings: Iterable[str]) -> ModelFiles:
     """The sources, the user's modules that they import, and the files that any of them name."""
     mentions = Mentions()
     mentions.add(strings)
-    beside = {path.name: path for path in folder.iterdir() if _is_candidate(path)}
+    homes = {folder, *(path.parent for path in sources)}
+    beside = {_name(path, folder): path for home in homes for path in home.iterdir()}
     reached = _follow(mentions, sources, beside, folder, outside_data=True)
     return ModelFiles({_name(path, folder): path for path in reached if _has_content(path)})
 
@@ -90,7 +92,8 @@ def _follow(
             if _job_in(path) is None and not _is_table(path):
                 mentions.read(path)
         named = {path for name, path in known.items() if _is_covered(name, mentions)}
-        named.update(_led_to(mentions, folder, outside_data))
+        for home in {folder, *(path.parent for path in reached if is_code(path))}:
+            named.update(_led_to(mentions, home, outside_data))
         fresh = {path for path in named - reached if _is_candidate(path)}
         if not fresh:
             return reached
@@ -98,15 +101,18 @@ def _follow(
 
 def _is_covered(name: str, mentions: Mentions) -> bool:
     path = PurePath(name)
-    return any(map(mentions.cover, (path, *path.parents[:-1])))
+    folders = () if path.is_absolute() else path.parents[:-1]
+    return any(map(mentions.cover, (path, *folders)))
 
 
 def _led_to(mentions: Mentions, folder: Path, outside_data: bool) -> Iterator[Path]:
     for path in mentions.modules(folder):
         yield from filter(is_code, contents(path)) if path.is_dir() else [path]
     for path in mentions.paths(folder):
+        if any(map(is_own_name, path.parts[len(folder.parts) :])):
+            continue
         if path.is_dir():
-            if folder in path.parents and is_model_folder(path):
+            if folder in path.parents and is_model_folder(path) and not _is_system(path):
                 yield from contents(path)
         elif (outside_data or is_code(path)) and not is_installed(path) and not _is_system(path):
             yield path
@@ -118,7 +124,7 @@ def _name(path: Path, folder: Path) -> str:
 
 def _is_system(path: Path) -> bool:
     """Live kernel data, and programs that an update of the machine would change."""
-    return path.parts[1:2] in (("proc",), ("sys",), ("dev",), ("usr",), ("bin",), ("etc",))
+    return any(path.is_relative_to(folder) for folder in _SYSTEM_FOLDERS)
 
 
 def _has_content(path: Path) -> bool:

@@ -49,7 +49,7 @@ def _changed(
     def is_excused(name: str) -> bool:
         if name in version.rewritten or (name in files.unmentioned and name not in version.files):
             return True
-        return name in by_products and name in digests and _made_by(version, files.paths[name])
+        return name in by_products and (name not in digests or _made_by(version, files.paths[name]))
 
     names = sorted(version.files.keys() | digests.keys())
     differing = (name for name in names if version.files.get(name) != digests.get(name))
@@ -110,21 +110,29 @@ class FileWatch:
     def close(self) -> None:
         self._record_busy_until(time.time())
 
-    def notices(self) -> list[Notice]:
-        """For a model that reads its files where they are, and so saw any edit at once."""
+    def notices(self, overlapping: bool) -> list[Notice]:
+        """For a model that uses its files where they are, in runs that may be `overlapping`."""
+        notices = []
+        if edited := self._edited():
+            message = (
+                f"{listed(edited)} changed while the model ran, so the runs may mix two versions "
+                "of it. Start the study again to repeat them with the model as it is now."
+            )
+            notices.append(Notice("model-changed", message))
+        suspects = self._suspects or {}
+        if overlapping and (shared := [name for name in suspects if suspects[name].overwritten]):
+            message = (
+                f"The model overwrites {listed(shared)} in every run, and runs overlap. If it "
+                "reads that back, they have mixed their results. Give each run a folder of its own "
+                "with Model.python and Model.templateDir."
+            )
+            notices.append(Notice("runs-share-a-file", message))
+        return notices
+
+    def _edited(self) -> list[str]:
         excused = {*self._version.rewritten, *(self._suspects or ()), *self._journal.by_products()}
-        edited = [
-            name
-            for name, state in self._at_start.items()
-            if name not in excused and _state(self._paths[name]) != state
-        ]
-        if not edited:
-            return []
-        message = (
-            f"{listed(edited)} changed while the model ran, so the runs may mix two versions of "
-            "it. Start the study again to repeat them with the model as it is now."
-        )
-        return [Notice("model-changed", message)]
+        watched = sorted(self._at_start.keys() - excused)
+        return [name for name in watched if _state(self._paths[name]) != self._at_start[name]]
 
     def _first_suspects(self) -> dict[str, _Suspect]:
         return {
@@ -141,6 +149,7 @@ class FileWatch:
 class _Suspect:
     def __init__(self, path: Path, state: _State) -> None:
         self.changes = 0
+        self.overwritten = False
         self._path = path
         self._state = state
         self._last_change = float("-inf")
@@ -148,6 +157,8 @@ class _Suspect:
     def changed(self, since: float) -> bool:
         state = _state(self._path)
         if state != self._state:
+            # A log only grows.
+            self.overwritten |= bool(state and self._state and state[0] < self._state[0])
             self._state, self._last_change = state, time.monotonic()
             self.changes += 1
         return self._last_change >= since

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import os
-import shutil
 import subprocess
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from simcenter_gsa.simulation.drivers.exchange import PARAMS, RESULTS, read_results, write_params
+from simcenter_gsa.simulation.drivers.exchange import RESULTS, read_results
 from simcenter_gsa.simulation.drivers.template import DRIVER_LOG, SOLVER_LOGS
-from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.processes import Supervisor, last_lines
 from simcenter_gsa.simulation.runs import (
     Batch,
@@ -27,11 +25,9 @@ from simcenter_gsa.simulation.runs import (
 @dataclass(frozen=True)
 class DriverModel:
     variables: Variables
-    study: StudyFolder
-    template: Path
+    workdirs: Workdirs
     driver_name: str
     interpreter: tuple[str, ...]
-    version: int
     timeout: float | None
 
     def runner(self, supervisor: Supervisor) -> DriverRunner:
@@ -44,7 +40,7 @@ class DriverRunner:
     supervisor: Supervisor
 
     def run(self, batch: Batch) -> Outcome:
-        folder = self._make_folder(batch)
+        folder = self.model.workdirs.make(batch, self.model.variables)
         failure = self._run_driver(folder)
         if failure is None:
             try:
@@ -56,14 +52,6 @@ class DriverRunner:
 
     def close(self) -> None:
         self.supervisor.close()
-
-    def _make_folder(self, batch: Batch) -> Path:
-        model = self.model
-        draft = model.study.draft()
-        shutil.copytree(model.template, draft)
-        write_params(draft / PARAMS, model.variables, batch.x)
-        stamp = f"model {model.version}, inputs {hashlib.sha256(batch.x.tobytes()).hexdigest()}\n"
-        return model.study.place(draft, batch.number, stamp)
 
     def _run_driver(self, folder: Path) -> Failure | None:
         model = self.model

@@ -30,7 +30,9 @@ _SIGNS_OF_OTHER_USE = (JOURNAL, LOCK, "pyvenv.cfg", "conda-meta")
 class Template:
     folder: Path
     driver: Path
-    """Need not be in the folder: it is then copied in beside the rest."""
+    """The driver or Python file. If it is not in the folder, it is copied in beside the rest."""
+    is_shared: bool
+    """The folder also holds the job, the study or the current folder."""
 
     @property
     def driver_name(self) -> str:

@@ -10,7 +10,7 @@ import logging
 import pickle
 import sys
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -19,7 +19,7 @@ from simcenter_gsa.simulation.changes.mentions import is_installed
 
 _LONGEST_PATH = 1024
 _GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME")
-_CLASS_BOOKKEEPING = {
+_BOOKKEEPING = {
     *("__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl"),
     *("__annotations__", "__dataclass_fields__", "__dataclass_params__"),
 }
@@ -29,18 +29,22 @@ _CLASS_BOOKKEEPING = {
 class Description:
     digest: str
     """Of the function's code and of all the values and functions that it refers to."""
-    strings: frozenset[str]
+    strings: frozenset[str] = frozenset()
     """The text among those values, which may name data files."""
-    modules: frozenset[Path]
-    """The user's own modules that it uses."""
+    files: frozenset[Path] = frozenset()
+    """The user's own modules that it uses, apart from the one in which it was written."""
+    plain_modules: frozenset[str] = frozenset()
+    """Those of them that are in no package. A script may have changed their variables."""
 
 
-def pickled(function: Callable[..., Any]) -> bytes | None:
+def pickled(function: Callable[..., Any], plain_modules: Iterable[str]) -> bytes | None:
     """None if the function holds something, such as an open file, that cannot be sent."""
     import cloudpickle
 
     try:
-        with _by_value(_home(function)):
+        with contextlib.ExitStack() as stack:
+            for module in (_home(function), *map(sys.modules.get, plain_modules)):
+                stack.enter_context(_by_value(module))
             return cloudpickle.dumps(function)
     except Exception:  # An object's own pickling code may raise anything.
         return None
@@ -54,8 +58,12 @@ def describe(function: Callable[..., Any]) -> Description | None:
         describer.dump(function)
     except Exception:  # As above.
         return None
-    digest = hashlib.sha256(stream.getbuffer()).hexdigest()
-    return Description(digest, frozenset(describer.strings), frozenset(describer.modules))
+    return Description(
+        hashlib.sha256(stream.getbuffer()).hexdigest(),
+        frozenset(describer.strings),
+        frozenset(filter(None, map(_own_file, describer.modules))),
+        frozenset(module.__name__ for module in filter(_is_plain, describer.modules)),
+    )
 
 
 def _home(function: Any) -> types.ModuleType | None:
@@ -67,6 +75,11 @@ def _home(function: Any) -> types.ModuleType | None:
 def _own_file(module: types.ModuleType) -> Path | None:
     file = getattr(module, "__file__", None)
     return Path(file) if file and not is_installed(Path(file)) else None
+
+
+def _is_plain(module: types.ModuleType) -> bool:
+    file = _own_file(module)
+    return file is not None and file.suffix == ".py" and not module.__package__
 
 
 @contextlib.contextmanager
@@ -94,7 +107,7 @@ class _Describer(pickle.Pickler):
     def __init__(self, stream: io.BytesIO, home: types.ModuleType | None) -> None:
         super().__init__(stream, protocol=4)
         self.strings: set[str] = set()
-        self.modules: set[Path] = set()
+        self.modules: set[types.ModuleType] = set()
         self._home = home
         self._seen: dict[object, int] = {}
 
@@ -120,40 +133,44 @@ class _Describer(pickle.Pickler):
         if isinstance(value, types.MemberDescriptorType | logging.Logger):
             return [type(value).__name__]
         # A cached or compiled function would be pickled by its name alone.
-        if callable(value) and (wrapped := getattr(value, "__wrapped__", None)):
-            return [wrapped]
+        if callable(value) and not self._is_users(type(value)) and hasattr(value, "__wrapped__"):
+            return [value.__wrapped__]
         return None
+
+    def _is_users(self, value: types.FunctionType | type) -> bool:
+        """Whether a definition is sent as it is in memory, rather than imported by the worker."""
+        module = sys.modules.get(value.__module__)
+        return (
+            module is None or module in (self._home, sys.modules["__main__"]) or _is_plain(module)
+        )
 
     def _definition(self, value: types.FunctionType | type) -> list[Any]:
         if value in self._seen:
             return [self._seen[value]]
         self._seen[value] = len(self._seen)
         module = sys.modules.get(value.__module__)
-        is_users = module is None or module is self._home or module.__name__ == "__main__"
-        if module and not is_users:
-            held = _closure(value) if isinstance(value, types.FunctionType) else []
-            return [module, value.__qualname__, held if "<locals>" in value.__qualname__ else []]
+        if module and module is not self._home and module.__name__ != "__main__":
+            self.modules.add(module)
+        if not self._is_users(value):
+            is_made = isinstance(value, types.FunctionType) and "<locals>" in value.__qualname__
+            return [value.__module__, value.__qualname__, _closure(value) if is_made else []]
+        members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
         if isinstance(value, type):
-            members = [item for item in vars(value).items() if item[0] not in _CLASS_BOOKKEEPING]
             return [[*value.__bases__], members]
         used = sorted(_global_names(value.__code__) & value.__globals__.keys())
         known = [(name, value.__globals__[name]) for name in used]
-        return [value.__code__, value.__defaults__, value.__kwdefaults__, _closure(value), known]
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return [value.__code__, defaults, _closure(value), known, members]
 
     def _use(self, module: types.ModuleType) -> list[Any]:
-        """Note a module's file, and return the settings that a script may have changed in it."""
-        file = _own_file(module)
-        if file is None:
+        self.modules.add(module)
+        if module in self._seen or not _is_plain(module):
             return []
-        self.modules.add(file)
-        return [
-            (name, value)
-            for name, value in vars(module).items()
-            if isinstance(value, int | float | str) and not name.startswith("__")
-        ]
+        self._seen[module] = len(self._seen)
+        return [item for item in vars(module).items() if not item[0].startswith("__")]
 
 
-def _closure(function: types.FunctionType) -> list[Any]:
+def _closure(function: Any) -> list[Any]:
     return [cell.cell_contents for cell in function.__closure__ or ()]
 
 

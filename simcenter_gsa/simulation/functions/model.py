@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, cast
 
+from simcenter_gsa.simulation.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.functions.returns import call
 from simcenter_gsa.simulation.processes import Supervisor, last_lines
 from simcenter_gsa.simulation.runs import Batch, Failure, Outcome, Variables
@@ -59,7 +60,8 @@ class PythonModel:
     variables: Variables
     vectorized: bool
     folder: Path
-    """The function's current folder."""
+    """The function's current folder, unless each call has its own."""
+    workdirs: Workdirs | None
     import_path: tuple[str, ...]
     timeout: float | None
 
@@ -93,6 +95,12 @@ class WorkerPool:
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
 
     def run(self, batch: Batch) -> Outcome:
+        if self._model.workdirs is None:
+            return self._call(batch, None)
+        folder = self._model.workdirs.make(batch, self._model.variables)
+        return replace(self._call(batch, folder), folder=folder.name)
+
+    def _call(self, batch: Batch, folder: Path | None) -> Outcome:
         try:
             worker = self._idle.get_nowait()
         except queue.Empty:
@@ -100,7 +108,7 @@ class WorkerPool:
             if failure := worker.load():
                 worker.close()
                 return failure
-        outcome = worker.ask(batch.x, self._model.timeout)
+        outcome = worker.ask((batch.x, folder), self._model.timeout)
         if worker.is_alive:
             self._idle.put(worker)
         else:

@@ -102,5 +102,5 @@ def _numbers(value: Any, name: str) -> np.ndarray:
     if array is None or array.dtype.kind not in "biuf":
         raise UnusableOutput(f"the model returned {value!r:.60} for {name}, not real numbers")
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     return array.astype(float)

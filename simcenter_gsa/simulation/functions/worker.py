@@ -20,18 +20,30 @@ def serve() -> None:
     # Python trusts cached code while size and time in seconds agree, which a quick edit defeats.
     sys.dont_write_bytecode = True
     sys.path[:] = dict.fromkeys([*model.import_path, *sys.path])
+    home = model.workdirs.template if model.workdirs else model.folder
+    # A cluster's worker need not have the folder, if the model reads no files.
+    home = home if home.is_dir() else Path(tempfile.gettempdir())
     try:
-        # A cluster's worker need not have the folder, if the model reads no files.
-        os.chdir(model.folder if model.folder.is_dir() else tempfile.gettempdir())
-        os.environ["PWD"] = str(Path.cwd())
+        _enter(home)
         function = model.function.load()
     except (Exception, SystemExit) as error:
         _reply(replies, failure_from(error))
         return
     _reply(replies, None)
     while requests.peek(1):
-        x = pickle.load(requests)
-        _reply(replies, call(function, model.variables, x, model.vectorized))
+        x, folder = pickle.load(requests)
+        if folder:
+            _enter(folder)
+        outcome = call(function, model.variables, x, model.vectorized)
+        if folder:
+            # Windows cannot delete a folder that a process is in.
+            _enter(home)
+        _reply(replies, outcome)
+
+
+def _enter(folder: Path) -> None:
+    os.chdir(folder)
+    os.environ["PWD"] = str(folder)
 
 
 def _take_standard_streams() -> tuple[BufferedReader, IO[bytes]]:

@@ -1,0 +1,103 @@
+"""These tests start the real command and kill it."""
+
+import json
+import signal
+
+import psutil
+import pytest
+
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.simulation import marks
+from tests.simulation.projects import (
+    Project,
+    assert_ended,
+    assert_right,
+    is_running,
+    needs_shell,
+    wait_until,
+)
+
+pytestmark = needs_shell
+
+# From run 7 on, a run hangs for as long as the file `hold` exists when it starts.
+HANG = """if [ $n -ge 7 ] && [ -e "$outside/hold" ]; then
+(while :; do echo 999 > "$PWD/results.out"; sleep 0.01; done) &
+echo $! >> "$outside/pids"; wait
+fi"""
+
+
+@pytest.fixture
+def engine(project):
+    """An engine that has finished six runs and is stuck in two."""
+    project.driver(HANG)
+    project.sampling["samples"] = 40
+    (project.outside / "hold").touch()
+    with project.start() as process:
+        try:
+            wait_until(lambda: len(project.lines("pids")) == 2)
+            (project.outside / "hold").unlink()
+            yield process
+        finally:
+            process.kill()
+
+
+def test_a_killed_study_resumes_to_the_same_result(project, engine, tmp_path):
+    engine.kill()
+    engine.wait()
+    assert_ended(project.lines("pids"))
+    unbroken = Project(tmp_path, "unbroken")
+    unbroken.driver(HANG)
+    unbroken.sampling["samples"] = 40
+    for process in (project.start(), unbroken.start()):
+        messages = process.communicate()[1]
+        assert process.returncode == 0, messages
+    assert sorted(map(int, project.lines("calls"))) == sorted([*range(1, 41), 7, 8])
+    first, second = (
+        json.loads((p.folder / "result.json").read_text()) for p in (project, unbroken)
+    )
+    assert first == second
+
+
+def test_orphans_cannot_spoil_the_resumed_study(project, engine):
+    (watcher,) = [p for p in psutil.Process(engine.pid).children() if marks.__file__ in p.cmdline()]
+    watcher.kill()
+    engine.kill()
+    engine.wait()
+    assert all(map(is_running, project.lines("pids")))
+    assert_right(project.run())
+    assert_ended(project.lines("pids"))
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_an_interrupt_ends_the_runs_and_keeps_the_finished(project, engine, name):
+    engine.send_signal(getattr(signal, name))
+    messages = engine.communicate()[1]
+    assert engine.returncode == 130
+    assert "Traceback" not in messages
+    assert_ended(project.lines("pids"))
+    assert project.new_calls() == 34
+    assert_right(project.run())
+
+
+def test_a_second_engine_is_refused_and_disturbs_nothing(project, engine):
+    with pytest.raises(InputError, match=f"process {engine.pid}") as caught:
+        project.run()
+    assert caught.value.code == "study-locked"
+    assert all(map(is_running, project.lines("pids")))
+
+
+def test_a_python_model_in_mid_run_dies_with_the_engine(project):
+    project.function(
+        """if os.path.exists(outside + "/hold") and os.path.getsize(outside + "/calls") > 25:
+    with open(outside + "/pids", "a") as pids:
+        pids.write(f"{os.getpid()}\\n")
+    time.sleep(600)"""
+    )
+    (project.outside / "hold").touch()
+    with project.start() as process:
+        wait_until(lambda: len(project.lines("pids")) == 2)
+        process.kill()
+    assert_ended(project.lines("pids"))
+    (project.outside / "hold").unlink()
+    assert_right(project.run())
+    assert project.calls == 12 + 2
