@@ -28,13 +28,13 @@ def normal_correlation(
 ) -> np.ndarray:
     """Convert a symmetric (inputs, inputs) matrix in which constants are uncorrelated."""
     pairs = np.triu(physical, 1) != 0
-    involved = np.flatnonzero(pairs.any(axis=0) | pairs.any(axis=1))
-    series = _hermite_series({int(index): marginals[index] for index in involved}, len(names))
+    involved = np.flatnonzero(pairs.any(axis=0) | pairs.any(axis=1)).tolist()
+    series = _hermite_series({index: marginals[index] for index in involved}, len(names))
     powers = np.vander(_SCORE_CORRELATIONS, series.shape[1] + 1, increasing=True)[:, 1:]
     normal = np.eye(len(names))
     unattainable = []
     for first in involved:
-        partners = np.flatnonzero(pairs[first])
+        partners = np.flatnonzero(pairs[first]).tolist()
         curves = (series[first] * series[partners]) @ powers.T
         for second, curve in zip(partners, curves, strict=True):
             wanted = physical[first, second]

@@ -24,9 +24,11 @@ class Datasets:
         self._template_dir = template_dir or folder / "templatedir"
         self._findings = findings
         self.loaded: dict[str, np.ndarray] = {}
+        self.files: list[Path] = []
 
     def load(self, variable: Mapping[str, Any]) -> np.ndarray:
-        self.loaded[variable["name"]] = _read_numbers(self._find(variable))
+        self.files.append(self._find(variable))
+        self.loaded[variable["name"]] = _read_numbers(self.files[-1])
         return self.loaded[variable["name"]]
 
     def _find(self, variable: Mapping[str, Any]) -> Path:

@@ -1,5 +1,6 @@
 """From the `Model` block to a ModelSpec."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from simcenter_gsa.errors import InputError
@@ -18,7 +19,7 @@ _PLAIN_KEYS = {
 }
 
 
-def read_model(job: Checked, folder: Path, findings: Findings) -> ModelSpec:
+def read_model(job: Checked, folder: Path, findings: Findings, defaults: ModelSpec) -> ModelSpec:
     def path_of(key: str, written: str | None, start: Path = folder) -> Path | None:
         if written:
             with findings.collecting():
@@ -37,7 +38,8 @@ def read_model(job: Checked, folder: Path, findings: Findings) -> ModelSpec:
             InputError("invalid-value", "Model has both 'driver' and 'python'. Keep one.")
         )
     stated = {field: job.get("Model", key) for field, key in _PLAIN_KEYS.items()}
-    return ModelSpec(
+    return replace(
+        defaults,
         driver=driver,
         template_dir=template_dir,
         python_file=path_of("python", python_file.strip()),

@@ -21,7 +21,7 @@ from simcenter_gsa.job.model import read_model
 from simcenter_gsa.job.options import settings_from_job
 from simcenter_gsa.job.paths import existing_file
 from simcenter_gsa.job.schema import Checked, job_schema
-from simcenter_gsa.job.spec import ImportedTables, Job, Sampling
+from simcenter_gsa.job.spec import ImportedTables, Job, ModelSpec, Sampling
 from simcenter_gsa.job.spelling import abbreviated, did_you_mean, fold
 from simcenter_gsa.job.variables import LawReader
 
@@ -35,6 +35,7 @@ def load_job(
     *,
     folder: Path | None = None,
     sampling_only: bool = False,
+    model_defaults: ModelSpec | None = None,
 ) -> Job:
     """Read a job file or dictionary, and raise one InputError with all that is wrong in it.
 
@@ -52,7 +53,7 @@ def load_job(
         _require_sensitivity(job, findings.subject)
 
     method = job.get(*_SOURCE, "method")
-    model = read_model(job, folder, findings)
+    model = read_model(job, folder, findings, model_defaults or ModelSpec())
     law_reader = LawReader(
         job, findings, folder, model.template_dir, placeholders=method == _IMPORT
     )
@@ -72,7 +73,8 @@ def load_job(
     findings.raise_errors()
     assert runs is not None
     notices = tuple(dict.fromkeys(findings.notices))
-    return Job(path, folder, law, outputs, settings, runs, model, notices)
+    data_files = tuple(law_reader.datasets.files)
+    return Job(path, folder, law, outputs, settings, runs, model, notices, data_files)
 
 
 def declared_law(

@@ -66,3 +66,5 @@ class Job:
     source: ImportedTables | Sampling
     model: ModelSpec = ModelSpec()
     notices: tuple[Notice, ...] = ()
+    data_files: tuple[Path, ...] = ()
+    """The files behind inputs of input type `Dataset`."""

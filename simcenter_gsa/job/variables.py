@@ -36,7 +36,7 @@ class LawReader:
     ) -> None:
         self._job = job
         self._findings = findings
-        self._datasets = Datasets(folder, template_dir, findings)
+        self.datasets = Datasets(folder, template_dir, findings)
         self._placeholders = placeholders
         self._names = tuple(
             job.get(_KEY, index, "name", default=f"entry {index + 1}")
@@ -69,7 +69,7 @@ class LawReader:
         variable = self._job.get(_KEY, index)
         if variable is not None and "distribution" in variable:
             with self._checking(f"Input '{self._names[index]}': "):
-                return marginal_of(variable, self._datasets, self._findings)
+                return marginal_of(variable, self.datasets, self._findings)
         return None
 
     def require_distributions(self) -> None:
@@ -91,7 +91,7 @@ class LawReader:
             return {}  # That member's own fault has been reported.
         columns = {
             name: data
-            for name, data in self._datasets.loaded.items()
+            for name, data in self.datasets.loaded.items()
             if isinstance(law_of[name], Discrete)
         }
         return dependence.data_groups(groups, self._names, columns)

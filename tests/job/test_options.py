@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.job import settings_from_options, settings_record
+
+UNUSUAL = Settings(
+    "mc", 3, 0.8, True, True, 5, "janon2014", "homma1996", (("a",), ("b", "c")), "No", 0.9
+)
+
+
+def test_none_means_the_default():
+    assert settings_from_options({"seed": None, "groups": None, "gmm": None}) == Settings()
+
+
+def test_options_go_by_the_names_of_the_fields():
+    assert settings_from_options(vars(UNUSUAL)) == UNUSUAL
+
+
+def test_the_record_uses_the_keys_of_the_job_and_reads_back():
+    record = settings_record(UNUSUAL)
+    assert record["gmm"] == {"maxComponents": 5}
+    assert record["groups"] == [["a"], ["b", "c"]]
+    assert (record["confidenceLevel"], record["PCAvarianceRatio"]) == (0.8, 0.9)
+    assert settings_from_options(record) == UNUSUAL
+
+
+@pytest.mark.parametrize(
+    "groups", ["{a}, { b,c }", ["a", ("b", "c")], [["a"], np.array(["b", "c"])]]
+)
+def test_groups_as_text_or_lists(groups):
+    assert settings_from_options({"groups": groups}).groups == UNUSUAL.groups
+
+
+def test_values_are_tidied_as_in_a_job():
+    options = {"method": "PCE", "seed": np.int64(4), "perform_pca": True, "PCAvarianceRatio": "N/A"}
+    assert settings_from_options(options) == Settings(method="pce", seed=4, perform_pca="Yes")
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"secnd_order": True}, "Did you mean 'second_order'?"),
+        ({"gmm": {"maxComponent": 2}}, "'gmm.maxComponents'"),
+        ({"gmm": 2}, "gmm must be a dictionary"),
+        ({"zzz": 1}, "The options are method, seed"),
+        ({"method": "gmn"}, "Did you mean 'gmm'?"),
+        ({"seed": -1}, "seed is -1, but must be at least 0"),
+        ({"seed": np.random.default_rng(0)}, "must be a whole number"),
+        ({"confidence_level": 95}, "above 0 and below 1"),
+        ({"groups": "a,b"}, "braces"),
+        ({"groups": [["a", "a"]]}, "repeats a name"),
+        ({"second_order": True, "secondOrder": False}, "given twice"),
+    ],
+)
+def test_a_bad_option_is_refused_with_a_remedy(options, expected):
+    with pytest.raises(InputError) as caught:
+        settings_from_options(options)
+    assert expected in caught.value.message
