@@ -63,12 +63,14 @@ def false_alarm_rate(rows: int) -> float:
     return float(np.clip(2 / rows, 5e-4, 0.02))
 
 
-def dependent_pairs(x: np.ndarray, text_columns: Collection[int]) -> np.ndarray:
-    """A symmetric boolean matrix of the inputs that the sample shows to be linked."""
+def dependent_pairs(x: np.ndarray, text_columns: Collection[int], level: float) -> np.ndarray:
+    """A symmetric boolean matrix of the inputs that the sample shows to be linked.
+
+    `level` is about the chance of finding any link among independent inputs.
+    """
     rows, inputs = x.shape
     if inputs < 2:
         return np.zeros((inputs, inputs), dtype=bool)
-    level = false_alarm_rate(rows)
     pairs = inputs * (inputs - 1) // 2
     others = ~np.eye(inputs, dtype=bool)
     scores = rank_scores(x)

@@ -112,7 +112,9 @@ def _settle_dependence(
 ) -> tuple[list[Copula], list[int]]:
     """The dependent sets, and the inputs whose declared dependence the table refutes."""
     sample = x[: max(2_000, _MOST_CELLS_FOR_DEPENDENCE // x.shape[1])]
-    linked = dependence.dependent_pairs(sample, law.text_columns)
+    linked = dependence.dependent_pairs(
+        sample, law.text_columns, dependence.false_alarm_rate(len(sample))
+    )
     upheld, contradicted = [], []
     for copula in stated:
         if _upheld(copula, sample, law):

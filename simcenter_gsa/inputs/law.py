@@ -22,7 +22,7 @@ class Points:
     """The independent uniform numbers behind `x`."""
     x: np.ndarray
 
-    def __getitem__(self, rows: slice) -> Points:
+    def __getitem__(self, rows: np.ndarray) -> Points:
         return Points(self.u[rows], self.x[rows])
 
 

@@ -1,0 +1,1 @@
+"""The routes from samples to indices: arrays in, an `Estimate` out; no files, no printing."""

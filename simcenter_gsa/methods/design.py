@@ -1,0 +1,83 @@
+"""Recognise a pick-and-freeze design, or any rows that share coordinates, from the inputs alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+_FEWEST_FAMILIES = 4
+_LARGEST_FAMILY = 4_002
+_PROBE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    layout: str
+    rows: np.ndarray
+    """(members, families) row numbers. Members 0 and 1 are the base samples A and B."""
+    from_b: np.ndarray
+    """(members, inputs): which columns each member takes from B; the rest are A's."""
+
+    def member(self, from_b: np.ndarray) -> int | None:
+        found = np.flatnonzero((self.from_b == from_b).all(axis=1))
+        return int(found[0]) if len(found) else None
+
+    def covers(self, group: np.ndarray) -> bool:
+        return self.member(group) is not None or self.member(~group) is not None
+
+
+def recognise_design(x: np.ndarray) -> Design | None:
+    """Every row of a family must take each column, exactly, from one of its two base rows."""
+    for layout, rows in _arrangements(len(x)):
+        if _sources(x, rows[:, :_PROBE], strict=False) is not None:
+            from_b = _sources(x, rows, strict=True)
+            if from_b is not None:
+                return Design(layout, np.ascontiguousarray(rows), from_b)
+    return None
+
+
+def _arrangements(count: int) -> Iterator[tuple[str, np.ndarray]]:
+    numbers = np.arange(count)
+    for size in range(3, min(count // _FEWEST_FAMILIES, _LARGEST_FAMILY) + 1):
+        if count % size == 0:
+            by_family = numbers.reshape(-1, size).T
+            yield "blocks", numbers.reshape(size, -1)
+            yield "families", by_family
+            yield "interleaved", by_family[[0, size - 1, *range(1, size - 1)]]
+
+
+def _sources(x: np.ndarray, rows: np.ndarray, strict: bool) -> np.ndarray | None:
+    a, b = x[rows[0]], x[rows[1]]
+    # A grid repeats values too, but there a base column is constant or the same in both.
+    if strict and ((a == b).all(axis=0) | (a == a[0]).all(axis=0) | (b == b[0]).all(axis=0)).any():
+        return None
+    from_b = np.empty((len(rows), x.shape[1]), dtype=bool)
+    for member, numbers in enumerate(rows):
+        values = x[numbers]
+        from_b[member] = (values == b).all(axis=0)
+        if not (from_b[member] | (values == a).all(axis=0)).all():
+            return None
+    return from_b
+
+
+def family_labels(x: np.ndarray) -> np.ndarray:
+    """One label per row, the same for repeated rows and for what is left of a broken design."""
+    rows, inputs = x.shape
+    firsts = []
+    for column in x.T:
+        values, first, position = np.unique(column, return_index=True, return_inverse=True)
+        if len(values) == rows:
+            return np.arange(rows)
+        # Only finely resolved values tell: coarse ones tie by chance.
+        if len(values) >= 20 and np.diff(values).min() < np.ptp(values) / (20 * len(values)):
+            firsts.append(first[position])
+    # Spread the lowest row number along shared values; a family is only a few links across.
+    labels = np.arange(rows)
+    for first in firsts * 3:
+        np.minimum.at(labels, first, labels.copy())
+        labels = labels[first]
+    sizes = np.bincount(labels)
+    in_families = len(firsts) > 1 and 20 <= np.count_nonzero(sizes) <= 0.6 * rows
+    return labels if in_families and sizes.max() <= 4 * inputs + 50 else np.arange(rows)

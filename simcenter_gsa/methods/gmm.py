@@ -1,0 +1,157 @@
+"""Indices from Gaussian mixtures of inputs and output (Hu and Mahadevan 2019).
+
+The main index of a group is Var E[y | x_u] / Var y. Its total index is one minus the same ratio
+for all the other inputs, so on this route noise counts towards every total.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcenter_gsa.inputs.law import Law
+from simcenter_gsa.inputs.marginals import Discrete
+from simcenter_gsa.methods.mixtures import Fitted, MixtureBatch
+from simcenter_gsa.methods.moments import (
+    Moment,
+    batch_errors,
+    covariance,
+    per_output,
+    products,
+    ratio_errors,
+    with_pooled,
+)
+from simcenter_gsa.methods.problem import Estimate, Indices, Problem, Question
+
+_MOST_ROWS = 50_000
+_MOST_PRODUCT_CELLS = 3e7
+_MOST_BATCH_CELLS = 4e6
+_ROWS_PER_DIMENSION = 5
+_MOST_LEVELS_AS_INDICATORS = 5
+_FOLDS = 3
+_ERROR_BATCHES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class _Regressions:
+    """Arrays whose first axes are (subset of inputs, component of the output)."""
+
+    fitted: np.ndarray
+    held_out: np.ndarray
+    components: np.ndarray
+    converged: np.ndarray
+
+
+def estimate(problem: Problem, question: Question, max_components: int) -> Estimate:
+    x, owner = _encoded(problem.x[:_MOST_ROWS], problem.law)
+    rows = min(
+        len(x), max(2_000, int(2 * _MOST_PRODUCT_CELLS / (x.shape[1] + problem.y.shape[1]) ** 2))
+    )
+    y = problem.y[:rows] - problem.y[:rows].mean(axis=0)
+    groups = question.groups
+    subsets = np.vstack([groups, ~groups, np.ones(groups.shape[1], dtype=bool)])
+    found = _regress(x[:rows], y, subsets[:, owner], max_components)
+
+    lost = with_pooled(problem, problem.lost)
+    batches = min(_ERROR_BATCHES, rows // 2)
+    whole = Moment(covariance(y, y), batch_errors(products(y, y), batches))
+    variance = per_output(problem, whole.value) + lost
+    moments, misses = [], []
+    for fitted, held_out in zip(found.fitted, found.held_out, strict=True):
+        mean = fitted.T - fitted.mean(axis=1)
+        influence = products(mean, 2 * y - mean)
+        moments.append(Moment(covariance(mean, mean), batch_errors(influence, batches)))
+        misses.append(covariance(y - held_out.T, y - held_out.T))
+    closed = per_output(problem, np.array([m.value for m in moments])) / variance[:, None]
+    score = 1 - (per_output(problem, np.array(misses)) + lost[:, None]) / variance[:, None]
+    error = question.critical_value * np.hypot(
+        ratio_errors(problem, moments, whole, variance), 2 / rows
+    )
+
+    # A held-out score is a floor under the true share; what even the mixture of all inputs misses
+    # may be missing from any other.
+    missed = np.clip(1 - score[:, -1:], 0, 1)
+    low = np.minimum(np.maximum(np.minimum(closed, score) - error, 0), closed)
+    high = np.maximum(np.minimum(closed + error + missed, 1), closed)
+    main, total = slice(len(groups)), slice(len(groups), -1)
+    indices = {
+        "main": Indices(closed[:, main], low[:, main], high[:, main]),
+        "total": Indices(1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]),
+    }
+    per_subset = {
+        "components": found.components.max(axis=1),
+        "converged": found.converged.all(axis=1),
+        "heldOutScore": score[-1],
+    }
+    details = {
+        k: {"main": v[main].tolist(), "total": v[total].tolist()} for k, v in per_subset.items()
+    }
+    return Estimate(indices, {**details, "rowsFitted": rows}, held_out_error=missed[:, 0])
+
+
+def _encoded(x: np.ndarray, law: Law) -> tuple[np.ndarray, np.ndarray]:
+    """Standardised columns, with indicators for categories, and the input behind each column."""
+    parts = []
+    for marginal, column in zip(law.marginals, x.T, strict=True):
+        part = column[:, None]
+        if isinstance(marginal, Discrete):
+            values = np.unique(column)
+            if marginal.labels is not None or len(values) <= _MOST_LEVELS_AS_INDICATORS:
+                part = (part == values[min(1, len(values) - 1) :]).astype(float)
+        parts.append((part - part.mean(axis=0)) / (part.std(axis=0) + 1e-300))
+    return np.hstack(parts), np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+
+
+def _regress(
+    x: np.ndarray, y: np.ndarray, subsets: np.ndarray, max_components: int
+) -> _Regressions:
+    scale = y.std(axis=0) + 1e-300
+    table = np.hstack([x, y / scale])
+    shape = (len(subsets), y.shape[1])
+    found = _Regressions(
+        np.zeros((*shape, len(y))),
+        np.zeros((*shape, len(y))),
+        np.ones(shape, int),
+        np.ones(shape, bool),
+    )
+    by_size = defaultdict(list)
+    for subset, output in np.ndindex(shape):
+        if subsets[subset].any():
+            by_size[int(subsets[subset].sum())].append((subset, output))
+    for size, tasks in by_size.items():
+        most = int(np.clip(len(y) // (_ROWS_PER_DIMENSION * (size + 1)), 1, max_components))
+        step = max(1, int(_MOST_BATCH_CELLS / (most * max(len(y), size**2))))
+        for at in range(0, len(tasks), step):
+            where = np.array(tasks[at : at + step])
+            columns = [[*np.flatnonzero(subsets[s]), x.shape[1] + k] for s, k in where]
+            _fill(found, where, MixtureBatch(table, np.array(columns)), most)
+    found.fitted[:] *= scale[:, None]
+    found.held_out[:] *= scale[:, None]
+    return found
+
+
+def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int) -> None:
+    fits = [batch.fit(components) for components in range(1, most + 1)]
+    best = np.argmin([fit.bic for fit in fits], axis=0)
+    for choice, fit in enumerate(fits):
+        mixtures = np.flatnonzero(best == choice)
+        if len(mixtures):
+            cells = tuple(where[mixtures].T)
+            found.fitted[cells] = batch.conditional_means(mixtures, fit.gaussians.take(mixtures))
+            found.held_out[cells] = _cross_validated(batch, mixtures, fit)
+            found.components[cells] = choice + 1
+            found.converged[cells] = fit.converged[mixtures]
+
+
+def _cross_validated(batch: MixtureBatch, mixtures: np.ndarray, fit: Fitted) -> np.ndarray:
+    """Predict each fold from components re-estimated on the other folds."""
+    membership, _ = batch.expect(mixtures, fit.gaussians.take(mixtures))
+    fold_of_row = np.arange(batch.rows) * _FOLDS // batch.rows
+    predictions = np.empty((len(mixtures), batch.rows))
+    for fold in range(_FOLDS):
+        unseen = fold_of_row == fold
+        gaussians = batch.maximise(mixtures, membership * ~unseen)
+        predictions[:, unseen] = batch.conditional_means(mixtures, gaussians)[:, unseen]
+    return predictions

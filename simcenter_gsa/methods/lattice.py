@@ -1,0 +1,41 @@
+"""Quasi-Monte Carlo points for integrating a surrogate: shifted and folded rank-1 lattices.
+
+They stand in for `scipy.stats.qmc`, whose import alone takes longer than a small analysis.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+SHIFTS = 4
+# Primes near powers of two, each with a primitive root.
+_ROOTS = {257: 3, 521: 3, 1021: 10, 2053: 2, 4093: 2, 8191: 17, 16381: 2}
+
+
+def lattice_points(at_most: float, dimension: int, rng: np.random.Generator) -> np.ndarray:
+    """`SHIFTS` independent copies of one lattice, stacked; their scatter measures the error."""
+    size = max((p for p in _ROOTS if p * SHIFTS <= 1.03 * at_most), default=min(_ROOTS))
+    lattice = np.outer(np.arange(size), _generator(size, dimension)) % size / size
+    shifted = (lattice + rng.random((SHIFTS, 1, dimension))) % 1
+    # Folding makes a smooth integrand periodic, which is what a lattice needs.
+    return np.clip(1 - np.abs(2 * shifted - 1), 1e-10, 1 - 1e-10).reshape(-1, dimension)
+
+
+@lru_cache(maxsize=16)
+def _generator(size: int, dimension: int) -> np.ndarray:
+    """The fast component-by-component construction of Nuyens and Cools (2006)."""
+    powers = np.array([pow(_ROOTS[size], k, size) for k in range((size - 1) // 2)])
+    fraction = powers / size
+    kernel = 2 * np.pi**2 * (fraction**2 - fraction + 1 / 6)
+    spectrum = np.fft.rfft(kernel)
+    weight = min(0.1, 1 / dimension)
+    product, chosen = np.ones(len(powers)), []
+    for _ in range(dimension):
+        error = np.fft.irfft(spectrum * np.fft.rfft(product).conj(), len(powers))
+        # Rounding keeps the choice among equally good components the same on every machine.
+        best = int(np.argmin(np.round(error - error.min(), 9)))
+        chosen.append(powers[best])
+        product *= 1 + weight * np.roll(kernel, -best)
+    return np.array(chosen)

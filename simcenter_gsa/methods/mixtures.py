@@ -1,0 +1,149 @@
+"""Many small Gaussian mixtures, fitted at once by EM.
+
+A Gaussian's log-density is linear in the products of pairs of columns, and those products are
+also its sufficient statistics. So each step of EM, for every mixture, is one matrix product.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_REGULARISATION = 1e-6
+_TOLERANCE = 1e-3
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """Arrays whose first two axes are (mixture, component)."""
+
+    weights: np.ndarray
+    means: np.ndarray
+    covariances: np.ndarray
+
+    def take(self, mixtures: np.ndarray) -> Gaussians:
+        return Gaussians(self.weights[mixtures], self.means[mixtures], self.covariances[mixtures])
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    gaussians: Gaussians
+    bic: np.ndarray
+    converged: np.ndarray
+
+
+class MixtureBatch:
+    """Mixture s describes `table[:, columns[s]]`, whose last column is the one to predict."""
+
+    def __init__(self, table: np.ndarray, columns: np.ndarray) -> None:
+        self.rows, self._size = len(table), columns.shape[1]
+        self._table = np.vstack([table.T, np.ones(self.rows)])
+        self._columns = columns
+        extended = np.column_stack([columns, np.full(len(columns), table.shape[1])])
+        self._upper = np.triu_indices(self._size + 1)
+        first, second = extended[:, self._upper[0]], extended[:, self._upper[1]]
+        codes = np.minimum(first, second) * len(self._table) + np.maximum(first, second)
+        needed, position = np.unique(codes, return_inverse=True)
+        self._position = position.reshape(codes.shape)
+        self._products = self._table[needed // len(self._table)]
+        self._products *= self._table[needed % len(self._table)]
+
+    def fit(self, components: int) -> Fitted:
+        everyone = np.arange(len(self._columns))
+        membership = self._initial_membership(components)
+        gaussians = self.maximise(everyone, membership)
+        likelihood = np.full(len(everyone), -np.inf)
+        running = everyone
+        for _ in range(_MOST_STEPS):
+            membership, now = self.expect(running, gaussians.take(running))
+            settled = (np.abs(now - likelihood[running]) < _TOLERANCE) | (components == 1)
+            likelihood[running] = now
+            running, membership = running[~settled], membership[~settled]
+            if not len(running):
+                break
+            update = self.maximise(running, membership)
+            gaussians.weights[running], gaussians.means[running] = update.weights, update.means
+            gaussians.covariances[running] = update.covariances
+        parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
+        bic = parameters * np.log(self.rows) - 2 * self.rows * likelihood
+        # A component with fewer rows than dimensions fits them perfectly and predicts nothing.
+        if components > 1:
+            bic[gaussians.weights.min(axis=1) * self.rows < self._size + 1] = np.inf
+        return Fitted(gaussians, bic, ~np.isin(everyone, running))
+
+    def _initial_membership(self, components: int) -> np.ndarray:
+        """Lloyd's k-means, started from equal slices along the leading principal axis."""
+        everyone = np.arange(len(self._columns))
+        membership = np.ones((len(everyone), 1, self.rows))
+        if components == 1:
+            return membership
+        axis = np.linalg.eigh(self.maximise(everyone, membership).covariances)[1][..., -1]
+        along = self._linear(everyone, axis, np.zeros((len(everyone), 1)))[:, 0]
+        edges = np.quantile(along, np.arange(1, components) / components, axis=1)
+        labels = (along > edges[:, :, None]).sum(axis=0)
+        for _ in range(4):
+            membership = (labels[:, None] == np.arange(components)[:, None]).astype(float)
+            means = self.maximise(everyone, membership).means
+            labels = self._linear(everyone, means, -np.sum(means**2, axis=2) / 2).argmax(axis=1)
+        return (labels[:, None] == np.arange(components)[:, None]).astype(float)
+
+    def maximise(self, mixtures: np.ndarray, membership: np.ndarray) -> Gaussians:
+        """`membership` is (mixtures, components, rows)."""
+        count, components, _ = membership.shape
+        sums = (membership.reshape(-1, self.rows) @ self._products.T).reshape(count, components, -1)
+        own = np.take_along_axis(sums, self._position[mixtures, None], axis=2)
+        moments = np.empty((count, components, self._size + 1, self._size + 1))
+        moments[..., self._upper[0], self._upper[1]] = own
+        moments[..., self._upper[1], self._upper[0]] = own
+        sizes = moments[..., -1, -1] + 1e-12
+        moments /= sizes[..., None, None]
+        means = moments[..., -1, :-1]
+        covariances = moments[..., :-1, :-1] - means[..., None] * means[..., None, :]
+        covariances += _REGULARISATION * np.eye(self._size)
+        return Gaussians(sizes / sizes.sum(axis=1, keepdims=True), means, covariances)
+
+    def expect(
+        self, mixtures: np.ndarray, gaussians: Gaussians, size: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Memberships and mean log-likelihoods, judged by the first `size` columns."""
+        size = size or self._size
+        means, covariances = gaussians.means[..., :size], gaussians.covariances[..., :size, :size]
+        precisions = np.linalg.inv(covariances)
+        pull = (precisions @ means[..., None])[..., 0]
+        form = np.zeros((*means.shape[:2], self._size + 1, self._size + 1))
+        form[..., :size, :size] = -precisions * (1 - np.eye(size) / 2)
+        form[..., :size, -1] = pull
+        spread = np.linalg.slogdet(covariances)[1] + size * np.log(2 * np.pi)
+        form[..., -1, -1] = np.log(gaussians.weights) - (np.sum(pull * means, axis=2) + spread) / 2
+        slopes = np.zeros((*means.shape[:2], len(self._products)))
+        own = form[..., self._upper[0], self._upper[1]]
+        np.put_along_axis(slopes, self._position[mixtures, None], own, axis=2)
+        logs = (slopes.reshape(-1, len(self._products)) @ self._products).reshape(
+            *means.shape[:2], -1
+        )
+        peak = logs.max(axis=1, keepdims=True)
+        logs -= peak
+        # Single precision is ample for a probability, and its exponential is much faster.
+        membership = np.exp(np.maximum(logs, -60).astype(np.float32)).astype(float)
+        total = membership.sum(axis=1, keepdims=True)
+        membership /= total
+        return membership, (peak + np.log(total)).mean(axis=(1, 2))
+
+    def conditional_means(self, mixtures: np.ndarray, gaussians: Gaussians) -> np.ndarray:
+        """(mixtures, rows): the mean of the last column given the others, in closed form."""
+        membership, _ = self.expect(mixtures, gaussians, self._size - 1)
+        covariances, means = gaussians.covariances, gaussians.means
+        slopes = np.zeros_like(means)
+        slopes[..., :-1] = np.linalg.solve(covariances[..., :-1, :-1], covariances[..., :-1, -1:])[
+            ..., 0
+        ]
+        lines = self._linear(mixtures, slopes, means[..., -1] - np.sum(slopes * means, axis=2))
+        return np.einsum("skn,skn->sn", membership, lines)
+
+    def _linear(self, mixtures: np.ndarray, slopes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        spread = np.zeros((*slopes.shape[:2], len(self._table)))
+        np.put_along_axis(spread, self._columns[mixtures, None], slopes, axis=2)
+        spread[..., -1] = offsets
+        return (spread.reshape(-1, len(self._table)) @ self._table).reshape(*slopes.shape[:2], -1)

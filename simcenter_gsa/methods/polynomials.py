@@ -1,0 +1,136 @@
+"""Functions of one input that are orthonormal for its law."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
+
+_BOUNDED_DEGREE = 60
+_UNBOUNDED_DEGREE = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Given by the recurrence b[k] p[k+1](t) = (t - a[k]) p[k](t) - b[k-1] p[k-1](t)."""
+
+    variable: Callable[[np.ndarray], np.ndarray]
+    a: np.ndarray
+    b: np.ndarray
+    ordered = True
+
+    @property
+    def size(self) -> int:
+        return len(self.a)
+
+    def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
+        """(degree, points): the polynomials of degree 1 and up."""
+        t = self.variable(x)
+        values = np.empty((degree + 1, len(t)))
+        values[0] = 1.0
+        for k in range(degree):
+            earlier = self.b[k - 1] * values[k - 1] if k else 0.0
+            values[k + 1] = ((t - self.a[k]) * values[k] - earlier) / self.b[k]
+        return values[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """A complete basis for finitely many values, as a table."""
+
+    values: np.ndarray
+    table: np.ndarray
+    ordered: bool
+    """Whether later functions are rougher, so that the search may take them in order."""
+
+    @property
+    def size(self) -> int:
+        return len(self.table)
+
+    def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
+        return self.table[:degree, np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)]
+
+
+Basis = Polynomials | Contrasts
+
+
+def natural_basis(law: Marginal, rows: int) -> Basis:
+    """Legendre or Hermite polynomials (of the logarithm, for log-laws), or the law's own."""
+    if isinstance(law, Discrete):
+        return _contrasts(law)
+    if isinstance(law, Empirical):
+        return _stieltjes(law.ppf(np.linspace(0, 1, 4001)[1::2]), np.ones(2000), _UNBOUNDED_DEGREE)
+    if law.family in ("uniform", "loguniform"):
+        return rank_basis(law, rows)
+    if law.family in ("norm", "lognorm"):
+        steps = np.arange(1.0, _UNBOUNDED_DEGREE + 1)
+        return Polynomials(_normal_score(law), np.zeros(len(steps)), np.sqrt(steps))
+    # The trapezoid rule on normal scores converges fast for any smooth quantile function.
+    scores = np.linspace(-7.5, 7.5, 601)
+    return _stieltjes(law.ppf(special.ndtr(scores)), np.exp(-(scores**2) / 2), _UNBOUNDED_DEGREE)
+
+
+def rank_basis(law: Marginal, rows: int) -> Basis:
+    """Legendre polynomials of the input's probability level: bounded, whatever its tails."""
+    if isinstance(law, Discrete):
+        return _contrasts(law)
+    degree = int(min(_BOUNDED_DEGREE, 1.5 * np.sqrt(rows)))
+    if isinstance(law, Empirical):
+        # Tied values keep the levels from being uniform.
+        distinct = np.unique(law.ordered)
+        levels = law.cdf(distinct)
+        nodes = np.interp(law.ppf(np.linspace(0, 1, 4001)[1::2]), distinct, levels)
+        inner = _stieltjes(nodes, np.ones(len(nodes)), degree)
+        return Polynomials(
+            lambda x: inner.variable(np.interp(x, distinct, levels)), inner.a, inner.b
+        )
+    steps = np.arange(1.0, degree + 1)
+    return Polynomials(
+        lambda x: 2 * law.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
+    )
+
+
+def has_tails(law: Marginal) -> bool:
+    """Whether the natural basis and the rank basis differ."""
+    if isinstance(law, Continuous):
+        return law.family not in ("uniform", "loguniform")
+    return isinstance(law, Empirical)
+
+
+def _normal_score(law: Continuous) -> Callable[[np.ndarray], np.ndarray]:
+    *shapes, location, scale = law.parameters
+    if law.family == "norm":
+        return lambda x: (x - location) / scale
+    return lambda x: np.log(np.maximum((x - location) / scale, 1e-300)) / shapes[0]
+
+
+def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomials:
+    weights = weights / weights.sum()
+    centre = weights @ nodes
+    spread = np.sqrt(weights @ (nodes - centre) ** 2)
+    t = (nodes - centre) / spread
+    a: list[float] = []
+    b: list[float] = []
+    earlier, current = np.zeros_like(t), np.ones_like(t)
+    for _ in range(max(1, min(degree, len(np.unique(nodes)) // 3))):
+        a.append(weights @ (t * current**2))
+        following = (t - a[-1]) * current - (b[-1] if b else 0.0) * earlier
+        b.append(np.sqrt(weights @ following**2))
+        earlier, current = current, following / b[-1]
+    return Polynomials(lambda x: (x - centre) / spread, np.array(a), np.array(b))
+
+
+def _contrasts(law: Discrete) -> Contrasts:
+    count = len(law.values)
+    if law.labels is None:
+        t = (law.values - law.values[0]) / (np.ptp(law.values) or 1.0) * 2 - 1
+        start = np.polynomial.legendre.legvander(t, count - 1)
+    else:
+        start = np.column_stack([np.ones(count), np.eye(count)[:, :-1]])
+    root = np.sqrt(law.weights)[:, None]
+    table = (np.linalg.qr(root * start)[0] / root)[:, 1:].T
+    return Contrasts(law.values, table, ordered=law.labels is None and count > 8)

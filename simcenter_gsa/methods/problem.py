@@ -1,0 +1,97 @@
+"""What every route is given, and what every route returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from simcenter_gsa.inputs.law import Law
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    input_names: tuple[str, ...]
+    groups: np.ndarray
+    """(groups, inputs) boolean: the members of each group."""
+    confidence: float = 0.95
+    second_order: bool = False
+    shapley: bool = False
+    seed: int = 0
+
+    @property
+    def critical_value(self) -> float:
+        return NormalDist().inv_cdf((1 + self.confidence) / 2)
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The pairs of groups that have a second-order index: those with no input in common."""
+        overlap = self.groups.astype(float) @ self.groups.T > 0
+        return [(int(i), int(j)) for i, j in np.argwhere(np.triu(~overlap, 1))]
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream that depends on the seed and the purpose, not on what else has run."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Outputs scaled to unit variance and written as `y @ loadings`; one output is 1 by 1."""
+
+    x: np.ndarray
+    """(rows, inputs), in random order, with the rows of a family next to each other."""
+    y: np.ndarray
+    """(rows, components), centred."""
+    law: Law
+    loadings: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+    weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    """Each output's share of the outputs' summed variance."""
+    lost: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    """The share of each output's variance that the components leave out."""
+    zero: float | None = None
+    """Where zero lies on the scale of `y`, for a single output that never changes sign."""
+    family_size: float = 1.0
+    """The mean number of rows that share coordinates."""
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """Arrays of shape (outputs + 1, indices). The last row is pooled over the outputs."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def reach(self) -> np.ndarray:
+        """Per row, the largest distance from an index to an end of its interval."""
+        return np.maximum(self.value - self.low, self.high - self.value).max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The mean response at a few values of one input."""
+
+    x: np.ndarray
+    mean: np.ndarray
+    """(values, components), on the scale of `Problem.y`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    indices: dict[str, Indices]
+    """`main` and `total`; on request `shapley`, and `secondOrder` for `Question.pairs`."""
+    details: dict[str, Any]
+    """The route's own diagnostics, ready for JSON."""
+    held_out_error: np.ndarray | None = None
+    """Per row of the indices, the share of variance missed on rows that the fit did not see."""
+    unexplained: np.ndarray | None = None
+    """Per row of the indices, the part of that share which is noise."""
+    curves: list[Curve] | None = None
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.maximum(self.indices["main"].reach, self.indices["total"].reach)

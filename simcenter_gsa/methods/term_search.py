@@ -1,0 +1,201 @@
+"""Choose the terms of a sparse expansion by greedy orthogonal least squares.
+
+The pool of candidates grows around the terms already chosen, so high degrees are reached only in
+the directions that need them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from simcenter_gsa.methods.polynomials import Basis
+
+Term = tuple[tuple[int, int], ...]
+"""Pairs of (input, degree), ascending by input; the empty term is the constant."""
+
+_MOST_TERMS = 500
+_MOST_INPUTS_IN_A_TERM = 6
+_MOST_POOL_CELLS = 12_000_000
+_PARTNERS = 12
+
+
+class TermTable:
+    """The values of any term at fixed points."""
+
+    def __init__(self, bases: Sequence[Basis], x: np.ndarray, degrees: Sequence[int]) -> None:
+        self._offsets = np.cumsum([0, *degrees]).tolist()
+        factors = [
+            basis.evaluate(x[:, j], degree)
+            for j, (basis, degree) in enumerate(zip(bases, degrees, strict=True))
+            if degree
+        ]
+        self._factors = np.concatenate([np.ones((1, len(x))), *factors])
+
+    def values(self, terms: Sequence[Term]) -> np.ndarray:
+        """(terms, points)"""
+        values = np.empty((len(terms), self._factors.shape[1]))
+        for row, term in zip(values, terms, strict=True):
+            factors = [self._factors[self._offsets[j] + degree] for j, degree in term]
+            if len(factors) < 2:
+                row[:] = factors[0] if factors else 1.0
+                continue
+            np.multiply(factors[0], factors[1], out=row)
+            for factor in factors[2:]:
+                row *= factor
+        return values
+
+
+class _Fit:
+    """A least-squares fit that takes one more column at a time, by an updated QR factorisation."""
+
+    def __init__(self, y: np.ndarray, capacity: int) -> None:
+        self.rows = len(y)
+        self.terms: list[Term] = [()]
+        self._q = np.empty((capacity, self.rows))
+        self._q[0] = self.rows**-0.5
+        self.residual = y - y.mean()
+        self._leverage = np.full(self.rows, 1 / self.rows)
+        self._penalty = 0.0
+        self.scores = [self._score()]
+
+    @property
+    def q(self) -> np.ndarray:
+        return self._q[: len(self.terms)]
+
+    @property
+    def noise(self) -> float:
+        return float(self.residual @ self.residual) / (self.rows - len(self.terms))
+
+    def add(self, term: Term, direction: np.ndarray, norm: float, rivals: int) -> None:
+        """`direction` is the term's unit part outside the span; `norm` its squared length."""
+        self._q[len(self.terms)] = direction
+        self.terms.append(term)
+        self.residual = self.residual - direction * (direction @ self.residual)
+        self._leverage += direction**2
+        # The best of many rivals gains 2 log(rivals / chosen) by luck alone, and a term that the
+        # sample barely sees is free to go wild where the sample does not reach.
+        luck = max(2 * np.log(max(rivals / len(self.terms), 1)) - 2, 1.0)
+        self._penalty += luck / self.rows + max(1 / norm - 3 / self.rows, 0)
+        self.scores.append(self._score())
+
+    def _score(self) -> float:
+        left_out = self.residual / np.maximum(1 - self._leverage, 1e-6)
+        return float(np.log(left_out @ left_out / self.rows + 1e-300)) + self._penalty
+
+
+class _Pool:
+    """Candidate terms, screened in single precision by their correlation with the residual."""
+
+    def __init__(self, table: TermTable, rows: int) -> None:
+        self._table = table
+        self._capacity = max(600, _MOST_POOL_CELLS // rows)
+        self._values = np.empty((self._capacity, rows), dtype=np.float32)
+        self.terms: list[Term] = []
+        self.seen: set[Term] = {()}
+
+    def offer(self, terms: Iterator[Term], residual: np.ndarray) -> None:
+        fresh = [term for term in dict.fromkeys(terms) if term not in self.seen]
+        self.seen.update(fresh)
+        step = self._capacity // 4
+        for start in range(0, len(fresh), step):
+            chunk = fresh[start : start + step]
+            if len(self.terms) + len(chunk) > self._capacity:
+                kept = np.argsort(-self._promise(residual), kind="stable")[: self._capacity // 2]
+                self._values[: len(kept)] = self._values[kept]
+                self.terms = [self.terms[k] for k in kept]
+            values = self._table.values(chunk)
+            values /= np.sqrt(np.einsum("tn,tn->t", values, values))[:, None] + 1e-300
+            self._values[len(self.terms) : len(self.terms) + len(chunk)] = values
+            self.terms += chunk
+
+    def shortlist(self, residual: np.ndarray, count: int) -> list[Term]:
+        best = np.argsort(-self._promise(residual), kind="stable")[:count]
+        return [self.terms[k] for k in best]
+
+    def _promise(self, residual: np.ndarray) -> np.ndarray:
+        unit = (residual / (np.linalg.norm(residual) + 1e-300)).astype(np.float32)
+        return np.abs(self._values[: len(self.terms)] @ unit)
+
+
+def select_terms(
+    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float
+) -> list[Term]:
+    """The terms, constant first, that minimise a penalised leave-one-out error.
+
+    The search ends early once the residual variance is below `tolerance`.
+    """
+    rows = len(y)
+    table = TermTable(bases, x, [basis.size for basis in bases])
+    capacity = int(min(_MOST_TERMS + len(bases), 0.6 * rows))
+    fit, pool = _Fit(y, capacity), _Pool(table, rows)
+    pool.offer(_first_candidates(bases, rows), fit.residual)
+    while len(fit.terms) < capacity and fit.noise > tolerance:
+        size = len(fit.terms)
+        steps = min(max(3, size // 4), capacity - size)
+        shortlist = pool.shortlist(fit.residual, 2 * steps + 40)
+        _take_best(fit, shortlist, table.values(shortlist), steps, len(pool.seen), tolerance)
+        since_best = len(fit.scores) - 1 - int(np.argmin(fit.scores))
+        if len(fit.terms) == size or since_best > max(8, size // 5):
+            break
+        partners = list(dict.fromkeys(j for term in fit.terms for j, _ in term))[:_PARTNERS]
+        for position, term in enumerate(fit.terms[size:], size):
+            inputs = range(len(bases)) if position <= 6 or len(bases) <= _PARTNERS else partners
+            pool.offer(_neighbours(term, bases, inputs), fit.residual)
+    return fit.terms[: int(np.argmin(fit.scores)) + 1]
+
+
+def _take_best(
+    fit: _Fit, terms: Sequence[Term], values: np.ndarray, steps: int, rivals: int, tolerance: float
+) -> None:
+    values -= (values @ fit.q.T) @ fit.q
+    norms = np.einsum("tn,tn->t", values, values)
+    first = len(fit.terms)
+    for _ in range(steps):
+        usable = norms > 1e-7 * fit.rows
+        safe = np.where(usable, norms, 1.0)
+        gains = ((values @ fit.residual) ** 2 - fit.noise * fit.rows) / safe
+        best = int(np.argmax(np.where(usable, gains, -np.inf)))
+        if not usable[best] or fit.noise <= tolerance:
+            return
+        added = fit.q[first:]
+        direction = values[best] - (added @ values[best]) @ added
+        direction /= np.linalg.norm(direction)
+        fit.add(terms[best], direction, norms[best], rivals)
+        norms -= (values @ direction) ** 2
+        norms[best] = 0.0
+
+
+def _first_candidates(bases: Sequence[Basis], rows: int) -> Iterator[Term]:
+    """Each input alone, and every low-degree product while there are not too many."""
+    count = len(bases)
+    for j, basis in enumerate(bases):
+        highest = (
+            min(basis.size, 4 + rows // 50 // max(1, count // 5)) if basis.ordered else basis.size
+        )
+        yield from (((j, degree),) for degree in range(1, highest + 1))
+    if count <= 150:
+        varying = [j for j, basis in enumerate(bases) if basis.size]
+        yield from (((i, 1), (j, 1)) for i, j in combinations(varying, 2))
+    total = 3
+    while total <= 8 and comb(count + total, total) <= rows / 2:
+        for inputs in combinations_with_replacement(range(count), total):
+            term = tuple((j, inputs.count(j)) for j in sorted(set(inputs)))
+            if all(degree <= bases[j].size for j, degree in term):
+                yield term
+        total += 1
+
+
+def _neighbours(term: Term, bases: Sequence[Basis], inputs: Sequence[int]) -> Iterator[Term]:
+    """Steps of two as well as one, since an even or odd response skips every other degree."""
+    degrees = dict(term)
+    for j in {*inputs, *degrees} if len(term) < _MOST_INPUTS_IN_A_TERM else degrees:
+        now, size = degrees.get(j, 0), bases[j].size
+        nearby = (now - 2, now - 1, now + 1, now + 2) if bases[j].ordered else range(size + 1)
+        others = [pair for pair in term if pair[0] != j]
+        for degree in nearby:
+            if 0 <= degree <= size:
+                yield tuple(sorted([*others, (j, degree)] if degree else others))
