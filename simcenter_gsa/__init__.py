@@ -1,1 +1,45 @@
-"""Sobol sensitivity indices for simulation data."""
+"""Which uncertain inputs drive a simulation's outputs: Sobol indices with honest intervals.
+
+The names here are the whole public API; the modules below are private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simcenter_gsa._version import __version__
+from simcenter_gsa.errors import GsaError, InputError, ModelError
+
+if TYPE_CHECKING:
+    from simcenter_gsa.engine import analyze, run
+    from simcenter_gsa.results.result import Result, load
+
+__all__ = [
+    "GsaError",
+    "InputError",
+    "ModelError",
+    "Result",
+    "__version__",
+    "analyze",
+    "load",
+    "run",
+]
+
+_HOMES = {
+    "analyze": "engine",
+    "run": "engine",
+    "Result": "results.result",
+    "load": "results.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` does not wait for NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

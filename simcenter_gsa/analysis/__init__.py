@@ -1,0 +1,1 @@
+"""From samples to the body of the result: screen, fit, choose a route, and explain."""
