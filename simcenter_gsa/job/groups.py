@@ -1,6 +1,7 @@
 """Groups of input names, written as "{a},{b,c}" or as lists."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -62,12 +63,16 @@ def _check_repeats(groups: Groups, key: str) -> None:
             raise InputError("invalid-groups", f"{key} has the group {shown} twice. Keep one.")
 
 
+def _squeezed(name: str) -> str:
+    return "".join(unicodedata.normalize("NFC", name).split())
+
+
 def _input_named(member: str, names: Sequence[str], key: str) -> str:
     if member in names:
         return member
-    squeezed = "".join(member.split())
-    matches = [name for name in names if "".join(name.split()) == squeezed] or [
-        name for name in names if "".join(name.split()).casefold() == squeezed.casefold()
+    squeezed = _squeezed(member)
+    matches = [name for name in names if _squeezed(name) == squeezed] or [
+        name for name in names if _squeezed(name).casefold() == squeezed.casefold()
     ]
     if len(matches) == 1:
         return matches[0]

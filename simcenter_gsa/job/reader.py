@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -137,7 +138,8 @@ def _check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Fi
 
 def _read_settings(job: Checked, law: DeclaredLaw, findings: Findings) -> Settings:
     settings = settings_from_job(job, findings)
-    if not law.names:
+    is_named = [job.sound("randomVariables", index, "name") for index in range(len(law.names))]
+    if not (is_named and all(is_named)):
         return settings
     groups = resolve_groups(settings.groups, law.names, "RVsensitivityGroup", findings)
     return replace(settings, groups=groups)
@@ -182,6 +184,6 @@ def _check_study(
         raise InputError(
             "no-varying-input", "Every input is a constant. Give at least one a distribution."
         )
-    if settings.method == "mc":
+    if settings.method == "mc" and set(law.names).issuperset(chain(*settings.groups)):
         groups = settings.groups or tuple((name,) for name in law.names)
         check_separable(law, [tuple(map(law.names.index, group)) for group in groups])

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
@@ -12,7 +13,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 def fold(word: str) -> str:
     """Drop what tells no two keywords apart: letter case, spaces, hyphens and the like."""
-    return re.sub(r"[\s_'’-]", "", word).casefold()
+    return re.sub(r"[\s_'’-]", "", unicodedata.normalize("NFKC", word)).casefold()
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
