@@ -1,0 +1,1 @@
+"""A drop-in engine for the quoFEM desktop GUI: its entry point, its files and its installer."""
