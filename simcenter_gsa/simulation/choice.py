@@ -25,7 +25,7 @@ def check_model(job: Job, options: RunOptions) -> None:
 
 
 def choose_model(job: Job, options: RunOptions) -> Kind:
-    _check_options(options)
+    _check_one_model(options)
     _check_template_dir(job)
     spec = job.model
     variables = Variables(job.inputs.names, labels_of(job), job.outputs)
@@ -58,12 +58,9 @@ def study_path(job: Job, options: RunOptions) -> Path:
     return (beside if beside.exists() or os.access(job.folder, os.W_OK) else Path(name)).resolve()
 
 
-def _check_options(options: RunOptions) -> None:
+def _check_one_model(options: RunOptions) -> None:
     if options.model is not None and options.driver is not None:
         raise InputError("model-conflict", "Both a model and a driver are given. Give only one.")
-    jobs = options.jobs
-    if jobs is not None and not (hasattr(jobs, "__index__") and jobs >= 1):
-        raise InputError("invalid-option", f"jobs must be a whole number from 1, not {jobs!r}.")
 
 
 def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:

@@ -9,6 +9,7 @@ import pickle
 import platform
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -76,11 +77,22 @@ class ClusterExecutor:
                 self._client.cancel(list(self._submitted))
                 self._end_runs()
         if self._owns_client:
-            self._client.close()
+            with _silenced(logging.getLogger("distributed.client")):
+                self._client.close()
 
     def _end_runs(self) -> None:
         """Ours, and those that an engine which was killed has left running."""
         self._client.run(_end_on_worker, self._session[0], on_error="ignore")
+
+
+@contextlib.contextmanager
+def _silenced(logger: logging.Logger) -> Iterator[None]:
+    """A client that is closed while it tries to reconnect logs a traceback."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _connect(scheduler: str | Client) -> Client:

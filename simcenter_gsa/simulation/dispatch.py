@@ -70,8 +70,9 @@ class Dispatcher:
         self._tidy(outcome)
 
     def _submit(self) -> None:
-        """A run starts only once an earlier one is in the journal, so a kill loses no more."""
-        while self._waiting and len(self._running) < self.executor.capacity:
+        """Ended runs go into the journal first, so a kill loses only those in progress."""
+        capacity = self.executor.capacity
+        while self._waiting and len(self._running) < capacity and self._ended.empty():
             rows, started = self._waiting.popleft(), time.monotonic()
             batch = Batch(rows, self.ledger.x[rows])
             pending = self.executor.submit(batch)

@@ -5,6 +5,9 @@ import shutil
 
 import pytest
 
+from simcenter_gsa.job import load_job
+from simcenter_gsa.simulation import design_of
+from simcenter_gsa.tables import write_table
 from tests.simulation.projects import assert_right, needs_shell
 
 pytestmark = needs_shell
@@ -14,7 +17,7 @@ RESULT = '{\n "formatVersion": 1,\n "status": "ok", "outputs": [%d]}'
 
 @pytest.mark.parametrize("method", ["Monte Carlo", "Sobol"])
 def test_more_samples_run_only_the_new_ones(project, method):
-    project.function()
+    project.driver()
     project.sampling.update(method=method, samples=64)
     assert project.new_calls() == 64
     project.sampling["samples"] = 128
@@ -23,7 +26,7 @@ def test_more_samples_run_only_the_new_ones(project, method):
 
 
 def test_a_pick_and_freeze_design_grows_by_what_is_new(project):
-    project.function()
+    project.driver()
     project.job["GSA"] = {"method": "mc"}
     project.sampling["samples"] = 8
     assert project.new_calls() == 8 * 4
@@ -33,7 +36,7 @@ def test_a_pick_and_freeze_design_grows_by_what_is_new(project):
 
 
 def test_equal_rows_are_separate_runs(project):
-    project.function("return time.perf_counter_ns()")
+    project.driver(after="echo $$ > results.out")
     coin = {"distribution": "Discrete", "Values": [0, 1], "Weights": [1, 1]}
     project.job["randomVariables"] = [{"name": name, **coin} for name in "ab"]
     first = project.run().y.tolist()
@@ -85,10 +88,12 @@ def test_the_users_other_work_beside_the_driver_changes_nothing(project):
     for name in ("notes.md", "run.log", "figure.png"):
         project.write(name, "before")
     project.write("answer.json", RESULT % 1)
+    write_table(project.folder / "drawn.csv", design_of(load_job(project.save())))
     project.run()
     for name in ("notes.md", "run.log", "figure.png", "design.csv", "plots.py"):
         project.write(name, "after")
     project.write("answer.json", RESULT % 2)
+    (project.folder / "drawn.csv").unlink()
     project.job["GSA"] = {"shapley": True, "seed": 7}
     project.job["UQ"]["RVsensitivityGroup"] = "{a,b}"
     project.job["EDP"] = [{"name": "renamed"}]

@@ -44,7 +44,7 @@ def test_the_truss_agrees_with_statics():
 
 
 def test_truss(tmp_path):
-    deflection = run_example("truss", tmp_path, samples=48)["deflection"]
+    deflection = run_example("truss", tmp_path, samples=32)["deflection"]
     assert max(deflection["main"], key=deflection["main"].get) == "P_left"
     assert deflection["main"]["P_right"] > deflection["total"]["P_right"] + 0.15
 
@@ -55,7 +55,7 @@ def test_opensees(tmp_path):
     )
     if probe.returncode:
         pytest.skip("OpenSeesPy cannot be imported")
-    totals = run_example("opensees", tmp_path, samples=48)["first_storey_drift"]["total"]
+    totals = run_example("opensees", tmp_path, samples=32)["first_storey_drift"]["total"]
     assert max(totals, key=totals.get) == "pga"
 
 

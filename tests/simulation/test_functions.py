@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 from simcenter_gsa.errors import InputError, ModelError
+from simcenter_gsa.job import load_job
+from simcenter_gsa.simulation import design_of
 from simcenter_gsa.simulation.functions.callables import describe
 from tests.simulation.projects import assert_right
 
@@ -17,8 +19,7 @@ def rows_where(condition):
 
 
 def test_a_crash_a_hang_and_an_exception_each_fail_one_run(project, capfd):
-    project.function()
-    a = project.run().x[:, 0].tolist()
+    a = design_of(load_job(project.save())).x[:, 0].tolist()
     project.function(
         f"""print("chatter"); os.write(1, b"more chatter\\n")
 if a == {a[1]}: os._exit(7)

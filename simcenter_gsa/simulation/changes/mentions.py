@@ -18,6 +18,7 @@ from pathlib import Path, PurePath
 _LARGEST_TEXT = 2**20
 _WORD = re.compile(r"[\w.+-]+")
 _PATH = re.compile(r'"([^"\n]+)"|\'([^\'\n]+)\'|([^\s"\'<>|;&()=]+)')
+_NUMBERS = re.compile(r"[+-]?\.?\d[\d.,eE+-]*")
 _PACKAGE = Path(__file__).resolve().parents[2]
 _CODE_SUFFIXES = {".py", ".tcl", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".m", ".r", ".jl", ".awk"}
 
@@ -58,7 +59,8 @@ class Mentions:
             if path.suffix == ".py" or re.match(rb"#![^\n]*python", data):
                 self._read_python(parse(data, path))
             elif b"\0" not in data:
-                self.add("".join(match) for match in _PATH.findall(os.fsdecode(data)))
+                found = map("".join, _PATH.findall(os.fsdecode(data)))
+                self.add(text for text in found if not _NUMBERS.fullmatch(text))
 
     def cover(self, name: PurePath) -> bool:
         """Whether a file or folder is named in full, or by a pattern such as '*.txt'."""

@@ -19,11 +19,12 @@ from simcenter_gsa.simulation.drivers.template import Template, contents, is_mod
 from simcenter_gsa.simulation.folders import is_own_name
 
 _LARGEST_JOB = 2**24
-_HEAD_BYTES = 4096
+_BLOCK_BYTES = 4096
 # These keys of a job choose the rows and the analysis; a run's outputs do not depend on them.
 _STUDY_KEYS = {"UQ", "GSA", "Model", "randomVariables", "correlationMatrix", "formatVersion"}
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/bin", "/usr/bin", "/usr/lib", "/usr/share")
 _RESULT = re.compile(rb'\s*\{\s*"formatVersion":\s*\d+,\s*"status":')
+_DESIGN = re.compile(rb"(\xef\xbb\xbf)?run,.*\n1,")
 _REPORT = re.compile(rb'<meta name="generator" content="simcenter-gsa')
 _DOCUMENT = re.compile(
     r"\..*|.*~|nohup\.out|slurm-.*\.out|(readme|notes).*|thumbs\.db"
@@ -135,13 +136,10 @@ def _has_content(path: Path) -> bool:
 
 def _is_candidate(path: Path) -> bool:
     """False for folders and for what the engine itself writes."""
-    try:
-        if is_own_name(path.name) or not path.is_file() or _is_our_stream(path):
-            return False
-        with path.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-    except OSError:
+    is_file = os.path.isfile(path)  # noqa: PTH113 - Path.is_file raises if access is denied
+    if is_own_name(path.name) or not is_file or _is_our_stream(path):
         return False
+    head = _block(path, 0)
     return is_code(path) or not (_RESULT.match(head) or _REPORT.search(head))
 
 
@@ -156,15 +154,20 @@ def _is_our_stream(path: Path) -> bool:
 def _is_paperwork(path: Path) -> bool:
     script = getattr(sys.modules["__main__"], "__file__", None)
     is_our_caller = script is not None and path == Path(script).absolute()
-    return is_our_caller or bool(_DOCUMENT.fullmatch(path.name)) or _job_in(path) is not None
+    is_document = bool(_DOCUMENT.fullmatch(path.name)) or _job_in(path) is not None
+    return is_our_caller or is_document or _DESIGN.match(_block(path, 0)) is not None
 
 
 def _is_table(path: Path) -> bool:
     """Numbers name no files, and a folder of records would take long to search."""
+    return re.fullmatch(rb"[\s\d.,;eEdD+-]+", _block(path, 1)) is not None
+
+
+def _block(path: Path, number: int) -> bytes:
     with contextlib.suppress(OSError), path.open("rb") as stream:
-        stream.seek(_HEAD_BYTES)
-        return re.fullmatch(rb"[\s\d.,;eEdD+-]+", stream.read(_HEAD_BYTES)) is not None
-    return False
+        stream.seek(number * _BLOCK_BYTES)
+        return stream.read(_BLOCK_BYTES)
+    return b""
 
 
 def _job_in(path: Path) -> dict[str, Any] | None:

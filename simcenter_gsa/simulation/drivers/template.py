@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 import stat
@@ -16,6 +17,9 @@ from simcenter_gsa.simulation.folders import JOURNAL, LOCK, is_own_name
 SOLVER_LOGS = ("workflow.err", "ops.out")
 DRIVER_LOG = "driver.log"
 MAX_FILES = 50_000
+
+_log = logging.getLogger(__name__)
+_LARGE_BYTES = 200e6
 
 # What a trial run by hand leaves in the template must not pass for the work of a real one.
 _LEFTOVERS = {PARAMS, RESULTS, DRIVER_LOG, *SOLVER_LOGS}
@@ -47,7 +51,11 @@ class Template:
 
     def freeze(self, copy: Path) -> None:
         """Make the copy from which all runs start, so that edits cannot reach a running study."""
-        for name, source in self.entries().items():
+        entries = self.entries()
+        size = sum(path.stat().st_size for path in entries.values())
+        if size > _LARGE_BYTES:
+            _log.warning("Each run copies all %.0f MB of %s.", size / 1e6, self.folder)
+        for name, source in entries.items():
             target = copy / name
             if source.is_dir():
                 target.mkdir(parents=True, exist_ok=True)

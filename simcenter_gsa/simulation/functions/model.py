@@ -116,9 +116,14 @@ class WorkerPool:
         return outcome
 
     def close(self) -> None:
+        idle = []
         with contextlib.suppress(queue.Empty):
             while True:
-                self._idle.get_nowait().close()
+                idle.append(self._idle.get_nowait())
+        for worker in idle:
+            worker.dismiss()
+        for worker in idle:
+            worker.close()
         self._supervisor.close()
 
 
@@ -167,15 +172,18 @@ class _Worker:
             self._printed.seek(0)
         return reply
 
-    def close(self) -> None:
+    def dismiss(self) -> None:
         """Let the worker leave by itself, so that files which the model holds open are written."""
+        with contextlib.suppress(OSError):
+            self._requests.close()
+
+    def close(self) -> None:
         self._wait()
         self._replies.close()
         self._printed.close()
 
     def _wait(self) -> None:
-        with contextlib.suppress(OSError):
-            self._requests.close()
+        self.dismiss()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._child.process.wait(_SECONDS_TO_LEAVE)
         self._child.process.kill()
