@@ -1,6 +1,7 @@
 """Bytes to text, for files saved by any editor or spreadsheet."""
 
 import codecs
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -22,11 +23,14 @@ _CODE_PAGES = (
 # What the non-ASCII words of a text look like when the code page is the right one.
 _SCRIPTS = (
     ("cp1251", re.compile("[А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁ]{1,3}[а-яё]?|[°№]С?")),
-    ("cp949", re.compile("[가-힣]+")),
+    ("euc-kr", re.compile("[가-힣]+")),
     ("gb2312", re.compile("[一-鿿α-ωΑ-Ω（）°℃]+")),
     ("cp932", re.compile("[一-鿿ぁ-ヿα-ωΑ-Ω（）°℃]+")),
 )
-_SAMPLE_BYTES = 2**16
+_LATIN_OR_GREEK = re.compile("[\u00a0-\u017f\u0391-\u03c9]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 2**16
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -49,13 +53,20 @@ def decode(data: bytes, path: Path, expected: Iterable[str] = ()) -> tuple[str, 
         text, encoding = _decode_code_page(data.removeprefix(codecs.BOM_UTF8), expected)
     # DOS tools end a file with Ctrl-Z, and a crash can leave it padded with zeros.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text or _CONTROL.search(text, 0, _SAMPLE_BYTES):
+    _refuse_binary(text, path)
+    return text, encoding
+
+
+def _refuse_binary(text: str, path: Path) -> None:
+    control = _CONTROL.search(text, 0, _SAMPLE_CHARACTERS)
+    position = control.start() if control else text.find("\x00")
+    if position >= 0:
+        line = text.count("\n", 0, position) + 1
         raise InputError(
             "unreadable-text",
-            f"{path} holds binary data where text was expected. Check that it is the right file, "
-            "and save it as UTF-8 text.",
+            f"{path} is not plain text: line {line} holds the control character "
+            f"{text[position]!r}. Check that it is the right file, and save it as UTF-8 text.",
         )
-    return text, encoding
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -71,11 +82,20 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str]:
-    sample = b"\n".join(line for line in data[:_SAMPLE_BYTES].splitlines() if not line.isascii())
+    accented = (line for line in data.splitlines() if not line.isascii())
+    sample = b"\n".join(itertools.islice(accented, _SAMPLE_LINES))
+    mixed = sample.decode("utf-8", "surrogateescape")
+    if len(_LATIN_OR_GREEK.findall(mixed)) >= len(_STRAY_BYTE.findall(mixed)):
+        text = _STRAY_BYTE.sub(_as_cp1252, data.decode("utf-8", "surrogateescape"))
+        return text, "cp1252 mixed with utf-8"
     for encoding in (_page_with_names(sample, expected), _page_by_script(sample), "cp1252"):
         if encoding and (text := _try_decoding(data, encoding)):
             return text, encoding
     return data.decode("latin-1"), "latin-1"
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _page_with_names(sample: bytes, expected: Iterable[str]) -> str | None:

@@ -27,10 +27,10 @@ def samples_from_arrays(
     if y is None:
         return from_one_table(first, request)
     second = table_from_data(y, "Y")
-    if second.width == 1 and getattr(y, "ndim", 2) == 1:
-        # Arithmetic on one column of X leaves that column's name on the result.
-        if outputs or second.name(0) in (first.names or ()):
-            second.names = None
+    # Arithmetic on one column of X leaves that column's name on the resulting Series.
+    is_series = hasattr(y, "iloc") and y.ndim == 1
+    if is_series and (outputs or second.name(0) in (first.names or ())):
+        second.names = None
     has_ids = find_keys(first, second, request.names) is not None
     rows = None if has_ids else _pair_by_index(x, y, first, second)
     return from_two_tables(first, second, request, rows)

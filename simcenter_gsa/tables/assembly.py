@@ -107,7 +107,7 @@ def _input_matrix(
         if column in table.texts or declared:
             x[:, position], labels[position] = read_labels(table, column, declared)
     x[np.isinf(x)] = np.nan
-    for position in np.flatnonzero(np.isnan(x[0])):
+    for position in np.flatnonzero(np.isnan(x[0])).tolist():
         if np.isnan(x[:, position]).all():
             raise InputError(
                 "empty-column",

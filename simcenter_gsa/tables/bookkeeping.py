@@ -5,6 +5,7 @@ also its name, say that it is bookkeeping.
 """
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,23 +16,26 @@ from simcenter_gsa.tables.table import Table
 
 RUN_ID = "run id"
 COUNTER = "row counter"
+EMPTY = "empty"
 
 _COUNTED = (
     "run|sample|sim|simulation|eval|evaluation|case|trial|reali[sz]ation|iter|iteration|job|row"
     "|experiment|test|obs|observation|analysis|lauf|versuch|essai"
 )
 _NUMBER = "id|no|nr|num|number|idx|index|name"
-_ID_NAME = re.compile(rf"({_COUNTED})s? ?({_NUMBER}|#)?|{_NUMBER}|uu?id|#|n°|№|level 0")
+_ID_NAME = re.compile(rf"({_COUNTED}) ?({_NUMBER})?|{_NUMBER}|.* id|uu?id|#|n°|№|level 0")
 _SURE_ID_NAME = re.compile(rf"(run|eval) ?({_NUMBER})?|idx")
 _UNNAMED = re.compile(r"|unnamed( \d+)+|rownames")
 _DATE_NAME = re.compile(r"((run|start|end) ?)?(date|datum|fecha|date ?time|time ?stamp)")
-_NOTE_NAME = re.compile(r"notes?|comments?|remarks?|description|status|interface|host(name)?")
+_NOTE_NAME = re.compile(r"notes?|comments?|remarks?|description|hostname")
+_STATUS = re.compile(r"ok|done|success(ful)?|finished|completed?|fail(ed)?|error|timeout", re.I)
 _FILE_NAME = re.compile(r"((out|output|result|results|log|run) ?)?(file ?(name|path)?|path|folder)")
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m|z|utc|[+-]\d\d:?\d\d)?"
 _DATE = re.compile(
-    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d{{4}}|\d\d)|\d\d?[-. ]+{_MONTH}[- ]\d{{2,4}}"
-    rf"|{_MONTH} \d\d?,? \d{{4}})([t ,]+{_CLOCK})?|{_CLOCK}",
+    rf"(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d{{4}}|\d\d)"
+    rf"|\d\d?[-. ]+{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    rf"([t ,]+{_CLOCK})?|{_CLOCK}",
     re.IGNORECASE,
 )
 _FEWEST_COUNTED_ROWS = 10
@@ -39,24 +43,23 @@ _FEWEST_COUNTED_ROWS = 10
 
 def bookkeeping_kind(table: Table, column: int) -> str | None:
     """What kind of bookkeeping a column is; None if it may be a variable."""
+    if table.width == 1:
+        return None
     name = loose(table.name(column))
     if column in table.texts:
         return _text_kind(table, column, name)
-    if table.format in ("array", "npy", "bin") and table.names is None:
-        return None
+    if table.names is None and table.lines is None:
+        return None  # Nobody numbers the rows of a bare array.
     values = table.values[:, column]
+    if column in table.blank_columns and not name:
+        return EMPTY
+    if table.names and (_UNNAMED.fullmatch(name) or _NOTE_NAME.fullmatch(name)):
+        share_missing = np.isnan(values).mean()
+        if share_missing > 0.5:
+            return EMPTY if share_missing == 1 else "note"
     if _DATE_NAME.fullmatch(name):
         return "date"
-    if not name or _NOTE_NAME.fullmatch(name) or _UNNAMED.fullmatch(name):
-        if np.isnan(values[0]) and np.isnan(values).all() and (table.names or column == 0):
-            return "empty"
-    if not float(values[0]).is_integer():
-        return None
-    if _is_id_name(table, column, name) and _are_ids(values, bool(_SURE_ID_NAME.fullmatch(name))):
-        return RUN_ID
-    if name in ("seed", "random seed") and _are_ids(values, sure=False):
-        return "random seed"
-    return COUNTER if counts_rows(values) and table.rows >= _FEWEST_COUNTED_ROWS else None
+    return _whole_number_kind(table, column, name) if float(values[0]).is_integer() else None
 
 
 def is_unnamed(table: Table, column: int) -> bool:
@@ -67,8 +70,11 @@ def counts_rows(values: np.ndarray) -> bool:
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def are_distinct_integers(values: np.ndarray) -> bool:
-    return _are_ids(values, sure=False) and len(np.unique(values)) == len(values)
+def are_serial_numbers(values: np.ndarray) -> bool:
+    """Distinct whole numbers that fill most of their range."""
+    if not _are_whole(values) or np.ptp(values) >= 2 * len(values):
+        return False
+    return len(np.unique(values)) == len(values)
 
 
 def follows_rows(y: np.ndarray) -> bool:
@@ -83,37 +89,68 @@ def follows_rows(y: np.ndarray) -> bool:
     return False
 
 
-def _is_id_name(table: Table, column: int, name: str) -> bool:
-    if _UNNAMED.fullmatch(name):
-        return table.names is not None
-    return bool(_ID_NAME.fullmatch(name))
+def _whole_number_kind(table: Table, column: int, name: str) -> str | None:
+    values = table.values[:, column]
+    if _has_id_name(table, name) and _are_ids(values[np.isfinite(values)], name):
+        return RUN_ID
+    if name in ("seed", "random seed") and _are_whole(values) and _hardly_repeat(values):
+        return "random seed"
+    return COUNTER if counts_rows(values) and table.rows >= _FEWEST_COUNTED_ROWS else None
 
 
-def _are_ids(values: np.ndarray, sure: bool) -> bool:
-    """Whole numbers that hardly repeat; under a name such as "run", batches may restart them."""
-    known = values[np.isfinite(values)]
-    if len(known) < 0.9 * len(values) or (known != np.round(known)).any():
+def _has_id_name(table: Table, name: str) -> bool:
+    return table.names is not None and bool(_ID_NAME.fullmatch(name) or _UNNAMED.fullmatch(name))
+
+
+def _are_ids(values: np.ndarray, name: str) -> bool:
+    """Under a name such as "run" the count may start again; under "case" it must not."""
+    if not _are_whole(values):
         return False
-    steps = np.diff(known)
-    if (steps > 0).all() or (sure and (steps == 1).mean() > 0.8):
+    steps = np.diff(values)
+    if (steps > 0).all():
         return True
-    return len(np.unique(known)) >= (0.5 if sure else 0.95) * len(known)
+    if _SURE_ID_NAME.fullmatch(name) or _UNNAMED.fullmatch(name):
+        return (steps == 1).mean() > 0.8 or len(np.unique(values)) >= len(values) / 2
+    return _hardly_repeat(values) and (name.endswith("id") or np.ptp(values) < 3 * len(values))
+
+
+def _are_whole(values: np.ndarray) -> bool:
+    return bool(((values == np.round(values)) & (np.abs(values) < 2.0**63)).all())
+
+
+def _hardly_repeat(values: np.ndarray) -> bool:
+    return len(np.unique(values)) >= 0.95 * len(values)
 
 
 def _text_kind(table: Table, column: int, name: str) -> str | None:
     cells = table.texts[column]
     filled = [cell for cell in map(str.strip, cells) if cell]
     distinct = set(filled)
-    sample = [cell for cell in filled[:200] if not is_missing(cell)]
-    if sum(bool(_DATE.fullmatch(cell)) for cell in sample) > 0.8 * len(sample):
-        return "date"
     unique = len(distinct) >= 0.95 * len(cells)
-    if _is_id_name(table, column, name) and unique:
+    sample = [cell for cell in filled[:200] if not is_missing(cell)]
+    if _are_dates(sample, name):
+        return "date"
+    if _has_id_name(table, name) and unique:
         return RUN_ID
-    if not is_categorical(cells[:2000]):
+    if _NOTE_NAME.fullmatch(name) or (len(filled) < len(cells) / 2 and is_unnamed(table, column)):
+        return "note"
+    if not is_categorical(cells):
         return None
-    if _FILE_NAME.fullmatch(name):
+    if _FILE_NAME.fullmatch(name) and all(re.search(r"[./\\]", cell) for cell in sample):
         return "file name"
-    if _NOTE_NAME.fullmatch(name) or len(filled) < 0.5 * len(cells):
+    if name == "interface" and (len(distinct) == 1 or loose(table.name(0)) == "eval id"):
+        return "Dakota's interface"
+    if name == "status" and all(_STATUS.fullmatch(cell) for cell in distinct):
+        return "status of the run"
+    if len(filled) < len(cells) / 2:
         return "note"
     return "different text in every row" if unique and len(cells) >= _FEWEST_COUNTED_ROWS else None
+
+
+def _are_dates(cells: Sequence[str], name: str) -> bool:
+    """A few recurring values without a year, such as the slopes 1:20 and 1:50, are categories."""
+    dates = [cell for cell in cells if _DATE.fullmatch(cell)]
+    if len(dates) <= 0.8 * len(cells):
+        return bool(_DATE_NAME.fullmatch(name))
+    has_year = re.search(r"(19|20)\d\d", dates[0])
+    return bool(has_year or _DATE_NAME.fullmatch(name)) or len(set(dates)) > min(20, len(dates) / 2)

@@ -7,19 +7,23 @@ so the two cannot disagree about a file.
 
 import io
 import warnings
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from simcenter_gsa.tables.cells import is_missing
 from simcenter_gsa.tables.columns import parse_plain
 from simcenter_gsa.tables.grid import is_summary_word, set_column
-from simcenter_gsa.tables.separators import SPACES, Dialect
+from simcenter_gsa.tables.splitting import MIXED, SPACES, Dialect
 from simcenter_gsa.tables.table import Table
 
-BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**20
 # pandas spends more on each column than on a thousand cells.
 WIDE_COLUMNS = 2_000
+_MOST_ODD_CELLS = 100
 _MISSING = ("", "NaN", "nan", "-nan", "NA", "N/A", "#N/A", "#DIV/0!", "-nan(ind)")
 
 
@@ -27,7 +31,12 @@ def read_bulk(stream: BinaryIO, top: Table, dialect: Dialect) -> Table | None:
     """The whole table that starts like `top`, or None if it needs a closer look."""
     assert top.lines is not None
     first_line = top.lines[0]
-    if top.lines[-1] - first_line != top.rows - 1:
+    interrupted = any(row["line"] > first_line for row in top.assumed["rowsLeftOut"])
+    if interrupted or top.lines[-1] - first_line != top.rows - 1 or dialect.separator == MIXED:
+        return None
+    stream.seek(0)
+    # pandas would take a zero byte for the end of its cell.
+    if any(b"\0" in block for block in blocks_of(stream)):
         return None
     stream.seek(0)
     for _ in range(first_line - 1):
@@ -35,14 +44,19 @@ def read_bulk(stream: BinaryIO, top: Table, dialect: Dialect) -> Table | None:
     read = _read_wide if top.width > WIDE_COLUMNS else _read_long
     try:
         values, texts = read(stream, top, dialect)
-    except (ValueError, Warning):
+    except (ValueError, LookupError, Warning):
         return None
     if not _only_runs(values, texts, top, dialect):
         return None
     table = replace(top, values=values, texts={}, lines=range(first_line, first_line + len(values)))
     for column, cells in texts.items():
-        set_column(table, column, cells, top.assumed["decimalMark"])
+        set_column(table, column, cells, dialect.mark)
+    table.blank_columns = {c for c in top.blank_columns if np.isnan(values[:, c]).all()}
     return table
+
+
+def blocks_of(stream: BinaryIO | io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(lambda: stream.read(_BLOCK_BYTES), b"")
 
 
 def _read_long(
@@ -100,8 +114,7 @@ def _check_cell_count(stream: BinaryIO, separator: str, rows: int, width: int) -
     if separator == SPACES:
         cells = sum(len(line.split()) for line in stream)
     else:
-        blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
-        cells = rows + sum(block.count(separator.encode()) for block in blocks)
+        cells = rows + sum(block.count(separator.encode()) for block in blocks_of(stream))
     if cells != rows * width:
         raise ValueError("rows of different lengths")
 
@@ -116,24 +129,36 @@ def _read_wide(
     values = np.empty((rows, top.width))
     texts: dict[int, list[str]] = {column: [] for column in top.texts}
     separator = None if dialect.separator == SPACES else dialect.separator
+    mark = top.assumed["decimalMark"]
+    odd: dict[int, dict[int, str]] = defaultdict(dict)
     for row in range(rows):
-        line = stream.readline().decode(top.assumed["encoding"]).rstrip("\r\n")
+        line = stream.readline().decode(top.assumed["encoding"]).strip("\ufeff\r\n")
         cells = line.split(separator)
         if '"' in line or len(cells) < top.width or "".join(cells[top.width :]).strip():
             raise ValueError("a row that is not plain")
         for column, column_cells in texts.items():
             column_cells.append(cells[column])
             cells[column] = ""
-        values[row] = _plain_row(cells[: top.width], top.assumed["decimalMark"])
+        values[row] = _read_row(cells[: top.width], mark, odd[row])
+    for column in {column for row_cells in odd.values() for column in row_cells}:
+        spelt = [repr(value).replace(".", mark) for value in values[:, column].tolist()]
+        texts[column] = [odd[row].get(column, spelt[row]) for row in range(rows)]
     return values, texts
 
 
-def _plain_row(cells: list[str], mark: str) -> np.ndarray:
+def _read_row(cells: list[str], mark: str, odd: dict[int, str]) -> np.ndarray:
+    """A row's values. The few cells that are not plain go into `odd`, to be read by column."""
     numbers = parse_plain(cells, mark)
-    if numbers is None:
-        numbers = parse_plain(["" if cell in _MISSING else cell for cell in cells], mark)
-    if numbers is None:
-        raise ValueError("a cell that is not plain")
+    if numbers is not None:
+        return numbers
+    for column, cell in enumerate(cells):
+        if cell in _MISSING or parse_plain([cell], mark) is None:
+            cells[column] = ""
+            if not is_missing(cell):
+                odd[column] = cell
+    numbers = parse_plain(cells, mark)
+    if numbers is None or len(odd) > _MOST_ODD_CELLS:
+        raise ValueError("a row that is not plain")
     return numbers
 
 

@@ -15,12 +15,13 @@ _NOT_A_NUMBER = re.compile(
 _NO_VALUE_WORDS = frozenset(
     ("na", "n/a", "n.a.", "null", "none", "missing", "\\n", "-", "--", "---", "–", "—", "?", ".")
 )
+_LONGEST_NUMBER = 400
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans("−–‐‑﹣－＋．’\u00a0\u202f\u2009", "------+.'   ", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
 _FORTRAN_EXPONENT = re.compile(r"[+-]?\d\.\d{4,}(?=[+-]\d{3}$)")
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?)(?P<digits>[\d.,][\d.,' ]{0,400}?)(?:[ed](?P<exponent>[+-]?\d{1,4}))?"
+    r"(?P<sign>[+-]?)(?P<digits>[\d.,][\d.,' ]*)(?:[ed](?P<exponent>[+-]?\d{1,4}))?"
     r"(?P<percent> ?%)?",
     re.IGNORECASE,
 )
@@ -58,6 +59,8 @@ class Readings(NamedTuple):
 
 def read_number(cell: str) -> Readings | None:
     """None when the cell is a word or a missing value."""
+    if len(cell.strip()) > _LONGEST_NUMBER:
+        return None
     text = _plain_spelling(cell)
     if (truth := _TRUTH.get(text.lower())) is not None:
         return Readings(truth, truth)
@@ -115,6 +118,8 @@ def _plain_spelling(cell: str) -> str:
         text = text[2:-1]
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     # Fortran drops the letter of an exponent that has three digits.
     if match := _FORTRAN_EXPONENT.match(text):
         return f"{match[0]}e{text[match.end() :]}"

@@ -1,6 +1,7 @@
 """A column of text cells as numbers or as categories, or the reason why it is neither."""
 
 import math
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -20,12 +21,15 @@ from simcenter_gsa.tables.cells import (
 from simcenter_gsa.tables.names import folded
 from simcenter_gsa.tables.table import Table, quoted
 
+_SPOILT_NUMBER = re.compile(r"[\W_]*\d*[.,]\d[\d\WeE]*")
 _MOST_NUMBERS_AMONG_LABELS = 20
 
 
 def parse_numbers(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
     """The column's values, or None if any cell is in doubt. `mark` is the file's decimal mark."""
-    plain = parse_plain(cells, mark)
+    if mark is None and not _may_be_grouped(cells):
+        mark = "."
+    plain = parse_plain(cells, mark) if mark else None
     if plain is not None:
         return plain
     readings = {}
@@ -44,13 +48,13 @@ def parse_numbers(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
     return np.array([values.get(cell, math.nan) for cell in cells], dtype=float)
 
 
-def parse_plain(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
+def parse_plain(cells: Sequence[str], mark: str) -> np.ndarray | None:
     """The quick way, for cells that Python's float reads as their writer meant them."""
     joined = "\0".join(cells)
     if "_" in joined or (mark == "," and "." in joined):
         return None
-    if mark == ",":
-        cells = joined.replace(",", ".").split("\0")
+    if mark == "," or "D" in joined:
+        cells = joined.replace(mark, ".").replace("D", "e").split("\0")
     try:
         return np.array([float(cell or "nan") for cell in cells])
     except ValueError:
@@ -60,7 +64,7 @@ def parse_plain(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
 def is_categorical(cells: Sequence[str]) -> bool:
     """Words, perhaps with a few recurring numbers as labels; never numbers with stray words."""
     counts = Counter(cells)
-    numbers = [count for cell, count in counts.items() if is_number(cell) or split_unit(cell)]
+    numbers = [count for cell, count in counts.items() if _is_measured(cell.strip())]
     words = sum(count for cell, count in counts.items() if is_word(cell))
     measured = sum(numbers)
     if measured <= 0.2 * words:
@@ -110,13 +114,24 @@ def not_numbers(table: Table, column: int) -> InputError:
     if "." in first and "," in first:
         cause = f"mixes decimal marks: {at(first['.'])} but {at(first[','])}"
     elif doubtful := [row for row, each in readings if each.ambiguous]:
-        cause = f"has {at(doubtful[0])}, where the comma may mark decimals or thousands"
+        cause = f"has {at(doubtful[0])}, which may be a fraction or a number in the thousands"
     else:
         return InputError("not-a-number", f"{where} holds no numbers. Name another column.")
     return InputError(
         "ambiguous-number",
         f"{where} {cause}. Save the numbers with a decimal point and no thousands separators.",
     )
+
+
+def _is_measured(cell: str) -> bool:
+    """Also a number that is spoilt, such as 12 kN or 1.234.56."""
+    return is_number(cell) or bool(split_unit(cell) or _SPOILT_NUMBER.fullmatch(cell))
+
+
+def _may_be_grouped(cells: Sequence[str]) -> bool:
+    """1,234 may always be a thousand; 1.234 only in the company of whole numbers such as 987."""
+    joined = "".join(cells)
+    return "," in joined or ("." in joined and any(cell.strip().isdigit() for cell in cells))
 
 
 def _parse_with_unit(cells: Sequence[str], mark: str | None) -> np.ndarray | None:
@@ -183,6 +198,9 @@ def _label_notices(
         "which could also mean a missing value": [
             label for label in new if is_missing(label) and label.lower() != "none"
         ],
+        "which are words among numbers": (
+            list(filter(is_word, new)) if any(map(is_number, new)) else []
+        ),
         "which differ only in letter case or spaces": [
             label for label in new if spellings[folded(label)] > 1
         ],

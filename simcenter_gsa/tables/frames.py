@@ -17,6 +17,7 @@ _NUMERIC_KINDS = "fiub"
 
 def table_from_data(data: Any, source: str) -> Table:
     if isinstance(data, Mapping):
+        _check_one_index([column for column in data.values() if hasattr(column, "iloc")], source)
         return _from_columns(list(data), list(data.values()), source)
     if hasattr(data, "iloc"):
         return _from_frame(data.to_frame() if data.ndim == 1 else data, source)
@@ -29,6 +30,15 @@ def table_from_data(data: Any, source: str) -> Table:
     if array.dtype.names:
         return _from_columns(array.dtype.names, [array[name] for name in array.dtype.names], source)
     return _from_matrix(array, None, source)
+
+
+def _check_one_index(series: Sequence[Any], source: str) -> None:
+    if any(not other.index.equals(series[0].index) for other in series[1:]):
+        raise InputError(
+            "index-mismatch",
+            f"The columns of {source} have different pandas indexes. Pass pandas.DataFrame("
+            f"{source}) to pair them by label, or plain arrays to pair them by position.",
+        )
 
 
 def _from_frame(frame: Any, source: str) -> Table:
@@ -101,8 +111,8 @@ def cell_text(value: Any) -> str:
 
 
 def _as_array(data: Any, source: str) -> np.ndarray:
-    if np.ma.isMaskedArray(data) and data.dtype.kind in _NUMERIC_KINDS:
-        return data.astype(float).filled(np.nan)
+    if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in _NUMERIC_KINDS:
+        return np.ma.filled(data.astype(float), np.nan)
     try:
         array = data if isinstance(data, np.memmap) else np.asarray(data)
     except (ValueError, TypeError) as error:

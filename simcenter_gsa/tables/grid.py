@@ -1,5 +1,6 @@
 """Rows of text cells, from a text file or a worksheet, to a table."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,7 +19,7 @@ _SUMMARY = re.compile(
     r"(grand )?totals?|sum|summe|mean|average|avg|mittelwert|moyenne|median|min(imum)?|max(imum)?"
     r"|st(d|andard)?\.? ?(dev(iation)?)?\.?|sd|var(iance)?|cov|count"
 )
-_MOST_FOOTER_ROWS = 12
+_MOST_FOOTER_ROWS = 20
 _MOST_RECORDED_ROWS = 100
 
 
@@ -26,8 +27,9 @@ def build_table(
     rows: Iterable[Row], layout: Layout, mark: str | None, source: str, table_format: str
 ) -> Table:
     body, gaps, left_out = _sort_rows(rows, layout)
-    while footer := _footer_kind(body, layout):
-        left_out.append((body.pop(), footer))
+    for _ in range(_MOST_FOOTER_ROWS):
+        if footer := _footer_kind(body, layout):
+            left_out.append((body.pop(), footer))
     if not body:
         raise empty_table(source)
     check_size(source, len(body), layout.width)
@@ -35,6 +37,8 @@ def build_table(
     table.names, table.lines, table.gaps = layout.names, [row.line for row in body], gaps
     for column, cells in enumerate(zip(*_even_rows(body, layout, table), strict=True)):
         set_column(table, column, cells, mark)
+        if not any(map(str.strip, cells)):
+            table.blank_columns.add(column)
     _record(table, layout, mark, sorted(left_out))
     return table
 
@@ -63,12 +67,12 @@ def _sort_rows(
     blank_lines: list[int] = []
     for row in rows:
         if row.line == header_line:
+            left_out += [] if layout.names else [(row, "header of numbers")]
             continue
         first_cell = row.cells[0].strip().lstrip("\ufeff") if row.cells else ""
         if row.comment:
             left_out.append((row, "comment"))
         elif not first_cell and not filled_width(row.cells):
-            # An empty line at the very end is never a run, but a line of bare separators may be.
             if row.line > header_line:
                 (gaps if row.cells else blank_lines).append(len(body))
         elif row.line < layout.first_line:
@@ -79,7 +83,9 @@ def _sort_rows(
             left_out.append((row, "repeated header"))
         else:
             body.append(row)
-    return body, sorted(gaps + [at for at in blank_lines if at < len(body)]), left_out
+    # Only a single column can show a failed run as an empty line, and not at either end.
+    gaps += [at for at in blank_lines if layout.width == 1 and bool(header_line) <= at < len(body)]
+    return body, sorted(gaps), left_out
 
 
 def _key(row: Row) -> tuple[str, ...]:
@@ -95,16 +101,15 @@ def _footer_kind(body: Sequence[Row], layout: Layout) -> str | None:
     label = cells[filled[0]]
     if not is_word(label):
         return None
+    words = sum(is_word(cells[column]) for column in filled)
+    alone = len(filled) == 1 and filled[0] < layout.numeric[-1]
+    remark = (len(cells) != layout.width or alone) and words >= len(filled) / 2
+    kind = "summary" if is_summary_word(label) else "footer" if remark else None
     # "max" may also be a category, which then occurs further up.
-    earlier = body[: max(1, len(body) - _MOST_FOOTER_ROWS)]
-    if any(row.cells[filled[0] : filled[0] + 1] == [label] for row in earlier):
+    earlier = itertools.islice(body, len(body) - 1)
+    if kind and any(row.cells[filled[0] : filled[0] + 1] == [label] for row in earlier):
         return None
-    if is_summary_word(label):
-        return "summary"
-    short = len(cells) != layout.width or (len(filled) == 1 and filled[0] in layout.numeric)
-    remark = not any(is_number(cells[column]) for column in filled[:1] + filled[-1:])
-    prose = sum(is_word(cells[column]) for column in filled) >= len(filled) / 2
-    return "footer" if short and layout.width > 1 and (remark or prose) else None
+    return kind
 
 
 def _even_rows(body: Sequence[Row], layout: Layout, table: Table) -> list[Sequence[str]]:

@@ -17,7 +17,9 @@ _UNIT_WORD = (
     r"[kmgcµμu]?(m|n|pa|g|s|hz|j|w|v|nm)|in|ft|kips?|[kp]s[if]|lbf?|rad|deg|sec|°[cf]?|%|-+|1"
 )
 _UNIT = re.compile(rf"[\[(].*[\])]|({_UNIT_WORD})(\^?[23²³])?([/*·.-]\w{{1,4}}(\^?[23²³])?)*", re.I)
-_PROSE = re.compile(r"\b(the|of|by|for|from|with|and|is|are|this)\b|[:=]|\.$", re.I)
+_LINKING_WORDS = ("the", "of", "for", "from", "with", "and", "are", "this")
+_PROSE = re.compile(rf"\b(by|is|{'|'.join(_LINKING_WORDS)})\b|[:=]|\.$", re.I)
+_TITLE_WORD = re.compile(r"results|study|report|data|table|samples|runs|analysis", re.I)
 
 
 class Row(NamedTuple):
@@ -45,6 +47,10 @@ def filled_width(cells: Sequence[str]) -> int:
     return width
 
 
+def is_prose(line: str) -> bool:
+    return not re.search(r"[,;\t]", line) and any(word in _LINKING_WORDS for word in line.split())
+
+
 def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_format: str) -> Layout:
     filled = [row for row in rows if filled_width(row.cells)]
     plain = [row for row in filled if not row.comment]
@@ -53,7 +59,7 @@ def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_form
     body = _Body(plain)
     start = next((row.line for row in plain if body.is_full_data(row)), plain[-1].line + 1)
     above = [row for row in filled if row.line < start]
-    header = _choose_header(above, body, expected)
+    header = _choose_header(above, start, body, expected)
     if header is None and _counts_columns(plain[0], plain[1:]):
         header = plain[0]
     below = [row for row in plain if header is None or row.line > header.line]
@@ -65,8 +71,10 @@ def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_form
         return Layout(body.width, body.numeric, first.line, None, None)
     names = _names(header, body)
     width = max(len(names), body.width)
-    placeholders = _counts_columns(header, below)
-    return Layout(width, body.numeric, first.line, header, None if placeholders else names)
+    if _counts_columns(header, below):
+        # The corner cell still marks the first column as pandas' index.
+        names = tuple(name and f"column {name}" for name in names) if not names[0] else ()
+    return Layout(width, body.numeric, first.line, header, names or None)
 
 
 class _Body:
@@ -75,6 +83,7 @@ class _Body:
     def __init__(self, rows: Sequence[Row]) -> None:
         self.rows = [row for row in rows if any(map(_is_measure, row.cells[:_JUDGED_COLUMNS]))]
         self.rows = (self.rows or list(rows))[-40:]
+        self._first_line = rows[0].line
         widths = Counter(filled_width(row.cells) for row in reversed(self.rows))
         length = Counter(len(row.cells) for row in reversed(self.rows)).most_common(1)[0][0]
         self.usual_width = widths.most_common(1)[0][0]
@@ -93,7 +102,7 @@ class _Body:
 
     def is_full_data(self, row: Row) -> bool:
         if not self.numeric:
-            return row.line > self.rows[0].line or self._recurs(row)
+            return row.line > self._first_line or self._recurs(row)
         numbers, words = self.tally(row)
         return not words and len(numbers) > len(self.numeric) / 2
 
@@ -103,6 +112,8 @@ class _Body:
             return True
         numbers, words = self.tally(row)
         if not words:
+            if not numbers and filled_width(row.cells) == 1 and is_word(row.cells[0]):
+                return False
             dashes = all(re.fullmatch(r"\s*-*\s*", cell) for cell in row.cells)
             return bool(numbers) or (not dashes and len(row.cells) >= self.usual_width)
         measured = any(number.strip() != "1" for number in numbers) or len(numbers) > len(words)
@@ -125,9 +136,11 @@ def _is_measure(cell: str) -> bool:
     return is_number(cell) or (" " in cell.strip() and split_unit(cell.strip()) is not None)
 
 
-def _choose_header(above: Sequence[Row], body: _Body, expected: Expected) -> Row | None:
+def _choose_header(above: Sequence[Row], start: int, body: _Body, expected: Expected) -> Row | None:
     wanted = {loose(name) for name in expected.names}
     candidates = [row for row in above if _could_be_header(row, body, wanted)]
+
+    lines = {row.line for row in above} | {start}
 
     def merit(row: Row) -> tuple[int, ...]:
         names = [cell.strip() for cell in row.cells[:_JUDGED_COLUMNS] if cell.strip()]
@@ -137,7 +150,8 @@ def _choose_header(above: Sequence[Row], body: _Body, expected: Expected) -> Row
             not (units and row is not candidates[0]),
             not row.comment,
             len(set(names)),
-            -sum(bool(_PROSE.search(name)) for name in names),
+            -sum(bool(_PROSE.search(name) or _TITLE_WORD.fullmatch(name)) for name in names),
+            row.line + 1 in lines,
             # Among comments and in a single column, the others are more likely titles than units.
             row.line if row.comment or body.width == 1 else -row.line,
         )
@@ -150,6 +164,8 @@ def _could_be_header(row: Row, body: _Body, wanted: set[str]) -> bool:
     cells = row.cells[: min(width, _JUDGED_COLUMNS)]
     named = any(loose(cell) in wanted for cell in cells if cell.strip())
     if row.comment and not named and (width != body.width or _PROSE.search(" ".join(cells))):
+        return False
+    if not named and any(cell in _LINKING_WORDS for cell in cells):
         return False
     if width < body.usual_width and not _lacks_row_name(row, body):
         # Cells beside the table, such as notes, have no name.
@@ -176,14 +192,15 @@ def _are_steps(cells: Sequence[str]) -> bool:
 
 
 def _counts_columns(row: Row, below: Sequence[Row]) -> bool:
-    """The header 0,1,2 that pandas gives to columns without names."""
+    """The header 0,1,2 that pandas gives to columns without names, or 1,2,3."""
     cells = [cell.strip() for cell in row.cells[: filled_width(row.cells)]]
-    indexed = not cells[0]
-    if cells[indexed:] != [str(step) for step in range(len(cells) - indexed)] or len(cells) < 2:
+    steps = cells[1:] if cells[0] == "" else cells
+    first = 1 if steps[0] == "1" and len(steps) > 2 else 0
+    if len(cells) < 2 or steps != [str(first + step) for step in range(len(steps))]:
         return False
-    # In a table of whole numbers, 0,1,2 may be a run.
+    # In a table of whole numbers, it may be a run.
     last = [other.cells[len(cells) - 1] for other in below if len(other.cells) >= len(cells)]
-    return indexed or (bool(last) and not any(cell.strip().lstrip("-").isdigit() for cell in last))
+    return bool(last) and not any(cell.strip().lstrip("-").isdigit() for cell in last)
 
 
 def _lacks_row_name(row: Row, body: _Body) -> bool:
@@ -209,8 +226,9 @@ def _refuse_misfit_header(
             continue
         named = sum(loose(cell) in wanted for cell in cells) >= len(cells) / 2
         name_like = all(is_word(cell) and " " not in cell for cell in cells)
-        near = abs(len(cells) - body.width) == 1 or body.width == 2 * len(cells)
-        if named or (name_like and near and not _PROSE.search(" ".join(cells))):
+        near = row.line + 1 == first.line and body.width <= 2 * len(cells)
+        title = _PROSE.search(" ".join(cells)) or any(map(_TITLE_WORD.fullmatch, cells))
+        if named or (name_like and near and not title):
             raise InputError(
                 "ragged-table",
                 f"{source} has {len(cells)} names on {line_name(kind, row.line)} "

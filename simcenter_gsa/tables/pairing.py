@@ -10,7 +10,7 @@ from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.bookkeeping import (
     COUNTER,
     RUN_ID,
-    are_distinct_integers,
+    are_serial_numbers,
     bookkeeping_kind,
     counts_rows,
     is_unnamed,
@@ -21,6 +21,7 @@ from simcenter_gsa.tables.table import Table, quoted
 ABSENT = -1
 # Ids stand at one end of a table, so there is no need to test every step of a field.
 _EDGE_COLUMNS = 50
+_FEWEST_SURE_STEPS = 8
 
 
 def find_keys(first: Table, second: Table, variables: Collection[str]) -> tuple[int, int] | None:
@@ -29,7 +30,8 @@ def find_keys(first: Table, second: Table, variables: Collection[str]) -> tuple[
     ours, theirs = _id_columns(first, named), _id_columns(second, named)
     pairs = [(a, b) for a in ours for b in theirs if RUN_ID in (ours[a], theirs[b])]
     pairs += _shared_id_columns(first, second, named)
-    if not pairs and first.names is None and second.names is None:
+    headerless = first.names is None or second.names is None
+    if not pairs and headerless and not named & {loose(first.name(0)), loose(second.name(0))}:
         return (0, 0) if _start_with_same_ids(first, second) else None
 
     def merit(pair: tuple[int, int]) -> tuple[int, ...]:
@@ -99,6 +101,8 @@ def without_numeric_header(table: Table, rows: int) -> Table:
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min()
     if not even and not np.array_equal(top, np.arange(table.width)):
         return table
+    if table.width < _FEWEST_SURE_STEPS and top[-1] in table.values[1:, -1]:
+        return table
     table.assumed["rowsLeftOut"].append({"line": table.lines[0], "reason": "header of numbers"})
     message = f"The numbers on {table.place(0)} of {table.source} were taken for column names."
     table.notices.append(Notice("rows-left-out", message))
@@ -129,9 +133,9 @@ def _shared_id_columns(
     pairs = []
     for column in _edge_columns(first):
         name = loose(first.name(column))
-        if name and name in theirs and name not in named:
-            if _identifies(first, column) and _identifies(second, theirs[name]):
-                pairs.append((column, theirs[name]))
+        shared = name and name in theirs and name not in named
+        if shared and _identifies(first, column) and _identifies(second, theirs[name]):
+            pairs.append((column, theirs[name]))
     return pairs
 
 
@@ -139,7 +143,7 @@ def _identifies(table: Table, column: int) -> bool:
     if column in table.texts:
         distinct = len(set(table.texts[column])) == table.rows
         return distinct and bookkeeping_kind(table, column) not in ("date", "note")
-    return are_distinct_integers(table.values[:, column])
+    return are_serial_numbers(table.values[:, column])
 
 
 def _start_with_same_ids(first: Table, second: Table) -> bool:
@@ -160,17 +164,21 @@ def _ids(table: Table, column: int) -> list[Hashable]:
 
 def _only_count_rows(first: Table, second: Table, keys: tuple[int, int]) -> bool:
     """Row numbers that pandas or R added on saving say nothing about which run is which."""
-    sides = ((first, keys[0]), (second, keys[1]))
-    if not all(c not in table.texts and counts_rows(table.values[:, c]) for table, c in sides):
-        return False
-    if any(is_unnamed(table, column) for table, column in sides):
+    counts = [
+        counts_rows(table.values[:, key]) for table, key in zip((first, second), keys, strict=True)
+    ]
+    added = [
+        table.names is not None and is_unnamed(table, key)
+        for table, key in zip((first, second), keys, strict=True)
+    ]
+    if all(counts) and any(added):
         return True
-    if first.rows == second.rows:
+    if counts[1] and first.rows == second.rows and (counts[0] or added[1]):
         raise InputError(
             "run-ids-differ",
-            f"{first.source} numbers its runs from {first.values[0, keys[0]]:.0f} and "
-            f"{second.source} from {second.values[0, keys[1]]:.0f}, so it is unclear which rows "
-            "belong together. Number them alike, or remove the ids to pair the rows by position.",
+            f"{second.source} numbers its rows in order from {second.values[0, keys[1]]:.0f} and "
+            f"{first.source} numbers them otherwise, so it is unclear which rows belong together. "
+            "Give both the same 'run' column, or remove the numbers to pair rows by position.",
         )
     return False
 
@@ -204,12 +212,23 @@ def _pair_by_position(first: Table, second: Table) -> np.ndarray | None:
         message = f"The {len(first.gaps):,} empty rows of {first.source} count as unusable runs."
         first.notices.append(Notice("empty-rows-as-runs", message))
         return np.flatnonzero(np.insert(np.ones(first.rows), list(first.gaps), 0))
-    turned = first.rows == second.width or first.width == second.rows
-    raise InputError(
+    raise _lengths_differ(first, second)
+
+
+def _lengths_differ(first: Table, second: Table) -> InputError:
+    shorter = min(first, second, key=lambda table: table.rows)
+    hint = ""
+    if first.rows == second.width or first.width == second.rows:
+        hint = " If one of them has a run in each column, transpose it."
+    elif abs(first.rows - second.rows) == 1 and "headerLine" in shorter.assumed:
+        hint = (
+            f" Line {shorter.assumed['headerLine']} of {shorter.source}, which starts with "
+            f"{shorter.title(0)}, was read as the header."
+        )
+    return InputError(
         "row-count-mismatch",
-        f"{first.source} has {first.rows:,} rows but {second.source} has {second.rows:,}. "
-        + ("One of them seems to have a run in each column: transpose it. " if turned else "")
-        + "Give both one row for each run, with NaN for a failed run, or give both a run id column.",
+        f"{first.source} has {first.rows:,} rows but {second.source} has {second.rows:,}.{hint} "
+        "Give both one row for each run, with NaN for a failed run, or give both a 'run' column.",
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.extras import import_extra
 from simcenter_gsa.tables.frames import table_from_data
-from simcenter_gsa.tables.table import Table, check_size
+from simcenter_gsa.tables.table import Table, check_expansion, check_size
 
 
 def read_parquet(path: Path) -> Table:
@@ -13,6 +13,8 @@ def read_parquet(path: Path) -> Table:
     try:
         with parquet.ParquetFile(path) as file:
             check_size(str(path), file.metadata.num_rows, file.metadata.num_columns)
+            cells = file.metadata.num_rows * file.metadata.num_columns
+            check_expansion(str(path), path.stat().st_size, cells)
             # Without pandas' metadata a stored index is a column, and can serve as the run id.
             frame = file.read().to_pandas(ignore_metadata=True)
     except InputError:

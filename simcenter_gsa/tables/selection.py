@@ -9,7 +9,7 @@ import numpy as np
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.bookkeeping import COUNTER, RUN_ID, bookkeeping_kind, follows_rows
+from simcenter_gsa.tables.bookkeeping import COUNTER, EMPTY, RUN_ID, bookkeeping_kind, follows_rows
 from simcenter_gsa.tables.matching import Found, locate, variable_columns
 from simcenter_gsa.tables.table import Table, quoted
 
@@ -57,7 +57,7 @@ def check_distinct(names: Sequence[str], where: str) -> None:
 
 def split_one_table(table: Table, request: Request) -> tuple[Found, Found]:
     """The inputs and the outputs of a table that holds both."""
-    everything = range(table.width)
+    everything: Sequence[int] = range(table.width)
     if request.inputs and request.outputs is not None:
         wanted = [*request.input_variables, *request.outputs]
         found = _locate(table, wanted, everything, request)
@@ -126,7 +126,7 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
     told = [
         f"{table.title(column)} ({reason})"
         for column, reason in reasons.items()
-        if reason != "empty" and not (quiet and reason == _UNUSED)
+        if reason != EMPTY and not (quiet and reason == _UNUSED)
     ]
     if told:
         message = (
@@ -134,6 +134,13 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
             "is an input, list it with the other inputs (--inputs, or the job's randomVariables)."
         )
         table.notices.append(Notice("columns-left-out", message))
+    for column, reason in reasons.items():
+        if reason == RUN_ID and column not in table.texts and np.isnan(table.values[-1, column]):
+            message = (
+                f"{table.source} has no run id on {table.place(table.rows - 1)}, its last. That "
+                "row was read as a run: remove it if it holds sums or averages."
+            )
+            table.notices.append(Notice("row-without-id", message))
 
 
 def _locate(

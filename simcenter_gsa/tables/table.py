@@ -34,6 +34,8 @@ class Table:
     names: Sequence[str] | None = None
     texts: dict[int, Sequence[str]] = field(default_factory=dict)
     """The cells of the columns that do not read as numbers."""
+    blank_columns: set[int] = field(default_factory=set)
+    """Columns whose cells are empty, as opposed to marked as missing."""
     lines: Sequence[int] | None = None
     """Each row's line in the file."""
     gaps: Sequence[int] = ()

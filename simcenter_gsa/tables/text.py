@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 import zlib
 from pathlib import Path
 from typing import BinaryIO
@@ -9,20 +10,27 @@ from typing import BinaryIO
 from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.text import decode
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.bulk import BLOCK_BYTES, read_bulk
-from simcenter_gsa.tables.cells import proven_mark
+from simcenter_gsa.tables.bulk import blocks_of, read_bulk
+from simcenter_gsa.tables.dialect import find_dialect, unwrap_lines
 from simcenter_gsa.tables.grid import build_table
-from simcenter_gsa.tables.header import Row, find_layout
-from simcenter_gsa.tables.separators import SPACES, Dialect, find_dialect, split_rows
+from simcenter_gsa.tables.header import find_layout
+from simcenter_gsa.tables.splitting import MIXED, SPACES, Dialect, split_rows
 from simcenter_gsa.tables.table import MAX_COLUMNS, Expected, Table, check_expansion, check_size
 
 # Below this size, reading cell by cell takes less time than importing pandas.
 BULK_BYTES = 2**20
 _TOP_BYTES = 2**18
 _TOP_LINES = 100
-_TOP_CHARACTERS = 2**16
-_FEWEST_DATA_LINES = 4
-_SEPARATOR_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", SPACES: "spaces"}
+_MOST_TOP_LINES = 10_000
+_FEWEST_DATA_LINES = 5
+_SEPARATOR_NAMES = {
+    ",": "comma",
+    ";": "semicolon",
+    "\t": "tab",
+    "|": "bar",
+    SPACES: "spaces",
+    MIXED: "commas and spaces",
+}
 
 
 def read_text(path: Path, expected: Expected) -> Table:
@@ -34,7 +42,7 @@ def read_gzipped(path: Path, expected: Expected) -> Table:
     unpacked, packed_bytes = io.BytesIO(), path.stat().st_size
     try:
         with gzip.open(path) as stream:
-            while block := stream.read(BLOCK_BYTES):
+            for block in blocks_of(stream):
                 unpacked.write(block)
                 check_expansion(str(path), packed_bytes, unpacked.tell())
     except (OSError, EOFError, zlib.error) as error:
@@ -55,7 +63,6 @@ def _read_stream(stream: BinaryIO, path: Path, expected: Expected) -> Table:
         start, dialect = _read_bytes(top, path, expected, whole=False)
         if table := read_bulk(stream, start, dialect):
             return table
-        stream.seek(0)
     stream.seek(0)
     return _read_bytes(stream.read(), path, expected, whole=True)[0]
 
@@ -64,13 +71,14 @@ def _read_top(stream: BinaryIO) -> bytes:
     """The first whole lines; nothing if lines do not end as in ASCII."""
     lines: list[bytes] = []
     size = data_lines = 0
-    while data_lines < _FEWEST_DATA_LINES or (data_lines < _TOP_LINES and size < _TOP_BYTES):
+    while not _is_enough(data_lines, size) and len(lines) < _MOST_TOP_LINES:
         line = stream.readline(32 * MAX_COLUMNS)
-        if not line.endswith(b"\n") or b"\0" in line or b"\r" in line[:-2] or len(lines) > 10_000:
+        if not line.endswith(b"\n") or b"\0" in line or b"\r" in line[:-2]:
             return b""
         lines.append(line)
-        size += len(line)
-        data_lines += line.lstrip()[:1] not in b"#%!"
+        if line.lstrip()[:1] not in b"#%!":
+            size += len(line)
+            data_lines += 1
     return b"".join(lines)
 
 
@@ -83,22 +91,20 @@ def _check_line_count(stream: BinaryIO, size: int, top: bytes, source: str) -> N
         check_size(source, 2 * size * top.count(b"\n") // len(top), columns)
     except InputError:
         stream.seek(0)
-        blocks = iter(lambda: stream.read(BLOCK_BYTES), b"")
-        check_size(source, sum(block.count(b"\n") for block in blocks) - 1, columns)
+        check_size(source, sum(block.count(b"\n") for block in blocks_of(stream)) - 1, columns)
 
 
 def _read_bytes(data: bytes, path: Path, expected: Expected, whole: bool) -> tuple[Table, Dialect]:
     source = str(path)
     text, encoding = decode(data, path, expected.names)
-    lines = _split_lines(text, source)
+    lines = unwrap_lines(_split_lines(text, source))
     top = _top_lines(lines)
     check_size(source, 0, max((line.count(each) for line in top for each in ",;\t"), default=0))
     dialect = find_dialect(top, expected, source)
-    rows = list(split_rows(top, dialect, expected, source, whole=False))
-    layout = find_layout(rows, expected, source, "text")
-    mark = _decimal_mark([row for row in rows if row.line >= layout.first_line], dialect)
-    all_rows = split_rows(lines, dialect, expected, source, whole)
-    table = build_table(all_rows, layout, mark, source, "text")
+    rows = split_rows(lines, dialect, expected, source, whole)
+    top_rows = list(itertools.islice(rows, len(top)))
+    layout = find_layout(top_rows, expected, source, "text")
+    table = build_table(itertools.chain(top_rows, rows), layout, dialect.mark, source, "text")
     separator = _SEPARATOR_NAMES[dialect.separator] if dialect.width > 1 else "none"
     table.assumed = {"encoding": encoding, "separator": separator, **table.assumed}
     if not encoding.startswith("utf"):
@@ -116,25 +122,17 @@ def _split_lines(text: str, source: str) -> list[str]:
 def _top_lines(lines: list[str]) -> list[str]:
     """Enough lines to reach well past any title and comments."""
     size = data_lines = 0
-    for count, line in enumerate(lines):
-        if data_lines >= _TOP_LINES or (
-            data_lines >= _FEWEST_DATA_LINES and size > _TOP_CHARACTERS
-        ):
-            return lines[:count]
+    for count, line in enumerate(lines[:_MOST_TOP_LINES], start=1):
         if line.lstrip()[:1] not in "#%!" and any(map(str.isdigit, line)):
             size += len(line)
             data_lines += 1
-    return lines
+        if _is_enough(data_lines, size):
+            return lines[:count]
+    return lines[:_MOST_TOP_LINES]
 
 
-def _decimal_mark(rows: list[Row], dialect: Dialect) -> str | None:
-    """The mark that the cells prove, or else the one that goes with the separator."""
-    cells = [cell for row in rows if not row.comment for cell in row.cells[:200]]
-    if mark := proven_mark(cells):
-        return mark
-    if dialect.separator == ";" and any("," in cell for cell in cells):
-        return ","
-    return "." if dialect.separator == "," and dialect.width > 1 else None
+def _is_enough(data_lines: int, size: int) -> bool:
+    return data_lines >= _TOP_LINES or (data_lines >= _FEWEST_DATA_LINES and size > _TOP_BYTES)
 
 
 def _code_page_notice(source: str, encoding: str) -> Notice:

@@ -4,17 +4,18 @@ import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.limits import check_limit
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.cells import is_number
+from simcenter_gsa.tables.cells import is_number, proven_mark
 from simcenter_gsa.tables.extras import import_extra
 from simcenter_gsa.tables.frames import cell_text
 from simcenter_gsa.tables.grid import build_table
-from simcenter_gsa.tables.header import Row, filled_width, find_layout
+from simcenter_gsa.tables.header import Layout, Row, filled_width, find_layout
 from simcenter_gsa.tables.names import loose
 from simcenter_gsa.tables.table import Expected, Table, check_expansion, empty_table, quoted
 
@@ -27,7 +28,7 @@ _MOST_CELLS = 50_000_000
 def read_workbook(path: Path, expected: Expected) -> Table:
     try:
         _check_archive(path)
-        title, others, rows = _read_sheet(path, expected)
+        title, others, mark, rows = _read_sheet(path, expected)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets every kind of error through from a damaged file.
@@ -39,7 +40,7 @@ def read_workbook(path: Path, expected: Expected) -> Table:
     rows = _padded(rows, str(path))
     top = list(itertools.islice((row for row in rows if row.cells), _TOP_ROWS))
     layout = find_layout(top, expected, str(path), "xlsx")
-    table = build_table(rows, layout, ".", str(path), "xlsx")
+    table = build_table(rows, _widened(layout, len(top[0].cells)), mark, str(path), "xlsx")
     table.assumed["sheet"] = title
     if others:
         message = (
@@ -62,8 +63,8 @@ def _check_archive(path: Path) -> None:
     check_expansion(str(path), path.stat().st_size, sum(member.file_size for member in members))
 
 
-def _read_sheet(path: Path, expected: Expected) -> tuple[str, list[str], list[Row]]:
-    """The title of the sheet that holds the runs, those of other sheets with numbers, its rows."""
+def _read_sheet(path: Path, expected: Expected) -> tuple[str, list[str], str, list[Row]]:
+    """The runs' sheet: its title, the titles of its rivals, its decimal mark and its rows."""
     openpyxl = import_extra("openpyxl", "xlsx", path)
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # About styles and extensions, which are not needed.
@@ -74,7 +75,10 @@ def _read_sheet(path: Path, expected: Expected) -> tuple[str, list[str], list[Ro
             raise empty_table(str(path))
         best = max(with_numbers, key=merits.__getitem__)
         others = [quoted(sheet.title) for sheet in with_numbers if sheet is not best]
-        return best.title, others, list(_rows(best, path))
+        # Only numbers that are stored as text have a decimal mark.
+        top = best.iter_rows(max_row=_TOP_ROWS, values_only=True)
+        mark = proven_mark(value for row in top for value in row if isinstance(value, str)) or "."
+        return best.title, others, mark, list(_rows(best, path, mark))
 
 
 def _merit(sheet: Any, expected: Expected, path: Path) -> tuple[int, ...]:
@@ -86,14 +90,16 @@ def _merit(sheet: Any, expected: Expected, path: Path) -> tuple[int, ...]:
     return numeric_rows > 0, visible, min(numeric_rows, 20), named, numeric_rows // 10
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[Row]:
+def _rows(sheet: Any, path: Path, mark: str = ".") -> Iterator[Row]:
     sheet.reset_dimensions()  # The stated size is often wrong.
     cells_seen = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         cells_seen += len(values)
         check_limit(line, _SHEET_ROWS, f"or more rows in a sheet of {path}", "Save it as CSV.")
         _check_cells(cells_seen, str(path))
-        cells = [cell_text(value) for value in values]
+        cells = [
+            repr(v).replace(".", mark) if isinstance(v, float) else cell_text(v) for v in values
+        ]
         cells = cells[: filled_width(cells)]
         comment = len(cells) == 1 and cells[0].startswith(("# ", "%"))
         yield Row(line, cells, comment)
@@ -107,6 +113,13 @@ def _padded(rows: list[Row], source: str) -> list[Row]:
         row._replace(cells=[*row.cells, *[""] * (width - len(row.cells))]) if row.cells else row
         for row in rows
     ]
+
+
+def _widened(layout: Layout, width: int) -> Layout:
+    """Make room for notes and sums beside the table, which cannot have shifted its cells."""
+    if layout.names is None:
+        return layout
+    return replace(layout, width=width, names=layout.names + ("",) * (width - len(layout.names)))
 
 
 def _check_cells(count: int, source: str) -> None:
