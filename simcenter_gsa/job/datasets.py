@@ -42,14 +42,15 @@ class Datasets:
             if exists(candidate):
                 return candidate
         raise InputError(
-            "missing-file",
+            "file-not-found",
             f"Its data set is in none of {', '.join(map(str, candidates))}. "
             "Put the file there, or name it in 'dataDir'.",
         )
 
 
 def _read_numbers(path: Path) -> np.ndarray:
-    stripped = enumerate((line.strip() for line in read_text(path, "data set").splitlines()), 1)
+    text, _ = read_text(path, "data set")
+    stripped = enumerate((line.strip() for line in text.splitlines()), start=1)
     lines = {number: line for number, line in stripped if line and line[0] not in "%#"}
     _refuse_decimal_commas(lines, path)
     numbers = []

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.limits import MAX_JOB_BYTES, MAX_JSON_DEPTH, check_limit
 from simcenter_gsa.core.text import decode
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.job.findings import Findings
 from simcenter_gsa.job.spelling import abbreviated
 
 _SURROGATE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
@@ -22,14 +24,14 @@ _SYNTAX_HINTS = (
 )
 
 
-def read_text(path: Path, what: str) -> str:
-    """The text of a job or of a file that belongs to one, in whatever encoding it has."""
+def read_text(path: Path, what: str) -> tuple[str, str]:
+    """The text of a job or of a file that belongs to one, and the name of its encoding."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_JOB_BYTES + 1)
     except FileNotFoundError:
         raise InputError(
-            "missing-file", f"The {what} {path} does not exist. Check the path."
+            "file-not-found", f"The {what} {path} does not exist. Check the path."
         ) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
@@ -37,12 +39,21 @@ def read_text(path: Path, what: str) -> str:
             "unreadable-file", f"The {what} {path} cannot be read: {cause}. Check the path."
         ) from None
     check_limit(len(data), MAX_JOB_BYTES, f"or more bytes in {path}", f"Is it really a {what}?")
-    return decode(data, path)[0]
+    return decode(data, path)
 
 
-def read_document(path: Path) -> Any:
+def read_document(path: Path, findings: Findings) -> Any:
+    text, encoding = read_text(path, "job file")
+    if not encoding.startswith("utf"):
+        findings.notices.append(
+            Notice(
+                "encoding-guessed",
+                f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it "
+                "as UTF-8.",
+            )
+        )
     # Old Mac line ends would put every error on line 1.
-    text = re.sub(r"\r\n?", "\n", read_text(path, "job file"))
+    text = re.sub(r"\r\n?", "\n", text)
     if not text.strip():
         raise InputError("invalid-json", f"{path} is empty. A job file holds one JSON object.")
     try:
@@ -60,6 +71,8 @@ def plain(value: Any, subject: str, depth: int = 0) -> Any:
     """A copy of `value` in JSON's types, with arrays and tuples as lists and paths as text."""
     if depth > MAX_JSON_DEPTH:
         raise _too_deep(subject)
+    if type(value) in (float, int):
+        return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "__array__"):

@@ -49,12 +49,12 @@ def existing_file(written: str, folder: Path, key: str, findings: Findings) -> P
     if not exists(path):
         remedy = did_you_mean(path.name, _names_in(path.parent))
         raise InputError(
-            "missing-file",
+            "file-not-found",
             f"{key} names {path}, which does not exist."
             f"{remedy or ' Relative paths start at the folder of the job file.'}",
         )
     if path.is_dir():
-        raise InputError("missing-file", f"{key} names the folder {path}. Name a file instead.")
+        raise InputError("file-not-found", f"{key} names the folder {path}. Name a file instead.")
     return path
 
 

@@ -45,7 +45,8 @@ def load_job(
     """
     if isinstance(source, Path | str):
         path: Path | None = Path(source).absolute()
-        document, findings = read_document(Path(source)), Findings(str(source))
+        findings = Findings(str(source))
+        document = read_document(Path(source), findings)
     else:
         path, document, findings = None, plain(source, "The job"), Findings("The job")
     folder = Path(folder).absolute() if folder else path.parent if path else Path.cwd()

@@ -44,16 +44,28 @@ def schema_at(*keys: str) -> Schema:
     return schema
 
 
+@cache
+def _validator_type() -> Any:
+    from jsonschema import Draft202012Validator, validators
+
+    def items(validator: Any, rule: Schema, entries: Any, schema: Schema) -> Iterator[Any]:
+        # Entry by entry, the correlation matrix of 1,000 inputs would take half a minute.
+        takes_any_number = "number" in types_of(rule) and rule.keys() <= {"type", "items"}
+        if takes_any_number and isinstance(entries, list) and set(map(type, entries)) == {float}:
+            return
+        yield from Draft202012Validator.VALIDATORS["items"](validator, rule, entries, schema)
+
+    return validators.extend(Draft202012Validator, {"items": items})
+
+
 class Checked:
     """A tidied document whose violations are recorded, and whose sound parts can still be read."""
 
     def __init__(self, document: Any, schema: Schema, findings: Findings, title: str) -> None:
-        from jsonschema import Draft202012Validator
-
         self._document = tidy(document, schema, findings)
         self._title = title
         self._faults: set[Location] = set()
-        violations = Draft202012Validator(schema).iter_errors(self._document)
+        violations = _validator_type()(schema).iter_errors(self._document)
         for count, violation in enumerate(islice(violations, _MOST_VIOLATIONS), start=1):
             for location, error in self._explain(violation):
                 self._faults.add(location)

@@ -15,7 +15,9 @@ from simcenter_gsa.job import ImportedTables, Job, ModelSpec, load_job
 from simcenter_gsa.quofem import dakota
 from simcenter_gsa.quofem.launcher import job_file
 from simcenter_gsa.quofem.log import ProgressLines, logging_to
+from simcenter_gsa.results import terminal
 from simcenter_gsa.results.storage import write_error
+from simcenter_gsa.results.view import Study
 from simcenter_gsa.simulation.options import RunOptions
 
 SUMMARY = "dakota.out"
@@ -80,7 +82,7 @@ def _run(job_path: Path, driver: Path, template: Path) -> None:
     write_atomically(folder / TABLE, dakota.table(samples, job.inputs, rows))
     elapsed = time.monotonic() - began
     write_atomically(folder / SUMMARY, dakota.summary(result.document, job, elapsed))
-    _log.info("\n%s\n", result)
+    _log.info("\n%s\n", terminal.summary(Study(result.document)))
     for warning in result.document["warnings"]:
         _log.warning("Warning (%s): %s", warning["code"], warning["message"])
     _log.info("%s has the intervals and the diagnostics.", folder / RESULT)

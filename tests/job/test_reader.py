@@ -126,6 +126,7 @@ def test_all_errors_come_at_once():
         ({"samples": "1,000"}, "invalid-value", "whole number"),
         ({"samples": MAX_ROWS + 1}, "too-large", "runs"),
         ({"method": "Monte Karlo"}, "invalid-value", "Did you mean 'Monte Carlo'?"),
+        ({"correlationMatrix": [1, 0.5, "x"]}, "invalid-value", "correlationMatrix (entry 3)"),
         ({"formatVersion": 2}, "invalid-value", "formatVersion"),
         ({"EDP": []}, "missing-key", "'EDP'"),
         ({"EDP": [{"name": "load"}]}, "duplicate-name", "'load'"),
@@ -187,7 +188,7 @@ def test_a_missing_table_is_named_with_its_key(tmp_path):
     job = imported_job(tmp_path)
     job["UQ"]["samplingMethodData"]["outFile"] = "Y.txt.csv"
     error = refusal(job, folder=tmp_path)
-    assert error.code == "missing-file"
+    assert error.code == "file-not-found"
     assert "outFile" in error.message
     assert "Did you mean 'Y.csv'?" in error.message
 

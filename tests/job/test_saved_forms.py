@@ -37,7 +37,9 @@ def retyped(value, change):
 def test_any_encoding_and_line_end(tmp_path, encoding, line_end):
     text = json.dumps(sampled_job(normal("Höhe")), ensure_ascii=False, indent=1)
     (tmp_path / "job.json").write_bytes(text.replace("\n", line_end).encode(encoding))
-    assert load_job(tmp_path / "job.json").inputs.names == ("Höhe",)
+    job = load_job(tmp_path / "job.json")
+    assert job.inputs.names == ("Höhe",)
+    assert notice_codes(job) == (["encoding-guessed"] if encoding == "cp1252" else [])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_a_broken_file_is_named_with_the_place_and_the_cause(tmp_path, text, cod
 
 
 def test_a_file_that_is_missing_a_folder_or_too_large(tmp_path, monkeypatch):
-    assert refusal(tmp_path / "job.json").code == "missing-file"
+    assert refusal(tmp_path / "job.json").code == "file-not-found"
     assert refusal(tmp_path).code == "unreadable-file"
     monkeypatch.setattr(document, "MAX_JOB_BYTES", 10)
     (tmp_path / "job.json").write_text(json.dumps(CLEAN), encoding="utf-8")
