@@ -79,7 +79,7 @@ def files_of(job: Job) -> list[Path]:
     """The files that a job names."""
     from simcenter_gsa.job.spec import ImportedTables
 
-    named = [job.path, job.model.driver, job.model.python_file]
+    named = [job.path, job.model.driver, job.model.python_file, *job.data_files]
     if isinstance(job.source, ImportedTables):
         named += [job.source.input_path, job.source.output_path]
     return [path for path in named if path is not None]

@@ -46,7 +46,7 @@ class Display:
         """`kind` is log, warning or error."""
         label = "" if kind == "log" else f"{kind.capitalize()}{f' ({code})' if code else ''}: "
         lines = [printable(line.expandtabs()) for line in f"{label}{text}".splitlines()]
-        if is_terminal(sys.stderr) and kind == "warning":
+        if is_terminal(sys.stderr):
             lines = [piece for line in lines for piece in wrapped(line)]
         say("\n".join(lines), sys.stderr)
 
@@ -73,7 +73,8 @@ class LogLines(Display):
     def _show_progress(self, is_new: bool) -> None:
         now = self._clock()
         pause = min((now - self._began) / 5, _MOST_SECONDS_BETWEEN_LINES)
-        if now - self._last_shown >= max(pause, _SECONDS_BETWEEN_LINES):
+        is_due = now - self._last_shown >= max(pause, _SECONDS_BETWEEN_LINES)
+        if is_due and self._done < self._total:
             self._last_shown = now
             parts = [f"{self._stage}: {self._done:,} of {self._total:,}", self._time_left()]
             self.message("log", ", ".join(filter(None, parts)))

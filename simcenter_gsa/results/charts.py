@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcenter_gsa.results.view import Entry, Index
+from simcenter_gsa.results.view import Entry, Index, means_by_label
 
 # From near white to dark blue: ordered by lightness, so it also works in grey.
 SHADES = (
@@ -22,6 +22,7 @@ SHADES = (
 )
 
 _MOST_CATEGORIES = 12
+_SMALL_CHART_LETTERS = 20
 
 
 @dataclass(frozen=True)
@@ -50,15 +51,20 @@ class Axis:
         share = (value - self.low) / (self.high - self.low)
         return round(100 * min(max(float(share), 0.0), 1.0), 2)
 
-    def ticks(self, most: int, *, whole: bool = False) -> list[tuple[float, str]]:
+    def ticks(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
         """Round values, each with its place and its label."""
-        rough = max((self.high - self.low) / most, 1.0 if whole else 0.0)
+        rough = max((self.high - self.low) / about, 1.0 if whole else 0.0)
         if not 0 < rough < math.inf:
             return []
         power = 10.0 ** math.floor(math.log10(rough))
-        step = power * next(size for size in (1, 2, 5, 10) if size * power >= rough * (1 - 1e-9))
+        step = power * min((1, 2, 5, 10), key=lambda size: abs(math.log(size * power / rough)))
         counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
         return [(self.at(count * step), _tick_label(count * step, step)) for count in counts]
+
+
+def thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
+    """Every other tick, if their labels would touch on a small chart."""
+    return ticks[::2] if sum(len(label) + 1 for _, label in ticks) > _SMALL_CHART_LETTERS else ticks
 
 
 def _tick_label(value: float, step: float) -> str:
@@ -103,11 +109,7 @@ def is_categorical(curve: Entry) -> bool:
 
 def categories(curve: Entry) -> list[tuple[str, float]]:
     """Labels with their means; of very many, those with the lowest and the highest means."""
-    found = [
-        (x if isinstance(x, str) else f"{x:g}", mean)
-        for x, mean in zip(curve["x"], curve["mean"], strict=True)
-        if mean is not None
-    ]
+    found = means_by_label(curve)
     if len(found) <= _MOST_CATEGORIES:
         return found
     found.sort(key=lambda category: category[1])

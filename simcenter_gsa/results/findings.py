@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from simcenter_gsa.core.events import listed
-from simcenter_gsa.results.view import Effect, Entry, Study, Subject
+from simcenter_gsa.results.view import Effect, Entry, Study, Subject, error_of, means_by_label
 from simcenter_gsa.results.wording import counted, level, percent
 
 _NEGLIGIBLE = 0.01
@@ -36,6 +36,13 @@ def about_subject(subject: Subject, study: Study) -> list[Finding]:
         "Certainty": _certainty(subject, study),
     }
     return [Finding(topic, text) for topic, text in texts.items() if text]
+
+
+def headline(subject: Subject, study: Study) -> str:
+    """What drives the output, and whether to believe it."""
+    if not subject.effects:
+        return _why_no_indices(subject)
+    return f"{_drivers(subject, study)} {_caution(subject)}".rstrip()
 
 
 def about_dependence(study: Study) -> list[Finding]:
@@ -68,20 +75,21 @@ def about_all(study: Study) -> list[Finding]:
 def _common_findings(entries: list[Entry], study: Study) -> Iterator[Finding]:
     of_all = f"of {counted(len(entries), 'output')}"
     if not study.entangled:
-        count = sum(_largest_gap(entry) >= _NOTABLE for entry in entries)
-        text = f"An input's total exceeds its main by {_NOTABLE} or more in {count:,} {of_all}."
+        text = f"No total index exceeds its main index by {_NOTABLE} or more."
+        if count := sum(_largest_gap(entry) >= _NOTABLE for entry in entries):
+            text = f"Interactions add {_NOTABLE} or more to an index in {count:,} {of_all}."
         yield Finding("Interactions", text)
     if noisy := sum((entry.get("unexplained") or 0) >= _NOTABLE for entry in entries):
-        text = f"In {noisy:,} {of_all}, no input explains {_NOTABLE:.0%} or more of the variance."
+        text = f"In {noisy:,} {of_all}, {_NOTABLE:.0%} or more of the variance is unexplained."
         yield Finding("Unexplained", text)
     everywhere = set(study.inputs).intersection(*(entry.get("fixable", []) for entry in entries))
     if names := [name for name in study.inputs if name in everywhere]:
         yield Finding("Can be fixed", _fixing(names, "any output"))
-    if errors := [entry["estimatedError"] for entry in entries if entry.get("estimatedError")]:
-        text = f"Every {level(study)} interval ends within {_margin(max(errors))} of its index."
-        if rough := sum(error > _ROUGH_ERROR for error in errors):
-            text += f" The indices of {rough:,} {of_all} are only rough."
-        yield Finding("Certainty", text)
+    errors = [error_of(entry) for entry in entries]
+    text = _accuracy(max(errors), study)
+    if rough := sum(error > _ROUGH_ERROR for error in errors):
+        text += f" The indices of {rough:,} {of_all} are only rough."
+    yield Finding("Certainty", text)
 
 
 def _why_no_indices(subject: Subject) -> str:
@@ -115,16 +123,13 @@ def _drivers(subject: Subject, study: Study) -> str:
     tied = [e for e in effects if e.larger.high + 0.001 >= first.larger.low]
     if len(tied) > 1:
         shares = listed([_with_share(effect, study) for effect in tied], _MOST_NAMED)
-        opening = (
-            f"The largest shares of the variance of {subject.name} are those of {shares}; "
-            "they are too close to rank."
-        )
+        opening = f"{shares} matter most to {subject.name}, and are too close to rank."
     else:
         opening = f"{first.name} matters most to {subject.name}: {_explains(first, study)}."
     others = [_with_share(effect, study) for effect in effects if effect not in tied]
     if not others or len(tied) > _MOST_NAMED:
         return opening
-    return f"{opening} Next {'come' if others[1:] else 'comes'} {listed(others, _MOST_NAMED - 1)}."
+    return f"{opening} Next {'come' if others[1:] else 'comes'} {listed(others, _MOST_NAMED)}."
 
 
 def _explains(effect: Effect, study: Study) -> str:
@@ -156,14 +161,19 @@ def _direction(subject: Subject) -> str:
         for trend, verb in verbs.items()
         if (names := [curve["input"] for curve in curves if curve["trend"] == trend])
     ]
-    parts += [_highest_category(curve) for curve in curves if curve["trend"] == "categories"]
+    parts += [
+        _highest_category(curve)
+        for curve in curves
+        if curve["trend"] == "categories" and means_by_label(curve)
+    ]
     return f"On average {subject.name} {'; it '.join(parts)}." if parts else ""
 
 
 def _highest_category(curve: Entry) -> str:
-    means = [-math.inf if mean is None else mean for mean in curve["mean"]]
-    best = curve["x"][means.index(max(means))]
-    return f"is highest where {curve['input']} is {best if isinstance(best, str) else f'{best:g}'}"
+    means = means_by_label(curve)
+    low, high = min(mean for _, mean in means), max(mean for _, mean in means)
+    best = [label for label, mean in means if mean >= high - _NOTABLE * (high - low)]
+    return f"is highest where {curve['input']} is {' or '.join(best[:_MOST_NAMED])}"
 
 
 def _leader(entry: Entry) -> int | None:
@@ -256,7 +266,8 @@ def _fixable(subject: Subject) -> str:
     if "fixable" not in subject.entry:
         return ""
     names = subject.entry["fixable"]
-    return _fixing(names, subject.name) if names else "No input is shown to be safe to fix."
+    target = f"{subject.name} as a whole" if subject.components else subject.name
+    return _fixing(names, target) if names else "No input is shown to be safe to fix."
 
 
 def _fixing(names: list[str], target: str) -> str:
@@ -265,14 +276,17 @@ def _fixing(names: list[str], target: str) -> str:
 
 
 def _certainty(subject: Subject, study: Study) -> str:
-    text = f"Every {level(study)} interval ends within {_margin(subject.error)} of its index."
+    text = _accuracy(subject.error, study)
+    if subject.components:
+        text += " Those of single components may be less certain."
     runs = subject.entry.get("runsToHalveIntervals")
     if runs and subject.error > _NEGLIGIBLE:
         text += f" About {runs:,} runs in all would halve the intervals."
     return text
 
 
-def _margin(error: float) -> str:
-    """Rounded up, so that the sentence stays true."""
+def _accuracy(error: float, study: Study) -> str:
+    """The margin is rounded up, so that the sentence stays true."""
     digits = 3 if error < _NEGLIGIBLE else 2
-    return f"{max(math.ceil(round(min(error, 1e9) * 10**digits, 6)), 1) / 10**digits:.{digits}f}"
+    margin = max(math.ceil(round(min(error, 1e9) * 10**digits, 6)), 1) / 10**digits
+    return f"By the {level(study)} intervals, each index is good to within {margin:.{digits}f}."

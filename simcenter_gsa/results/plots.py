@@ -20,17 +20,16 @@ _MOST_BARS = 20
 _MOST_CURVES = 8
 _MOST_LABELS = 30
 _MOST_PAIRS = 12
-_BAR_COLOURS = {
-    "main": series.MAIN_COLOUR,
-    "total": series.TOTAL_COLOUR,
-    "shapley": series.SHAPLEY_COLOUR,
+_STYLE: dict[Any, bool] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.usetex": False,
 }
-_STYLE = {"axes.spines.top": False, "axes.spines.right": False, "text.usetex": False}
 
 
 def figures(study: Study, names: Iterable[str] | None) -> list[Figure]:
     """Each figure has a label such as 'drift: indices'."""
-    subjects = study.subjects[:_MOST_SUBJECTS] if names is None else _named(study, names)
+    subjects = study.foremost(_MOST_SUBJECTS) if names is None else _named(study, names)
     with plt.rc_context(_STYLE):
         found = []
         if names is None and len(study.subjects) > _MOST_SUBJECTS and study.inputs:
@@ -78,22 +77,23 @@ def _set_names(axis: Axis, names: Sequence[str], **style: Any) -> None:
 
 def _bars(subject: Subject, study: Study) -> Figure:
     effects = subject.effects[:_MOST_BARS]
-    kinds = [kind for kind in _BAR_COLOURS if any(getattr(effect, kind) for effect in effects)]
-    axes = _figure(f"{subject.name}: indices", 7, 1.7 + 0.2 * len(kinds) * len(effects)).subplots()
+    kinds = [kind for kind in series.COLOURS if any(getattr(effect, kind) for effect in effects)]
+    figure = _figure(f"{subject.name}: indices", 7, 1.7 + 0.2 * len(kinds) * len(effects))
+    axes = figure.subplots()
     hidden = len(subject.effects) > len(effects)
     suffix = f" (largest {len(effects)} of {len(subject.effects)} inputs)" if hidden else ""
     axes.set_title(subject.name + suffix, parse_math=False)
     if not effects:
         axes.text(0.5, 0.5, "no indices", ha="center", transform=axes.transAxes)
         axes.set_axis_off()
-        return axes.figure
+        return figure
     for order, kind in enumerate(kinds):
         _draw_bars(axes, effects, kind, (order + 0.5) * 0.8 / len(kinds) - 0.4, 0.8 / len(kinds))
     _set_names(axes.yaxis, [effect.name for effect in effects])
     axes.set_ylim(len(effects) - 0.4, -0.6)
     axes.set_xlabel(f"share of the variance, with {wording.level(study)} intervals")
-    axes.figure.legend(loc="outside lower center", ncols=len(kinds), frameon=False)
-    return axes.figure
+    figure.legend(loc="outside lower center", ncols=len(kinds), frameon=False)
+    return figure
 
 
 def _draw_bars(axes: Axes, effects: list[Effect], kind: str, shift: float, height: float) -> None:
@@ -102,7 +102,7 @@ def _draw_bars(axes: Axes, effects: list[Effect], kind: str, shift: float, heigh
         [(i.value, i.low, i.high) if i else [np.nan] * 3 for i in indices]
     ).T
     rows = np.arange(len(effects)) + shift
-    axes.barh(rows, value, height, color=_BAR_COLOURS[kind], label=kind)
+    axes.barh(rows, value, height, color=series.COLOURS[kind], label=kind)
     # Drawn about their middle: an estimate need not lie inside its own interval.
     axes.errorbar(
         (low + high) / 2, rows, xerr=abs(high - low) / 2, fmt="none", color="k", capsize=2
@@ -111,25 +111,20 @@ def _draw_bars(axes: Axes, effects: list[Effect], kind: str, shift: float, heigh
 
 def _along_field(field: Subject) -> Figure:
     profile = series.profile_of(field)
-    figure = _figure(f"{field.name}: along the field", 8, 6.5)
-    *panels, spread = figure.subplots(3, sharex=True, height_ratios=[3, 3, 1.2])
-    for axes, (kind, traces) in zip(panels, profile.traces.items(), strict=True):
-        for trace, colour, dashes in zip(
-            traces, series.LINE_COLOURS, series.LINE_DASHES, strict=False
-        ):
-            style = (0, tuple(length / 1.5 for length in dashes)) if dashes else "-"
-            axes.plot(profile.steps, trace.values, color=colour, linestyle=style)
-            axes.fill_between(profile.steps, trace.low, trace.high, color=colour, alpha=0.15, lw=0)
-        axes.set(ylabel=kind, ylim=(-0.05, 1.05))
+    figure = _figure(f"{field.name}: along the field", 8, 2.2 + 0.85 * len(profile.traces))
+    *panels, spread = figure.subplots(len(profile.traces) + 1, sharex=True)
+    for axes, (name, traces) in zip(panels, profile.traces.items(), strict=True):
+        for kind, trace in traces.items():
+            colour, layer = series.COLOURS[kind], 3 if kind == "main" else 2
+            axes.plot(profile.steps, trace.values, color=colour, label=kind, zorder=layer)
+            axes.fill_between(profile.steps, trace.low, trace.high, color=colour, alpha=0.2, lw=0)
+        axes.set_ylabel(name, parse_math=False, rotation=0, ha="right", va="center")
+        axes.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
     panels[0].set_title(field.name, parse_math=False)
     spread.plot(profile.steps, profile.deviation, color="0.4")
     spread.set(xlabel="component", ylabel="standard\ndeviation", ylim=(0, None))
     spread.xaxis.set_major_locator(MaxNLocator(integer=True))
-    # Named afterwards, since a legend drops any label that starts with an underscore.
-    lines = panels[0].get_lines()
-    legend = figure.legend(lines, ["name"] * len(lines), loc="outside right upper", frameon=False)
-    for text, trace in zip(legend.get_texts(), profile.traces["main"], strict=True):
-        text.set(text=trace.name, parse_math=False)
+    figure.legend(handles=panels[0].get_lines(), loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
@@ -150,11 +145,11 @@ def _curves(subject: Subject) -> Figure:
 def _draw_curve(axes: Axes, curve: Entry) -> None:
     if charts.is_categorical(curve):
         means = charts.categories(curve)
-        axes.plot([mean for _, mean in means], "o", color=series.MAIN_COLOUR)
+        axes.plot([mean for _, mean in means], "o", color=series.COLOURS["main"])
         _set_names(axes.xaxis, [label for label, _ in means], rotation=45, ha="right")
         axes.margins(x=0.2)
     else:
-        axes.plot(curve["x"], np.array(curve["mean"], dtype=float), color=series.MAIN_COLOUR)
+        axes.plot(curve["x"], np.array(curve["mean"], dtype=float), color=series.COLOURS["main"])
         axes.xaxis.set_major_locator(MaxNLocator(3))
     axes.set_xlabel(curve["input"], parse_math=False)
 

@@ -32,6 +32,8 @@ def route_details(route: Entry) -> str:
         parts.append(f"up to {wording.counted(max(counts), 'component')}")
     if not all(_all_of(route.get("converged", {}))):
         parts.append("not all converged")
+    if route.get("noiseShare") is not None:
+        parts.append(f"noise {wording.percent(route['noiseShare'])}")
     if route.get("outputScale") == "log":
         parts.append("fitted to the logarithm")
     if route.get("familiesLeftOut"):
@@ -95,14 +97,15 @@ def _dependence_lines(dependence: list[Entry]) -> list[str]:
 def _spelled_out(values: Mapping[str, Any]) -> str:
     """{'decimalMark': ','} as 'decimal mark: ","', so that new keys need no code here."""
     return "; ".join(
-        f"{re.sub('(?<=[a-z])([A-Z])(?=[a-z])', _as_word, key)}: {_value(value)}"
+        f"{_words(key)}: {_value(value)}"
         for key, value in values.items()
         if value not in (None, [], {}, "")
     )
 
 
-def _as_word(capital: re.Match[str]) -> str:
-    return f" {capital[0].lower()}"
+def _words(key: str) -> str:
+    words = re.split("(?<=[a-z])(?=[A-Z])|(?<=PCA)(?=[a-z])", key)
+    return " ".join(word if word.isupper() else word.lower() for word in words)
 
 
 def _value(value: Any) -> str:

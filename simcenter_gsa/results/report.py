@@ -1,5 +1,6 @@
 """The HTML report: one file with no scripts, no fonts and no links to anything else."""
 
+import functools
 from pathlib import Path
 
 import jinja2
@@ -33,6 +34,11 @@ def notebook_table(study: Study) -> str:
 
 
 def _render(template: str, study: Study) -> str:
+    return _environment().get_template(template).render(study=study, level=wording.level(study))
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -49,8 +55,6 @@ def _render(template: str, study: Study) -> str:
         wording=wording,
         index_of=index_of,
         MOST=MOST,
-        study=study,
-        level=wording.level(study),
         version=__version__,
     )
-    return environment.get_template(template).render()
+    return environment

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.results.reading import read_document
-from simcenter_gsa.results.storage import json_text
+from simcenter_gsa.results.storage import collector_paused, json_text
 from simcenter_gsa.results.view import Study
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """A copy of the document that `save` writes."""
         # Several times faster than copy.deepcopy on a long field.
-        return pickle.loads(pickle.dumps(self.document))
+        with collector_paused():
+            return pickle.loads(pickle.dumps(self.document))
 
     def to_frame(self, *, aggregated: bool = False) -> pd.DataFrame:
         """One row for each output and input; with `aggregated`, for each whole field and input."""
@@ -48,7 +49,7 @@ class Result:
         write_atomically(self._destination(path), page(Study(self.document)))
 
     def plot(self, outputs: str | Iterable[str] | None = None) -> list[Figure]:
-        """Matplotlib figures of the named outputs or fields, or else of the first few."""
+        """Matplotlib figures of the named outputs or fields, or else of a few."""
         from simcenter_gsa.results.plots import figures
 
         return figures(Study(self.document), [outputs] if isinstance(outputs, str) else outputs)

@@ -12,10 +12,9 @@ from simcenter_gsa.results.view import Entry, Subject, deviation_of
 KINDS = ("main", "total")
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
-MAIN_COLOUR, TOTAL_COLOUR, SHAPLEY_COLOUR = "#0072b2", "#e69f00", "#009e73"
-LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-LINE_DASHES = ((), (8, 3), (2, 2), (8, 3, 2, 3), (14, 4), (4, 4))
+COLOURS = {"main": "#0072b2", "total": "#e69f00", "shapley": "#009e73"}
 
+_MOST_TRACES = 8
 _MOST_POINTS = 400
 _MOST_COLUMNS = 200
 
@@ -24,7 +23,6 @@ _MOST_COLUMNS = 200
 class Trace:
     """One input's index along a field; NaN where there is none."""
 
-    name: str
     values: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -34,8 +32,8 @@ class Trace:
 class Profile:
     steps: np.ndarray
     deviation: np.ndarray
-    traces: dict[str, list[Trace]]
-    """For `main` and `total`, the field's most important inputs."""
+    traces: dict[str, dict[str, Trace]]
+    """The field's most important inputs by name, each with its `main` and `total`."""
     pooled: int
     """Components behind each point."""
 
@@ -48,18 +46,18 @@ def profile_of(field: Subject) -> Profile:
     largest = np.fmax.reduce(deviation)
     weights = np.nan_to_num(deviation / largest if largest > 0 else deviation) ** 2
 
-    def trace(kind: str, name: str, position: int) -> Trace:
+    def trace(kind: str, position: int) -> Trace:
         values = np.array([each[kind][position] for each in components], dtype=float)
         intervals = (each[f"{kind}Interval"][position] for each in components)
         low, high = np.array([ends or (None, None) for ends in intervals], dtype=float).T
         mean = _pool(values, weights + np.finfo(float).eps, starts)
-        return Trace(name, mean, np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts))
+        return Trace(mean, np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts))
 
-    leading = field.effects[: len(LINE_COLOURS)]
+    leading = field.effects[:_MOST_TRACES]
     return Profile(
         steps=_pool(np.arange(1.0, len(components) + 1), np.ones(len(components)), starts),
         deviation=np.fmax.reduceat(deviation, starts),
-        traces={kind: [trace(kind, e.name, e.position) for e in leading] for kind in KINDS},
+        traces={e.name: {kind: trace(kind, e.position) for kind in KINDS} for e in leading},
         pooled=pooled,
     )
 

@@ -1,6 +1,8 @@
 """The result file: strict JSON out, and the error document that takes its place after a failure."""
 
+import contextlib
 import filecmp
+import gc
 import itertools
 import json
 from collections.abc import Iterator, Mapping
@@ -17,7 +19,19 @@ _LINE_WIDTH = 100
 _LARGEST_ERROR_BYTES = 2**24
 
 # ASCII with escapes reads back the same in every code page, and on every console.
-_one_line = json.JSONEncoder(allow_nan=False).encode
+_one_line = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Building a long field makes millions of lists, which the collector would scan repeatedly."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def json_text(document: Mapping[str, Any]) -> Iterator[str]:
@@ -79,13 +93,15 @@ def _is_worth_keeping(path: Path) -> bool:
 
 def _set_aside(path: Path) -> Path:
     """Rename result.json to result.previous.json, or to the first free name after that one."""
+    # A link stays where it is, and goes on to lead to the error document.
+    path = path.resolve() if path.is_symlink() else path
     labels = itertools.chain(["previous"], (f"previous-{n}" for n in itertools.count(2)))
     names = (path.with_name(f"{path.stem}.{label}{path.suffix}") for label in labels)
     try:
         kept = next(
             name for name in names if not name.exists() or filecmp.cmp(name, path, shallow=False)
         )
-        path.resolve().replace(kept)
+        path.replace(kept)
     except OSError as error:
         raise InputError(
             "cannot-keep-result",

@@ -51,7 +51,7 @@ def wrapped(text: str, indent: str = "") -> list[str]:
 
 
 def _sentences(found: list[findings.Finding], indent: str = "") -> list[str]:
-    return wrapped(" ".join(finding.text for finding in found), indent) if found else []
+    return [line for finding in found for line in wrapped(finding.text, indent)]
 
 
 def _subject_lines(subject: Subject, study: Study, bar: str) -> Iterator[str]:
@@ -89,11 +89,11 @@ def _bar(effect: Effect, characters: str) -> str:
 
 
 def _overview_lines(study: Study) -> Iterator[str]:
-    shown = study.subjects[:_MOST_LINES]
+    shown = study.foremost(_MOST_LINES)
     width = _column_width(["output", *(subject.name for subject in shown)])
     yield wording.scope(study)
     yield ""
-    yield from _row("output", width, "within  leading inputs (main, total)")
+    yield from _row("output", width, " error  leading inputs (main, total)")
     for subject in shown:
         leaders = "  ".join(
             f"{e.name} ({wording.decimal(e.main.value, 2)}, {wording.decimal(e.total.value, 2)})"

@@ -75,8 +75,7 @@ class Subject:
 
     @property
     def error(self) -> float:
-        """The largest distance from an index to an end of its interval."""
-        return max((max(e.main.error, e.total.error) for e in self.effects), default=0.0)
+        return error_of(self.entry)
 
     def pairs(self) -> list[tuple[str, str, Index]]:
         """The second-order indices, the largest first."""
@@ -115,6 +114,22 @@ class Study:
                 found.append(Subject(wholes[field], self.inputs, components[field]))
             components[field].append(output)
         return found + [Subject(wholes[n], self.inputs) for n in wholes if n not in components]
+
+    def foremost(self, count: int) -> list[Subject]:
+        """The subjects to show when not all fit: fields first, and outputs without indices last."""
+        if len(self.subjects) <= count:
+            return self.subjects
+        # Of very many outputs, the first few are likely to be neighbours that all look alike.
+        stride = len(self.subjects) // count if len(self.subjects) > 5 * count else 1
+        ranked = sorted(
+            enumerate(self.subjects),
+            key=lambda item: (
+                not item[1].components,
+                not item[1].entry["method"],
+                item[0] % stride,
+            ),
+        )
+        return [subject for _, subject in ranked[:count]]
 
     @cached_property
     def members(self) -> list[set[str]]:
@@ -155,6 +170,25 @@ def index_of(entry: Entry, kind: str, position: int) -> Index | None:
 def _index(value: float, interval: Sequence[float] | None) -> Index:
     low, high = interval or (value, value)
     return Index(value, low, high)
+
+
+def error_of(entry: Entry) -> float:
+    """The largest distance from an index to an end of its interval."""
+    distances = (
+        max(ends[1] - value, value - ends[0])
+        for kind in ("main", "total")
+        for value, ends in zip(entry[kind], entry[f"{kind}Interval"], strict=True)
+        if ends and value is not None
+    )
+    return max(distances, default=0.0)
+
+
+def means_by_label(curve: Entry) -> list[tuple[str, float]]:
+    return [
+        (x if isinstance(x, str) else f"{x:g}", mean)
+        for x, mean in zip(curve["x"], curve["mean"], strict=True)
+        if mean is not None
+    ]
 
 
 def deviation_of(entry: Entry) -> float | None:

@@ -21,7 +21,7 @@ def route_name(route: str) -> str:
 
 def decimal(value: float, digits: int = 3) -> str:
     """An index. Small negative estimates stay as they are, but there is no -0.000."""
-    return f"{round(value, digits) + 0.0:.{digits}f}"
+    return f"{round(float(value), digits) + 0.0:.{digits}f}"
 
 
 def span(index: Index) -> str:

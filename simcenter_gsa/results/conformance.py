@@ -1,0 +1,130 @@
+"""Checking a result document against its schema, quickly even with 100,000 outputs."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from simcenter_gsa.core.limits import MAX_JSON_DEPTH
+from simcenter_gsa.core.shipped import shipped_folder
+
+TOO_DEEP = f"it is nested more than {MAX_JSON_DEPTH} levels deep"
+
+_FREE_TEXT = ("name", "field", "reason")
+_PER_INPUT = ("main", "total", "shapley", "secondOrder")
+_LONGEST_QUOTE = 200
+_BATCH = 200
+
+_Fault = tuple[list[Any], str]
+_Trait = tuple[tuple[str | None, ...], Any]
+
+
+def check_document(document: Any) -> None:
+    """Raise ValueError, naming the place, unless `document` follows the schema.
+
+    jsonschema would take minutes over a long field, so it sees only the outputs that show some
+    trait for the first time. Any fault of the others is a fault of one of those.
+    """
+    sample, positions = document, []
+    if isinstance(document, dict) and isinstance(document.get("outputs"), list):
+        positions = list(_novel_outputs(document["outputs"]))
+        sample = {**document, "outputs": [document["outputs"][at] for at in positions]}
+    # Walking the rest applies the limits on nesting and size to it too.
+    set(_traits([sample], ()))
+    _refuse(_schema_faults(sample), positions)
+    if document["status"] == "ok":
+        _refuse(_length_faults(sample), positions)
+        _refuse(_curve_faults(document), [])
+
+
+def _refuse(faults: Iterable[_Fault], positions: list[int]) -> None:
+    for place, fault in faults:
+        if positions and len(place) > 1 and place[0] == "outputs":
+            place[1] = positions[place[1]]
+        raise ValueError(f"at /{'/'.join(map(str, place))}, {fault}")
+
+
+def _novel_outputs(outputs: list[Any]) -> Iterator[int]:
+    place = ("outputs", None)
+    seen: set[_Trait] = set()
+    for start in range(0, len(outputs), _BATCH):
+        batch = outputs[start : start + _BATCH]
+        unseen = set(_traits(batch, place)) - seen
+        for position, output in enumerate(batch, start):
+            if not unseen:
+                break
+            if novel := unseen.intersection(_traits([output], place)):
+                unseen -= novel
+                seen |= novel
+                yield position
+
+
+def _traits(values: list[Any], place: tuple[str | None, ...]) -> Iterator[_Trait]:
+    """All that the schema can tell about the values at one place; None stands for any position."""
+    kinds = set(map(type, values))
+    for kind in kinds:
+        alike: list[Any] = values if len(kinds) == 1 else [v for v in values if type(v) is kind]
+        yield place, kind
+        if kind in (dict, list) and len(place) >= MAX_JSON_DEPTH:
+            raise ValueError(TOO_DEEP)
+        if kind is dict:
+            layouts = set(map(tuple, alike))
+            yield from ((place, keys) for keys in layouts)
+            for key in set(chain.from_iterable(layouts)):
+                yield from _traits([each[key] for each in alike if key in each], (*place, key))
+        elif kind is list:
+            yield from ((place, length) for length in set(map(len, alike)))
+            yield from _traits(list(chain.from_iterable(alike)), (*place, None))
+        elif kind in (int, float):
+            yield from ((place, (kind, trait)) for trait in _number_traits(alike))
+        elif kind is str and place and place[-1] not in _FREE_TEXT:
+            yield from ((place, word) for word in set(alike))
+
+
+def _number_traits(numbers: list[Any]) -> Iterator[str]:
+    lowest = min(numbers)
+    if max(-lowest, max(numbers)) > sys.float_info.max:
+        raise ValueError("it holds a number too large for double precision")
+    if lowest < 0:
+        yield "negative"
+    if any(number % 1 for number in numbers):
+        yield "fractional"
+
+
+def _schema_faults(document: Any) -> Iterator[_Fault]:
+    from jsonschema import Draft202012Validator
+
+    schema = json.loads((shipped_folder("schemas") / "result.schema.json").read_bytes())
+    for error in Draft202012Validator(schema).iter_errors(document):
+        message = error.message
+        if len(message) > _LONGEST_QUOTE:
+            message = f"{message[: _LONGEST_QUOTE // 2]} ... {message[-_LONGEST_QUOTE // 2 :]}"
+        yield list(error.absolute_path), message
+
+
+def _length_faults(document: dict[str, Any]) -> Iterator[_Fault]:
+    """What a schema cannot say: every array of indices is as long as `inputs`."""
+    count = len(document["inputs"])
+    for place, holder in _holders_of_indices(document):
+        for key in chain(_PER_INPUT, (f"{name}Interval" for name in _PER_INPUT)):
+            if key not in holder:
+                continue
+            rows = [holder[key], *(holder[key] if key.startswith("secondOrder") else [])]
+            if any(len(row) != count for row in rows):
+                yield [*place, key], f"there must be one entry for each of the {count} inputs"
+
+
+def _curve_faults(document: dict[str, Any]) -> Iterator[_Fault]:
+    for place, holder in _holders_of_indices(document):
+        for position, curve in enumerate(holder.get("curves", []) if len(place) == 2 else []):
+            if len(curve["x"]) != len(curve["mean"]):
+                yield [*place, "curves", position], "'x' and 'mean' differ in length"
+
+
+def _holders_of_indices(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    for section in ("outputs", "aggregated"):
+        for position, output in enumerate(document[section]):
+            yield [section, position], output
+            for name, route in output.get("routes", {}).items():
+                yield [section, position, "routes", name], route

@@ -1,0 +1,57 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from rich.cells import cell_len
+
+from simcenter_gsa.results import wording
+from simcenter_gsa.results.result import Result
+from tests.results import documents
+
+
+def shown(document):
+    return str(Result(document))
+
+
+def test_the_table_is_sorted_and_keeps_negative_estimates():
+    lines = shown(documents.document("ab", [documents.output("y", [-0.004, 0.9])])).splitlines()
+    assert [line.split()[:5] for line in lines[3:5]] == [
+        ["b", "0.900", "0.890", "to", "0.910"],
+        ["a", "-0.004", "-0.014", "to", "0.006"],
+    ]
+
+
+@pytest.mark.parametrize("name", [*documents.AWKWARD_NAMES, "a_long_name_" * 5, "応力"])
+def test_names_appear_as_typed(name):
+    assert f"\n  {name}" in shown(documents.document([name], [documents.output("y", [1.0])]))
+
+
+def test_control_characters_are_spelled_out():
+    text = shown(documents.scalar(name="\x1b[2Jy"))
+    assert "\x1b" not in text
+    assert "\\x1b[2Jy" in text
+
+
+@pytest.mark.parametrize(
+    "document", [documents.field(1000), documents.many(100, 1), documents.many(100, 500)]
+)
+def test_a_large_study_stays_short(document):
+    assert len(shown(document).splitlines()) <= 30
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.lists(st.text("a 応é\n\t", min_size=1, max_size=120), min_size=6, max_size=6, unique=True),
+    st.integers(1, 6),
+)
+def test_any_names_fit_80_columns(names, output_count):
+    document = documents.scalar(names, names[0])
+    document["outputs"] *= output_count
+    assert max(map(cell_len, shown(document).splitlines())) <= 80
+
+
+@pytest.mark.parametrize(
+    ("value", "spread", "text"),
+    [(7.38123, 0.8, "7.381"), (1e8 + 1.5, 0.6, "100,000,001.5"), (12345.6, 900, "12,346")],
+)
+def test_a_mean_has_the_digits_that_its_spread_needs(value, spread, text):
+    assert wording.quantity(value, spread) == text
