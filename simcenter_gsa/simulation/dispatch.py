@@ -10,6 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from simcenter_gsa.core.events import Progress
@@ -41,11 +42,12 @@ class Dispatcher:
     _waiting: deque[list[int]] = field(default_factory=deque, init=False)
     _running: dict[Pending, tuple[Batch, float]] = field(default_factory=dict, init=False)
     _ended: queue.SimpleQueue[Pending] = field(default_factory=queue.SimpleQueue, init=False)
+    _cleaner: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1), init=False)
 
     def run(self, calls: list[list[int]]) -> None:
         """Carry out the calls, each a list of rows, until all are done or too many have failed."""
         self._waiting.extend(calls)
-        with _termination_as_interrupt(), contextlib.closing(self.executor):
+        with _termination_as_interrupt(), self._cleaner, contextlib.closing(self.executor):
             try:
                 while (self._waiting or self._running) and not self.ledger.must_stop:
                     self._step()
@@ -66,8 +68,8 @@ class Dispatcher:
         if isinstance(outcome, Success):
             latest = time.monotonic() - outcome.seconds - _DELIVERY_SECONDS
             self.watch.run_finished(max(started, latest))
+            self._tidy(outcome)
         self.progress(STAGE, self.ledger.finished, self.ledger.total)
-        self._tidy(outcome)
 
     def _submit(self) -> None:
         """Ended runs go into the journal first, so a kill loses only those in progress."""
@@ -96,9 +98,10 @@ class Dispatcher:
         level = logging.WARNING if is_early else logging.DEBUG
         _log.log(level, "Run %d failed: %s.", batch.number, failure.cause)
 
-    def _tidy(self, outcome: Outcome) -> None:
-        if isinstance(outcome, Success) and outcome.folder and not self.keep_folders:
-            self.study.discard(self.study.path / outcome.folder)
+    def _tidy(self, outcome: Success) -> None:
+        if outcome.folder and not self.keep_folders:
+            # A large folder is slow to delete, and the next runs should not wait for that.
+            self._cleaner.submit(self.study.discard, self.study.path / outcome.folder)
 
     def _save_late_successes(self) -> None:
         """Runs that ended just before a stop. Late failures may be the stop's own doing."""
