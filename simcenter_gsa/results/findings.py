@@ -101,8 +101,7 @@ def _why_no_indices(subject: Subject) -> str:
 
 
 def _caution(subject: Subject) -> str:
-    route = subject.entry.get("routes", {}).get(subject.entry["method"], {})
-    if not route.get("trusted", True):
+    if not subject.is_trusted:
         return "The route that gave these indices does not suit the data well; they may be far off."
     if subject.error > _ROUGH_ERROR:
         return "The intervals are wide, so take the shares and their order as rough."
@@ -120,10 +119,16 @@ def _drivers(subject: Subject, study: Study) -> str:
         return f"These runs show no input with a clear effect on {subject.name}."
     first = effects[0]
     # The slack keeps rounding from ranking equal indices whose intervals have no width.
-    tied = [e for e in effects if e.larger.high + 0.001 >= first.larger.low]
+    rivals = [e for e in subject.effects if e.larger.high + 0.001 >= first.larger.low]
+    tied = [effect for effect in effects if effect is first or effect in rivals]
     if len(tied) > 1:
         shares = listed([_with_share(effect, study) for effect in tied], _MOST_NAMED)
         opening = f"{shares} matter most to {subject.name}, and are too close to rank."
+    elif any(rival is not first for rival in rivals):
+        opening = (
+            f"{_with_share(first, study)} has a clear effect on {subject.name}, but these runs "
+            "cannot tell whether other inputs matter as much."
+        )
     else:
         opening = f"{first.name} matters most to {subject.name}: {_explains(first, study)}."
     others = [_with_share(effect, study) for effect in effects if effect not in tied]
@@ -280,7 +285,7 @@ def _certainty(subject: Subject, study: Study) -> str:
     if subject.components:
         text += " Those of single components may be less certain."
     runs = subject.entry.get("runsToHalveIntervals")
-    if runs and subject.error > _NEGLIGIBLE:
+    if runs and subject.is_trusted and subject.error > _NEGLIGIBLE:
         text += f" About {runs:,} runs in all would halve the intervals."
     return text
 
@@ -289,4 +294,5 @@ def _accuracy(error: float, study: Study) -> str:
     """The margin is rounded up, so that the sentence stays true."""
     digits = 3 if error < _NEGLIGIBLE else 2
     margin = max(math.ceil(round(min(error, 1e9) * 10**digits, 6)), 1) / 10**digits
-    return f"By the {level(study)} intervals, each index is good to within {margin:.{digits}f}."
+    claim = "an index may be off by" if error > _ROUGH_ERROR else "each index is good to within"
+    return f"By the {level(study)} intervals, {claim} {margin:.{digits}f}."

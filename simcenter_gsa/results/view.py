@@ -77,6 +77,11 @@ class Subject:
     def error(self) -> float:
         return error_of(self.entry)
 
+    @property
+    def is_trusted(self) -> bool:
+        """False if the route that gave the answer fits poorly or breaks its assumptions."""
+        return self.entry.get("routes", {}).get(self.entry["method"], {}).get("trusted", True)
+
     def pairs(self) -> list[tuple[str, str, Index]]:
         """The second-order indices, the largest first."""
         matrix = self.entry.get("secondOrder", [])

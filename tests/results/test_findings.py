@@ -38,7 +38,11 @@ def test_wide_intervals_support_no_claim():
     assert "no input with a clear effect" in found["Drivers"]
     assert "rough" in found["Caution"]
     assert "too wide to rule them out" in found["Interactions"]
-    assert "within 0.30. About 400 runs" in found["Certainty"]
+    assert "off by 0.30. About 400 runs" in found["Certainty"]
+
+
+def test_an_uncertain_rival_denies_the_lead():
+    assert "cannot tell whether" in said_of([0.5, 0.2], error=0.25)["Drivers"]
 
 
 def test_a_gap_within_the_intervals_is_only_a_possible_interaction():
@@ -104,7 +108,9 @@ def test_direction_pairs_and_fixing():
 
 def test_an_answer_from_an_untrusted_route_opens_with_a_caution():
     route = {**documents.estimate([0.2, 0.8]), "trusted": False}
-    assert next(iter(said_of([0.2, 0.8], routes={"pce": route}))) == "Caution"
+    found = said_of([0.2, 0.8], error=0.05, routes={"pce": route}, runsToHalveIntervals=400)
+    assert next(iter(found)) == "Caution"
+    assert "400 runs" not in found["Certainty"]
 
 
 def test_an_output_without_indices_says_why():
