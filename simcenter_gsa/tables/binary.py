@@ -31,15 +31,16 @@ def read_npy(path: Path) -> Table:
     return table
 
 
-def read_bin(path: Path, widths: Sequence[int], rows: int | None) -> Table:
+def read_bin(path: Path, widths: Sequence[int], rows: int | None, *, rows_are_sure: bool) -> Table:
     """Read with the first of `widths` that fits; with none, take the width from `rows`.
 
     The file does not state its shape, so `rows` comes from the other table where there is one.
+    They are not sure when that is a .bin too: both could hold 8-byte floats.
     """
     size = path.stat().st_size
     if size < _FLOAT_BYTES:
         raise empty_table(str(path))
-    _check_words(path, size, shape_is_known=bool(widths and rows))
+    _check_words(path, size, shape_is_known=bool(widths) and rows_are_sure)
     width = _fitting_width(size, widths, rows)
     if width is None:
         raise _misfit(path, size, widths, rows)

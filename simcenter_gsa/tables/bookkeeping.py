@@ -22,7 +22,7 @@ _COUNTED = (
     "run|sample|sim|simulation|eval|evaluation|case|trial|reali[sz]ation|iter|iteration|job|row"
     "|experiment|test|obs|observation|analysis|lauf|versuch|essai"
 )
-_NUMBER = "id|no|nr|num|number|idx|index|name"
+_NUMBER = "id|no|nr|num|number|nummer|n[uú]m[eé]ro|idx|index|name"
 _ID_NAME = re.compile(rf"({_COUNTED}) ?({_NUMBER})?|{_NUMBER}|.* id|uu?id|#|n°|№|level 0")
 _SURE_ID_NAME = re.compile(rf"(run|eval) ?({_NUMBER})?|idx")
 _UNNAMED = re.compile(r"|unnamed( \d+)+|rownames")
@@ -67,7 +67,7 @@ def is_unnamed(table: Table, column: int) -> bool:
 
 
 def counts_rows(values: np.ndarray) -> bool:
-    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
 
 
 def are_serial_numbers(values: np.ndarray) -> bool:
@@ -115,7 +115,7 @@ def _are_ids(values: np.ndarray, name: str) -> bool:
 
 
 def _are_whole(values: np.ndarray) -> bool:
-    return bool(((values == np.round(values)) & (np.abs(values) < 2.0**63)).all())
+    return bool((np.abs(values) < 2.0**63).all() and (values == np.round(values)).all())
 
 
 def _hardly_repeat(values: np.ndarray) -> bool:
@@ -138,7 +138,7 @@ def _text_kind(table: Table, column: int, name: str) -> str | None:
         return None
     if _FILE_NAME.fullmatch(name) and all(re.search(r"[./\\]", cell) for cell in sample):
         return "file name"
-    if name == "interface" and (len(distinct) == 1 or loose(table.name(0)) == "eval id"):
+    if distinct == {"NO_ID"} or (name == "interface" and loose(table.name(0)) == "eval id"):
         return "Dakota's interface"
     if name == "status" and all(_STATUS.fullmatch(cell) for cell in distinct):
         return "status of the run"

@@ -62,31 +62,13 @@ def blocks_of(stream: BinaryIO | io.BufferedIOBase) -> Iterator[bytes]:
 def _read_long(
     stream: BinaryIO, top: Table, dialect: Dialect
 ) -> tuple[np.ndarray, dict[int, list[str]]]:
-    import pandas as pd
-
     start = stream.tell()
     width = max(top.width, dialect.width)
-    numeric = [column for column in range(width) if column not in top.texts]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        frame = pd.read_csv(
-            stream,
-            sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
-            names=range(width),
-            index_col=False,
-            dtype={column: object if column in top.texts else float for column in range(width)},
-            decimal=top.assumed["decimalMark"],
-            encoding=top.assumed["encoding"],
-            na_values=dict.fromkeys(numeric, _MISSING),
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            **_exact_floats(pd.__version__),
-        )
+    frame = _read_frame(stream, top, dialect.separator, width)
     texts = {column: frame[column].fillna("").tolist() for column in top.texts}
-    values = np.full((len(frame), width), np.nan, order="F")
-    for column in numeric:
-        values[:, column] = frame[column].to_numpy()
+    values = np.empty((len(frame), width), order="F")
+    for column in range(width):
+        values[:, column] = np.nan if column in texts else frame[column].to_numpy()
     rows = len(values) - _empty_lines_at_end(stream)
     # pandas fills up short rows in silence, which shows as a missing last cell.
     last = width - 1
@@ -96,6 +78,30 @@ def _read_long(
     if not np.isnan(values[:, top.width :]).all():
         raise ValueError("cells beyond the last column")
     return values[:rows, : top.width], {column: cells[:rows] for column, cells in texts.items()}
+
+
+def _read_frame(stream: BinaryIO, top: Table, separator: str, width: int) -> Any:
+    import pandas as pd
+
+    start = stream.tell()
+    padded = b" " in stream.read(_BLOCK_BYTES)
+    stream.seek(start)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        return pd.read_csv(
+            stream,
+            sep=r"\s+" if separator == SPACES else separator,
+            names=range(width),
+            index_col=False,
+            dtype={column: object if column in top.texts else float for column in range(width)},
+            decimal=top.assumed["decimalMark"],
+            encoding=top.assumed["encoding"],
+            na_values={column: _MISSING for column in range(width) if column not in top.texts},
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=padded,  # It costs a third more time.
+            **_exact_floats(pd.__version__),
+        )
 
 
 def _exact_floats(pandas_version: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """One cell of text: a number in some spelling, a missing value, or a word."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -16,6 +17,7 @@ _NO_VALUE_WORDS = frozenset(
     ("na", "n/a", "n.a.", "null", "none", "missing", "\\n", "-", "--", "---", "–", "—", "?", ".")
 )
 _LONGEST_NUMBER = 400
+_MOST_VOTES = 51
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans("−–‐‑﹣－＋．’\u00a0\u202f\u2009", "------+.'   ", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
@@ -30,7 +32,9 @@ _FORMULA_GUARD = re.compile(r"'+[=+\-@\t\r]")
 
 
 def _digits_pattern(mark: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+"
+    if mark == ".":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # As in India: 12,34,567.
     # A bare "12," is a cell cut at the wrong place, whereas Fortran does write "12.".
     fraction = r"\.\d*" if mark == "." else r",\d+"
     return re.compile(rf"(?:\d+|{grouped})(?:{fraction})?|[{mark}]\d+")
@@ -91,7 +95,8 @@ def is_word(cell: str) -> bool:
 
 def proven_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that most of the telling cells use."""
-    marks = [readings.mark for readings in map(read_number, cells) if readings and readings.mark]
+    telling = (readings.mark for readings in map(read_number, cells) if readings and readings.mark)
+    marks = list(itertools.islice(telling, _MOST_VOTES))
     return max(".,", key=marks.count) if marks else None
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import is_missing, is_number, is_word, proven_mark
-from simcenter_gsa.tables.header import filled_width, is_prose
+from simcenter_gsa.tables.header import is_prose
+from simcenter_gsa.tables.rows import filled_width
 from simcenter_gsa.tables.splitting import MIXED, SPACES, Dialect, is_jammed
 from simcenter_gsa.tables.table import Expected
 
@@ -66,11 +67,12 @@ def _without_titles(lines: Sequence[str]) -> Sequence[str]:
 
 def _best_separator(lines: Sequence[str]) -> Dialect:
     """The one that yields the most numbers and then the most even rows; the first on a tie."""
-    trials = [_try(lines, Dialect(separator)) for separator in "\t;,|"]
-    tabs = trials[0]
+    text = "".join(lines)
+    trials = [_try(lines, Dialect(separator)) for separator in "\t;,|" if separator in text]
+    tabs = [trial for trial in trials if trial.dialect.separator == "\t"]
     spaces = [_try(lines, Dialect(SPACES, width)) for width in _spaced_widths(lines)]
     # The 2 of a label "Model 2" is no reason to split at more spaces than needed.
-    sound = [t.digits for t in (tabs, *spaces) if t.dialect.width > 1 and t.digits and not t.jammed]
+    sound = [t.digits for t in tabs + spaces if t.dialect.width > 1 and t.digits and not t.jammed]
     trials += [trial._replace(digits=min([trial.digits, *sound])) for trial in spaces]
     best = max(trials, key=lambda trial: (trial.digits, trial.even_lines, trial.dialect.width > 1))
     if best.jammed and best.dialect.separator in (",", SPACES) and '"' not in lines[-1]:
@@ -101,13 +103,14 @@ def _try(lines: Sequence[str], dialect: Dialect) -> _Trial:
         replace(dialect, width=usual),
         digits=sum(map(str.isdigit, "".join(numbers))),
         even_lines=sum(usual in (len(cells), filled_width(cells)) for cells in rows),
-        jammed=sum(any(map(is_jammed, cells)) for cells in last) > len(last) / 2,
+        jammed=sum(any(map(is_jammed, cells)) for cells in last[-5:]) > len(last[-5:]) / 2,
     )
 
 
 def _decimal_mark(lines: Sequence[str], dialect: Dialect) -> str | None:
     """The mark that the cells prove, or else the one that goes with the separator."""
     cells = [cell for line in lines for cell in dialect.split(line)[:_JUDGED_CELLS]]
+    cells = [cell for cell in cells if "." in cell or "," in cell]
     if mark := proven_mark(cells):
         return mark
     if dialect.separator == ";" and any("," in cell for cell in cells if is_number(cell)):

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import is_missing, is_number, is_word
 from simcenter_gsa.tables.columns import parse_numbers
-from simcenter_gsa.tables.header import Layout, Row, filled_width
+from simcenter_gsa.tables.header import Layout
 from simcenter_gsa.tables.names import folded
+from simcenter_gsa.tables.rows import Row, filled_width
 from simcenter_gsa.tables.table import Table, check_size, empty_table, line_name, quoted
 
 _SUMMARY = re.compile(
@@ -27,11 +29,15 @@ def build_table(
     rows: Iterable[Row], layout: Layout, mark: str | None, source: str, table_format: str
 ) -> Table:
     body, gaps, left_out = _sort_rows(rows, layout)
-    for _ in range(_MOST_FOOTER_ROWS):
-        if footer := _footer_kind(body, layout):
-            left_out.append((body.pop(), footer))
+    fewest = len(body) - _MOST_FOOTER_ROWS
+    while len(body) > fewest and (footer := _footer_kind(body, layout)):
+        left_out.append((body.pop(), footer))
     if not body:
         raise empty_table(source)
+    _check_later_headers(left_out, layout, source, table_format)
+    if layout.names is None and len({len(row.cells) for row in body}) == 1:
+        # The last column may have been empty in all the rows that the layout was judged by.
+        layout = replace(layout, width=max(filled_width(row.cells) for row in body))
     check_size(source, len(body), layout.width)
     table = Table(source, table_format, np.empty((len(body), layout.width), order="F"))
     table.names, table.lines, table.gaps = layout.names, [row.line for row in body], gaps
@@ -69,7 +75,7 @@ def _sort_rows(
         if row.line == header_line:
             left_out += [] if layout.names else [(row, "header of numbers")]
             continue
-        first_cell = row.cells[0].strip().lstrip("\ufeff") if row.cells else ""
+        first_cell = row.cells[0].strip().lower() if row.cells else ""
         if row.comment:
             left_out.append((row, "comment"))
         elif not first_cell and not filled_width(row.cells):
@@ -89,7 +95,25 @@ def _sort_rows(
 
 
 def _key(row: Row) -> tuple[str, ...]:
-    return tuple(cell.strip().lstrip("\ufeff") for cell in row.cells[: filled_width(row.cells)])
+    return tuple(cell.strip().lower() for cell in row.cells[: filled_width(row.cells)])
+
+
+def _check_later_headers(
+    left_out: Sequence[tuple[Row, str]], layout: Layout, source: str, table_format: str
+) -> None:
+    """Batches that were appended to each other must have their columns in the same order."""
+    names = _key(layout.header) if layout.header else ()
+    for row, _ in left_out:
+        if (
+            row.line > layout.first_line
+            and _key(row) != names
+            and {*_key(row)} == {*names} != set()
+        ):
+            raise InputError(
+                "ragged-table",
+                f"{source} has a second header on {line_name(table_format, row.line)}, with the "
+                "columns in another order. Give all runs the same order of columns.",
+            )
 
 
 def _footer_kind(body: Sequence[Row], layout: Layout) -> str | None:

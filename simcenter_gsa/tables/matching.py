@@ -38,8 +38,10 @@ def locate(
         return _without_header(table, wanted, free, optional, may_be_fields)
     found = _by_name(table, wanted, may_be_fields)
     missing = [each for each in wanted if each.name not in found and each.name not in optional]
+    if missing and not fills_table:
+        raise _not_found(table, missing, free)
     if missing:
-        ordered = _despite_header(table, wanted, free, found, optional) if fills_table else None
+        ordered = _despite_header(table, wanted, free, found, optional)
         found = ordered or _with_unnamed_fields(table, missing, free, found)
     return {each.name: found[each.name] for each in wanted if each.name in found}
 
@@ -160,7 +162,9 @@ def _with_unnamed_fields(
     taken = {column for columns in found.values() for column in columns}
     rest = [column for column in free if column not in taken]
     fields = _in_order(table, missing, rest, ()) if all(w.length > 1 for w in missing) else None
-    if not fields:
+    # Some of a field's own names mean that the others are lacking, not that they are respelt.
+    stems = numbered_columns([table.name(column) for column in rest[:50]])
+    if not fields or any(loose(each.name) in stems for each in missing):
         raise _not_found(table, missing, rest)
     _note_order(table, list(fields), fields)
     return found | fields

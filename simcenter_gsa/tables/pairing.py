@@ -97,7 +97,7 @@ def without_numeric_header(table: Table, rows: int) -> Table:
     if table.names or table.texts or table.lines is None or table.rows != rows + 1:
         return table
     top = table.values[0]
-    steps = np.diff(top) if np.isfinite(top).all() else np.zeros(1)
+    steps = np.diff(top) if (np.abs(top) < 1e300).all() else np.zeros(1)
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min()
     if not even and not np.array_equal(top, np.arange(table.width)):
         return table
@@ -217,9 +217,12 @@ def _pair_by_position(first: Table, second: Table) -> np.ndarray | None:
 
 def _lengths_differ(first: Table, second: Table) -> InputError:
     shorter = min(first, second, key=lambda table: table.rows)
+    units = [row for row in shorter.assumed.get("rowsLeftOut", ()) if row["reason"] == "units"]
     hint = ""
     if first.rows == second.width or first.width == second.rows:
         hint = " If one of them has a run in each column, transpose it."
+    elif units:
+        hint = f" The words on line {units[0]['line']} of {shorter.source} were read as units."
     elif abs(first.rows - second.rows) == 1 and "headerLine" in shorter.assumed:
         hint = (
             f" Line {shorter.assumed['headerLine']} of {shorter.source}, which starts with "
@@ -235,7 +238,10 @@ def _lengths_differ(first: Table, second: Table) -> InputError:
 def _warn_of_shuffled_ids(*tables: Table) -> None:
     for table in tables:
         for column in _id_columns(table, ()):
-            if column not in table.texts and (np.diff(table.values[:, column]) < 0).any():
+            if (
+                column not in table.texts
+                and (table.values[1:, column] < table.values[:-1, column]).any()
+            ):
                 message = (
                     f"The run ids in column {table.title(column)} of {table.source} are not in "
                     "order, and the other table has none, so rows were paired by position. If "

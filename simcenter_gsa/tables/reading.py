@@ -56,7 +56,7 @@ def _read_one(path: Path, table_format: str, request: Request) -> Table:
     both_named = request.inputs and request.outputs
     widths = [width + request.output_width for width in _input_widths(request) if both_named]
     if table_format == "bin":
-        return read_bin(path, widths, None)
+        return read_bin(path, widths, None, rows_are_sure=False)
     return read_table(path, table_format, _expected(request, widths))
 
 
@@ -69,10 +69,11 @@ def _read_two(paths: Sequence[Path], formats: Sequence[str], request: Request) -
     )
     if first is None:
         rows = second.rows if second else _shared_rows(paths, widths)
-        first = read_bin(paths[0], widths[0], rows)
+        first = read_bin(paths[0], widths[0], rows, rows_are_sure=second is not None)
     if second is None:
         # One bare name may stand for a field of any length.
-        second = read_bin(paths[1], [] if widths[1] == [1] else widths[1], first.rows)
+        stated = [] if widths[1] == [1] else widths[1]
+        second = read_bin(paths[1], stated, first.rows, rows_are_sure=True)
     return [without_numeric_header(first, second.rows), without_numeric_header(second, first.rows)]
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import is_missing, is_number, is_word
-from simcenter_gsa.tables.header import Row
 from simcenter_gsa.tables.names import loose
+from simcenter_gsa.tables.rows import Row
 from simcenter_gsa.tables.table import Expected
 
 SPACES = " "
@@ -18,6 +18,7 @@ MIXED = ", "
 
 # Besides comments proper: Excel's "sep=;" line, and the rules and fences of pasted tables.
 _COMMENT = re.compile(r"\s*(%+|#+|//|!|```|(?=\"?sep=.\"?\s*$)|(?=[+|: ]*[-=]{3}[-=+|: ]+$))")
+_HEADER_LABEL = re.compile(r"^\s*(columns?|names|variables|fields|header) ?[:=]\s*", re.I)
 _REMARK = re.compile(r"(?<=\d)\s+[#%] [^\W\d_][^,;\t]*$")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _TOKEN_WITH_UNIT = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
@@ -135,7 +136,7 @@ def is_jammed(cell: str) -> bool:
 
 def _comment_cells(line: str, dialect: Dialect, expected: Expected) -> list[str]:
     """A comment may be the header, and need not use the separator of the data."""
-    text = _COMMENT.sub("", line, count=1)
+    text = _HEADER_LABEL.sub("", _COMMENT.sub("", line, count=1))
     delimited, spaced = re.split(r"[,;\t]", text), text.split()
     if len(delimited) == dialect.width > 1 and '"' not in text and dialect.separator == SPACES:
         return delimited

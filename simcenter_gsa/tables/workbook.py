@@ -15,8 +15,9 @@ from simcenter_gsa.tables.cells import is_number, proven_mark
 from simcenter_gsa.tables.extras import import_extra
 from simcenter_gsa.tables.frames import cell_text
 from simcenter_gsa.tables.grid import build_table
-from simcenter_gsa.tables.header import Layout, Row, filled_width, find_layout
+from simcenter_gsa.tables.header import Layout, find_layout
 from simcenter_gsa.tables.names import loose
+from simcenter_gsa.tables.rows import Row, filled_width
 from simcenter_gsa.tables.table import Expected, Table, check_expansion, empty_table, quoted
 
 _TOP_ROWS = 100

@@ -16,6 +16,9 @@ LAYOUTS = {
     "padded title": "Beam,,\nSeed,42,\n,,\na,b,y\n" + BODY,
     "units": "a,b,y\n[m],-,kN/m2\n" + BODY,
     "groups above the names": "inputs,,outputs\na,b,y\n" + BODY,
+    "labelled comment": "# columns: a b y\n" + SPACED,
+    "units of one": "a,b,y\n1,1,m\n" + BODY,
+    "repeated header in capitals": "a,b,y\n" + BODY.replace("\n", "\nA, B, Y\n", 1),
     "separator hint": "sep=;\na;b;y\n" + BODY.replace(",", ";"),
     "summary": "a,b,y\n" + BODY + "\nMean,0.1,0.2\nStd dev,1.0,1.1\n",
     "closing remark": "a,b,y\n" + BODY + "Finished in 12 s\n",
@@ -60,6 +63,34 @@ def test_the_record_says_what_was_assumed(tmp_path):
         "columnsLeftOut": [{"column": 1, "name": "run", "reason": "run id"}],
     }
     assert codes(samples) == ["rows-left-out", "columns-left-out"]
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Project,Bridge 12,rev B\nE,A,nu\n",
+        "Project,Bridge,North\nRuns,200,\n\nE,A,nu\n",
+        "E,A,nu\nYoung modulus,Section area,Poisson ratio\n",
+        "E,A,nu\nGPa,mm2,\n",
+    ],
+)
+def test_the_header_is_found_without_knowing_any_name(tmp_path, top):
+    assert read(tmp_path, top + BODY, FRAME[["y"]]).input_names == ("E", "A", "nu")
+
+
+def test_a_commented_header_that_does_not_fit_is_not_ignored(tmp_path):
+    text = "%b,a,z,y\n" + BODY
+    assert "line 1" in refusal("ragged-table", read, tmp_path, text, inputs=["a", "b"])
+
+
+def test_node_numbers_may_be_names(tmp_path):
+    samples = read(tmp_path, "101,205,307\n" + BODY, outputs=["205"])
+    assert_holds(samples, FRAME[["a", "y", "b"]])
+
+
+def test_the_first_hundreds_of_runs_may_all_have_failed(tmp_path):
+    frame = study(200).assign(y=lambda runs: runs["y"][150:])
+    assert_holds(read(tmp_path, frame.to_csv(index=False, header=False)), frame)
 
 
 def test_a_clean_table_gives_no_notice(tmp_path):
@@ -127,10 +158,12 @@ def test_two_columns_of_whole_numbers(tmp_path):
         ("a,b,y\n" + BODY.replace(".", ","), "ragged-table", "line 1"),
         (BODY.replace(".", ","), "ambiguous-number", "line 1"),
         ('a,b,y\n1.5,"2.5,3\n' + BODY, "unclosed-quote", "line 2"),
+        ("a,b,z,y\n" + BODY, "ragged-table", "line 1"),
+        ("%a,b,y\n" + BODY + "%b,a,y\n" + BODY, "ragged-table", "line 32"),
         ("", "empty-table", "X.csv"),
         ("a,b,y\n", "empty-table", "X.csv"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_broken_layouts_are_refused_with_the_place(tmp_path, text, code, place):
     assert place in refusal(code, read, tmp_path, text)

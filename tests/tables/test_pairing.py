@@ -72,13 +72,14 @@ def test_shuffled_ids_on_one_side_only_are_pointed_out(tmp_path):
         ("row-count-mismatch", X, "y\n\n" + Y[:-1].to_csv(index=False, header=False), "has 29"),
         ("row-count-mismatch", X, Y.T.to_csv(index=False, header=False), "transpose"),
         ("row-count-mismatch", X.to_csv(), Y.drop(3).reset_index(drop=True).to_csv(), "has 29"),
+        ("row-count-mismatch", X, Y.assign(y=["failed", *Y["y"][1:]]), "line 2"),
         ("run-ids-differ", X.assign(run=COUNT), Y.assign(run=COUNT + 100), "0 run ids"),
         ("run-ids-differ", X.assign(run=COUNT), Y.assign(run=COUNT - 1), "from 0"),
         ("run-ids-differ", shuffled(X).to_csv(), Y.to_csv(), "unclear"),
         ("bad-run-id", X.assign(run=COUNT), Y.assign(run=[2, *COUNT[1:]]), "line 2 and line 3"),
         ("tables-disagree", X, shuffled(FRAME), "column 'a'"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_rows_that_cannot_be_paired(tmp_path, code, x, y, words):
     assert words in refusal(code, read, tmp_path, x, y)
