@@ -50,7 +50,7 @@ def compare_with_pandas(folder: Path, rows: int, digits: int) -> float:
     path = write_csv(folder / "runs.csv", values, digits, header)
     readers = partial(read_samples, path, outputs=[Output("y")]), partial(pd.read_csv, path)
     # In turns, so that a busy machine slows both alike.
-    ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(5)], axis=0)
+    ours, theirs = np.min([[seconds(read) for read in readers] for _ in range(7)], axis=0)
     print(
         f"{rows:>9,} rows, {digits:>2} digits: {ours:.3f} s, pandas {theirs:.3f} s, "
         f"ratio {ours / theirs:.2f}, {peak_megabytes(readers[0]):.0f} MB"

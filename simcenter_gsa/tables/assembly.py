@@ -98,7 +98,8 @@ def _input_matrix(
     table: Table, inputs: Found, request: Request
 ) -> tuple[np.ndarray, dict[int, tuple[str, ...]]]:
     chosen = [columns[0] for columns in inputs.values()]
-    x = np.array(_columns(table.values, chosen), dtype=np.float64)
+    # Values that were parsed from text are ours to change; the others are the caller's or on disk.
+    x = np.asarray(_columns(table.values, chosen)).astype(np.float64, copy=table.lines is None)
     labels = {}
     for position, (name, column) in enumerate(zip(inputs, chosen, strict=True)):
         declared = request.declared_labels.get(name, ())

@@ -10,6 +10,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -20,7 +21,7 @@ from simcenter_gsa.tables.grid import is_summary_word, set_column
 from simcenter_gsa.tables.splitting import MIXED, SPACES, Dialect
 from simcenter_gsa.tables.table import Table
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**18
 # pandas spends more on each column than on a thousand cells.
 WIDE_COLUMNS = 2_000
 _MOST_ODD_CELLS = 100
@@ -46,7 +47,7 @@ def read_bulk(stream: BinaryIO, top: Table, dialect: Dialect) -> Table | None:
         values, texts = read(stream, top, dialect)
     except (ValueError, LookupError, Warning):
         return None
-    if not _only_runs(values, texts, top, dialect):
+    if not _starts_like(values, top) or not _only_runs(values, texts, top, dialect):
         return None
     table = replace(top, values=values, texts={}, lines=range(first_line, first_line + len(values)))
     for column, cells in texts.items():
@@ -62,13 +63,15 @@ def blocks_of(stream: BinaryIO | io.BufferedIOBase) -> Iterator[bytes]:
 def _read_long(
     stream: BinaryIO, top: Table, dialect: Dialect
 ) -> tuple[np.ndarray, dict[int, list[str]]]:
+    assert top.lines is not None
     start = stream.tell()
     width = max(top.width, dialect.width)
-    frame = _read_frame(stream, top, dialect.separator, width)
+    frame = _read_frame(stream, top, dialect.separator, width, skipped=top.lines[0] - 1)
     texts = {column: frame[column].fillna("").tolist() for column in top.texts}
-    values = np.empty((len(frame), width), order="F")
-    for column in range(width):
-        values[:, column] = np.nan if column in texts else frame[column].to_numpy()
+    for column in texts:
+        frame[column] = np.nan
+    values = frame.to_numpy(dtype=float)
+    values.setflags(write=True)
     rows = len(values) - _empty_lines_at_end(stream)
     # pandas fills up short rows in silence, which shows as a missing last cell.
     last = width - 1
@@ -80,20 +83,23 @@ def _read_long(
     return values[:rows, : top.width], {column: cells[:rows] for column, cells in texts.items()}
 
 
-def _read_frame(stream: BinaryIO, top: Table, separator: str, width: int) -> Any:
+def _read_frame(stream: BinaryIO, top: Table, separator: str, width: int, skipped: int) -> Any:
     import pandas as pd
 
-    start = stream.tell()
     padded = b" " in stream.read(_BLOCK_BYTES)
-    stream.seek(start)
+    stream.seek(0)
+    kinds = {column: object if column in top.texts else float for column in range(width)}
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         return pd.read_csv(
-            stream,
+            # pandas uses all cores only on a path, and fills one array only for one type.
+            Path(stream.name).absolute() if isinstance(stream, io.BufferedReader) else stream,
+            dtype=kinds if top.texts else float,
+            compression=None,
             sep=r"\s+" if separator == SPACES else separator,
+            skiprows=skipped,
             names=range(width),
             index_col=False,
-            dtype={column: object if column in top.texts else float for column in range(width)},
             decimal=top.assumed["decimalMark"],
             encoding=top.assumed["encoding"],
             na_values={column: _MISSING for column in range(width) if column not in top.texts},
@@ -166,6 +172,11 @@ def _read_row(cells: list[str], mark: str, odd: dict[int, str]) -> np.ndarray:
     if numbers is None or len(odd) > _MOST_ODD_CELLS:
         raise ValueError("a row that is not plain")
     return numbers
+
+
+def _starts_like(values: np.ndarray, top: Table) -> bool:
+    start = values[: top.rows]
+    return len(start) == top.rows and bool(((start == top.values) | ~np.isfinite(top.values)).all())
 
 
 def _only_runs(

@@ -17,7 +17,7 @@ _NO_VALUE_WORDS = frozenset(
     ("na", "n/a", "n.a.", "null", "none", "missing", "\\n", "-", "--", "---", "–", "—", "?", ".")
 )
 _LONGEST_NUMBER = 400
-_MOST_VOTES = 51
+_MOST_VOTES = 25
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans("−–‐‑﹣－＋．’\u00a0\u202f\u2009", "------+.'   ", "\u200b\u200e\u200f")
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥] ?| ?[$€£¥]$")
@@ -85,7 +85,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    text = cell.strip().translate(_TYPOGRAPHY)
+    text = _plain_typography(cell)
     return not text or text.lower() in _NO_VALUE_WORDS or bool(_NOT_A_NUMBER.fullmatch(text))
 
 
@@ -117,8 +117,12 @@ def unguard_formula(text: str) -> str:
     return text[1:] if _FORMULA_GUARD.match(text) else text
 
 
+def _plain_typography(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).strip()
+
+
 def _plain_spelling(cell: str) -> str:
-    text = cell.translate(_TYPOGRAPHY).strip().removeprefix("'")
+    text = _plain_typography(cell).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     if text.startswith("(") and text.endswith(")"):

@@ -21,7 +21,7 @@ from simcenter_gsa.tables.cells import (
 from simcenter_gsa.tables.names import folded
 from simcenter_gsa.tables.table import Table, quoted
 
-_SPOILT_NUMBER = re.compile(r"[\W_]*\d*[.,]\d[\d\WeE]*")
+_SPOILT_NUMBER = re.compile(r"[\W_]*\d*[.,]\d[\d\WeE]*|-?[\d.]+[,;\t].*")
 _MOST_NUMBERS_AMONG_LABELS = 20
 
 
@@ -55,8 +55,10 @@ def parse_plain(cells: Sequence[str], mark: str) -> np.ndarray | None:
         return None
     if mark == "," or "D" in joined:
         cells = joined.replace(mark, ".").replace("D", "e").split("\0")
+    if not all(cells):
+        cells = [cell or "nan" for cell in cells]
     try:
-        return np.array([float(cell or "nan") for cell in cells])
+        return np.fromiter(map(float, cells), dtype=float, count=len(cells))
     except ValueError:
         return None
 

@@ -15,7 +15,7 @@ from simcenter_gsa.tables.table import Expected
 
 _DECIMAL_COMMA = re.compile(r"\s*[+−-]?\d+(,\d+)?([eEdD][+-]?\d+)?\s*")
 _QUOTED_LINE = re.compile(r'"(?:[^"]|"")*"')
-_JUDGED_LINES = 40
+_JUDGED_LINES = 20
 _JUDGED_CELLS = 100
 
 

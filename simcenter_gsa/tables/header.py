@@ -149,7 +149,8 @@ def _counts_columns(row: Row, below: Sequence[Row]) -> bool:
 
 def _lacks_row_name(row: Row, body: Body) -> bool:
     """R writes no name above its row names."""
-    return len(row.cells) == body.width - 1 and body.has_row_names()
+    title = len(row.cells) == 1 and len(row.cells[0].split()) > 2
+    return len(row.cells) == body.width - 1 and not title and body.has_row_names()
 
 
 def _names(header: Row, body: Body) -> tuple[str, ...]:

@@ -79,8 +79,9 @@ class Body:
         return distinct and all(cell.isdigit() or is_word(cell) for cell in cells)
 
     def _is_numeric(self, column: int) -> bool:
-        cells = [cell for cell in self.column(column) if not is_missing(cell)]
-        return bool(cells) and sum(map(_is_measure, cells)) >= 0.5 * len(cells)
+        cells = self.column(column)
+        others = [cell for cell in cells if not _is_measure(cell)]
+        return len(cells) - len(others) >= max(1, sum(not is_missing(cell) for cell in others))
 
     def _recurs(self, row: Row) -> bool:
         return sum(other.cells[0] == row.cells[0] for other in self.rows) > 1

@@ -17,7 +17,7 @@ MIXED = ", "
 """Commas and white space alike, as quoFEM allows."""
 
 # Besides comments proper: Excel's "sep=;" line, and the rules and fences of pasted tables.
-_COMMENT = re.compile(r"\s*(%+|#+|//|!|```|(?=\"?sep=.\"?\s*$)|(?=[+|: ]*[-=]{3}[-=+|: ]+$))")
+_COMMENT = re.compile(r"\s*(%+|#+|//|!|```\w*|(?=\"?sep=.\"?\s*$)|(?=[+|: ]*[-=]{3}[-=+|: ]+$))")
 _HEADER_LABEL = re.compile(r"^\s*(columns?|names|variables|fields|header) ?[:=]\s*", re.I)
 _REMARK = re.compile(r"(?<=\d)\s+[#%] [^\W\d_][^,;\t]*$")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
