@@ -113,7 +113,7 @@ class Splitter:
             counts = self._columns.count[members]
             kinds = (10 * np.log(counts.max() / counts)).astype(int)
         for kind in np.unique(kinds):
-            yield members[kinds == kind], finite[:, kinds == kind].any(axis=1)
+            yield members[kinds == kind], np.asarray(finite[:, kinds == kind].any(axis=1))
 
     def _finite(self, columns: np.ndarray) -> np.ndarray:
         complete = self._inputs.complete[:, None]

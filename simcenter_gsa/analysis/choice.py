@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simcenter_gsa.methods.problem import Estimate, Indices
+from simcenter_gsa.methods.problem import Estimate
 
 POOR_FIT = 0.1
 """A route that misses more of the variance than this, noise aside, is not trusted."""
 
 _NOTICEABLE_NOISE = 0.02
+_TIE = 0.005
+_RIVAL = 1.5
+_FAR_OFF = 0.1
 _TITLES = {
     "pce": "The polynomial expansion",
     "gp": "The Gaussian process",
@@ -36,8 +39,10 @@ def choose(estimates: dict[str, Estimate], skipped: dict[str, str], method: str)
     surrogates = [estimate for estimate in estimates.values() if estimate.unexplained is not None]
     referee = min(surrogates, key=_error, default=None)
     noise = referee.unexplained if referee is not None else None
-    checked = {name: _checked(estimate, referee) for name, estimate in estimates.items()}
-    trusted = {name: _trusted(estimate, noise) for name, estimate in checked.items()}
+    checked = {
+        name: _checked(estimate, surrogates, referee) for name, estimate in estimates.items()
+    }
+    trusted = {name: _trusted(estimate, referee) for name, estimate in checked.items()}
     if method == "auto":
         best = min(checked, key=lambda name: _error(checked[name]))
         reason = _reason(best, checked)
@@ -58,40 +63,55 @@ def _error(estimate: Estimate) -> float:
     return float(estimate.error[:-1].mean())
 
 
-def _checked(estimate: Estimate, referee: Estimate | None) -> Estimate:
-    """Widen the intervals of a route that cannot see its own bias, as far as a surrogate shows it."""
-    if referee is None or referee.unexplained is None or estimate.unexplained is not None:
+def _checked(estimate: Estimate, surrogates: list[Estimate], referee: Estimate | None) -> Estimate:
+    """Widen a route's intervals by what the other routes show and it cannot see for itself."""
+    if referee is None or referee.unexplained is None:
         return estimate
     indices = dict(estimate.indices)
     if estimate.held_out_error is None:
         # Pick-and-freeze is unbiased, except that noise adds itself to every total.
         total = indices["total"]
         indices["total"] = replace(total, low=total.low - referee.unexplained[:, None])
-        return replace(estimate, indices=indices)
-    for kind, own in estimate.indices.items():
-        other = referee.indices[kind]
-        low, high = np.minimum(own.low, other.high), np.maximum(own.high, other.low)
-        low, high = (
-            np.where(low < own.low, other.low, low),
-            np.where(high > own.high, other.high, high),
-        )
-        indices[kind] = Indices(own.value, low, high)
+    elif estimate.unexplained is None:
+        # A mixture that fits no better than the surrogate cannot be surer than it.
+        if _missed(referee) < _missed(estimate) + _TIE:
+            for kind, own in estimate.indices.items():
+                indices[kind] = own.widened(referee.indices[kind].low, referee.indices[kind].high)
+    else:
+        # A surrogate that fits nearly as well may just as well be the one that is right.
+        for rival in surrogates:
+            if _missed(rival) <= _RIVAL * _missed(estimate):
+                values = {kind: part.value for kind, part in rival.indices.items()}
+                indices = {
+                    kind: own.widened(values[kind], values[kind]) for kind, own in indices.items()
+                }
     return replace(estimate, indices=indices)
+
+
+def _missed(estimate: Estimate) -> float:
+    return 0.0 if estimate.held_out_error is None else float(estimate.held_out_error[-1])
 
 
 def lack_of_fit(estimate: Estimate) -> float:
     """The share of variance, pooled over the outputs, that is missed and not put down to noise."""
-    if estimate.held_out_error is None:
-        return 0.0
-    noise = 0.0 if estimate.unexplained is None else estimate.unexplained[-1]
-    return float(estimate.held_out_error[-1] - noise)
+    return _missed(estimate) - (0.0 if estimate.unexplained is None else estimate.unexplained[-1])
 
 
-def _trusted(estimate: Estimate, noise: np.ndarray | None) -> bool:
-    noise_in_totals = (
-        estimate.unexplained is None and noise is not None and noise[-1] > _NOTICEABLE_NOISE
+def _trusted(estimate: Estimate, referee: Estimate | None) -> bool:
+    noise = 0.0 if referee is None or referee.unexplained is None else referee.unexplained[-1]
+    noise_in_totals = estimate.unexplained is None and noise > _NOTICEABLE_NOISE
+    return bool(
+        lack_of_fit(estimate) <= POOR_FIT and not overfitted(estimate) and not noise_in_totals
     )
-    return lack_of_fit(estimate) <= POOR_FIT and not noise_in_totals
+
+
+def overfitted(estimate: Estimate) -> bool:
+    """Whether some mixture explains much more of its own rows than of held-out ones."""
+    scores = estimate.details.get("heldOutScore")
+    if scores is None:
+        return False
+    fitted = np.append(estimate.indices["main"].value[-1], 1 - estimate.indices["total"].value[-1])
+    return bool(np.max(fitted - [*scores["main"], *scores["total"]]) > _FAR_OFF)
 
 
 def _reason(best: str, estimates: dict[str, Estimate]) -> str:
@@ -103,4 +123,6 @@ def _reason(best: str, estimates: dict[str, Estimate]) -> str:
         if missed is None
         else f" predicts {max(1 - missed[-1], 0):.1%} of the variance of held-out runs and"
     )
-    return f"{_TITLES[best]}{fit} has the smallest estimated error, {errors[best]:.2g} (against {others})."
+    scope = " on average over the outputs" if len(estimates[best].error) > 2 else ""
+    comparison = f"{errors[best]:.2g}, against {others}"
+    return f"{_TITLES[best]}{fit} has the smallest estimated error{scope}: {comparison}."

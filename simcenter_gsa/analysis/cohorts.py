@@ -70,22 +70,22 @@ class Cohorts:
         )
         if censored:
             message = (
-                f"Whether a run fails depends on {listed([inputs.names[j] for j in censored])}. The "
-                "indices describe only the range where runs succeed; look at why the others fail."
+                f"Whether a run fails depends on {listed([inputs.names[j] for j in censored])}. "
+                "The indices describe only the range where runs succeed; look into the others."
             )
             notices.append(Notice("failure-depends-on-input", message))
         design, left_out, surely = self.design, 0, False
         if design is not None:
             whole = usable[design.rows].all(axis=0)
             design, left_out = replace(design, rows=design.rows[:, whole]), int((~whole).sum())
-            surely = not law.independent and (
+            surely = not law.independent and bool(
                 any(copula.declared for copula in law.copulas)
                 or dependence.dependent_pairs(
                     x[:_MOST_ROWS_TESTED], law.text_columns, _BEYOND_DOUBT
                 ).any()
             )
         family_size = len(rows) / len(np.unique(self._family[rows]))
-        return Cohort(rows, law, family_size, design, left_out, bool(surely), notices)
+        return Cohort(rows, law, family_size, design, left_out, surely, notices)
 
     def _causes_of_failure(self, usable: np.ndarray) -> list[int]:
         inputs = self._inputs

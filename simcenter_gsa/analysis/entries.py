@@ -178,13 +178,7 @@ class Writer:
                 else binned_curve(problem.x[:, j], problem.y, isinstance(law, Discrete))
             )
             mean = curve.mean @ problem.loadings[:, row]
-            # A curve straight from the rows wanders by sampling error alone.
-            scatter = np.sqrt(len(mean) / len(problem.x))
-            scatter *= (
-                np.sqrt(min(verdict.answer.held_out_error[row], 1))
-                if curves and verdict.answer.held_out_error is not None
-                else 1
-            )
+            scatter = np.linalg.norm(curve.scatter * problem.loadings[:, row])
             entries.append(
                 {
                     "input": name,
@@ -226,7 +220,7 @@ def law_entry(law: Law, names: Sequence[str]) -> Entry:
 
 
 def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
-    """The weighted mean of the estimates' pooled rows. Averaging the bounds errs on the wide side."""
+    """The weighted mean of the pooled rows. Averaging the bounds errs on the wide side."""
 
     def mean(parts: Sequence[np.ndarray | None]) -> Any:
         rows = [part[_POOLED] for part in parts if part is not None]

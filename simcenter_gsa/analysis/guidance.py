@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.choice import POOR_FIT, Verdict, lack_of_fit
+from simcenter_gsa.analysis.choice import POOR_FIT, Verdict, lack_of_fit, overfitted
 from simcenter_gsa.analysis.reduction import WELL_DESCRIBED
 from simcenter_gsa.analysis.routes import splits_dependent_inputs
 from simcenter_gsa.core.events import Notice, listed
@@ -36,8 +36,8 @@ _MESSAGES = {
         "the simulator, an input missing from the table, or detail too fine for this many runs."
     ),
     "wide-intervals": (
-        "An index of {outputs} may be off by as much as {share:.2f}. Inputs whose intervals overlap "
-        "cannot be ranked; more runs will narrow them."
+        "An index of {outputs} may be off by as much as {share:.2f}. Inputs whose intervals "
+        "overlap cannot be ranked."
     ),
     "few-rows": (
         "Only {share:.0f} runs stand behind the indices of {outputs}. That is few for this many "
@@ -51,7 +51,7 @@ _MESSAGES = {
         "Failed runs of {outputs} take their whole pick-and-freeze families with them: {cause}."
     ),
     "poorly-reduced": (
-        "The principal components leave out up to {share:.0%} of the variance of {outputs}, and the "
+        "The principal components leave out up to {share:.0%} of the variance of {outputs}; the "
         "intervals allow for that. Set performPCA to No to fit each output on its own."
     ),
     "gaps-estimated": (
@@ -152,4 +152,6 @@ def _cause_of_distrust(block: Block, verdict: Verdict) -> str | None:
         return None
     if route.held_out_error is not None and lack_of_fit(route) > POOR_FIT:
         return f"it misses {min(route.held_out_error[-1], 1):.0%} of the variance on held-out runs"
+    if overfitted(route):
+        return "its mixtures fit their own runs much better than held-out ones"
     return "the output seems noisy, and this route adds the noise to every total index"

@@ -12,16 +12,17 @@ from simcenter_gsa.analysis.blocks import Block
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.methods import gp, pce, pick_freeze, trees
 from simcenter_gsa.methods.design import Design
-from simcenter_gsa.methods.noise import looks_like_noise
+from simcenter_gsa.methods.misfit import looks_like_noise
 from simcenter_gsa.methods.problem import Estimate, Problem, Question
 from simcenter_gsa.methods.surrogate import Surrogate, relative_error
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
 
 # Below these held-out errors a further surrogate could move no index by much.
-_WORTH_A_PROCESS = 0.008
+_WORTH_A_PROCESS = 0.01
 _WORTH_TREES = 0.02
 _MOST_COMPONENTS_FOR_TREES = 4
 _FEWEST_ROWS_FOR_TREES = 60
+_MANY_INPUTS = 20
 _FEWEST_FAMILIES = 4
 _ROWS_FOR_A_NOISE_CHECK = 1_500
 
@@ -38,10 +39,11 @@ def run_surrogates(problem: Problem, question: Question, method: str) -> Attempt
     attempts, fitted = Attempts(), {}
     if method != "gp":
         fitted["pce"] = pce.fit(problem)
-    if method == "gp" or (method != "pce" and _best_error(problem, fitted) > _WORTH_A_PROCESS):
-        fitted["gp"] = gp.fit(problem)
+    needless = None if method in ("pce", "gp") else _why_no_process(problem, fitted["pce"])
+    if needless:
+        attempts.skipped["gp"] = needless
     elif method != "pce":
-        attempts.skipped["gp"] = "The polynomial expansion already fits too closely to be bettered."
+        fitted["gp"] = gp.fit(problem)
     if method not in ("pce", "gp") and _trees_may_help(problem, fitted):
         trial = trees.trial(problem)
         if trial.error < min(surrogate.coarse_error for surrogate in fitted.values()):
@@ -50,18 +52,22 @@ def run_surrogates(problem: Problem, question: Question, method: str) -> Attempt
             attempts.skipped["trees"] = (
                 "Trees predicted held-out runs worse than a smooth surrogate."
             )
-    # Noise cannot be more than the best surrogate's whole error.
-    noise = min(surrogate.error for surrogate in fitted.values())
+    least_error = min(surrogate.error for surrogate in fitted.values())
+    large = problem.y.shape[1] > 1 or problem.x.shape[1] > _MANY_INPUTS
     for name, surrogate in fitted.items():
-        estimate = pce.estimate if name == "pce" else surrogate_estimate
-        attempts.estimates[name] = estimate(problem, question, surrogate, noise)
+        if name == "pce":
+            attempts.estimates[name] = pce.estimate(problem, question, surrogate, least_error)
+        elif large and surrogate.error > 1.2 * least_error:
+            attempts.skipped[name] = "It predicted held-out runs worse than another surrogate."
+        else:
+            attempts.estimates[name] = surrogate_estimate(problem, question, surrogate, least_error)
     return attempts
 
 
 def supporting_surrogate(
     problem: Problem, question: Question, method: str
 ) -> list[Callable[[], Attempts]]:
-    """What a forced gmm or mc route needs beside it: indices that it lacks, or a check for noise."""
+    """What a forced gmm or mc route needs beside it: indices it lacks, or a check for noise."""
     if question.shapley or question.second_order:
         return [partial(run_surrogates, problem, question, "auto")]
     if method == "gmm":
@@ -74,14 +80,18 @@ def supporting_surrogate(
     ]
 
 
-def _best_error(problem: Problem, fitted: dict[str, Surrogate]) -> float:
-    return relative_error(problem, min(surrogate.error for surrogate in fitted.values()))
+def _why_no_process(problem: Problem, expansion: Surrogate) -> str | None:
+    if relative_error(problem, expansion.error) <= _WORTH_A_PROCESS:
+        return "The polynomial expansion already fits too closely to be bettered."
+    if expansion.rows > 2 * gp.MOST_ROWS and looks_like_noise(problem, expansion):
+        return "The polynomial expansion takes many more rows, and leaves only noise."
+    return None
 
 
 def _trees_may_help(problem: Problem, fitted: dict[str, Surrogate]) -> bool:
     best = min(fitted.values(), key=lambda surrogate: surrogate.error)
     return (
-        _best_error(problem, fitted) > _WORTH_TREES
+        relative_error(problem, best.error) > _WORTH_TREES
         and len(problem.x) >= _FEWEST_ROWS_FOR_TREES
         and problem.y.shape[1] <= _MOST_COMPONENTS_FOR_TREES
         and not looks_like_noise(problem, best)

@@ -56,8 +56,8 @@ def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
         varies & ((half_range > _WIDEST_RANGE) | (half_range < 1 / _WIDEST_RANGE))
     ):
         message = (
-            f"Input {samples.input_names[j]} in {source} runs from {low[j]:g} to {high[j]:g}, which "
-            "is too extreme to compute with. Check for a stray value, or change its unit."
+            f"Input {samples.input_names[j]} in {source} runs from {low[j]:g} to {high[j]:g}, "
+            "too extreme to compute with. Check for a stray value, or change its unit."
         )
         raise InputError("extreme-input", message)
 
@@ -79,8 +79,8 @@ def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
     if gappy:
         rows = np.flatnonzero(~complete) + 1
         message = (
-            f"{len(rows):,} of {len(complete):,} rows have no value for {listed(gappy)} and are left "
-            f"out (data row {listed(rows.tolist())})."
+            f"{len(rows):,} of {len(complete):,} rows have no value for {listed(gappy)} and are "
+            f"left out (data row {listed(rows.tolist())})."
         )
         notices.append(Notice("missing-inputs", message))
     return inputs, notices
@@ -93,8 +93,8 @@ def table_name(samples: Samples) -> str:
 def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -> InputError:
     cause = f" (values are missing for {listed(gappy)})" if gappy else ""
     message = (
-        f"Too few rows in {table_name(samples)}: {usable} of {len(samples.x)} can be used{cause}, and "
-        f"at least {needed} are needed. Add runs; ten or more per input is a good start."
+        f"Too few rows in {table_name(samples)}: {usable} of {len(samples.x)} can be used"
+        f"{cause}, and at least {needed} are needed. Add runs; ten per input is a good start."
     )
     return InputError("too-few-rows", message)
 

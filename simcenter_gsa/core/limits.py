@@ -18,4 +18,6 @@ MAX_JSON_DEPTH = 64
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
     """Refuse when `count` of `what` (such as "rows in X.csv") is above `limit`."""
     if count > limit:
-        raise InputError("too-large", f"There are {count:,} {what}; the limit is {limit:,}. {remedy}")
+        raise InputError(
+            "too-large", f"There are {count:,} {what}; the limit is {limit:,}. {remedy}"
+        )

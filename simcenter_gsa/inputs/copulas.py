@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.dependence import rank_scores
-from simcenter_gsa.inputs.marginals import Discrete, Marginal
+from simcenter_gsa.inputs.dependence import mid_ranks, rank_scores
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
 
 _MOST_ROWS = 20_000
 
@@ -43,7 +43,7 @@ class GaussianCopula:
 
     def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
         u = np.clip(special.ndtr(scores), 1e-12, 1 - 1e-12)
-        marginals = [self._marginals[j] for j in np.flatnonzero(which)]
+        marginals = [self._marginals[j] for j in np.flatnonzero(which).tolist()]
         return np.column_stack([law.ppf(level) for law, level in zip(marginals, u.T, strict=True)])
 
 
@@ -59,6 +59,10 @@ class EmpiricalCopula:
         self.declared = declared
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._rows = rows[np.lexsort(rows.T[::-1])]
+        for j, law in enumerate(marginals):
+            # The rows give the dependence; a known family gives the marginal more precisely.
+            if isinstance(law, Continuous) and not declared:
+                self._rows[:, j] = law.ppf(mid_ranks(self._rows[:, j]))
         self._discrete = np.array([isinstance(law, Discrete) for law in marginals])
         self._scores = rank_scores(self._rows)
 
@@ -102,7 +106,7 @@ class EmpiricalCopula:
         gram += (1e-3 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-9) * np.eye(dimension)
         slopes = np.linalg.solve(gram, offsets.transpose(0, 2, 1) @ free[near])
 
-        near = near[:, : max(2, min(count // 30, 16 if dimension == 1 else 8))]
+        near = near[:, : max(2, min(count // 30, 12 if dimension == 1 else 8))]
         moved = free[near] + (given[row, None] - given[near]) @ slopes
         values = self._rows[:, ~keep][near]
         for j, column in enumerate(np.flatnonzero(~keep)):

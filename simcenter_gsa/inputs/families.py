@@ -43,6 +43,22 @@ FAMILIES = {
         logpdf=lambda t: -t * t / 2 - _LOG_ROOT_TWO_PI,
         mean_and_variance=lambda: (0, 1),
     ),
+    "logistic": Family(
+        "logistic",
+        lambda: (-np.inf, np.inf),
+        ppf=special.logit,
+        cdf=special.expit,
+        logpdf=lambda t: -np.abs(t) - 2 * np.log1p(np.exp(-np.abs(t))),
+        mean_and_variance=lambda: (0, np.pi**2 / 3),
+    ),
+    "triang": Family(
+        "triangular",
+        lambda c: (0, 1),
+        ppf=lambda u, c: np.where(u < c, np.sqrt(c * u), 1 - np.sqrt((1 - c) * (1 - u))),
+        cdf=lambda t, c: np.where(t < c, t * t / c, 1 - (1 - t) ** 2 / (1 - c)),
+        logpdf=lambda t, c: np.log(2 * np.minimum(t / c, (1 - t) / (1 - c))),
+        mean_and_variance=lambda c: ((1 + c) / 3, (1 - c + c * c) / 18),
+    ),
     "lognorm": Family(
         "lognormal",
         lambda s: (0, np.inf),

@@ -94,16 +94,17 @@ class Law:
             return (law.ppf(u)[:, None] == law.values).astype(float)
         score = special.ndtri(u)
         if isinstance(law, Continuous):
-            # A small sample cannot tell a family from its more skewed neighbours.
-            return np.vander(score, 3 if self.rows >= 500 else 4)[:, :-1]
-        return np.hstack([np.vander(score, 4)[:, :-1], np.vander(2 * u - 1, 5)[:, :-1]])
+            # The sample cannot tell a family from its neighbours with other skewness or tails.
+            return np.vander(score, 5)[:, :-1]
+        return np.hstack([np.vander(score, 5)[:, :-1], np.vander(2 * u - 1, 5)[:, :-1]])
 
     def _copula_errors(self, copula: Copula, x: np.ndarray) -> np.ndarray:
         empirical = isinstance(copula, EmpiricalCopula) and not copula.declared
         ranks = {j: mid_ranks(x[:, j]) for j in copula.columns}
         shapes = [np.empty((len(x), 0))]
         for j in copula.columns:
-            if empirical or not self.declared[j]:
+            known = self.declared[j] and not (empirical and isinstance(self.marginals[j], Discrete))
+            if not known:
                 shapes.append(self._free_shapes(self.marginals[j], ranks[j]))
         if not copula.declared and len(copula.columns) <= _LARGEST_SET_FOR_CROSS_TERMS:
             for first, second in combinations(copula.columns, 2):

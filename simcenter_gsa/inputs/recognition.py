@@ -12,11 +12,11 @@ from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marg
 _MOST_LEVELS = 20
 _FEWEST_ROWS_FOR_A_FAMILY = 15
 # Log-likelihood that a family must gain to beat the uniform and the normal, which are far commoner.
-_HANDICAP = {"uniform": 0.0, "norm": 0.0, "expon": 0.0, "lognorm": 0.5, "beta": 6.0}
+_HANDICAP = {"uniform": 0.0, "norm": 0.0, "expon": 0.0, "lognorm": 0.5, "beta": 6.0, "triang": 5.0}
 _OTHER_HANDICAP = 2.0
 # Anderson-Darling statistics that a true member exceeds about once in 300 samples. They are lower
 # where the fit has already used the middle of the sample.
-_FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4}
+_FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4, "triang": 2.4}
 _OTHER_CRITICAL = 1.3
 # A true declaration fails either of these about once in 2,000 samples.
 _DECLARED_CRITICAL = 6.6
@@ -52,7 +52,7 @@ def agrees(declared: Marginal, column: np.ndarray) -> bool:
     if ordered[0] == ordered[-1]:
         return False
     rival = _likeliest(ordered)[0]
-    return _score(rival, ordered) - declared.logpdf(ordered).sum() < _DECLARED_LIKELIHOOD_GAP
+    return bool(_score(rival, ordered) - declared.logpdf(ordered).sum() < _DECLARED_LIKELIHOOD_GAP)
 
 
 def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
@@ -87,11 +87,13 @@ def _anderson_darling(law: Continuous, ordered: np.ndarray) -> float:
 
 def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
     mean, deviation = ordered.mean(), ordered.std(ddof=1)
-    low, high = _widened(ordered)
+    low, high = _round_bounds(ordered) or _widened(ordered)
     yield Continuous("uniform", (low, high - low))
     yield Continuous("norm", (mean, deviation))
     yield Continuous("gumbel_r", _fit_gumbel(ordered))
+    yield Continuous("logistic", (mean, deviation * np.sqrt(3) / np.pi))
     yield _fit_beta(ordered)
+    yield _fit_triangular(ordered)
     if ordered[0] <= 0 or deviation < 1e-3 * mean:
         return
     logs = np.log(ordered)
@@ -111,6 +113,16 @@ def _widened(ordered: np.ndarray) -> tuple[float, float]:
     """Unbiased bounds of a uniform law: one average gap beyond each extreme."""
     gap = (ordered[-1] - ordered[0]) / (len(ordered) - 1)
     return ordered[0] - gap, ordered[-1] + gap
+
+
+def _round_bounds(ordered: np.ndarray) -> tuple[float, float] | None:
+    """Round numbers so close outside both extremes that they must be the bounds someone typed."""
+    gap = (ordered[-1] - ordered[0]) / (len(ordered) - 1)
+    decade = 10.0 ** np.ceil(np.log10(25 * gap))
+    step = decade / 2 if decade / 2 >= 25 * gap else decade
+    low, high = np.floor(ordered[0] / step) * step, np.ceil(ordered[-1] / step) * step
+    close = 0 <= ordered[0] - low <= 5 * gap and 0 <= high - ordered[-1] <= 5 * gap
+    return (low, high) if close else None
 
 
 def _fit_gumbel(sample: np.ndarray) -> tuple[float, float]:
@@ -138,3 +150,13 @@ def _fit_beta(ordered: np.ndarray) -> Continuous:
     likelihood -= special.betaln(a, b) + (size - 1) * np.log(width)
     best = np.unravel_index(np.argmax(np.nan_to_num(likelihood, nan=-np.inf)), a.shape)
     return Continuous("beta", (a[best], b[best], low[best[0], 0], width[best]))
+
+
+def _fit_triangular(ordered: np.ndarray) -> Continuous:
+    """The peak from the mean, and each bound from the expected gap to the extreme row."""
+    low, high, peak = ordered[0], ordered[-1], 0.5
+    for _ in range(3):
+        gap = (high - low) * np.sqrt(np.pi / 4 / len(ordered))
+        low, high = ordered[0] - gap * np.sqrt(peak), ordered[-1] + gap * np.sqrt(1 - peak)
+        peak = float(np.clip(3 * (ordered.mean() - low) / (high - low) - 1, 1e-3, 1 - 1e-3))
+    return Continuous("triang", (peak, low, high - low))

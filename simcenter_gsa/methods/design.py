@@ -33,7 +33,8 @@ def recognise_design(x: np.ndarray) -> Design | None:
     for layout, rows in _arrangements(len(x)):
         if _sources(x, rows[:, :_PROBE], strict=False) is not None:
             from_b = _sources(x, rows, strict=True)
-            if from_b is not None:
+            # Runs that are merely repeated mix nothing.
+            if from_b is not None and (len(rows) <= 4 or np.ptp(from_b.astype(int), axis=1).any()):
                 return Design(layout, np.ascontiguousarray(rows), from_b)
     return None
 

@@ -73,12 +73,13 @@ def estimate(problem: Problem, question: Question, max_components: int) -> Estim
     # A held-out score is a floor under the true share; what even the mixture of all inputs misses
     # may be missing from any other.
     missed = np.clip(1 - score[:, -1:], 0, 1)
-    low = np.minimum(np.maximum(np.minimum(closed, score) - error, 0), closed)
-    high = np.maximum(np.minimum(closed + error + missed, 1), closed)
+    low, high = np.minimum(closed, score) - error, closed + error + missed
     main, total = slice(len(groups)), slice(len(groups), -1)
     indices = {
-        "main": Indices(closed[:, main], low[:, main], high[:, main]),
-        "total": Indices(1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]),
+        "main": Indices(closed[:, main], low[:, main], high[:, main]).within_unit_range(),
+        "total": Indices(
+            1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]
+        ).within_unit_range(),
     }
     per_subset = {
         "components": found.components.max(axis=1),
@@ -124,7 +125,7 @@ def _regress(
         most = int(np.clip(len(y) // (_ROWS_PER_DIMENSION * (size + 1)), 1, max_components))
         step = max(1, int(_MOST_BATCH_CELLS / (most * max(len(y), size**2))))
         for at in range(0, len(tasks), step):
-            where = np.array(tasks[at : at + step])
+            where: np.ndarray = np.array(tasks[at : at + step])
             columns = [[*np.flatnonzero(subsets[s]), x.shape[1] + k] for s, k in where]
             _fill(found, where, MixtureBatch(table, np.array(columns)), most)
     found.fitted[:] *= scale[:, None]
@@ -133,7 +134,9 @@ def _regress(
 
 
 def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int) -> None:
-    fits = [batch.fit(components) for components in range(1, most + 1)]
+    fits = [batch.fit(1)]
+    for components in range(2, most + 1):
+        fits.append(batch.fit(components, np.min([fit.bic for fit in fits], axis=0)))
     best = np.argmin([fit.bic for fit in fits], axis=0)
     for choice, fit in enumerate(fits):
         mixtures = np.flatnonzero(best == choice)

@@ -11,12 +11,14 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.inputs.marginals import Discrete, Marginal
+from simcenter_gsa.methods.log_scale import on_log_scale
 from simcenter_gsa.methods.problem import Problem
-from simcenter_gsa.methods.surrogate import Learner, Surrogate, is_skewed, on_log_scale, try_learner
+from simcenter_gsa.methods.surrogate import Learner, Surrogate, try_learner
 
-_MOST_ROWS = 2_000
+MOST_ROWS = 2_000
 _TUNING_ROWS = 400
 _RETUNING_ROWS = 1_000
+_ROWS_PER_PARAMETER = 20
 _WORTH_RETUNING = 0.01
 _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(1e3))
 _LOG_NUGGET_BOUNDS = (np.log(1e-10), np.log(30.0))
@@ -123,7 +125,7 @@ class Process:
     points: np.ndarray
     weights: np.ndarray
     mean: np.ndarray
-    residuals: np.ndarray
+    left_out: np.ndarray
     noise_share: float
 
     @property
@@ -144,8 +146,9 @@ class Process:
             parts.append(_matern(distance, np.exp(-distance)) @ self.weights)
         return np.concatenate(parts) + self.mean
 
-    def held_out(self) -> np.ndarray:
-        return self.residuals
+    @property
+    def self_assessing(self) -> bool:
+        return len(self.points) >= _ROWS_PER_PARAMETER * len(self.parameters)
 
     def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
         lengths = dict(zip(input_names, np.exp(self.parameters[:-1]).tolist(), strict=True))
@@ -161,7 +164,7 @@ def fit_process(
     if start is None or len(x) < 2 * _TUNING_ROWS:
         fresh = np.append(np.full(coordinates.inputs, np.log(coordinates.inputs) / 2 + 0.7), -4.0)
         parameters = _tune(fresh, points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates.owner, 40)
-    elif np.mean(np.sum(start.residuals**2, axis=1)) > _WORTH_RETUNING * variance:
+    elif np.mean(np.sum(start.left_out**2, axis=1)) > _WORTH_RETUNING * variance:
         rows = _RETUNING_ROWS
         parameters = _tune(start.parameters, points[:rows], y[:rows], coordinates.owner, 8)
     else:
@@ -195,8 +198,6 @@ def _tune(
 
 def fit(problem: Problem) -> Surrogate:
     plain: Learner = partial(fit_process, Coordinates(problem.law.marginals, problem.x))
-    learners = [plain]
-    if problem.zero is not None and is_skewed(problem):
-        learners.append(on_log_scale(plain, problem.zero))
-    trials = [try_learner(problem, learn, _MOST_ROWS) for learn in learners]
+    learners = [plain, *on_log_scale(problem, plain)]
+    trials = [try_learner(problem, learn, MOST_ROWS) for learn in learners]
     return min(trials, key=lambda trial: trial.error).complete()

@@ -15,14 +15,16 @@ from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods.lattice import SHIFTS, lattice_points
 from simcenter_gsa.methods.moments import Moment, batch_errors, products
 from simcenter_gsa.methods.problem import Curve, Question
-from simcenter_gsa.methods.surrogate import Model
+from simcenter_gsa.methods.surrogate import Predictor
 
-_CURVE_POINTS = 15
+CURVE_POINTS = 15
 _ORDERS = 256
+_SIGNS = 8
+_LEAST_OF_PLAIN_ERROR = 0.2
 
 
 class Integrator:
-    def __init__(self, model: Model, law: Law, points: float, rng: np.random.Generator) -> None:
+    def __init__(self, model: Predictor, law: Law, points: float, rng: np.random.Generator) -> None:
         u = lattice_points(points, 2 * len(law.marginals), rng)
         self._model, self._law, self._rng = model, law, rng
         self._a, self._b = law.draw(u[:, 0::2].copy()), law.draw(u[:, 1::2].copy())
@@ -36,7 +38,11 @@ class Integrator:
             self._relevant.tobytes(): self._at_b,
         }
         both = Points(np.vstack([self._a.u, self._b.u]), np.vstack([self._a.x, self._b.x]))
-        self._directions = sum(np.split(law.error_directions(both), 2))
+        self._directions = np.add(*np.split(law.error_directions(both), 2))
+        # Shifts that all miss a narrow peak agree with each other, so a part of the plain Monte
+        # Carlo error is always counted. Sums with random signs measure that error.
+        signs = rng.choice([-1.0, 1.0], (len(u), _SIGNS))
+        self._signs = signs * _LEAST_OF_PLAIN_ERROR / np.sqrt(_SIGNS)
 
     def variance(self, sampled: bool = True) -> Moment:
         a, b = self._at_a - self._mean, self._at_b - self._mean
@@ -117,6 +123,7 @@ class Integrator:
         if sampled:
             # Four shifts give three degrees of freedom, hence the factor of Student's t.
             errors.append(1.4 * batch_errors(terms, SHIFTS))
+            errors.append(self._signs.T @ (terms - mean) / len(terms))
         return Moment(mean, np.concatenate(errors))
 
     def curves(self) -> list[Curve]:
@@ -136,10 +143,11 @@ def binned_curve(x: np.ndarray, y: np.ndarray, discrete: bool) -> Curve:
     """The means of `x` and `y` per category, or per slice of equal probability."""
     edges = np.unique(x)[1:]
     if not discrete:
-        slices = int(np.clip(len(x) // 20, 3, _CURVE_POINTS))
+        slices = int(np.clip(len(x) // 20, 3, CURVE_POINTS))
         edges = np.unique(np.quantile(x, np.arange(1, slices) / slices))
     _, cell, counts = np.unique(
         np.searchsorted(edges, x, side="right"), return_inverse=True, return_counts=True
     )
     means = np.column_stack([np.bincount(cell, column) / counts for column in y.T])
-    return Curve(np.unique(x) if discrete else np.bincount(cell, x) / counts, means)
+    scatter = (y - means[cell]).std(axis=0) * np.sqrt(len(counts) / len(x))
+    return Curve(np.unique(x) if discrete else np.bincount(cell, x) / counts, means, scatter)

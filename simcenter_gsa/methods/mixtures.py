@@ -13,6 +13,7 @@ import numpy as np
 _REGULARISATION = 1e-6
 _TOLERANCE = 1e-3
 _MOST_STEPS = 100
+_PATIENCE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,21 @@ class MixtureBatch:
         self._products = self._table[needed // len(self._table)]
         self._products *= self._table[needed % len(self._table)]
 
-    def fit(self, components: int) -> Fitted:
+    def fit(self, components: int, rival_bic: np.ndarray | float = np.inf) -> Fitted:
+        """A mixture that is clearly not going to beat its `rival_bic` is given up early."""
+        parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
+        penalty = parameters * np.log(self.rows)
         everyone = np.arange(len(self._columns))
         membership = self._initial_membership(components)
         gaussians = self.maximise(everyone, membership)
         likelihood = np.full(len(everyone), -np.inf)
+        needed = np.broadcast_to((penalty - rival_bic) / (2 * self.rows), len(everyone))
         running = everyone
-        for _ in range(_MOST_STEPS):
+        for step in range(_MOST_STEPS):
             membership, now = self.expect(running, gaussians.take(running))
-            settled = (np.abs(now - likelihood[running]) < _TOLERANCE) | (components == 1)
+            gain = np.abs(now - likelihood[running])
+            hopeless = (step >= 4) & (now + _PATIENCE * gain < needed[running])
+            settled = (gain < _TOLERANCE) | hopeless | (components == 1)
             likelihood[running] = now
             running, membership = running[~settled], membership[~settled]
             if not len(running):
@@ -66,8 +73,7 @@ class MixtureBatch:
             update = self.maximise(running, membership)
             gaussians.weights[running], gaussians.means[running] = update.weights, update.means
             gaussians.covariances[running] = update.covariances
-        parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
-        bic = parameters * np.log(self.rows) - 2 * self.rows * likelihood
+        bic = penalty - 2 * self.rows * likelihood
         # A component with fewer rows than dimensions fits them perfectly and predicts nothing.
         if components > 1:
             bic[gaussians.weights.min(axis=1) * self.rows < self._size + 1] = np.inf

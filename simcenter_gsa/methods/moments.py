@@ -27,8 +27,8 @@ class Moment:
 
 def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Row by row, the triangle of the symmetrised outer product."""
-    first, second = np.triu_indices(left.shape[1])
-    return (left[:, first] * right[:, second] + left[:, second] * right[:, first]) / 2
+    left, right = np.ascontiguousarray(left.T) / 2, np.ascontiguousarray(right.T)
+    return np.concatenate([left[k] * right[k:] + left[k:] * right[k] for k in range(len(left))]).T
 
 
 def covariance(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -9,23 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods import polynomials
+from simcenter_gsa.methods.integration import CURVE_POINTS
+from simcenter_gsa.methods.log_scale import on_log_scale
 from simcenter_gsa.methods.moments import products
 from simcenter_gsa.methods.polynomials import Basis
-from simcenter_gsa.methods.problem import Estimate, Problem, Question
-from simcenter_gsa.methods.surrogate import (
-    Learner,
-    Surrogate,
-    is_skewed,
-    on_log_scale,
-    relative_error,
-    try_learner,
-)
+from simcenter_gsa.methods.problem import Curve, Estimate, Problem, Question
+from simcenter_gsa.methods.surrogate import Learner, Surrogate, relative_error, try_learner
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
 from simcenter_gsa.methods.term_search import Term, TermTable, select_terms
 
 _TOLERANCE = 1e-8
-_FIELD_TOLERANCE = 1e-6
+_FIELD_TOLERANCE = 1e-4
 _GOOD_ENOUGH = 3e-4
 _MOST_ROWS = 1_000_000
 _CELLS_AT_ONCE = 500_000
@@ -39,7 +35,8 @@ class Expansion:
     terms: Sequence[Term]
     coefficients: np.ndarray
     """(terms, components)"""
-    residuals: np.ndarray
+    left_out: np.ndarray
+    self_assessing = False
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -52,7 +49,7 @@ class Expansion:
 
     @property
     def active(self) -> np.ndarray:
-        return self.degrees.any(axis=0)
+        return self.degrees.sum(axis=0) > 0
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         highest = self.degrees.max(axis=0).tolist()
@@ -62,21 +59,30 @@ class Expansion:
         )
         return np.concatenate([table.values(self.terms).T @ self.coefficients for table in tables])
 
-    def held_out(self) -> np.ndarray:
-        return self.residuals
-
     def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
         degree = int(self.degrees.sum(axis=1).max())
         return {"basis": self.basis_name, "degree": degree, "terms": len(self.terms)}
 
 
 def fit_expansion(
-    bases: Sequence[Basis], basis_name: str, x: np.ndarray, y: np.ndarray, start: object = None
+    bases: Sequence[Basis],
+    basis_name: str,
+    x: np.ndarray,
+    y: np.ndarray,
+    start: object = None,
+    *,
+    tolerances: np.ndarray | None = None,
 ) -> Expansion:
-    """Each component gets its own terms, chosen on the first rows and fitted on all."""
+    """Each component gets its own terms, chosen on the first rows and fitted on all.
+
+    `tolerances` are the residual variances at which the search for terms may stop.
+    """
     searched = int(np.clip(len(x) // 20, 4_000, 12_000))
-    tolerance = (_TOLERANCE if y.shape[1] == 1 else _FIELD_TOLERANCE) * y.var(axis=0).sum()
-    chosen = [select_terms(bases, x[:searched], column[:searched], tolerance) for column in y.T]
+    tolerances = _TOLERANCE * y.var(axis=0) if tolerances is None else tolerances
+    chosen = [
+        select_terms(bases, x[:searched], column[:searched], tolerance)
+        for column, tolerance in zip(y.T, tolerances, strict=True)
+    ]
     terms = list(dict.fromkeys(term for own in chosen for term in own))
     position = {term: row for row, term in enumerate(terms)}
     coefficients, residuals = np.zeros((len(terms), y.shape[1])), []
@@ -130,14 +136,14 @@ def fit(problem: Problem) -> Surrogate:
 
 def _learners(problem: Problem) -> list[Learner]:
     marginals, rows = problem.law.marginals, len(problem.x)
+    reach = np.max(problem.loadings**2, axis=1)
+    learn = partial(fit_expansion, tolerances=_FIELD_TOLERANCE / reach if len(reach) > 1 else None)
     natural = [polynomials.natural_basis(law, rows) for law in marginals]
-    learners: list[Learner] = [partial(fit_expansion, natural, "natural")]
+    learners: list[Learner] = [partial(learn, natural, "natural")]
     if any(polynomials.has_tails(law) for law in marginals):
         ranks = [polynomials.rank_basis(law, rows) for law in marginals]
-        learners.append(partial(fit_expansion, ranks, "ranks"))
-    if problem.zero is not None and is_skewed(problem):
-        learners.append(on_log_scale(learners[0], problem.zero))
-    return learners
+        learners.append(partial(learn, ranks, "ranks"))
+    return learners + on_log_scale(problem, learners[0])
 
 
 def _with_tail_error(problem: Problem, surrogate: Surrogate) -> Surrogate:
@@ -154,19 +160,39 @@ def _with_tail_error(problem: Problem, surrogate: Surrogate) -> Surrogate:
     return replace(surrogate, tail_error=min(excess, 30 * surrogate.error))
 
 
-def estimate(problem: Problem, question: Question, surrogate: Surrogate, noise: float) -> Estimate:
+def estimate(
+    problem: Problem, question: Question, surrogate: Surrogate, least_error: float
+) -> Estimate:
     model = surrogate.model
-    # With dependent inputs the terms are not orthogonal, and the expansion is only a surrogate.
-    exact = isinstance(model, Expansion) and problem.law.independent
-    known = _partial_variances(model, question) if isinstance(model, Expansion) and exact else None
-    result = surrogate_estimate(problem, question, surrogate, noise, known)
-    result.details["leaveOneOutError"] = relative_error(
-        problem, surrogate.error - surrogate.tail_error
-    )
-    result.details["fromCoefficients"] = exact
-    if isinstance(model, Expansion) and exact:
-        result.details.update(_term_details(problem, question, model))
-    return result
+    details: dict[str, Any] = {"fromCoefficients": False}
+    if model.left_out is not None:
+        details["leaveOneOutError"] = relative_error(
+            problem, float(np.sum(model.left_out**2, axis=1).mean())
+        )
+    if isinstance(model, Expansion) and problem.law.independent:
+        found = surrogate_estimate(
+            problem, question, surrogate, least_error, _partial_variances(model, question)
+        )
+        details |= {"fromCoefficients": True, **_term_details(problem, question, model)}
+        return replace(found, details=found.details | details, curves=_curves(problem, model))
+    # The terms are not orthogonal, or not those of the output itself: it is only a surrogate.
+    found = surrogate_estimate(problem, question, surrogate, least_error)
+    return replace(found, details=found.details | details)
+
+
+def _curves(problem: Problem, model: Expansion) -> list[Curve]:
+    """An input's mean response is the sum of the terms that involve it alone."""
+    levels = (np.arange(CURVE_POINTS) + 0.5) / CURVE_POINTS
+    curves = []
+    for j, (law, basis) in enumerate(zip(problem.law.marginals, model.bases, strict=True)):
+        x = law.values if isinstance(law, Discrete) else np.unique(law.ppf(levels))
+        own = np.flatnonzero(
+            (model.degrees[:, j] > 0) & (np.count_nonzero(model.degrees, axis=1) == 1)
+        )
+        values = basis.evaluate(x, int(model.degrees[:, j].max()))[model.degrees[own, j] - 1]
+        mean = model.coefficients[0] + values.T @ model.coefficients[own]
+        curves.append(Curve(x, mean, np.zeros(mean.shape[1])))
+    return curves
 
 
 def _partial_variances(model: Expansion, question: Question) -> dict[str, np.ndarray]:

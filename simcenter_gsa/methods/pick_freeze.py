@@ -77,8 +77,8 @@ class _Bootstrap:
         picks = rng.integers(bundles, size=(resamples, bundles))
         picks += np.arange(resamples)[:, None] * bundles
         counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
-        self._weights = np.vstack([np.ones(bundles), counts])
-        self._weights /= (self._weights @ np.diff(self._starts, append=families))[:, None]
+        counts = np.vstack([np.ones(bundles), counts])
+        self._weights = counts / (counts @ np.diff(self._starts, append=families))[:, None]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         sums = np.add.reduceat(values[self._order], self._starts)
@@ -164,7 +164,7 @@ def _ratio(
         for group in question.groups:
             ways = [(0, 1, design.member(group)), (1, 0, design.member(~group))]
             triples.append([way for way in ways if way[2] is not None][0 if prefer_forward else -1])
-        a, b, c = (values[members].transpose(1, 0, 2) for members in np.transpose(triples))
+        a, b, c = (values[members].transpose(1, 0, 2) for members in np.array(triples).T)
         return np.array(np.broadcast_arrays(*estimator(mean, a, b, c)))
 
     return (one_way(True) + one_way(False)) / 2 if both_ways else one_way(True)
@@ -174,7 +174,7 @@ def _second_order(mean: Mean, values: np.ndarray, design: Design, question: Ques
     """Saltelli (2002): two mixed samples of opposite directions share just the pair's inputs."""
     first, second = np.transpose(question.pairs)
     forward, backward = (
-        values[[design.member(group) for group in masks]].transpose(1, 0, 2)
+        values[np.array([design.member(group) for group in masks])].transpose(1, 0, 2)
         for masks in (question.groups, ~question.groups)
     )
     a, b = values[0][:, None], values[1][:, None]
@@ -184,7 +184,7 @@ def _second_order(mean: Mean, values: np.ndarray, design: Design, question: Ques
 
 
 def _summary(ratio: np.ndarray, question: Question) -> np.ndarray:
-    """(value, low, high) by (outputs, indices): the wider of the percentile and normal intervals."""
+    """(value, low, high) by (outputs, indices): the union of percentile and normal intervals."""
     shares = (ratio[0] / np.maximum(ratio[1], 1e-12)).transpose(0, 2, 1)
     value, resampled = shares[0], shares[1:]
     reach = question.critical_value * resampled.std(axis=0)

@@ -70,6 +70,14 @@ class Indices:
         """Per row, the largest distance from an index to an end of its interval."""
         return np.maximum(self.value - self.low, self.high - self.value).max(axis=1)
 
+    def widened(self, low: np.ndarray, high: np.ndarray) -> Indices:
+        return Indices(self.value, np.minimum(self.low, low), np.maximum(self.high, high))
+
+    def within_unit_range(self) -> Indices:
+        """Cut the intervals, never the values, to what an index can be."""
+        low, high = np.maximum(self.low, 0), np.minimum(self.high, 1)
+        return Indices(self.value, np.minimum(low, self.value), np.maximum(high, self.value))
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -78,6 +86,8 @@ class Curve:
     x: np.ndarray
     mean: np.ndarray
     """(values, components), on the scale of `Problem.y`."""
+    scatter: np.ndarray
+    """(components,) how far a point may stray by chance."""
 
 
 @dataclass(frozen=True, eq=False)

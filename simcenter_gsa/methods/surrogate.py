@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,13 +12,12 @@ from simcenter_gsa.methods.problem import Problem
 
 _ROWS_FOR_A_TEST_SET = 20_000
 _MOST_TEST_ROWS = 10_000
+_FOLDS = 5
+_CHEAP = 1e6
+_NEGLIGIBLE_ERROR = 0.004
 
 
-class Model(Protocol):
-    @property
-    def cost(self) -> float:
-        """Rough work per prediction, in multiplications."""
-
+class Predictor(Protocol):
     @property
     def active(self) -> np.ndarray:
         """A mask of the inputs that predictions depend on."""
@@ -26,8 +25,19 @@ class Model(Protocol):
     def predict(self, x: np.ndarray) -> np.ndarray:
         """(points, components)"""
 
-    def held_out(self) -> np.ndarray:
-        """The residual of each training row when that row is left out of the fit."""
+
+class Model(Predictor, Protocol):
+    @property
+    def cost(self) -> float:
+        """Rough work per prediction, in multiplications."""
+
+    @property
+    def left_out(self) -> np.ndarray | None:
+        """Leave-one-out residuals of the first training rows, where a formula gives them."""
+
+    @property
+    def self_assessing(self) -> bool:
+        """Whether `left_out` is honest, since little of the model's form was chosen on its rows."""
 
     def details(self, input_names: tuple[str, ...]) -> dict[str, Any]: ...
 
@@ -45,13 +55,16 @@ class Surrogate:
     """(rows, components) errors on rows that the fit did not see."""
     rows: int
     coarse_error: float
+    shortfall: float = 1.0
+    """The fraction of the error that the model's own variance falls short by. The rest is scatter
+    in the model, which adds to its variance."""
     tail_error: float = 0.0
     """Variance that the model puts where no row can check it."""
 
     @property
     def error(self) -> float:
         """The mean squared held-out error, summed over the components."""
-        return float(np.mean(np.sum(self.residuals**2, axis=1))) + self.tail_error
+        return _mean_square(self.residuals) + self.tail_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,30 +80,42 @@ class Trial:
 
     @property
     def error(self) -> float:
-        return float(np.mean(np.sum(self.misses**2, axis=1)))
+        return _mean_square(self.misses)
 
     def complete(self) -> Surrogate:
         x, y = self.problem.x, self.problem.y
         model = self.learn(x[: self.rows], y[: self.rows], self.coarse)
         if self.tested.start >= self.rows:
             residuals = y[self.tested] - model.predict(x[self.tested])
+        elif model.self_assessing and model.left_out is not None and self.problem.family_size == 1:
+            residuals = model.left_out
+        elif relative_error(self.problem, self.error) < _NEGLIGIBLE_ERROR:
+            residuals = self.misses
         else:
-            residuals = model.held_out()
-            residuals = residuals * np.sqrt(self._optimism(residuals))
-        return Surrogate(model, self.coarse, residuals, self.rows, self.error)
+            residuals = self._cross_validated(model)
+        shortfall = 1.0
+        if model.left_out is not None and self.problem.family_size == 1:
+            shortfall = min(_mean_square(model.left_out) / (_mean_square(residuals) + 1e-300), 1.0)
+        return Surrogate(model, self.coarse, residuals, self.rows, self.error, shortfall)
 
-    def _optimism(self, residuals: np.ndarray) -> float:
-        """How much leaving one row out flatters this learner, which chose its form on all rows.
+    def _cross_validated(self, model: Model) -> np.ndarray:
+        """Residuals of the last rows, from fits that repeat every choice without them."""
+        x, y = self.problem.x, self.problem.y
+        cheap = self.rows * model.cost <= _CHEAP or y.size <= 400
+        parts = []
+        for fold in np.array_split(np.arange(self.rows), _FOLDS)[0 if cheap else -2 :]:
+            start = self.coarse if fold[0] >= self.tested.start else None
+            rest = self.learn(np.delete(x, fold, axis=0), np.delete(y, fold, axis=0), start)
+            parts.append(y[fold] - rest.predict(x[fold]))
+        residuals = np.concatenate(parts)
+        # These fits had four fifths of the rows: carry on part of the gain made since half.
+        shared = min(len(residuals), len(self.misses))
+        gain = _mean_square(residuals[-shared:]) / (_mean_square(self.misses[-shared:]) + 1e-300)
+        return residuals * np.clip(gain, 0.2, 1) ** 0.15
 
-        Each half's error is taken relative to the full model's on the same rows, so that it does
-        not matter which half holds the hard rows.
-        """
-        half = self.tested.start
-        claimed = np.sum(self.coarse.held_out() ** 2) / (np.sum(residuals[:half] ** 2) + 1e-300)
-        found = np.sum(self.misses**2) / (np.sum(residuals[half:] ** 2) + 1e-300)
-        # Rows of one family predict each other, which flatters far more.
-        most = 3.0 if self.problem.family_size == 1 else 30.0
-        return float(np.clip(found / (claimed + 1e-300), 1, most))
+
+def _mean_square(residuals: np.ndarray) -> float:
+    return float(np.mean(np.sum(residuals**2, axis=1)))
 
 
 def try_learner(problem: Problem, learn: Learner, most_rows: int) -> Trial:
@@ -105,58 +130,6 @@ def try_learner(problem: Problem, learn: Learner, most_rows: int) -> Trial:
     return Trial(problem, learn, coarse, rows, tested, y[tested] - coarse.predict(x[tested]))
 
 
-@dataclass(frozen=True, eq=False)
-class LogModel:
-    """A model of the logarithm of an output that never changes sign."""
-
-    inner: Model
-    zero: float
-    y: np.ndarray
-    """The training values, measured from `zero`."""
-    factor: float = 1.0
-
-    @property
-    def cost(self) -> float:
-        return self.inner.cost
-
-    @property
-    def active(self) -> np.ndarray:
-        return self.inner.active
-
-    def predict(self, x: np.ndarray) -> np.ndarray:
-        return self.zero + self._restored(self.inner.predict(x))
-
-    def held_out(self) -> np.ndarray:
-        return self.y - self._restored(np.log(np.abs(self.y)) - self.inner.held_out())
-
-    def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
-        return {**self.inner.details(input_names), "outputScale": "log"}
-
-    def _restored(self, logs: np.ndarray) -> np.ndarray:
-        # The exponential would turn a small slip far from the data into most of the variance.
-        ceiling = np.log(np.abs(self.y).max()) + 3
-        return np.sign(self.y[0]) * self.factor * np.exp(np.minimum(logs, ceiling))
-
-
-def on_log_scale(learn: Learner, zero: float) -> Learner:
-    def learn_logs(x: np.ndarray, y: np.ndarray, start: LogModel | None) -> LogModel:
-        inner = learn(x, np.log(np.abs(y - zero)), start.inner if start else None)
-        model = LogModel(inner, zero, y - zero)
-        # The exponential of a mean logarithm is below the mean.
-        return replace(model, factor=float(model.y.sum() / (model.predict(x) - zero).sum()))
-
-    return learn_logs
-
-
 def relative_error(problem: Problem, error: float) -> float:
     """An error summed over components, as a share of their summed variance."""
     return error / float(problem.y[:_ROWS_FOR_A_TEST_SET].var(axis=0).sum())
-
-
-def is_skewed(problem: Problem) -> bool:
-    """Whether the logarithm evens the output out, and so may be easier to fit."""
-    if problem.zero is None:
-        return False
-    sizes = np.abs(problem.y[:_ROWS_FOR_A_TEST_SET, 0] - problem.zero)
-    plain, logged = (np.mean((v - v.mean()) ** 3) / v.std() ** 3 for v in (sizes, np.log(sizes)))
-    return bool(plain > 0.5 and abs(logged) < plain)

@@ -21,6 +21,7 @@ _MOST_TERMS = 500
 _MOST_INPUTS_IN_A_TERM = 6
 _MOST_POOL_CELLS = 12_000_000
 _PARTNERS = 12
+_PRICE_OF_A_TERM = 4.5
 
 
 class TermTable:
@@ -59,7 +60,10 @@ class _Fit:
         self._q[0] = self.rows**-0.5
         self.residual = y - y.mean()
         self._leverage = np.full(self.rows, 1 / self.rows)
-        self._penalty = 0.0
+        self._inverse_r = np.zeros((capacity, capacity))
+        self._inverse_r[0, 0] = self.rows**-0.5
+        self._coefficient_variance = 1 / self.rows
+        self._luck = 0.0
         self.scores = [self._score()]
 
     @property
@@ -70,21 +74,28 @@ class _Fit:
     def noise(self) -> float:
         return float(self.residual @ self.residual) / (self.rows - len(self.terms))
 
-    def add(self, term: Term, direction: np.ndarray, norm: float, rivals: int) -> None:
-        """`direction` is the term's unit part outside the span; `norm` its squared length."""
-        self._q[len(self.terms)] = direction
+    def add(self, term: Term, inside: np.ndarray, outside: np.ndarray, rivals: int) -> None:
+        """The term's values are `inside @ q + outside`."""
+        size, length = len(self.terms), np.linalg.norm(outside)
+        direction = self._q[size] = outside / length
+        column = np.append(-self._inverse_r[:size, :size] @ inside, 1.0) / length
+        self._inverse_r[: size + 1, size] = column
+        self._coefficient_variance += column @ column
         self.terms.append(term)
         self.residual = self.residual - direction * (direction @ self.residual)
         self._leverage += direction**2
-        # The best of many rivals gains 2 log(rivals / chosen) by luck alone, and a term that the
-        # sample barely sees is free to go wild where the sample does not reach.
-        luck = max(2 * np.log(max(rivals / len(self.terms), 1)) - 2, 1.0)
-        self._penalty += luck / self.rows + max(1 / norm - 3 / self.rows, 0)
+        # Leaving a row out does not undo the choice of the best among many rivals.
+        self._luck += (np.log(max(rivals / size, 1)) + _PRICE_OF_A_TERM) / (self.rows - size - 1)
         self.scores.append(self._score())
 
     def _score(self) -> float:
         left_out = self.residual / np.maximum(1 - self._leverage, 1e-6)
-        return float(np.log(left_out @ left_out / self.rows + 1e-300)) + self._penalty
+        size = len(self.terms)
+        # Terms that the sample barely sees are free to go wild where it does not reach.
+        unseen = max(self._coefficient_variance - size / (self.rows - size), 0)
+        return float(
+            np.log(left_out @ left_out / self.rows + 1e-300) + self._luck + 2 * np.log1p(unseen)
+        )
 
 
 class _Pool:
@@ -151,7 +162,8 @@ def select_terms(
 def _take_best(
     fit: _Fit, terms: Sequence[Term], values: np.ndarray, steps: int, rivals: int, tolerance: float
 ) -> None:
-    values -= (values @ fit.q.T) @ fit.q
+    inside = values @ fit.q.T
+    values -= inside @ fit.q
     norms = np.einsum("tn,tn->t", values, values)
     first = len(fit.terms)
     for _ in range(steps):
@@ -161,11 +173,10 @@ def _take_best(
         best = int(np.argmax(np.where(usable, gains, -np.inf)))
         if not usable[best] or fit.noise <= tolerance:
             return
-        added = fit.q[first:]
-        direction = values[best] - (added @ values[best]) @ added
-        direction /= np.linalg.norm(direction)
-        fit.add(terms[best], direction, norms[best], rivals)
-        norms -= (values @ direction) ** 2
+        recent = fit.q[first:] @ values[best]
+        outside = values[best] - recent @ fit.q[first:]
+        fit.add(terms[best], np.append(inside[best], recent), outside, rivals)
+        norms -= (values @ fit.q[-1]) ** 2
         norms[best] = 0.0
 
 

@@ -13,16 +13,15 @@ from simcenter_gsa.methods.problem import Problem
 from simcenter_gsa.methods.surrogate import Trial, try_learner
 
 _MOST_ROWS = 300_000
-_FOLDS = 4
 _MOST_CATEGORIES = 255
 
 
 @dataclass(frozen=True, eq=False)
 class Forest:
-    text_columns: list[int]
-    x: np.ndarray
-    y: np.ndarray
+    inputs: int
     regressors: list[Any]
+    left_out = None
+    self_assessing = False
 
     @property
     def cost(self) -> float:
@@ -30,19 +29,11 @@ class Forest:
 
     @property
     def active(self) -> np.ndarray:
-        return np.ones(self.x.shape[1], dtype=bool)
+        return np.ones(self.inputs, dtype=bool)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         with threadpool_limits(1, "openmp"):
             return np.column_stack([regressor.predict(x) for regressor in self.regressors])
-
-    def held_out(self) -> np.ndarray:
-        """By cross-validation, since trees have no leave-one-out formula."""
-        parts = []
-        for fold in np.array_split(np.arange(len(self.x)), _FOLDS):
-            rest = (np.delete(rows, fold, axis=0) for rows in (self.x, self.y))
-            parts.append(self.y[fold] - fit_forest(self.text_columns, *rest).predict(self.x[fold]))
-        return np.concatenate(parts)
 
     def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
         return {"trees": int(sum(regressor.n_iter_ for regressor in self.regressors))}
@@ -68,7 +59,7 @@ def fit_forest(
     )
     # One thread, so that sums come out the same whatever the number of cores.
     with threadpool_limits(1, "openmp"):
-        return Forest(text_columns, x, y, [boosting().fit(x, column) for column in y.T])
+        return Forest(x.shape[1], [boosting().fit(x, column) for column in y.T])
 
 
 def trial(problem: Problem) -> Trial:
