@@ -1,0 +1,187 @@
+"""Time and peak memory, beside other tools in the same run.
+
+python benchmarks/speed.py [commands] [fits] [large]
+"""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from scipy import stats
+
+import simcenter_gsa as gsa
+from simcenter_gsa.inputs.marginals import Continuous
+from simcenter_gsa.methods.pce import fit_expansion
+from simcenter_gsa.methods.polynomials import natural_basis
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from benchmarks.models import MODELS, Model, true_indices  # noqa: E402
+from benchmarks.peers import openturns_indices  # noqa: E402
+from tests.methods.plain_mixtures import plain_indices  # noqa: E402
+
+RNG = np.random.default_rng(0)
+TEN_SLOPES = 2.4 / (1 + np.arange(10))
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The median time, and the last outcome."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        outcome = work()
+        times.append(time.perf_counter() - began)
+    return float(np.median(times)), outcome
+
+
+def command(folder: Path, *arguments: str) -> float:
+    """Run the program; return its peak memory in MB, sampled every 10 ms."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([sys.executable, "-m", "simcenter_gsa", *arguments], cwd=folder, **quiet)
+    peak = 0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, process.memory_info().rss)
+        time.sleep(0.01)
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} ended with status {process.returncode}")
+    return peak / 2**20
+
+
+def analyze(
+    folder: Path, x: np.ndarray, y: np.ndarray, *options: str, repeats: int = 1
+) -> tuple[float, float]:
+    """Inputs go in text; outputs too, unless there are very many."""
+    np.savetxt(folder / "x.txt", x, fmt="%.9g")
+    name = "y.bin" if y.size > 100 * len(y) else "y.txt"
+    if name == "y.bin":
+        y.astype("<f4").tofile(folder / name)
+    else:
+        np.savetxt(folder / name, y, fmt="%.9g")
+    return timed(partial(command, folder, "analyze", "x.txt", name, *options), repeats)
+
+
+def show(work: str, seconds: float, megabytes: float | None = None, remark: str = "") -> None:
+    memory = f"{megabytes:,.0f} MB" if megabytes else ""
+    print(f"| {work} | {seconds:.3g} s | {memory} | {remark} |", flush=True)
+
+
+def against(peer: str, theirs: float, ours: float) -> str:
+    return f"{peer} {theirs:.3g} s ({theirs / ours:.1f} times ours)"
+
+
+def miss(indices: Any, truth: np.ndarray) -> float:
+    if isinstance(indices, dict):
+        indices = [indices["main"], indices["total"]]
+    return float(np.abs(indices - truth).max())
+
+
+def commands(folder: Path) -> None:
+    for flag in ("--help", "--version"):
+        show(f"`{flag}`", *timed(partial(command, folder, flag), 5))
+    for name in ("borehole", "sobol_g"):
+        show(f"{name}, 1,000 rows", *analyze(folder, *MODELS[name].sample(1000, 0), repeats=3))
+    x = RNG.random((300, 10))
+    show(
+        "300 rows, 10 inputs, a field of 342",
+        *analyze(folder, x, waves(x, 342), "--fields", "u=342", repeats=3),
+    )
+
+
+def fits(folder: Path) -> None:
+    for name in ("ishigami", "sobol_g", "borehole"):
+        chaos_fit(MODELS[name])
+    x, y = MODELS["borehole"].sample(1000, 0)
+    ours, _ = timed(lambda: gsa.analyze(x, y, method="gmm"))
+    theirs, _ = timed(lambda: plain_indices(x, y))
+    show("`gmm` on borehole, in process", ours, remark=against("scikit-learn", theirs, ours))
+    monte_carlo()
+
+
+def chaos_fit(model: Model) -> None:
+    x, y = model.sample(1000, 0)
+    laws = [Continuous("uniform", law.args) for law in model.laws]
+    bases = [natural_basis(law, len(x)) for law in laws]
+    fit_alone, _ = timed(lambda: fit_expansion(bases, "natural", x, y[:, None]))
+    whole, result = timed(lambda: gsa.analyze(x, y, method="pce", **model.declaration()))
+    theirs, indices = timed(lambda: openturns_indices(model, x, y), 1)
+    errors = [
+        miss(found, true_indices(model)) for found in (result.to_dict()["outputs"][0], indices)
+    ]
+    remark = (
+        f"{against('OpenTURNS', theirs, fit_alone)}; with validation and intervals {whole:.2g} s"
+    )
+    show(
+        f"`pce` fit on {model.name}, in process",
+        fit_alone,
+        remark=f"{remark}; error {errors[0]:.5f} against {errors[1]:.5f}",
+    )
+
+
+def monte_carlo() -> None:
+    from SALib.analyze.sobol import analyze as salib
+    from SALib.sample.sobol import sample
+
+    base = 2**14
+    problem = {"num_vars": 10, "names": list("abcdefghij"), "bounds": [[0, 1]] * 10}
+    x = sample(problem, base, calc_second_order=False, seed=0)
+    y = product(x)
+    blocks = y.reshape(base, 12).T[:, None]
+    evaluated = {"f_A": blocks[0].copy(), "f_B": blocks[-1].copy(), "f_AB": blocks[1:-1].copy()}
+    ours, _ = timed(lambda: gsa.analyze(x, y, method="mc"))
+    by_salib, _ = timed(lambda: salib(problem, y, calc_second_order=False, num_resamples=1000), 1)
+    by_scipy, _ = timed(
+        lambda: stats.sobol_indices(func=evaluated, n=base).bootstrap(n_resamples=1000), 1
+    )
+    remark = f"{against('SciPy', by_scipy, ours)}; {against('SALib', by_salib, ours)}"
+    show("`mc`, 2^14 base rows, 10 inputs, 1,000 resamples, in process", ours, remark=remark)
+
+
+def large(folder: Path) -> None:
+    x = RNG.random((1000, 100))
+    y = product(x[:, :10]) + np.abs(x[:, 10:20] - 0.5).sum(axis=1) + 0.05 * x.sum(axis=1)
+    show("1,000 rows, 100 inputs", *analyze(folder, x, y))
+    x = RNG.random((500, 10))
+    for outputs in (10_000, 100_000):
+        measured = analyze(folder, x, waves(x, outputs), "--fields", f"u={outputs}")
+        show(f"500 rows, 10 inputs, {outputs:,} outputs in `.bin`", *measured)
+    parts = TEN_SLOPES**2 / 12
+    variance = np.prod(1 + parts) - 1
+    truth = np.array([parts, parts / (1 + parts) * (variance + 1)]) / (variance + 0.3**2)
+    for rows in (10_000, 100_000, 1_000_000):
+        x = RNG.random((rows, 10))
+        measured = analyze(folder, x, product(x) + 0.3 * RNG.normal(size=rows))
+        error = miss(gsa.load(folder / "result.json").to_dict()["outputs"][0], truth)
+        show(f"{rows:,} noisy rows, 10 inputs", *measured, f"error {error:.4f}")
+
+
+def product(x: np.ndarray) -> np.ndarray:
+    return np.prod(1 + TEN_SLOPES * (x - 0.5), axis=1)
+
+
+def waves(x: np.ndarray, steps: int) -> np.ndarray:
+    """A damped oscillation on a drifting base."""
+    t, p = np.linspace(0, 1, steps, dtype=np.float32), x.T[:, :, None].astype(np.float32)
+    swing = (1 + p[0]) * np.exp(-(1 + 2 * p[1]) * t) * np.sin((10 + 4 * p[2]) * t + p[3])
+    return swing + p[4] * t + p[5] * p[6] * t**2 + 0.2 * p[7]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (commands, fits, large)}
+    print("| Work | Time | Peak memory | Remarks |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()
