@@ -1,0 +1,105 @@
+"""The answer is right, or says how far off it may be."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from benchmarks.models import MODELS, true_indices
+from tests import studies
+from tests.studies import covers, document, normal, output, uniform, warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [
+        ("ishigami", 0.03),
+        ("linear_corr", 0.03),
+        ("ishigami_corr", 0.03),
+        ("uncorrelated", 0.05),
+        ("clayton", 0.05),
+    ],
+)
+def test_the_default_answer_from_a_table_alone(name, limit):
+    found = output(*MODELS[name].sample(1000, 0))
+    assert [found["main"], found["total"]] == approx(true_indices(MODELS[name]), abs=limit)
+    assert found["main"] == found["routes"][found["method"]]["main"]
+    assert found["estimatedError"] == min(r["estimatedError"] for r in found["routes"].values())
+    assert "gmm" in found["routes"]
+
+
+def test_trees_take_over_on_steps():
+    found = output(*MODELS["steps"].sample(600, 0))
+    assert found["routes"]["trees"]["heldOutError"] < found["routes"]["pce"]["heldOutError"]
+    assert [found["main"], found["total"]] == approx(true_indices(MODELS["steps"]), abs=0.02)
+    assert not found["routes"]["gmm"]["trusted"]
+
+
+def test_noise_belongs_to_no_input():
+    found = document(*MODELS["ishigami_noisy"].sample(1000, 0), method="pce", shapley=True)
+    entry = found["outputs"][0]
+    assert entry["main"] == approx(0.8 * studies.ISHIGAMI_MAIN, abs=0.03)
+    assert entry["total"] == approx(0.8 * studies.ISHIGAMI_TOTAL, abs=0.03)
+    assert entry["unexplained"] == approx(0.2, abs=0.03)
+    assert sum(entry["shapley"]) + entry["unexplained"] == approx(1, abs=0.01)
+    assert list(warnings(found)) == ["unexplained-variance"]
+
+
+def test_a_response_too_fine_to_learn_is_not_passed_off_as_known():
+    x = uniform(300)
+    found = document(x, np.sin(900 * x[:, 0]) + x[:, 1], method="pce")
+    assert covers(found["outputs"][0]["mainInterval"], [6 / 7, 1 / 7])
+    assert "wide-intervals" in warnings(found)
+    assert found["outputs"][0]["fixable"] == []
+
+
+def test_intervals_cover_an_estimated_law_about_as_often_as_they_claim():
+    hits = []
+    for seed in range(40):
+        x = normal(100, seed=seed)
+        hits.append(covers(output(x, x @ [1, 2], method="pce")["mainInterval"], [0.2, 0.8]))
+    assert sum(hits) >= 35
+
+
+def test_only_inputs_that_surely_do_nothing_can_be_fixed():
+    x = uniform(300, 5)
+    x[:, 4] = x[:, 0]
+    found = output(x, x[:, 0] + (x[:, 1] - 0.5) * (x[:, 2] - 0.5))
+    assert found["total"][0] < 0.01
+    assert found["fixable"] == ["x4"]
+    assert found["runsToHalveIntervals"] == 1200
+
+
+def test_few_rows_are_pointed_out():
+    x = uniform(25, 4)
+    assert "Only 25 runs" in warnings(document(x, x.sum(axis=1)))["few-rows"]
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.integers(10, 70),
+    st.integers(1, 4),
+    st.sampled_from([0, 1, 8]),
+    st.booleans(),
+    st.integers(0, 999),
+)
+def test_any_small_table_gives_a_sound_document(rows, inputs, decimals, noisy, seed):
+    rng = np.random.default_rng(seed)
+    x = (2 * rng.lognormal(size=(rows, inputs))).round(decimals)
+    y = np.sin(x).sum(axis=1) * x[:, 0] + noisy * rng.normal(size=rows)
+    before = x.copy(), y.copy()
+    found = output(x, y, shapley=True, second_order=True)
+    assert np.array_equal(x, before[0]) and np.array_equal(y, before[1])
+    for route in (found, *found["routes"].values()):
+        assert covers(route["mainInterval"], route["main"])
+        assert covers(route["totalInterval"], route["total"])
+
+
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(st.permutations(range(4)), st.sampled_from([-1e-120, 3.0, 1e120]))
+def test_the_order_of_inputs_and_the_unit_of_the_output_do_not_matter(order, unit):
+    x = uniform(200, 4)
+    y = x @ [1, 2, 3, 0] + x[:, 0] * x[:, 1] - 3
+    plain, changed = output(x, y), output(x[:, order], unit * y)
+    assert changed["total"] == approx(np.array(plain["total"])[order], abs=1e-4)
