@@ -25,3 +25,23 @@ class ModelError(GsaError):
     """The user's model failed too often to go on."""
 
     exit_status = 3
+
+
+class _Interrupted(GsaError):
+    exit_status = 130
+
+
+def as_error(raised: BaseException, *, if_interrupted: str, evidence: str) -> GsaError:
+    """Any failure as one that can be shown. `evidence` says what to send with a bug report."""
+    if isinstance(raised, GsaError):
+        return raised
+    if isinstance(raised, KeyboardInterrupt):
+        return _Interrupted("interrupted", if_interrupted)
+    if isinstance(raised, MemoryError):
+        message = "The machine ran out of memory. Use fewer workers, or fewer outputs at a time."
+        return InputError("out-of-memory", message)
+    return GsaError(
+        "internal-error",
+        f"This is a bug in simcenter-gsa, not a fault of your job: {type(raised).__name__}: "
+        f"{raised}. Please report it with {evidence}.",
+    )

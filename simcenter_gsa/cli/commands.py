@@ -13,6 +13,7 @@ import threading
 import traceback
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
-from simcenter_gsa.errors import GsaError, InputError
+from simcenter_gsa.errors import GsaError, as_error
 from simcenter_gsa.results import terminal
 from simcenter_gsa.results.view import Study
 from simcenter_gsa.results.wording import counted
@@ -30,8 +31,11 @@ if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
 
 
-class _Interrupted(GsaError):
-    exit_status = 130
+_as_error = partial(
+    as_error,
+    if_interrupted="Interrupted. Finished model runs are kept, and the same command carries on.",
+    evidence="the lines printed above it",
+)
 
 
 def execute(arguments: Namespace) -> int:
@@ -52,26 +56,6 @@ def execute(arguments: Namespace) -> int:
         return error.exit_status
     display.finish()
     return 0
-
-
-def _as_error(raised: BaseException) -> GsaError:
-    if isinstance(raised, GsaError):
-        return raised
-    if isinstance(raised, KeyboardInterrupt):
-        return _Interrupted(
-            "interrupted",
-            "Interrupted. Model runs that had finished are kept, and the same command carries on.",
-        )
-    if isinstance(raised, MemoryError):
-        return InputError(
-            "out-of-memory",
-            "The machine ran out of memory. Lower --jobs, or analyse fewer outputs at a time.",
-        )
-    return GsaError(
-        "internal-error",
-        f"This is a bug in {PROGRAM}, not a fault of your job: {type(raised).__name__}: {raised}. "
-        "Please report it with the lines printed above it.",
-    )
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from simcenter_gsa._version import __version__
 from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.errors import GsaError, InputError
+from simcenter_gsa.errors import GsaError, as_error
 from simcenter_gsa.job import ImportedTables, Job, ModelSpec, load_job
 from simcenter_gsa.quofem import dakota
 from simcenter_gsa.quofem.launcher import job_file
@@ -37,10 +37,6 @@ _UNFINISHED = (
 _log = logging.getLogger(__name__)
 
 
-class _Interrupted(GsaError):
-    exit_status = 130
-
-
 def run_workflow(workflow_input: Path, driver_file: str, run_type: str) -> int:
     """Return the exit status. Every failure ends in `dakota.err`, and leaves no `dakota.out`."""
     if run_type != "runningLocal":
@@ -55,7 +51,9 @@ def run_workflow(workflow_input: Path, driver_file: str, run_type: str) -> int:
             stack.enter_context(logging_to(folder / LOG))
             _run(job_file(Path(workflow_input), template), template / driver_file, template)
         except (Exception, KeyboardInterrupt) as cause:
-            error = _as_error(cause, folder)
+            error = as_error(cause, if_interrupted=_UNFINISHED, evidence=f"the file {folder / LOG}")
+            if error.code == "internal-error":
+                _log.error("This is where it went wrong:", exc_info=cause)
             _report_failure(error, folder)
             return error.exit_status
     return 0
@@ -107,21 +105,6 @@ def _shortened(rows: int, samples: Samples) -> Iterator[Notice]:
             f"The table is too large for quoFEM to show, so {TABLE} has its first {rows:,} rows "
             f"only. The indices come from all {len(samples.x):,}.",
         )
-
-
-def _as_error(cause: BaseException, folder: Path) -> GsaError:
-    if isinstance(cause, GsaError):
-        return cause
-    if isinstance(cause, KeyboardInterrupt):
-        return _Interrupted("interrupted", _UNFINISHED)
-    if isinstance(cause, MemoryError):
-        return InputError("out-of-memory", "The machine ran out of memory. Use fewer outputs.")
-    _log.error("This is where it went wrong:", exc_info=cause)
-    return GsaError(
-        "internal-error",
-        f"simcenter-gsa failed unexpectedly ({type(cause).__name__}: {cause}). This is not the "
-        f"fault of your job. Please report it, with the file {folder / LOG}.",
-    )
 
 
 def _report_failure(error: GsaError, folder: Path) -> None:
