@@ -149,17 +149,17 @@ class Plan:
 
 def validate(job: Job, options: RunOptions) -> Plan:
     """Check a job and its files without running anything."""
+    notices = list(job.notices)
     if isinstance(job.source, ImportedTables):
         samples, runs = collect(job, options, no_progress), 0
         outputs = len(samples.output_names)
     else:
         samples, runs = simulation.design_of(job), simulation.run_count(job)
         outputs = sum(output.length for output in job.outputs)
-        simulation.check_model(job, options)
+        notices += simulation.check_model(job, options)
     check_analysable(samples, job.settings)
-    return Plan(
-        runs, len(samples.x), len(samples.input_names), outputs, (*job.notices, *samples.notices)
-    )
+    notices += samples.notices
+    return Plan(runs, len(samples.x), len(samples.input_names), outputs, tuple(notices))
 
 
 def sample(job: Job, path: Path) -> int:

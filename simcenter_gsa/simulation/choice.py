@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simcenter_gsa.core.events import Notice
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.design import labels_of
 from simcenter_gsa.simulation.drivers.launch import interpreter_of
@@ -19,9 +20,18 @@ if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
 
 
-def check_model(job: Job, options: RunOptions) -> None:
-    """Refuse a model that cannot run, without running or importing it."""
-    choose_model(job, options)
+def check_model(job: Job, options: RunOptions) -> list[Notice]:
+    """Refuse a model that cannot run, without running or importing it.
+
+    A job that names none is sound: the GUI and `--driver` supply theirs at the last moment.
+    """
+    try:
+        choose_model(job, options)
+    except InputError as error:
+        if error.code != "no-model":
+            raise
+        return [Notice(error.code, error.message)]
+    return []
 
 
 def choose_model(job: Job, options: RunOptions) -> Kind:

@@ -147,7 +147,6 @@ def test_commands_on_windows(project, name, text, last_words):
 @pytest.mark.parametrize(
     ("change", "code"),
     [
-        (lambda p: p.model.clear(), "no-model"),
         (lambda p: p.model.update(driver="model/absent"), "driver-not-found"),
         (lambda p: p.model.update(templateDir="absent"), "template-not-found"),
         (lambda p: p.write("model/driver", "#!/no/such/shell\n"), "driver-cannot-start"),
@@ -160,6 +159,15 @@ def test_a_driver_that_cannot_run_is_refused_beforehand(project, change, code):
         check_model(load_job(project.save()), RunOptions())
     assert caught.value.code == code
     assert not project.study.exists()
+
+
+def test_a_job_without_a_model_is_valid_but_cannot_run(project):
+    project.driver()
+    project.model.clear()
+    job = load_job(project.save())
+    assert [notice.code for notice in check_model(job, RunOptions())] == ["no-model"]
+    with pytest.raises(InputError, match="names no model"):
+        simulate(job, RunOptions(), lambda *step: None)
 
 
 def test_reversed_bounds_are_refused_before_any_run(project):
