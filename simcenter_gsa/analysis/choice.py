@@ -44,8 +44,10 @@ def choose(estimates: dict[str, Estimate], skipped: dict[str, str], method: str)
     }
     trusted = {name: _trusted(estimate, referee) for name, estimate in checked.items()}
     if method == "auto":
-        best = min(checked, key=lambda name: _error(checked[name]))
-        reason = _reason(best, checked)
+        # A surrogate assumes nothing that was not tested. The other routes must earn their place.
+        eligible = {n: e for n, e in checked.items() if trusted[n] or e.unexplained is not None}
+        best = min(eligible, key=lambda name: _error(eligible[name]))
+        reason = _reason(best, eligible)
     else:
         best, reason = method, f"{_TITLES[method]} was asked for."
         checked, skipped = {method: checked[method]}, {}
@@ -115,14 +117,17 @@ def overfitted(estimate: Estimate) -> bool:
 
 
 def _reason(best: str, estimates: dict[str, Estimate]) -> str:
-    errors = {name: _error(estimate) for name, estimate in estimates.items()}
-    others = ", ".join(f"{name} {error:.2g}" for name, error in errors.items() if name != best)
     missed = estimates[best].held_out_error
     fit = (
         ""
         if missed is None
         else f" predicts {max(1 - missed[-1], 0):.1%} of the variance of held-out runs and"
     )
+    others = [f"{name} {_error(other):.2g}" for name, other in estimates.items() if name != best]
     scope = " on average over the outputs" if len(estimates[best].error) > 2 else ""
-    comparison = f"{errors[best]:.2g}, against {others}"
-    return f"{_TITLES[best]}{fit} has the smallest estimated error{scope}: {comparison}."
+    error = f"{_error(estimates[best]):.2g}{scope}" + (
+        f", against {', '.join(others)}" if others else ""
+    )
+    return (
+        f"{_TITLES[best]}{fit} has the smallest estimated error of the routes that hold: {error}."
+    )

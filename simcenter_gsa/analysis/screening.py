@@ -16,6 +16,7 @@ from simcenter_gsa.methods.problem import Question
 
 _FEWEST_ROWS = 10
 _ROUNDING = 1e-13
+_ROWS_TO_JUDGE_A_SWEEP = 20_000
 _WIDEST_RANGE = 1e100
 
 
@@ -83,7 +84,22 @@ def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
             f"left out (data row {listed(rows.tolist())})."
         )
         notices.append(Notice("missing-inputs", message))
+    if _one_at_a_time(inputs.x[:_ROWS_TO_JUDGE_A_SWEEP]):
+        message = (
+            "The runs vary one input at a time around a base point. Such runs cannot show "
+            "interactions, so the indices describe these sweeps and not the whole range of the "
+            "inputs. Vary all inputs together, as the sample command does."
+        )
+        notices.append(Notice("one-at-a-time", message))
     return inputs, notices
+
+
+def _one_at_a_time(x: np.ndarray) -> bool:
+    changed = np.zeros(len(x), dtype=int)
+    for column in x.T:
+        values, counts = np.unique(column, return_counts=True)
+        changed += column != values[counts.argmax()]
+    return x.shape[1] > 1 and bool(changed.max() <= 1)
 
 
 def table_name(samples: Samples) -> str:

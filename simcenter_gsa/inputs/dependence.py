@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 _MOST_CATEGORIES = 8
+_ALL_BUT_FIXED = 0.04
 _MOST_INPUTS_FOR_TRIPLES = 15
 
 
@@ -125,6 +126,21 @@ def fits_gaussian_copula(scores: np.ndarray) -> bool:
     joint = [association([left[j]], [rank_features(predicted[j])]).item() for j in range(inputs)]
     level = 5 * false_alarm_rate(rows)
     return single.min() > level / inputs**2 and min(joint) > level / inputs
+
+
+def derived_column(x: np.ndarray) -> int | None:
+    """The column that a curve in each of several others predicts best, if it does so closely."""
+    rows, inputs = x.shape
+    if not 3 <= inputs <= min(rows / 15, 30):
+        return None
+    scores = rank_scores(x)
+    left = []
+    for j in range(inputs):
+        others = np.delete(scores, j, axis=1)
+        terms = np.column_stack([np.ones(rows), others, others**2, others**3])
+        fit = terms @ np.linalg.lstsq(terms, scores[:, j], rcond=None)[0]
+        left.append(np.var(scores[:, j] - fit) / (scores[:, j].var() + 1e-300))
+    return int(np.argmin(left)) if min(left) < _ALL_BUT_FIXED else None
 
 
 def connected_sets(linked: np.ndarray) -> list[np.ndarray]:

@@ -17,6 +17,7 @@ from simcenter_gsa.inputs.marginals import Discrete, Marginal
 from simcenter_gsa.inputs.recognition import agrees, recognise
 
 _MOST_ROWS = 200_000
+_ROWS_FOR_A_HINT = 5_000
 _MOST_CELLS_FOR_DEPENDENCE = 2_000_000
 
 
@@ -64,6 +65,19 @@ def infer_law(
             f"{listed([names[j] for j in contradicted])}, so the indices go by the table."
         )
         notices.append(Notice("declared-dependence-mismatch", message))
+    for copula in copulas:
+        derived = (
+            None
+            if copula.declared
+            else dependence.derived_column(x[:_ROWS_FOR_A_HINT, copula.columns])
+        )
+        if derived is not None:
+            message = (
+                f"The input {names[copula.columns[derived]]} all but follows from other inputs, which "
+                "drives their total indices towards zero. If it is really an output, or is computed "
+                "from them, list it with the outputs or leave it out of the inputs."
+            )
+            notices.append(Notice("derived-input", message))
     return replace(law, copulas=tuple(copulas)), notices
 
 

@@ -33,8 +33,7 @@ def recognise_design(x: np.ndarray) -> Design | None:
     for layout, rows in _arrangements(len(x)):
         if _sources(x, rows[:, :_PROBE], strict=False) is not None:
             from_b = _sources(x, rows, strict=True)
-            # Runs that are merely repeated mix nothing.
-            if from_b is not None and (len(rows) <= 4 or np.ptp(from_b.astype(int), axis=1).any()):
+            if from_b is not None and not _merely_repeated(x, rows, from_b):
                 return Design(layout, np.ascontiguousarray(rows), from_b)
     return None
 
@@ -63,16 +62,20 @@ def _sources(x: np.ndarray, rows: np.ndarray, strict: bool) -> np.ndarray | None
     return from_b
 
 
+def _merely_repeated(x: np.ndarray, rows: np.ndarray, from_b: np.ndarray) -> bool:
+    """Repeated runs mix nothing. Nor does the design for one group, but its bases differ."""
+    if np.ptp(from_b.astype(int), axis=1).any():
+        return False
+    return len(rows) > 4 or (x[rows[0]] == x[rows[1]]).all(axis=1).mean() > 0.1
+
+
 def family_labels(x: np.ndarray) -> np.ndarray:
     """One label per row, the same for repeated rows and for what is left of a broken design."""
     rows, inputs = x.shape
     firsts = []
     for column in x.T:
         values, first, position = np.unique(column, return_index=True, return_inverse=True)
-        if len(values) == rows:
-            return np.arange(rows)
-        # Only finely resolved values tell: coarse ones tie by chance.
-        if len(values) >= 20 and np.diff(values).min() < np.ptp(values) / (20 * len(values)):
+        if 20 <= len(values) < rows and _finely_resolved(values):
             firsts.append(first[position])
     # Spread the lowest row number along shared values; a family is only a few links across.
     labels = np.arange(rows)
@@ -82,3 +85,9 @@ def family_labels(x: np.ndarray) -> np.ndarray:
     sizes = np.bincount(labels)
     in_families = len(firsts) > 1 and 20 <= np.count_nonzero(sizes) <= 0.6 * rows
     return labels if in_families and sizes.max() <= 4 * inputs + 50 else np.arange(rows)
+
+
+def _finely_resolved(values: np.ndarray) -> bool:
+    """Whether a tie means a shared value: on a coarse grid, values tie by chance."""
+    steps = np.diff(values) / np.diff(values).min()
+    return bool(steps.mean() > 20 or np.abs(steps - steps.round()).max() > 0.1)

@@ -18,6 +18,7 @@ from simcenter_gsa.methods.surrogate import Surrogate
 
 _FEWEST_ROWS = 60
 _MOST_ROWS = 3_000
+_ROWS_TO_ACCEPT_UNEVEN_NOISE = 250
 _LEAST_ERROR = 5e-4
 """No check on a finite table can vouch for more digits than this."""
 
@@ -116,16 +117,34 @@ def assess(
 
 
 def looks_like_noise(problem: Problem, surrogate: Surrogate) -> bool:
-    """Plain noise does not shrink with more rows, is bell-shaped, and is the same everywhere."""
+    """Noise does not shrink with more rows, is not patchy, and is not shared by nearby runs."""
     residuals = surrogate.residuals[-_MOST_ROWS:]
     rows = len(residuals)
     if rows < _FEWEST_ROWS or surrogate.coarse_error > surrogate.error * (1.25 + 5 / np.sqrt(rows)):
         return False
     standard = residuals / (residuals.std(axis=0) + 1e-300)
-    if abs(np.mean(standard**4) - 3) > 0.5 + 3 * np.sqrt(24 / rows):
+    squares = np.sum(standard**2, axis=1)
+    # A missed oscillation has a kurtosis of 1.5, which is below even that of uniform noise.
+    if np.mean(standard**4) < 1.65 or np.median(squares) < 0.2 * squares.mean():
         return False
-    size = [rank_features(np.sum(standard**2, axis=1))]
     x, text = problem.x[-rows:], problem.law.text_columns
+    if problem.family_size == 1 and _shared_by_neighbours(x, standard[:, 0]):
+        return False
+    if rows >= _ROWS_TO_ACCEPT_UNEVEN_NOISE:
+        return True
     places = [rank_features(column, j in text) for j, column in enumerate(x.T)]
     places.append(rank_features(problem.y[-rows:, 0] - residuals[:, 0]))
-    return bool(association(size, places).min() > 0.002 / len(places))
+    return bool(association([rank_features(squares)], places).min() > 0.002 / len(places))
+
+
+def _shared_by_neighbours(x: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether residuals agree between the runs nearest in one input, or nearest in all."""
+    order = np.argsort(x, axis=0, kind="stable")
+    pairs = [residuals[rows[1:]] * residuals[rows[:-1]] for rows in order.T]
+    ranks = np.argsort(order, axis=0).astype(np.float32) / len(x)
+    distances = np.sum(ranks**2, axis=1) - 2 * ranks @ ranks.T
+    np.fill_diagonal(distances, np.inf)
+    # Many of these pairs are mutual, and so are counted twice.
+    pairs.append(residuals * residuals[distances.argmin(axis=1)])
+    scores = np.array([pair.sum() / (np.linalg.norm(pair) + 1e-300) for pair in pairs])
+    return bool(scores[:-1].max() > 3.7 or scores[-1] > 3.7 * np.sqrt(1.6))

@@ -20,7 +20,8 @@ from simcenter_gsa.methods.surrogate import Learner, Surrogate, relative_error, 
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
 from simcenter_gsa.methods.term_search import Term, TermTable, select_terms
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
+_TRIAL_TOLERANCE = 1e-5
 _FIELD_TOLERANCE = 1e-4
 _GOOD_ENOUGH = 3e-4
 _MOST_ROWS = 1_000_000
@@ -69,13 +70,11 @@ def fit_expansion(
     basis_name: str,
     x: np.ndarray,
     y: np.ndarray,
-    start: object = None,
-    *,
     tolerances: np.ndarray | None = None,
 ) -> Expansion:
     """Each component gets its own terms, chosen on the first rows and fitted on all.
 
-    `tolerances` are the residual variances at which the search for terms may stop.
+    The search for terms stops at a residual variance of `tolerances`.
     """
     searched = int(np.clip(len(x) // 20, 4_000, 12_000))
     tolerances = _TOLERANCE * y.var(axis=0) if tolerances is None else tolerances
@@ -137,7 +136,15 @@ def fit(problem: Problem) -> Surrogate:
 def _learners(problem: Problem) -> list[Learner]:
     marginals, rows = problem.law.marginals, len(problem.x)
     reach = np.max(problem.loadings**2, axis=1)
-    learn = partial(fit_expansion, tolerances=_FIELD_TOLERANCE / reach if len(reach) > 1 else None)
+    tolerances = (_FIELD_TOLERANCE if len(reach) > 1 else _TOLERANCE) / reach
+
+    def learn(
+        bases: Sequence[Basis], name: str, x: np.ndarray, y: np.ndarray, start: object
+    ) -> Expansion:
+        # A first trial need only show which kind of expansion is best.
+        needed = tolerances if start else np.maximum(tolerances, _TRIAL_TOLERANCE / reach)
+        return fit_expansion(bases, name, x, y, needed * (1 if len(reach) > 1 else y.var()))
+
     natural = [polynomials.natural_basis(law, rows) for law in marginals]
     learners: list[Learner] = [partial(learn, natural, "natural")]
     if any(polynomials.has_tails(law) for law in marginals):

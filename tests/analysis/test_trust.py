@@ -103,3 +103,35 @@ def test_the_order_of_inputs_and_the_unit_of_the_output_do_not_matter(order, uni
     y = x @ [1, 2, 3, 0] + x[:, 0] * x[:, 1] - 3
     plain, changed = output(x, y), output(x[:, order], unit * y)
     assert changed["total"] == approx(np.array(plain["total"])[order], abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["proportional", "uniform", "on-off"])
+def test_noise_of_any_shape_inflates_no_total(kind):
+    x, u = uniform(600), uniform(600, 1, seed=1)[:, 0]
+    y, share = {
+        "proportional": (x[:, 0] * (1 + normal(600, 1)[:, 0] / 2), 1 / 2),
+        "uniform": (x[:, 0] + u, 1 / 2),
+        "on-off": (1.0 * (u < x[:, 0]), 1 / 3),
+    }[kind]
+    found = output(x, y)
+    assert found["total"] == approx([share, 0], abs=0.07)
+    assert found["unexplained"] == approx(1 - share, abs=0.07)
+    assert not found["routes"]["gmm"]["trusted"]
+
+
+def test_fine_detail_is_not_taken_for_noise():
+    x = uniform()
+    found = output(x, np.sin(400 * x[:, 0]) * x[:, 1], method="pce")
+    assert covers(found["totalInterval"], [1, 0.25])
+
+
+def test_repeated_runs_are_no_sign_of_dependence():
+    x = np.repeat(uniform(40, 3), 10, axis=0)
+    found = document(x, x[:, 0] + normal(400, 1)[:, 0] / np.sqrt(12))
+    assert found["inputLaw"]["dependence"] == []
+    assert found["outputs"][0]["total"] == approx([0.5, 0, 0], abs=0.1)
+
+
+def test_sweeps_of_one_input_at_a_time_are_pointed_out():
+    x = 0.5 + np.kron(np.eye(3), np.linspace(-0.5, 0.5, 10)[:, None])
+    assert "one-at-a-time" in warnings(document(x, x.sum(axis=1)))

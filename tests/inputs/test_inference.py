@@ -79,3 +79,10 @@ def test_redrawn_inputs_follow_their_conditional_law(gaussian):
     assert np.array_equal(mixed[:, 0], base.x[:, 0])
     assert (scatter.mean(), scatter.std()) == pytest.approx((0, 0.6), abs=0.06)
     assert abs(np.corrcoef(scatter, base.x[:, 1] - mean(base.x[:, 0]))[0, 1]) < 0.15
+
+
+def test_an_output_among_the_inputs_is_pointed_out():
+    x = 1 + uniform(500, 3)
+    x[:, 1] = x[:, 0] / x[:, 2]
+    _, (notice,) = infer_law(x, NAMES, {})
+    assert (notice.code, notice.message[:11]) == ("derived-input", "The input b")
