@@ -1,0 +1,62 @@
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import simcenter_gsa as gsa
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "simcenter_gsa"
+EVERYWHERE = {"core", "errors", "_version"}
+MAY_IMPORT = {
+    "core": set(),
+    "inputs": set(),
+    "tables": set(),
+    "results": set(),
+    "job": {"inputs"},
+    "methods": {"inputs"},
+    "analysis": {"inputs", "methods"},
+    "simulation": {"inputs", "job", "tables"},
+    "quofem": {"engine", "inputs", "job", "results", "simulation"},
+    "cli": {"engine", "job", "simulation", "results", "quofem"},
+}
+
+
+def parts_imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("simcenter_gsa"):
+            yield from node.module.split(".")[1:2] or [alias.name for alias in node.names]
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_run_one_way(part):
+    used = {name for path in (PACKAGE / part).rglob("*.py") for name in parts_imported(path)}
+    assert used - {part} - EVERYWHERE <= MAY_IMPORT[part]
+
+
+def test_the_public_names_are_those_in_the_manual():
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    assert all(name in manual and getattr(gsa, name) for name in gsa.__all__)
+
+
+def test_every_code_is_in_the_manual():
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    codes = set(re.findall(r'(?:Notice|InputError|ModelError|GsaError)\(\s*"([a-z-]+)"', source))
+    codes |= set(re.findall(r'yield "([a-z]+-[a-z-]+)"', source))
+    manual = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    assert len(codes) > 30
+    assert {code for code in codes if f"`{code}`" not in manual} == set()
+
+
+def test_a_small_analysis_does_not_wait_for_the_heavy_libraries(tmp_path):
+    script = (
+        "import sys; from simcenter_gsa.cli import main; main(sys.argv[1:]);"
+        "print([m for m in ('scipy.stats', 'pandas', 'sklearn', 'matplotlib') if m in sys.modules])"
+    )
+    job, result = ROOT / "examples" / "beam" / "job.json", tmp_path / "result.json"
+    command = [sys.executable, "-c", script, "run", job, "-o", result]
+    printed = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
+    assert printed.splitlines()[-1] == "[]"
