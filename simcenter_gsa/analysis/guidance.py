@@ -104,7 +104,7 @@ def fit_notices(
     for block, verdict, title in findings:
         for code, share, cause in _concerns(block, verdict, forced):
             cases[code].append((share, cause, [title]))
-        if block.problem.lost.max() > WELL_DESCRIBED:
+        if verdict.method != "mc" and block.problem.lost.max() > WELL_DESCRIBED:
             poor = [output_names[k] for k in block.columns[block.problem.lost > WELL_DESCRIBED]]
             cases["poorly-reduced"].append((block.problem.lost.max(), "", poor))
     notices = []

@@ -39,7 +39,7 @@ def analyse(
 ) -> tuple[dict[str, Any], list[Notice]]:
     inputs, notices = screen_inputs(samples)
     question, group_names, remarks = pose_question(inputs, settings)
-    _check_size(samples, question)
+    _check_size(samples, question, settings)
     columns = describe_outputs(samples.y, inputs.complete)
     if columns.count.max() < inputs.fewest_rows:
         raise too_few_rows(
@@ -72,7 +72,7 @@ def check_analysable(samples: Samples, settings: Settings) -> None:
     """Raise what `analyse` would raise about the inputs, the groups and the design."""
     inputs, _ = screen_inputs(samples)
     question, _, _ = pose_question(inputs, settings)
-    _check_size(samples, question)
+    _check_size(samples, question, settings)
     if settings.method == "mc":
         _refuse_pick_freeze(samples, routes.design_obstacle(recognise_design(inputs.x), question))
 
@@ -86,7 +86,10 @@ def _refuse_pick_freeze(samples: Samples, obstacle: str | None) -> None:
         raise InputError("not-a-design", message)
 
 
-def _check_size(samples: Samples, question: Question) -> None:
+def _check_size(samples: Samples, question: Question, settings: Settings) -> None:
+    if settings.perform_pca == "No":
+        what, remedy = "outputs to fit one by one", "Set performPCA to Automatic."
+        limits.check_limit(len(samples.output_names), limits.MAX_OUTPUTS_WITHOUT_PCA, what, remedy)
     per_output = len(question.groups) + (len(question.pairs) if question.second_order else 0)
     limits.check_limit(
         per_output * len(samples.output_names),

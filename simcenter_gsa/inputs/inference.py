@@ -73,8 +73,8 @@ def infer_law(
         )
         if derived is not None:
             message = (
-                f"The input {names[copula.columns[derived]]} all but follows from other inputs, which "
-                "drives their total indices towards zero. If it is really an output, or is computed "
+                f"The input {names[copula.columns[derived]]} all but follows from other inputs, "
+                "which drives their total indices towards zero. If it is an output, or is computed "
                 "from them, list it with the outputs or leave it out of the inputs."
             )
             notices.append(Notice("derived-input", message))
