@@ -13,8 +13,8 @@ from simcenter_gsa.inputs import dependence
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.law import Law
-from simcenter_gsa.inputs.marginals import Discrete, Marginal
-from simcenter_gsa.inputs.recognition import agrees, recognise
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
+from simcenter_gsa.inputs.recognition import agrees, recognise, shape_doubt
 
 _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
@@ -46,7 +46,12 @@ def infer_law(
             marginals.append(recognise(x[:, j], labels.get(j)))
             refuted += [name] if stated is not None else []
         known.append(marginals[-1] is usable)
-    law = Law(tuple(marginals), tuple(known), rows=len(x))
+    doubts = {
+        j: shape_doubt(marginal, x[:, j], likely=j in censored)
+        for j, marginal in enumerate(marginals)
+        if isinstance(marginal, Continuous) and marginal.is_flat and not known[j]
+    }
+    law = Law(tuple(marginals), tuple(known), rows=len(x), shape_doubts=doubts)
 
     notices = []
     if refuted:

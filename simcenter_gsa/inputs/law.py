@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +35,8 @@ class Law:
     copulas: tuple[Copula, ...] = ()
     rows: int = 1
     """The size of the sample behind whatever was estimated."""
+    shape_doubts: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """For each input that was recognised as flat, how far it may be tilted and bent."""
 
     @property
     def independent(self) -> bool:
@@ -73,7 +76,7 @@ class Law:
         parts = [np.empty((len(points.x), 0))]
         for j in self._lone_columns():
             if not self.declared[j]:
-                parts.append(self._marginal_errors(self.marginals[j], points.u[:, j]))
+                parts.append(self._marginal_errors(j, points.u[:, j]))
         parts += [self._copula_errors(copula, points.x) for copula in self.copulas]
         return np.hstack(parts)
 
@@ -81,12 +84,14 @@ class Law:
         joined = {j for copula in self.copulas for j in copula.columns}
         return [j for j in range(len(self.marginals)) if j not in joined]
 
-    def _marginal_errors(self, law: Marginal, u: np.ndarray) -> np.ndarray:
-        if isinstance(law, Continuous) and law.family in ("uniform", "loguniform"):
-            # Only the bounds are unknown, each to about one part in `rows`.
-            edges = np.column_stack([u < _EDGE, u > 1 - _EDGE]) / _EDGE
-            return 1.3 * (edges - edges.mean(axis=0)) / self.rows
-        return orthonormalised(self._free_shapes(law, u)) / np.sqrt(self.rows)
+    def _marginal_errors(self, j: int, u: np.ndarray) -> np.ndarray:
+        if j not in self.shape_doubts:
+            return orthonormalised(self._free_shapes(self.marginals[j], u)) / np.sqrt(self.rows)
+        # The bounds of a flat law are known to about one part in `rows`.
+        edges = np.column_stack([u < _EDGE, u > 1 - _EDGE]) / _EDGE
+        bends = np.polynomial.legendre.legvander(2 * u - 1, 2)[:, 1:] * np.sqrt([3, 5])
+        parts = 1.3 * edges / self.rows, bends * self.shape_doubts[j] / np.sqrt(self.rows)
+        return np.hstack([part - part.mean(axis=0) for part in parts])
 
     def _free_shapes(self, law: Marginal, u: np.ndarray) -> np.ndarray:
         """Functions of `u` along which an estimate of this marginal can be off."""

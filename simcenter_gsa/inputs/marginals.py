@@ -21,6 +21,11 @@ class Continuous:
     def name(self) -> str:
         return family_of(self.family).name
 
+    @property
+    def is_flat(self) -> bool:
+        """Uniform, in the input or in its logarithm."""
+        return self.family in ("uniform", "loguniform")
+
     def support(self) -> tuple[float, float]:
         *shapes, location, scale = self.parameters
         low, high = family_of(self.family).support(*shapes)

@@ -9,7 +9,7 @@ from scipy import special
 
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
 
-_MOST_LEVELS = 20
+_MOST_LEVELS = 50
 _FEWEST_ROWS_FOR_A_FAMILY = 15
 # Log-likelihood that a family must gain to beat the uniform and the normal, which are far commoner.
 _HANDICAP = {"uniform": 0.0, "norm": 0.0, "expon": 0.0, "lognorm": 0.5, "beta": 6.0, "triang": 5.0}
@@ -18,6 +18,8 @@ _OTHER_HANDICAP = 2.0
 # where the fit has already used the middle of the sample.
 _FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4, "triang": 2.4}
 _OTHER_CRITICAL = 1.3
+_SURELY_BENT = 3.2
+_TYPICAL_BEND = 0.15
 # A true declaration fails either of these about once in 2,000 samples.
 _DECLARED_CRITICAL = 6.6
 _DECLARED_LIKELIHOOD_GAP = 10.0
@@ -26,14 +28,36 @@ _DECLARED_LIKELIHOOD_GAP = 10.0
 def recognise(column: np.ndarray, labels: tuple[str, ...] | None = None) -> Marginal:
     """Categories, the likeliest common family that fits, or else the empirical law."""
     values, counts = np.unique(column, return_counts=True)
-    if labels is not None or len(values) <= max(2, min(_MOST_LEVELS, len(column) // 3)):
+    if labels is not None or len(values) <= max(2, min(_MOST_LEVELS, len(column) / 3.5)):
         return Discrete(values, counts / len(column), labels)
     ordered = np.sort(column)
     if len(column) >= _FEWEST_ROWS_FOR_A_FAMILY:
         for law in _likeliest(ordered)[:2]:
-            if _anderson_darling(law, ordered) < _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL):
+            critical = _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL)
+            bent = law.is_flat and np.abs(_bends(law, ordered)).max() > _SURELY_BENT
+            if _anderson_darling(law, ordered) < critical and not bent:
                 return law
     return Empirical(ordered)
+
+
+def shape_doubt(law: Continuous, column: np.ndarray, likely: bool) -> np.ndarray:
+    """How far a law taken as flat may be tilted or bent, in standard errors of each Legendre term.
+
+    A truncated normal or a mild beta can pass for uniform. The chance of that follows from a Bayes
+    factor, and an interval must reach the rival law once it is more than a few percent likely.
+    `likely` says that there is other cause to expect it.
+    """
+    bends = _bends(law, column)
+    ratio = len(column) * _TYPICAL_BEND**2
+    exponent = np.minimum(bends**2 / 2 * ratio / (1 + ratio), 50)
+    odds = (2.0 if likely else 0.25) * np.exp(exponent) / np.sqrt(1 + ratio)
+    return np.minimum(3 * odds / (1 + odds), 1) * np.sqrt(1 + bends**2 / 2)
+
+
+def _bends(law: Continuous, column: np.ndarray) -> np.ndarray:
+    """The sample's tilt and curvature, each standard normal if the law is right."""
+    t = 2 * law.cdf(column) - 1
+    return np.sqrt(len(column) * np.array([3, 5])) * [t.mean(), np.mean(3 * t * t - 1) / 2]
 
 
 def agrees(declared: Marginal, column: np.ndarray) -> bool:
@@ -88,6 +112,8 @@ def _anderson_darling(law: Continuous, ordered: np.ndarray) -> float:
 def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
     mean, deviation = ordered.mean(), ordered.std(ddof=1)
     low, high = _round_bounds(ordered) or _widened(ordered)
+    if high - low < len(ordered) and (ordered == ordered.round()).all():
+        low, high = ordered[0] - 0.5, ordered[-1] + 0.5  # Each whole number stands for a unit cell.
     yield Continuous("uniform", (low, high - low))
     yield Continuous("norm", (mean, deviation))
     yield Continuous("gumbel_r", _fit_gumbel(ordered))

@@ -64,7 +64,7 @@ def natural_basis(law: Marginal, rows: int) -> Basis:
         return _contrasts(law)
     if isinstance(law, Empirical):
         return _stieltjes(law.ppf(np.linspace(0, 1, 4001)[1::2]), np.ones(2000), _UNBOUNDED_DEGREE)
-    if law.family in ("uniform", "loguniform"):
+    if law.is_flat:
         return rank_basis(law, rows)
     if law.family in ("norm", "lognorm"):
         steps = np.arange(1.0, _UNBOUNDED_DEGREE + 1)
@@ -97,7 +97,7 @@ def rank_basis(law: Marginal, rows: int) -> Basis:
 def has_tails(law: Marginal) -> bool:
     """Whether the natural basis and the rank basis differ."""
     if isinstance(law, Continuous):
-        return law.family not in ("uniform", "loguniform")
+        return not law.is_flat
     return isinstance(law, Empirical)
 
 
