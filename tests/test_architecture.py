@@ -45,7 +45,7 @@ def test_the_public_names_are_those_in_the_manual():
 def test_every_code_is_in_the_manual():
     source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
     codes = set(re.findall(r'(?:Notice|InputError|ModelError|GsaError)\(\s*"([a-z-]+)"', source))
-    codes |= set(re.findall(r'yield "([a-z]+-[a-z-]+)"', source))
+    codes |= set(re.findall(r'_Concern\("([a-z-]+)"', source))
     manual = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
     assert len(codes) > 30
     assert {code for code in codes if f"`{code}`" not in manual} == set()

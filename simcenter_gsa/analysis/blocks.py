@@ -28,6 +28,7 @@ class Block:
     """Numbers of the output columns."""
     cohort: Cohort
     problem: Problem
+    field: str | None = None
     reduction: Reduction | None = None
     filled: bool = False
     """Whether gaps were estimated from the same run's other outputs."""
@@ -56,7 +57,7 @@ class Splitter:
         for field in samples.fields:
             scalar[field.columns] = False
             members = np.array(field.columns)[analysable[field.columns]]
-            yield from self._reduced(members) if reduce else self._alone(members)
+            yield from (self._reduced if reduce else self.alone)(members, field.name)
         members = np.flatnonzero(scalar & analysable)
         if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE):
             for block in self._reduced(members):
@@ -64,11 +65,11 @@ class Splitter:
                 unrelated = 2 * block.problem.y.shape[1] > len(block.columns)
                 affordable = len(members) <= _MOST_SCALARS_FITTED_ALONE
                 alone = choice != "Yes" and unrelated and affordable
-                yield from self._alone(block.columns) if alone else [block]
+                yield from self.alone(block.columns) if alone else [block]
         else:
-            yield from self._alone(members)
+            yield from self.alone(members)
 
-    def _alone(self, members: np.ndarray) -> Iterator[Block]:
+    def alone(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         for column in members:
             one = np.array([column])
             cohort = self._cohorts.of(self._finite(one)[:, 0])
@@ -78,17 +79,19 @@ class Splitter:
             problem = Problem(
                 self._x_of(cohort), y, cohort.law, zero=zero, family_size=cohort.family_size
             )
-            yield Block(one, cohort, problem)
+            yield Block(one, cohort, problem, field)
 
-    def _reduced(self, members: np.ndarray) -> Iterator[Block]:
+    def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         for columns, usable in self._by_gaps(members):
             if len(columns) == 1 or usable.sum() < self._inputs.fewest_rows:
-                yield from self._alone(columns)
+                yield from self.alone(columns, field)
                 continue
             cohort = self._cohorts.of(usable)
             z = self._standardised(cohort.rows, columns)
             filled = bool(np.isnan(z).any())
-            weights = variance_weights(self._columns.deviation[columns])
+            # Scalars may be in any units, so each counts the same.
+            sizes = self._columns.deviation[columns] if field else np.ones(len(columns))
+            weights = variance_weights(sizes)
             reduction = reduce_outputs(z, weights, self._settings.pca_variance_ratio)
             problem = Problem(
                 self._x_of(cohort),
@@ -99,7 +102,7 @@ class Splitter:
                 reduction.lost,
                 family_size=cohort.family_size,
             )
-            yield Block(columns, cohort, problem, reduction, filled)
+            yield Block(columns, cohort, problem, field, reduction, filled)
 
     def _by_gaps(self, members: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Columns with the same failed runs, or with about as many if there are many patterns."""

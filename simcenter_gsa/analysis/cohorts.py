@@ -30,6 +30,8 @@ class Cohort:
     """The table's pick-and-freeze design, less the families with a failed run."""
     families_left_out: int
     surely_dependent: bool
+    censored: list[int]
+    """The inputs on which failure depends."""
     notices: list[Notice]
 
 
@@ -85,7 +87,7 @@ class Cohorts:
                 ).any()
             )
         family_size = len(rows) / len(np.unique(self._family[rows]))
-        return Cohort(rows, law, family_size, design, left_out, surely, notices)
+        return Cohort(rows, law, family_size, design, left_out, surely, censored, notices)
 
     def _causes_of_failure(self, usable: np.ndarray) -> list[int]:
         inputs = self._inputs

@@ -16,14 +16,20 @@ from simcenter_gsa.core.samples import Field, Samples
 from simcenter_gsa.inputs.law import Law
 from simcenter_gsa.inputs.marginals import Continuous, Discrete
 from simcenter_gsa.methods.integration import binned_curve
-from simcenter_gsa.methods.problem import Estimate, Indices, Question
+from simcenter_gsa.methods.problem import POOLED, Estimate, Indices, Question
 
 Entry = dict[str, Any]
 Finding = tuple[Block, Verdict]
 
 _DECIMALS = 6
+_POOLED_DETAILS = (
+    "interaction",
+    "totalInteraction",
+    "leadingTerms",
+    "heldOutScore",
+    "leaveOneOutError",
+)
 _MOST_OUTPUTS_IN_FULL = 200
-_POOLED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,7 @@ class Writer:
         entries = [self._head(k, field_of.get(k)) for k in range(len(self.samples.output_names))]
         in_full = len(entries) - len(field_of) <= _MOST_OUTPUTS_IN_FULL
         for block, verdict in findings:
-            rows = self._rows(verdict.answer, slice(_POOLED))
+            rows = self._rows(verdict.answer, slice(POOLED))
             for row, (column, indices) in enumerate(zip(block.columns, rows, strict=True)):
                 entries[column] |= {"method": verdict.method, **indices}
                 if in_full and column not in field_of:
@@ -49,13 +55,13 @@ class Writer:
 
     def aggregated(self, field: Field, findings: Sequence[Finding]) -> Entry:
         """The generalised indices: each component counts by its variance."""
-        own = [(block, verdict) for block, verdict in findings if block.columns[0] in field.columns]
+        own = [(block, verdict) for block, verdict in findings if block.field == field.name]
         seen = self.columns.count[field.columns] > 0
         entry = {
             "name": field.name,
             "length": len(field.columns),
             "mean": _number(self.columns.mean[field.columns][seen].mean()) if seen.any() else None,
-            "variance": _number(_squares(self.columns.deviation[field.columns]).sum()),
+            "variance": _number(self.columns.variance[field.columns][seen].sum()),
             "samplesUsed": int(self.columns.count[field.columns].max()),
             "method": None,
         }
@@ -66,17 +72,16 @@ class Writer:
         common = [name for name in lead.routes if all(name in v.routes for _, v in own)]
         pooled = Verdict(
             lead.method,
-            lead.reason if len(own) == 1 else f"For the part with the most variance: {lead.reason}",
+            lead.forced,
             _mixed([verdict.answer for _, verdict in own], weights),
             {
                 name: _mixed([verdict.routes[name] for _, verdict in own], weights)
                 for name in common
             },
-            {name: all(verdict.trusted[name] for _, verdict in own) for name in common},
             lead.skipped,
         )
-        entry |= {"method": lead.method, **self._rows(pooled.answer, slice(_POOLED, None))[0]}
-        return entry | self._advice(block, pooled, _POOLED) | self.reduction(own)
+        entry |= {"method": lead.method, **self._rows(pooled.answer, slice(POOLED, None))[0]}
+        return entry | self._advice(block, pooled, POOLED) | self.reduction(own)
 
     def reduction(self, findings: Sequence[Finding]) -> Entry:
         reduced = [(block, verdict) for block, verdict in findings if block.reduction]
@@ -101,12 +106,11 @@ class Writer:
 
     def _head(self, column: int, field: str | None) -> Entry:
         count = int(self.columns.count[column])
-        deviation = float(self.columns.deviation[column])
         return {
             "name": self.samples.output_names[column],
             **({"field": field} if field is not None else {}),
             "mean": _number(self.columns.mean[column]) if count else None,
-            "variance": _number(deviation * deviation * count / (count - 1)) if count > 1 else None,
+            "variance": _number(self.columns.variance[column]) if count > 1 else None,
             "samplesUsed": count,
             "method": None,
         }
@@ -145,10 +149,10 @@ class Writer:
 
     def _advice(self, block: Block, verdict: Verdict, row: int) -> Entry:
         fixable = guidance.fixable(
-            verdict.answer.indices["total"], row, self.question, block.cohort.law
+            verdict.answer.indices["total"], row, self.question, block.cohort
         )
         return {
-            "reason": verdict.reason,
+            "reason": verdict.reason(row),
             "estimatedError": _rounded(verdict.answer.error[row]),
             "fixable": [self.group_names[group] for group in fixable],
             "runsToHalveIntervals": guidance.runs_to_halve(block, verdict),
@@ -159,10 +163,15 @@ class Writer:
     def _route(self, verdict: Verdict, name: str, row: int) -> Entry:
         estimate = verdict.routes[name]
         entry = self._rows(estimate, slice(row, row + 1 or None), complete=False)[0]
-        entry |= {"estimatedError": _rounded(estimate.error[row]), "trusted": verdict.trusted[name]}
+        entry["estimatedError"] = _rounded(estimate.error[row])
+        entry["trusted"] = verdict.distrust(name, row) is None
         if estimate.held_out_error is not None:
-            entry["heldOutError"] = float(estimate.held_out_error[row])
-        return entry | estimate.details
+            entry["heldOutError"] = estimate.missed(row)
+        # The diagnostics of a shared fit describe no one of its outputs.
+        shared = row != POOLED and len(estimate.error) > 2
+        return entry | {
+            k: v for k, v in estimate.details.items() if not (shared and k in _POOLED_DETAILS)
+        }
 
     def _curves(self, block: Block, verdict: Verdict, row: int) -> list[Entry]:
         problem, column = block.problem, block.columns[row]
@@ -223,7 +232,7 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
     """The weighted mean of the pooled rows. Averaging the bounds errs on the wide side."""
 
     def mean(parts: Sequence[np.ndarray | None]) -> Any:
-        rows = [part[_POOLED] for part in parts if part is not None]
+        rows = [part[POOLED] for part in parts if part is not None]
         return (weights @ np.array(rows))[None] if len(rows) == len(parts) else None
 
     kinds = [kind for kind in estimates[0].indices if all(kind in e.indices for e in estimates)]
@@ -241,6 +250,7 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         estimates[0].details if len(estimates) == 1 else {},
         mean([estimate.held_out_error for estimate in estimates]),
         mean([estimate.unexplained for estimate in estimates]),
+        overfitting=max(estimate.overfitting for estimate in estimates),
     )
 
 
@@ -250,11 +260,6 @@ def _rounded(values: np.ndarray, outward: bool = False) -> Any:
         scale = 10.0**_DECIMALS * np.array([-1, 1])
         return (np.ceil(values * scale) / scale + 0.0).tolist()
     return (np.round(values, _DECIMALS) + 0.0).tolist()
-
-
-def _squares(values: np.ndarray) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return values**2
 
 
 def _number(value: float) -> float | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class Columns:
     one_signed: np.ndarray
     top_share: np.ndarray
     """The share of the variance held by the few most extreme rows."""
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The unbiased estimate; infinite where it overflows."""
+        with np.errstate(over="ignore"):
+            return self.deviation**2 * self.count / np.maximum(self.count - 1, 1)
 
 
 def describe_outputs(y: np.ndarray, complete: np.ndarray) -> Columns:

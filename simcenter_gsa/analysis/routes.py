@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from simcenter_gsa.analysis.blocks import Block
+from simcenter_gsa.core.limits import MAX_MIXTURE_INPUTS
 from simcenter_gsa.core.settings import Settings
-from simcenter_gsa.methods import gp, pce, pick_freeze, trees
+from simcenter_gsa.methods import gmm, gp, pce, pick_freeze, trees
 from simcenter_gsa.methods.design import Design
 from simcenter_gsa.methods.misfit import looks_like_noise
 from simcenter_gsa.methods.problem import Estimate, Problem, Question
@@ -44,14 +43,8 @@ def run_surrogates(problem: Problem, question: Question, method: str) -> Attempt
         attempts.skipped["gp"] = needless
     elif method != "pce":
         fitted["gp"] = gp.fit(problem)
-    if method not in ("pce", "gp") and _trees_may_help(problem, fitted):
-        trial = trees.trial(problem)
-        if trial.error < min(surrogate.coarse_error for surrogate in fitted.values()):
-            fitted["trees"] = trial.complete()
-        else:
-            attempts.skipped["trees"] = (
-                "Trees predicted held-out runs worse than a smooth surrogate."
-            )
+    if method == "auto":
+        _try_trees(problem, fitted, attempts.skipped)
     least_error = min(surrogate.error for surrogate in fitted.values())
     large = problem.y.shape[1] > 1 or problem.x.shape[1] > _MANY_INPUTS
     for name, surrogate in fitted.items():
@@ -64,38 +57,40 @@ def run_surrogates(problem: Problem, question: Question, method: str) -> Attempt
     return attempts
 
 
-def supporting_surrogate(
-    problem: Problem, question: Question, method: str
-) -> list[Callable[[], Attempts]]:
-    """What a forced gmm or mc route needs beside it: indices it lacks, or a check for noise."""
-    if question.shapley or question.second_order:
-        return [partial(run_surrogates, problem, question, "auto")]
-    if method == "gmm":
-        return []
+def check_for_noise(problem: Problem, question: Question) -> Attempts:
+    """A quick expansion on the first rows, which tells a forced mc route what it cannot see."""
     head = slice(_ROWS_FOR_A_NOISE_CHECK)
-    return [
-        partial(
-            run_surrogates, replace(problem, x=problem.x[head], y=problem.y[head]), question, "pce"
-        )
-    ]
+    return run_surrogates(replace(problem, x=problem.x[head], y=problem.y[head]), question, "pce")
 
 
 def _why_no_process(problem: Problem, expansion: Surrogate) -> str | None:
-    if relative_error(problem, expansion.error) <= _WORTH_A_PROCESS:
+    # One kernel for all components is a weaker rival than a kernel for one output.
+    worth = _WORTH_A_PROCESS * (1 if problem.y.shape[1] == 1 else 2)
+    if relative_error(problem, expansion.error) <= worth:
         return "The polynomial expansion already fits too closely to be bettered."
     if expansion.rows > 2 * gp.MOST_ROWS and looks_like_noise(problem, expansion):
         return "The polynomial expansion takes many more rows, and leaves only noise."
     return None
 
 
-def _trees_may_help(problem: Problem, fitted: dict[str, Surrogate]) -> bool:
+def _try_trees(problem: Problem, fitted: dict[str, Surrogate], skipped: dict[str, str]) -> None:
     best = min(fitted.values(), key=lambda surrogate: surrogate.error)
-    return (
-        relative_error(problem, best.error) > _WORTH_TREES
-        and len(problem.x) >= _FEWEST_ROWS_FOR_TREES
-        and problem.y.shape[1] <= _MOST_COMPONENTS_FOR_TREES
-        and not looks_like_noise(problem, best)
-    )
+    if relative_error(problem, best.error) <= _WORTH_TREES or looks_like_noise(problem, best):
+        skipped["trees"] = "A smooth surrogate leaves them nothing to find."
+    elif len(problem.x) < _FEWEST_ROWS_FOR_TREES:
+        skipped["trees"] = "There are too few runs for them."
+    elif problem.y.shape[1] > _MOST_COMPONENTS_FOR_TREES:
+        skipped["trees"] = "The outputs have too many principal components for them."
+    elif (trial := trees.trial(problem)).error < min(s.coarse_error for s in fitted.values()):
+        fitted["trees"] = trial.complete()
+    else:
+        skipped["trees"] = "They predicted held-out runs worse than a smooth surrogate."
+
+
+def run_mixtures(problem: Problem, question: Question, settings: Settings) -> Attempts:
+    if gmm.dimension(problem.law) > MAX_MIXTURE_INPUTS:
+        return Attempts(skipped={"gmm": "There are too many inputs and labels for a mixture."})
+    return Attempts({"gmm": gmm.estimate(problem, question, settings.max_components)})
 
 
 def design_obstacle(design: Design | None, question: Question) -> str | None:
@@ -116,6 +111,9 @@ def pick_freeze_obstacle(block: Block, question: Question, forced: bool) -> str 
         return obstacle
     if design.rows.shape[1] < _FEWEST_FAMILIES or block.filled:
         return "Failed runs leave too few whole families of the pick-and-freeze design."
+    in_base = np.isin(cohort.rows, design.rows[:2])
+    if not np.ptp(block.problem.y[in_base], axis=0).any():
+        return "The output is the same in every run of the design's two base samples."
     if splits_dependent_inputs(block) and (cohort.surely_dependent or not forced):
         return "The inputs depend on each other, and this pick-and-freeze design ignores that."
     return None
@@ -128,12 +126,15 @@ def splits_dependent_inputs(block: Block) -> bool:
 
 def run_pick_freeze(
     block: Block, y: np.ndarray, question: Question, settings: Settings
-) -> Estimate:
-    """`y` holds the block's own columns, in the table's order of rows."""
+) -> Attempts:
+    """`y` is the table of all outputs."""
     design = block.cohort.design
-    assert design is not None
+    obstacle = pick_freeze_obstacle(block, question, forced=settings.method == "mc")
+    if obstacle or design is None:
+        return Attempts(skipped={"mc": str(obstacle)})
     estimators = settings.first_order, settings.total_order
-    found = pick_freeze.estimate(design, y, block.problem.weights, question, *estimators)
-    return replace(
-        found, details={**found.details, "familiesLeftOut": block.cohort.families_left_out}
+    found = pick_freeze.estimate(
+        design, y[:, block.columns], block.problem.weights, question, *estimators
     )
+    found.details["familiesLeftOut"] = block.cohort.families_left_out
+    return Attempts({"mc": found})

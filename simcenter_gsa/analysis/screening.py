@@ -31,6 +31,11 @@ class Inputs:
     constants: tuple[str, ...]
 
     @property
+    def width(self) -> int:
+        """The number of columns once each label has one of its own."""
+        return len(self.names) + sum(len(labels) - 1 for labels in self.labels.values())
+
+    @property
     def fewest_rows(self) -> int:
         return max(_FEWEST_ROWS, len(self.names) + 2)
 
@@ -150,6 +155,23 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, list[st
         settings.seed,
     )
     return question, names, notices
+
+
+def check_size(samples: Samples, inputs: Inputs, question: Question, settings: Settings) -> None:
+    outputs = len(samples.output_names)
+    if settings.perform_pca == "No":
+        what, remedy = "outputs to fit one by one", "Set performPCA to Automatic."
+        limits.check_limit(outputs, limits.MAX_OUTPUTS_WITHOUT_PCA, what, remedy)
+    if settings.method == "gmm":
+        what, remedy = "inputs and labels for the method gmm", "Use the method auto."
+        limits.check_limit(inputs.width, limits.MAX_MIXTURE_INPUTS, what, remedy)
+    per_output = len(question.groups) + (len(question.pairs) if question.second_order else 0)
+    limits.check_limit(
+        per_output * outputs,
+        limits.MAX_INDICES,
+        "indices to estimate (outputs times inputs)",
+        "Analyse fewer outputs at a time, or gather the inputs into groups.",
+    )
 
 
 def _known(name: str, inputs: Inputs) -> str:

@@ -23,7 +23,7 @@ from simcenter_gsa.methods.moments import (
     ratio_errors,
     with_pooled,
 )
-from simcenter_gsa.methods.problem import Estimate, Indices, Problem, Question
+from simcenter_gsa.methods.problem import POOLED, Estimate, Indices, Problem, Question
 
 _MOST_ROWS = 50_000
 _MOST_PRODUCT_CELLS = 3e7
@@ -84,12 +84,18 @@ def estimate(problem: Problem, question: Question, max_components: int) -> Estim
     per_subset = {
         "components": found.components.max(axis=1),
         "converged": found.converged.all(axis=1),
-        "heldOutScore": score[-1],
+        "heldOutScore": score[POOLED],
     }
     details = {
         k: {"main": v[main].tolist(), "total": v[total].tolist()} for k, v in per_subset.items()
     }
-    return Estimate(indices, {**details, "rowsFitted": rows}, held_out_error=missed[:, 0])
+    overfitting = float(np.max((closed - score)[POOLED]))
+    return Estimate(indices, {**details, "rowsFitted": rows}, missed[:, 0], overfitting=overfitting)
+
+
+def dimension(law: Law) -> int:
+    """Of the largest mixture, with one column for each label. The work grows as its cube."""
+    return sum(len(m.values) if isinstance(m, Discrete) and m.labels else 1 for m in law.marginals)
 
 
 def _encoded(x: np.ndarray, law: Law) -> tuple[np.ndarray, np.ndarray]:

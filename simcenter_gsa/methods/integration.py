@@ -18,7 +18,9 @@ from simcenter_gsa.methods.problem import Curve, Question
 from simcenter_gsa.methods.surrogate import Predictor
 
 CURVE_POINTS = 15
-_ORDERS = 256
+_FEWEST_ORDERS = 32
+_MOST_ORDERS = 256
+_MOST_STEPS = 2_048
 _SIGNS = 8
 _LEAST_OF_PLAIN_ERROR = 0.2
 
@@ -48,15 +50,13 @@ class Integrator:
         a, b = self._at_a - self._mean, self._at_b - self._mean
         return self._moment((products(a, a) + products(b, b)) / 2, sampled)
 
-    def moments(self, kind: str, question: Question, sampled: bool = True) -> list[Moment]:
+    def moments(self, kind: str, question: Question, sampled: bool = True) -> Iterator[Moment]:
         """`sampled` counts the error of the integration itself among the errors."""
         if kind == "total":
             changes = (self._at_a - self._redrawn(group) for group in question.groups)
-            return [self._moment(products(c, c) / 2, sampled) for c in changes]
+            return (self._moment(products(c, c) / 2, sampled) for c in changes)
         centred = self._at_b - self._mean
-        return [
-            self._moment(products(centred, gain), sampled) for gain in self._gains(kind, question)
-        ]
+        return (self._moment(products(centred, g), sampled) for g in self._gains(kind, question))
 
     def _gains(self, kind: str, question: Question) -> Iterator[np.ndarray]:
         """Differences of predictions whose covariance with the prediction at B is the index."""
@@ -93,13 +93,18 @@ class Integrator:
         rest = ~groups.any(axis=0)
         players = np.vstack([groups, rest]) if rest.any() else groups
         count = len(players)
+        # Each shift of the lattice has orders of its own, so their scatter counts as an error.
+        per_shift = int(np.clip(_MOST_STEPS // count, _FEWEST_ORDERS, _MOST_ORDERS)) // SHIFTS
+        size = len(self._at_a) // SHIFTS
+        owner = np.concatenate(
+            [k * per_shift + self._rng.permutation(size) % per_shift for k in range(SHIFTS)]
+        )
         # Every order also runs backwards, which splits each pair's interaction exactly.
-        orders = self._rng.permuted(np.tile(np.arange(count), (_ORDERS, 1)), axis=1)
+        orders = self._rng.permuted(np.tile(np.arange(count), (SHIFTS * per_shift, 1)), axis=1)
         gains = np.zeros((count, *self._at_a.shape))
-        owner = self._rng.permutation(len(self._at_a)) % _ORDERS
         rows = np.arange(len(owner))
         for direction in (orders, orders[:, ::-1]):
-            kept, before = np.zeros((_ORDERS, players.shape[1]), dtype=bool), self._at_a
+            kept, before = np.zeros((len(orders), players.shape[1]), dtype=bool), self._at_a
             for step, player in enumerate(direction.T):
                 kept |= players[player]
                 last = step == count - 1

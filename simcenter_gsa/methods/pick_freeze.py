@@ -21,6 +21,8 @@ Estimator = Callable[[Mean, np.ndarray, np.ndarray, np.ndarray], Ratio]
 
 _RESAMPLES = 1_000
 _FEWEST_RESAMPLES = 60
+# Relative to all rows. A resample can miss every one of a few rare events.
+_LEAST_VARIANCE = 0.01
 _MOST_BUNDLES = 4_096
 _CELLS_AT_ONCE = 4_000_000
 
@@ -185,7 +187,7 @@ def _second_order(mean: Mean, values: np.ndarray, design: Design, question: Ques
 
 def _summary(ratio: np.ndarray, question: Question) -> np.ndarray:
     """(value, low, high) by (outputs, indices): the union of percentile and normal intervals."""
-    shares = (ratio[0] / np.maximum(ratio[1], 1e-12)).transpose(0, 2, 1)
+    shares = (ratio[0] / np.maximum(ratio[1], _LEAST_VARIANCE)).transpose(0, 2, 1)
     value, resampled = shares[0], shares[1:]
     reach = question.critical_value * resampled.std(axis=0)
     low, high = value - reach, value + reach

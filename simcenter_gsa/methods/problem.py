@@ -11,6 +11,9 @@ import numpy as np
 
 from simcenter_gsa.inputs.law import Law
 
+POOLED = -1
+"""The row of an `Estimate` that is pooled over its outputs."""
+
 
 @dataclass(frozen=True, eq=False)
 class Question:
@@ -101,7 +104,20 @@ class Estimate:
     unexplained: np.ndarray | None = None
     """Per row of the indices, the part of that share which is noise."""
     curves: list[Curve] | None = None
+    overfitting: float = 0.0
+    """The most that the route's own rows flatter one of its indices."""
 
     @property
+    def knows_noise(self) -> bool:
+        """Surrogates tell noise apart; the other routes count it in every total."""
+        return self.unexplained is not None
+
+    def missed(self, row: int) -> float:
+        return 0.0 if self.held_out_error is None else float(self.held_out_error[row])
+
+    def noise(self, row: int) -> float:
+        return 0.0 if self.unexplained is None else float(self.unexplained[row])
+
+    @cached_property
     def error(self) -> np.ndarray:
         return np.maximum(self.indices["main"].reach, self.indices["total"].reach)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ _WORK = 4e9
 _FEWEST_POINTS = 2_048
 _MOST_POINTS = 32_768
 _MOST_CELLS = 4e6
+_MOMENTS_AT_ONCE = 64
 _ROUGH_POINTS = 1_024
 
 
@@ -61,9 +64,8 @@ def surrogate_estimate(
     for kind in _kinds(question):
         moments = full.moments(kind, question, sampled)
         if known:
-            moments = [Moment(v, m.errors) for v, m in zip(known[kind], moments, strict=True)]
-        share = _values(problem, moments) / misfit.variance[:, None]
-        error = ratio_errors(problem, moments, whole, misfit.variance)
+            moments = (Moment(v, m.errors) for v, m in zip(known[kind], moments, strict=True))
+        share, error = _shares(problem, moments, whole, misfit.variance)
         error = np.maximum(error, _conditioning_error(kind, share, problem, question))
         found = misfit.allow_for(
             share, error, _claims(kind, whose[0], whose[1], question), question.critical_value
@@ -80,7 +82,18 @@ def surrogate_estimate(
     )
 
 
-def _values(problem: Problem, moments: list[Moment]) -> np.ndarray:
+def _shares(
+    problem: Problem, moments: Iterator[Moment], whole: Moment, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Shares and their standard errors. Thousands of pairs would not fit in memory at once."""
+    shares, errors = [], []
+    while batch := list(islice(moments, _MOMENTS_AT_ONCE)):
+        shares.append(_values(problem, batch) / variance[:, None])
+        errors.append(ratio_errors(problem, batch, whole, variance))
+    return np.hstack(shares), np.hstack(errors)
+
+
+def _values(problem: Problem, moments: Iterable[Moment]) -> np.ndarray:
     return per_output(problem, np.array([moment.value for moment in moments]))
 
 
@@ -128,4 +141,9 @@ def _conditioning_error(
         factor = factor[np.transpose(question.pairs)].max(axis=0)
     size = np.clip(np.abs(share), 0, 1)
     spread = size * np.sqrt(1 - size) if kind == "total" else np.sqrt(size) * (1 - size)
-    return tails * factor * 2 * spread / np.sqrt(law.rows)
+    error = tails * factor * 2 * spread / np.sqrt(law.rows)
+    if kind != "total":
+        return error
+    # Among three or more inputs neighbours are not close, which can pass for a small total.
+    distant = [any(c.kind == "empirical" and len(c.columns) > 2 for c in s) for s in split]
+    return np.hypot(error, np.array(distant) * np.minimum(size, 0.015) / 2)

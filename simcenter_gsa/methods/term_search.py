@@ -144,7 +144,7 @@ def select_terms(
     capacity = int(min(_MOST_TERMS + len(bases), 0.6 * rows))
     fit, pool = _Fit(y, capacity), _Pool(table, rows)
     pool.offer(_first_candidates(bases, rows), fit.residual)
-    while len(fit.terms) < capacity and fit.noise > tolerance:
+    while pool.terms and len(fit.terms) < capacity and fit.noise > tolerance:
         size = len(fit.terms)
         steps = min(max(3, size // 4), capacity - size)
         shortlist = pool.shortlist(fit.residual, 2 * steps + 40)

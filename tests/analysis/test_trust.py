@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from scipy import stats
 
 from benchmarks.models import MODELS, true_indices
 from tests import studies
@@ -135,3 +136,38 @@ def test_repeated_runs_are_no_sign_of_dependence():
 def test_sweeps_of_one_input_at_a_time_are_pointed_out():
     x = 0.5 + np.kron(np.eye(3), np.linspace(-0.5, 0.5, 10)[:, None])
     assert "one-at-a-time" in warnings(document(x, x.sum(axis=1)))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.truncnorm(-1, 1), stats.randint(1, 26), stats.randint(1, 101)],
+    ids=["bell", "25", "100"],
+)
+def test_a_law_that_is_nearly_uniform_gets_no_false_certainty(law):
+    hits = 0
+    for seed in range(20):
+        u = uniform(300, seed=seed)
+        x = np.column_stack([law.ppf(u[:, 0]), u[:, 1] * law.std() * np.sqrt(12)])
+        hits += covers(output(x, x.sum(axis=1), method="pce")["mainInterval"], 0.5)
+    assert hits >= 15
+
+
+def test_a_small_scalar_among_many_large_ones_is_judged_on_its_own():
+    x = uniform(200, 3)
+    large = [1e6 * (x[:, 0] + 0.01 * k * x[:, 1]) for k in range(19)]
+    found = document(x, np.column_stack([*large, x[:, 2] + 0.3 * normal(200, 1)[:, 0]]))
+    assert "of y20 unexplained" in warnings(found)["unexplained-variance"]
+    assert found["outputs"][-1]["routes"]["pce"]["leadingTerms"][0]["degrees"] == {"x3": 1}
+    assert "leadingTerms" not in found["outputs"][0]["routes"]["pce"]
+
+
+def test_a_switch_that_makes_runs_fail_is_not_fixable():
+    x = uniform(200, 2)
+    x[:, 1] = x[:, 1] > 0.7
+    assert output(x, np.where(x[:, 1], np.nan, x[:, 0]))["fixable"] == []
+
+
+def test_no_input_varies_among_the_runs_that_succeed():
+    x = uniform(80).round()
+    found = output(x, np.where(x.any(axis=1), np.nan, normal(80, 1)[:, 0]))
+    assert found["total"] == [0, 0]

@@ -110,3 +110,12 @@ def test_noise_is_kept_out_of_the_answer_and_flagged_when_forced():
     y = x[:, 0] + x[:, 1] + studies.normal(len(x), 1)[:, 0] / np.sqrt(12)
     assert output(x, y)["total"] == pytest.approx([1 / 3, 1 / 3, 0], abs=0.04)
     assert "noisy" in warnings(document(x, y, method="mc"))["untrusted-route"]
+
+
+def test_an_output_that_the_design_cannot_serve_spoils_no_other():
+    x = stacked(studies.pick_freeze(32, 3))
+    only_in_mixed_rows = np.arange(len(x)) == 100
+    mostly_failed = np.where(np.arange(len(x)) < 29, np.nan, x[:, 0])
+    found = document(x, np.column_stack([x[:, 0], only_in_mixed_rows, mostly_failed]), method="mc")
+    assert [entry["method"] for entry in found["outputs"]] == ["mc", None, None]
+    assert "y2 and y3" in warnings(found)["not-a-design"]

@@ -1,0 +1,133 @@
+"""Warnings about the answer, in an engineer's words."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simcenter_gsa.analysis.blocks import Block
+from simcenter_gsa.analysis.choice import POOR_FIT, Verdict
+from simcenter_gsa.analysis.reduction import WELL_DESCRIBED
+from simcenter_gsa.analysis.routes import splits_dependent_inputs
+from simcenter_gsa.core.events import Notice, listed
+from simcenter_gsa.methods.problem import POOLED
+
+_WIDE = 0.1
+_NOISY = 0.03
+_ROWS_PER_INPUT = 10
+
+_MESSAGES = {
+    "poor-fit": (
+        "The best fit of {outputs} misses {size:.0%} of the variance on held-out runs, and that "
+        "does not look like plain noise. Go by the intervals, not the values, and add runs."
+    ),
+    "untrusted-route": (
+        "The route that was asked for is not to be trusted on {outputs}: {cause}. Leave the method "
+        "on auto to have a better one chosen."
+    ),
+    "unexplained-variance": (
+        "The inputs leave {size:.0%} of the variance of {outputs} unexplained. It may be noise in "
+        "the simulator, an input missing from the table, or detail too fine for this many runs."
+    ),
+    "wide-intervals": (
+        "An index of {outputs} may be off by as much as {size:.2f}. Inputs whose intervals "
+        "overlap cannot be ranked."
+    ),
+    "few-rows": (
+        "Only {size:.0f} runs stand behind the indices of {outputs}. That is few for this many "
+        "inputs, so interactions and dependence may go unseen."
+    ),
+    "main-above-total": (
+        "For {outputs}, a main index is above the total index. That is right when inputs depend on "
+        "each other: main includes what an input shares with others, total only what is its own."
+    ),
+    "families-left-out": (
+        "Failed runs of {outputs} take their whole pick-and-freeze families with them: {cause}."
+    ),
+    "poorly-reduced": (
+        "The principal components leave out up to {size:.0%} of the variance of {outputs}; the "
+        "intervals allow for that. Set performPCA to No to fit each output on its own."
+    ),
+    "gaps-estimated": (
+        "Runs fail at many different points of {outputs}. For the principal components, each gap "
+        "was estimated from the same run's other outputs. Set performPCA to No to avoid that."
+    ),
+}
+
+
+class _Concern(NamedTuple):
+    code: str
+    size: float = 0.0
+    """The number that the message quotes."""
+    cause: str = ""
+
+
+def fit_notices(findings: Sequence[tuple[Block, Verdict]], names: Sequence[str]) -> list[Notice]:
+    """One warning per kind of concern, naming the outputs and quoting the worst case."""
+    fits = Counter(column for block, _ in findings for column in block.columns.tolist())
+    cases: dict[str, list[tuple[_Concern, str]]] = defaultdict(list)
+    for block, verdict in findings:
+        # An output that was fitted again on its own is judged there.
+        own = {
+            row: names[column]
+            for row, column in enumerate(block.columns.tolist())
+            if fits[column] == 1 or len(block.columns) == 1
+        }
+        for concern, name in _concerns(block, verdict, own):
+            cases[concern.code].append((concern, name))
+    notices = []
+    for code, found in cases.items():
+        worst = (min if code == "few-rows" else max)(concern for concern, _ in found)
+        outputs = listed(list(dict.fromkeys(name for _, name in found)))
+        notices.append(Notice(code, _MESSAGES[code].format(outputs=outputs, **worst._asdict())))
+    return notices
+
+
+def _concerns(
+    block: Block, verdict: Verdict, names: dict[int, str]
+) -> Iterator[tuple[_Concern, str]]:
+    """A field is judged as a whole, and by its steps only where they are badly fitted."""
+    whole_field = block.field is not None and len(block.columns) > 1
+    titles = {POOLED: str(block.field)} if whole_field else names
+    shared = list(_about_the_runs(block, verdict))
+    for row, title in titles.items():
+        yield from ((concern, title) for concern in (*_about_the_fit(block, verdict, row), *shared))
+    route = verdict.routes[verdict.method]
+    for row, name in names.items() if verdict.method != "mc" else ():
+        if block.problem.lost[row] > WELL_DESCRIBED:
+            yield _Concern("poorly-reduced", block.problem.lost[row]), name
+        if whole_field and not verdict.forced and route.missed(row) - route.noise(row) > POOR_FIT:
+            yield _Concern("poor-fit", min(route.missed(row), 1.0)), name
+
+
+def _about_the_fit(block: Block, verdict: Verdict, row: int) -> Iterator[_Concern]:
+    answer = verdict.answer
+    cause = verdict.distrust(verdict.method, row)
+    if verdict.method == "mc" and splits_dependent_inputs(block):
+        cause = "the inputs seem to depend on each other, which this design ignores"
+    if cause:
+        code = "untrusted-route" if verdict.forced else "poor-fit"
+        yield _Concern(code, min(answer.missed(row), 1.0), cause)
+    if answer.noise(row) > _NOISY:
+        yield _Concern("unexplained-variance", answer.noise(row))
+    if answer.error[row] > _WIDE:
+        yield _Concern("wide-intervals", answer.error[row])
+    if not block.cohort.law.independent:
+        excess = np.max(answer.indices["main"].value[row] - answer.indices["total"].value[row])
+        if excess > 0.01:
+            yield _Concern("main-above-total")
+
+
+def _about_the_runs(block: Block, verdict: Verdict) -> Iterator[_Concern]:
+    cohort = block.cohort
+    if len(cohort.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1]):
+        yield _Concern("few-rows", len(cohort.rows))
+    if "mc" in verdict.routes and cohort.families_left_out:
+        lost, remain = cohort.families_left_out, verdict.routes["mc"].details["baseSize"]
+        cause = f"{lost:,} are left out of the mc route, and N = {remain:,} remain"
+        yield _Concern("families-left-out", lost, cause)
+    if block.filled:
+        yield _Concern("gaps-estimated")
