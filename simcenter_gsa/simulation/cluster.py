@@ -101,7 +101,7 @@ def _connect(scheduler: str | Client) -> Client:
     except ImportError as error:
         raise InputError(
             "dask-missing",
-            "A scheduler needs Dask. Install it with: pip install 'simcenter-gsa[dask]'",
+            'A scheduler needs the extra simcenter-gsa[dask]: in a clone, pip install ".[dask]".',
         ) from error
     if isinstance(scheduler, Client):
         if scheduler.status == "running":

@@ -13,12 +13,18 @@ from simcenter_gsa.simulation.runs import Failure
 
 
 def stop_error(ledger: Ledger, max_failed_share: float, study: Path) -> ModelError:
+    if not ledger.failures:
+        return ModelError(
+            "first-runs-failed",
+            f"The model gave nothing but NaN in its first {ledger.finished:,} runs, so the study "
+            "stopped. Set Model.keepWorkdirs to look at a run, correct the cause and start again.",
+        )
     row = min(ledger.failures)
     example = _account(row, ledger.failures[row], study)
     if ledger.first_runs_failed:
         return ModelError(
             "first-runs-failed",
-            f"The model failed in all of its first {len(ledger.failures):,} runs, so the study "
+            f"The model failed in all of its first {ledger.finished:,} runs, so the study "
             f"stopped. Correct the cause and start it again.\n{example}",
         )
     return ModelError(

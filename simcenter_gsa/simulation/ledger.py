@@ -51,6 +51,7 @@ class Ledger:
         self._spec = spec
         self._keys = run_keys(x)
         self._has_outputs = np.zeros(len(x), dtype=bool)
+        self._has_a_number = False
         self._attempts: Counter[int] = Counter()
         self._replay()
 
@@ -64,7 +65,9 @@ class Ledger:
 
     @property
     def first_runs_failed(self) -> bool:
-        return not self.succeeded and all(row in self.failures for row in self.probes)
+        """A run that gives nothing but NaN is allowed, but not as all that the model ever gives."""
+        ended = all(row in self.failures or self._has_outputs[row] for row in self.probes)
+        return ended and not self._has_a_number
 
     @property
     def must_stop(self) -> bool:
@@ -80,6 +83,7 @@ class Ledger:
         self.y[rows] = y
         self.succeeded += len(rows) - int(self._has_outputs[rows].sum())
         self._has_outputs[rows] = True
+        self._has_a_number = self._has_a_number or bool(np.isfinite(y).any())
 
     def fail(self, rows: list[int], failure: Failure) -> list[int]:
         """Count an attempt, and return the rows that have another."""
@@ -89,7 +93,9 @@ class Ledger:
         return [row for row in rows if row not in self.failures]
 
     def pardon(self) -> None:
-        """Give the failed runs their attempts back."""
+        """Give the failed runs their attempts back, and all runs if none gave a number."""
+        if not self._has_a_number:
+            self._has_outputs[:], self.succeeded = False, 0
         self._journal.add_pardon(self._version, [self._keys[row] for row in self._attempts])
         self._attempts.clear()
         self.failures.clear()
@@ -113,6 +119,7 @@ class Ledger:
             if entry is not None:
                 self.y[row], self._has_outputs[row] = entry, True
         self.succeeded = int(self._has_outputs.sum())
+        self._has_a_number = bool(np.isfinite(self.y).any())
 
     def _still_counts(self, failure: Failure) -> bool:
         limit = self._spec.timeout_seconds or math.inf

@@ -35,6 +35,14 @@ def test_nan_leaves_out_one_output_and_is_no_failure(project):
     assert np.flatnonzero(np.isnan(samples.y[:, 1])).tolist() == [2]
 
 
+def test_a_model_that_gives_only_nan_stops_early_and_is_tried_again(project):
+    project.driver(after='[ -e "$outside/mended" ] || echo NaN > results.out')
+    with pytest.raises(ModelError, match="nothing but NaN"):
+        project.run()
+    (project.outside / "mended").touch()
+    assert_right(project.run())
+
+
 def test_a_time_out_ends_even_a_solver_that_left_its_parent(project):
     daemon = "import os, time; os.setsid(); print(os.getpid(), flush=True); time.sleep(600)"
     project.driver(
