@@ -95,7 +95,26 @@ def _whole_number_kind(table: Table, column: int, name: str) -> str | None:
         return RUN_ID
     if name in ("seed", "random seed") and _are_whole(values) and _hardly_repeat(values):
         return "random seed"
-    return COUNTER if counts_rows(values) and table.rows >= _FEWEST_COUNTED_ROWS else None
+    if table.rows < _FEWEST_COUNTED_ROWS:
+        return None
+    if _are_compact_dates(values):
+        return "date"
+    return COUNTER if counts_rows(values) or _counts_with_gaps(values) else None
+
+
+def _counts_with_gaps(values: np.ndarray) -> bool:
+    """Run numbers from which a few failed runs were deleted."""
+    rising = _are_whole(values) and (np.diff(values) > 0).all()
+    return bool(rising and values[0] >= 0 and values[-1] <= 1.2 * len(values))
+
+
+def _are_compact_dates(values: np.ndarray) -> bool:
+    """Such as 20240131."""
+    if not _are_whole(values):
+        return False
+    year, month, day = values // 10_000, values // 100 % 100, values % 100
+    valid = (year >= 1970) & (year < 2100) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)
+    return bool(valid.all())
 
 
 def _has_id_name(table: Table, name: str) -> bool:

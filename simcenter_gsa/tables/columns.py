@@ -105,7 +105,7 @@ def not_numbers(table: Table, column: int) -> InputError:
         usual = Counter(units).most_common(1)[0][0]
         odd = [row for row, unit in zip(words, units, strict=True) if unit != usual]
         words = odd if usual and odd and len(words) > len(cells) / 2 else words
-        others = f" (and text in {len(words) - 1:,} more rows)" if len(words) > 1 else ""
+        others = f" ({len(words):,} rows in all have text)" if len(words) > 1 else ""
         return InputError(
             "not-a-number",
             f"{where} should hold numbers but has {at(words[0])}{others}. Correct it, or leave "
@@ -200,7 +200,7 @@ def _label_notices(
         "which could also mean a missing value": [
             label for label in new if is_missing(label) and label.lower() != "none"
         ],
-        "which are words among numbers": (
+        "in words where others are numbers": (
             list(filter(is_word, new)) if any(map(is_number, new)) else []
         ),
         "which differ only in letter case or spaces": [

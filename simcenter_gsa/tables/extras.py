@@ -13,6 +13,6 @@ def import_extra(module: str, extra: str, path: Path) -> ModuleType:
     except ImportError as error:
         raise InputError(
             "missing-extra",
-            f"Reading {path} needs the package {module.partition('.')[0]}. Install it with "
-            f'pip install "simcenter-gsa[{extra}]", or save the table as CSV.',
+            f"Reading {path} needs the package {module.partition('.')[0]}. It comes with the extra "
+            f'simcenter-gsa[{extra}]: in a clone, pip install ".[{extra}]". Or save it as CSV.',
         ) from error

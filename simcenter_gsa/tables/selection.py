@@ -79,8 +79,8 @@ def split_one_table(table: Table, request: Request) -> tuple[Found, Found]:
     titles = listed([table.title(column) for column in everything], most=12)
     raise InputError(
         "outputs-not-named",
-        f"Say which columns of {table.source} are outputs (--outputs), or give a second table "
-        f"that holds them. Its columns are {titles}.",
+        f"Say which columns of {table.source} are outputs (--outputs, or a job's EDP), or give a "
+        f"second table that holds them. Its columns are {titles}.",
     )
 
 

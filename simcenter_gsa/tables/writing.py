@@ -8,14 +8,19 @@ from pathlib import Path
 
 from simcenter_gsa.core.files import write_atomically
 from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import guard_formula
 from simcenter_gsa.tables.names import loose
 
+_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".npy", ".bin", ".gz")
 _ID_NAMES = ("run", "run_id", "run_number", "eval_id")
 
 
 def write_table(path: Path | str, samples: Samples) -> None:
     """Write a run number, the inputs and the outputs, with every digit of each value."""
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        message = f"{path} would hold CSV text, whatever its name says. End the name with .csv."
+        raise InputError("unsupported-format", message)
     write_atomically(path, _lines(samples))
 
 

@@ -27,6 +27,8 @@ def with_first(name, values):
         ("case", [f"c{n}" for n in COUNT]),
         ("when", pd.date_range("2024-01-30", periods=60).strftime("%d.%m.%Y %H:%M")),
         ("day", ["2024-01-30", "2024-01-31"] * 30),
+        ("stamp", 20240101 + COUNT // 3),
+        ("k", np.delete(np.arange(1, 64), [4, 20, 21])),
         ("Date", 45000 + COUNT // 7),
         ("source", [rf"C:\runs\{n}.out" for n in COUNT]),
         ("file", ["first.csv", "second.csv"] * 30),

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from simcenter_gsa.core.samples import Output, Samples
 from simcenter_gsa.tables import read_samples, write_table
-from tests.tables.studies import labels_of
+from tests.tables.studies import labels_of, refusal
 
 WORDS = st.sampled_from(
     ["=1+1", "+a", "-b", "@c", "'=d", "run", "a,b", "c;d", 'say "e"', "σ y", "%f", "#g", "None"]
@@ -38,3 +38,9 @@ def test_a_design_has_no_output_columns(tmp_path):
     design = Samples(("a", "b"), np.array([[0.1, -2e-30]]), (), np.empty((1, 0)))
     write_table(tmp_path / "t.csv", design)
     assert (tmp_path / "t.csv").read_bytes() == b"run,a,b\n1,0.1,-2e-30\n"
+
+
+def test_csv_is_not_written_under_the_name_of_another_format(tmp_path):
+    samples = Samples(("a",), np.ones((2, 1)), (), np.empty((2, 0)))
+    assert ".csv" in refusal("unsupported-format", write_table, tmp_path / "design.xlsx", samples)
+    assert not list(tmp_path.iterdir())
