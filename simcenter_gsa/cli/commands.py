@@ -148,6 +148,8 @@ def _record_failure(error: GsaError, destinations: Destinations, display: Displa
             display.message("log", f"The earlier result is kept as {kept}.")
     except GsaError as second:
         display.message("warning", second.message, second.code)
+    if destinations.has_earlier_report():
+        display.message("log", f"{destinations.report} still shows an earlier run.")
 
 
 def _sample(arguments: Namespace, display: Display) -> None:

@@ -57,6 +57,10 @@ class Destinations:
             or (may_be_input(path) and any(map(_resolved(path).is_relative_to, roots)))
         ]
 
+    def has_earlier_report(self) -> bool:
+        report = self.report
+        return report is not None and report.suffix.lower() == ".html" and os.path.isfile(report)  # noqa: PTH113
+
     def write_result(self, result: Result) -> None:
         if self.result == STANDARD_OUTPUT:
             self._takes_error = False

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -110,6 +111,8 @@ def _shortened(rows: int, samples: Samples) -> Iterator[Notice]:
 def _report_failure(error: GsaError, folder: Path) -> None:
     """Each step is tried on its own, since the failure may be that of a file or of the disk."""
     _log.error("Error (%s): %s", error.code, error.message)
+    if sys.stderr is not None and sys.stderr.isatty():  # Typed by a person, not called by the GUI.
+        print(f"Error ({error.code}): {error.message}", file=sys.stderr)
     with contextlib.suppress(OSError):
         (folder / SUMMARY).unlink(missing_ok=True)
     with contextlib.suppress(GsaError):

@@ -153,3 +153,9 @@ def test_closed_pipes_are_no_failure(destination):
     with os.fdopen(writer, "wb") as closed:
         assert subprocess.run(line, stdout=closed, stderr=closed).returncode == 0
     assert Path("result.json").exists() == (destination != "-")
+
+
+def test_a_failure_points_out_the_report_of_an_earlier_run(command):
+    command(f"{ANALYZE} --report page.html")
+    done = command("analyze runs.csv --outputs absent --report page.html")
+    assert "page.html still shows an earlier run" in done.err
