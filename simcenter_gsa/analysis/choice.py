@@ -8,11 +8,11 @@ from simcenter_gsa.methods.problem import POOLED, Estimate
 
 POOR_FIT = 0.1
 """A surrogate that misses more of the variance than this, noise aside, is not trusted."""
+NOTICEABLE_NOISE = 0.02
 
 # The mixture adds all that it misses to every total, so it is allowed less.
 _POOR_MIXTURE = 0.04
 _OVERFITTED = 0.1
-_NOTICEABLE_NOISE = 0.02
 _TIE = 0.005
 _RIVAL = 1.5
 _TITLES = {
@@ -106,6 +106,6 @@ def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
         return f"it misses {min(missed, 1):.0%} of the variance on held-out runs"
     if estimate.overfitting > _OVERFITTED:
         return "it fits its own runs much better than held-out ones"
-    if not estimate.knows_noise and noise > _NOTICEABLE_NOISE:
+    if not estimate.knows_noise and noise > NOTICEABLE_NOISE:
         return "the output seems noisy, and this route adds the noise to every total index"
     return None

@@ -21,16 +21,17 @@ _ROWS_PER_INPUT = 10
 
 _MESSAGES = {
     "poor-fit": (
-        "The best fit of {outputs} misses {size:.0%} of the variance on held-out runs, and that "
-        "does not look like plain noise. Go by the intervals, not the values, and add runs."
+        "The best fit of {outputs} misses {up_to}{size:.0%} of the variance on held-out runs, and "
+        "that does not look like plain noise. Go by the intervals, not the values, and add runs."
     ),
     "untrusted-route": (
         "The route that was asked for is not to be trusted on {outputs}: {cause}. Leave the method "
         "on auto to have a better one chosen."
     ),
     "unexplained-variance": (
-        "The inputs leave {size:.0%} of the variance of {outputs} unexplained. It may be noise in "
-        "the simulator, an input missing from the table, or detail too fine for this many runs."
+        "The inputs leave {up_to}{size:.0%} of the variance of {outputs} unexplained. It may be "
+        "noise in the simulator, an input missing from the table, or detail too fine for this "
+        "many runs."
     ),
     "wide-intervals": (
         "An index of {outputs} may be off by as much as {size:.2f}. Inputs whose intervals "
@@ -81,8 +82,9 @@ def fit_notices(findings: Sequence[tuple[Block, Verdict]], names: Sequence[str])
     notices = []
     for code, found in cases.items():
         worst = (min if code == "few-rows" else max)(concern for concern, _ in found)
-        outputs = listed(list(dict.fromkeys(name for _, name in found)))
-        notices.append(Notice(code, _MESSAGES[code].format(outputs=outputs, **worst._asdict())))
+        outputs = list(dict.fromkeys(name for _, name in found))
+        words = {"outputs": listed(outputs), "up_to": "up to " if len(outputs) > 1 else ""}
+        notices.append(Notice(code, _MESSAGES[code].format(**words, **worst._asdict())))
     return notices
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simcenter_gsa.analysis.blocks import Block
+from simcenter_gsa.analysis.choice import NOTICEABLE_NOISE
 from simcenter_gsa.core.limits import MAX_MIXTURE_INPUTS
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.methods import gmm, gp, pce, pick_freeze, trees
 from simcenter_gsa.methods.design import Design
 from simcenter_gsa.methods.misfit import looks_like_noise
-from simcenter_gsa.methods.problem import Estimate, Problem, Question
+from simcenter_gsa.methods.problem import POOLED, Estimate, Problem, Question
 from simcenter_gsa.methods.surrogate import Surrogate, relative_error
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
 
@@ -23,7 +24,7 @@ _MOST_COMPONENTS_FOR_TREES = 4
 _FEWEST_ROWS_FOR_TREES = 60
 _MANY_INPUTS = 20
 _FEWEST_FAMILIES = 4
-_ROWS_FOR_A_NOISE_CHECK = 1_500
+_ROWS_FOR_A_NOISE_CHECK = 1_000
 
 
 @dataclass
@@ -35,42 +36,33 @@ class Attempts:
 
 def run_surrogates(problem: Problem, question: Question, method: str) -> Attempts:
     """The forced surrogate alone, or else more and more costly ones while they may still help."""
-    attempts, fitted = Attempts(), {}
-    if method != "gp":
-        fitted["pce"] = pce.fit(problem)
-    needless = None if method in ("pce", "gp") else _why_no_process(problem, fitted["pce"])
-    if needless:
-        attempts.skipped["gp"] = needless
-    elif method != "pce":
-        fitted["gp"] = gp.fit(problem)
+    attempts = Attempts()
+    fitted = {"gp": gp.trial(problem).complete()} if method == "gp" else {"pce": pce.fit(problem)}
     if method == "auto":
+        _try_process(problem, fitted, attempts.skipped)
         _try_trees(problem, fitted, attempts.skipped)
     least_error = min(surrogate.error for surrogate in fitted.values())
-    large = problem.y.shape[1] > 1 or problem.x.shape[1] > _MANY_INPUTS
     for name, surrogate in fitted.items():
-        if name == "pce":
-            attempts.estimates[name] = pce.estimate(problem, question, surrogate, least_error)
-        elif large and surrogate.error > 1.2 * least_error:
-            attempts.skipped[name] = "It predicted held-out runs worse than another surrogate."
-        else:
-            attempts.estimates[name] = surrogate_estimate(problem, question, surrogate, least_error)
+        estimate = pce.estimate if name == "pce" else surrogate_estimate
+        attempts.estimates[name] = estimate(problem, question, surrogate, least_error)
     return attempts
 
 
-def check_for_noise(problem: Problem, question: Question) -> Attempts:
-    """A quick expansion on the first rows, which tells a forced mc route what it cannot see."""
-    head = slice(_ROWS_FOR_A_NOISE_CHECK)
-    return run_surrogates(replace(problem, x=problem.x[head], y=problem.y[head]), question, "pce")
-
-
-def _why_no_process(problem: Problem, expansion: Surrogate) -> str | None:
+def _try_process(problem: Problem, fitted: dict[str, Surrogate], skipped: dict[str, str]) -> None:
+    expansion, components = fitted["pce"], problem.y.shape[1]
     # One kernel for all components is a weaker rival than a kernel for one output.
-    worth = _WORTH_A_PROCESS * (1 if problem.y.shape[1] == 1 else 2)
-    if relative_error(problem, expansion.error) <= worth:
-        return "The polynomial expansion already fits too closely to be bettered."
-    if expansion.rows > 2 * gp.MOST_ROWS and looks_like_noise(problem, expansion):
-        return "The polynomial expansion takes many more rows, and leaves only noise."
-    return None
+    if relative_error(problem, expansion.error) <= _WORTH_A_PROCESS * min(components, 2):
+        skipped["gp"] = "The polynomial expansion already fits too closely to be bettered."
+        return
+    if expansion.rows > gp.MOST_ROWS * (2 if looks_like_noise(problem, expansion) else 20):
+        skipped["gp"] = "It could use only a small part of the rows that the other routes take."
+        return
+    trial = gp.trial(problem)
+    costly = components > 1 or problem.x.shape[1] > _MANY_INPUTS
+    if costly and trial.error > 1.2 * expansion.coarse_error:
+        skipped["gp"] = "In a trial it predicted held-out runs worse than the expansion."
+    else:
+        fitted["gp"] = trial.complete()
 
 
 def _try_trees(problem: Problem, fitted: dict[str, Surrogate], skipped: dict[str, str]) -> None:
@@ -138,3 +130,16 @@ def run_pick_freeze(
     )
     found.details["familiesLeftOut"] = block.cohort.families_left_out
     return Attempts({"mc": found})
+
+
+def run_checked_pick_freeze(
+    block: Block, y: np.ndarray, question: Question, settings: Settings
+) -> Attempts:
+    """The mc route, and if it may hide noise, a quick expansion of the first rows to tell."""
+    attempts = run_pick_freeze(block, y, question, settings)
+    # Noise adds itself to every total, so one small total rules it out.
+    if attempts.estimates["mc"].indices["total"].value[POOLED].min() > NOTICEABLE_NOISE:
+        head, problem = slice(_ROWS_FOR_A_NOISE_CHECK), block.problem
+        first_rows = replace(problem, x=problem.x[head], y=problem.y[head])
+        attempts.estimates |= run_surrogates(first_rows, question, "pce").estimates
+    return attempts

@@ -56,7 +56,7 @@ class Scheduler:
         if question.shapley or question.second_order:
             return [partial(surrogates, "auto"), forced]
         if settings.method == "mc":
-            return [partial(routes.check_for_noise, problem, question), forced]
+            return [partial(routes.run_checked_pick_freeze, block, self.y, question, settings)]
         return [forced]
 
     def _verdict(self, attempts: Sequence[routes.Attempts]) -> Verdict:

@@ -10,6 +10,7 @@ import numpy as np
 _FEWEST_FAMILIES = 4
 _LARGEST_FAMILY = 4_002
 _PROBE = 8
+_MOST_DISTINCT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,9 @@ def family_labels(x: np.ndarray) -> np.ndarray:
     rows, inputs = x.shape
     firsts = []
     for column in x.T:
-        values, first, position = np.unique(column, return_index=True, return_inverse=True)
-        if 20 <= len(values) < rows and _finely_resolved(values):
+        values = np.unique(column)
+        if 20 <= len(values) <= _MOST_DISTINCT * rows and _finely_resolved(values):
+            _, first, position = np.unique(column, return_index=True, return_inverse=True)
             firsts.append(first[position])
     # Spread the lowest row number along shared values; a family is only a few links across.
     labels = np.arange(rows)

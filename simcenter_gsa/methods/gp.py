@@ -13,7 +13,7 @@ from scipy import special
 from simcenter_gsa.inputs.marginals import Discrete, Marginal
 from simcenter_gsa.methods.log_scale import on_log_scale
 from simcenter_gsa.methods.problem import Problem
-from simcenter_gsa.methods.surrogate import Learner, Surrogate, try_learner
+from simcenter_gsa.methods.surrogate import Learner, Trial, try_learner
 
 MOST_ROWS = 2_000
 _TUNING_ROWS = 400
@@ -196,8 +196,8 @@ def _tune(
     ).x
 
 
-def fit(problem: Problem) -> Surrogate:
+def trial(problem: Problem) -> Trial:
     plain: Learner = partial(fit_process, Coordinates(problem.law.marginals, problem.x))
     learners = [plain, *on_log_scale(problem, plain)]
     trials = [try_learner(problem, learn, MOST_ROWS) for learn in learners]
-    return min(trials, key=lambda trial: trial.error).complete()
+    return min(trials, key=lambda each: each.error)

@@ -78,8 +78,10 @@ class Misfit:
         # What passes for noise without looking like it may yet belong to any input.
         doubtful = (self.held_out - self.lack_of_fit) * (1 + 2 * self.relative_error)
         most += np.minimum(2 * self.changed, doubtful) * claims if self.noise_like else doubtful
-        # These bounds are set for 95%, and scale with the level asked for.
-        below, above = lack * claims / 1.96, np.maximum(most - added, 0) / 1.96
+        # What a surrogate misses can leak into any index, or be shrunk out of it. These bounds
+        # are set for 95%, and scale with the level asked for.
+        below = lack * np.minimum(claims + 0.4, 1) / 1.96
+        above = np.maximum(most - added, lack * claims / 2) / 1.96
         low, high = (critical * np.hypot(scatter, side) for side in (below, above))
         return Indices(value, value - low, value + high)
 

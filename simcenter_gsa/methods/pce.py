@@ -18,13 +18,16 @@ from simcenter_gsa.methods.polynomials import Basis
 from simcenter_gsa.methods.problem import Curve, Estimate, Problem, Question
 from simcenter_gsa.methods.surrogate import Learner, Surrogate, relative_error, try_learner
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
-from simcenter_gsa.methods.term_search import Term, TermTable, select_terms
+from simcenter_gsa.methods.term_search import Term, TermTable, degrees_of, faint_terms, select_terms
 
 _TOLERANCE = 1e-7
 _TRIAL_TOLERANCE = 1e-5
 _FIELD_TOLERANCE = 1e-4
 _GOOD_ENOUGH = 3e-4
 _MOST_ROWS = 1_000_000
+_ROWS_FOR_FAINT_TERMS = 250_000
+_MOST_WORK = 1e11
+_ROWS_AT_ONCE = 20_000
 _CELLS_AT_ONCE = 500_000
 _LEADING_TERMS = 10
 
@@ -37,12 +40,13 @@ class Expansion:
     coefficients: np.ndarray
     """(terms, components)"""
     left_out: np.ndarray
+    rows: int
     self_assessing = False
 
     @cached_property
     def degrees(self) -> np.ndarray:
         """(terms, inputs)"""
-        return _degrees(self.terms, len(self.bases))
+        return degrees_of(self.terms, len(self.bases))
 
     @property
     def cost(self) -> float:
@@ -62,7 +66,12 @@ class Expansion:
 
     def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
         degree = int(self.degrees.sum(axis=1).max())
-        return {"basis": self.basis_name, "degree": degree, "terms": len(self.terms)}
+        return {
+            "basis": self.basis_name,
+            "degree": degree,
+            "terms": len(self.terms),
+            "rowsFitted": self.rows,
+        }
 
 
 def fit_expansion(
@@ -72,40 +81,45 @@ def fit_expansion(
     y: np.ndarray,
     tolerances: np.ndarray | None = None,
 ) -> Expansion:
-    """Each component gets its own terms, chosen on the first rows and fitted on all.
+    """Each component gets its own terms, chosen on the first rows and fitted on many more.
 
     The search for terms stops at a residual variance of `tolerances`.
     """
-    searched = int(np.clip(len(x) // 20, 4_000, 12_000))
     tolerances = _TOLERANCE * y.var(axis=0) if tolerances is None else tolerances
     chosen = [
-        select_terms(bases, x[:searched], column[:searched], tolerance)
+        _chosen_terms(bases, x, column, tolerance)
         for column, tolerance in zip(y.T, tolerances, strict=True)
     ]
     terms = list(dict.fromkeys(term for own in chosen for term in own))
     position = {term: row for row, term in enumerate(terms)}
     coefficients, residuals = np.zeros((len(terms), y.shape[1])), []
+    rows = min(len(x), max(_ROWS_AT_ONCE, int(_MOST_WORK / sum(len(own) ** 2 for own in chosen))))
     for k, own in enumerate(chosen):
-        solution, left_out = _least_squares(bases, own, x, y[:, k])
+        solution, left_out = _least_squares(bases, own, x[:rows], y[:rows, k])
         coefficients[[position[term] for term in own], k] = solution
         residuals.append(left_out)
-    return Expansion(bases, basis_name, terms, coefficients, np.column_stack(residuals))
+    return Expansion(bases, basis_name, terms, coefficients, np.column_stack(residuals), rows)
 
 
-def _degrees(terms: Sequence[Term], inputs: int) -> np.ndarray:
-    degrees = np.zeros((len(terms), inputs), dtype=int)
-    for row, term in enumerate(terms):
-        for j, degree in term:
-            degrees[row, j] = degree
-    return degrees
+def _chosen_terms(
+    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float
+) -> list[Term]:
+    searched = int(np.clip(len(x) // 20, 4_000, 12_000))
+    terms = select_terms(bases, x[:searched], y[:searched], tolerance)
+    if len(x) < 3 * searched:
+        return terms
+    x, y = x[:_ROWS_FOR_FAINT_TERMS], y[:_ROWS_FOR_FAINT_TERMS]
+    solution, left_out = _least_squares(bases, terms, x[: 4 * searched], y[: 4 * searched])
+    residual = y - Expansion(bases, "", terms, solution[:, None], left_out, len(x)).predict(x)[:, 0]
+    return terms + faint_terms(bases, terms, x, residual) if residual.var() > tolerance else terms
 
 
 def _least_squares(
     bases: Sequence[Basis], terms: Sequence[Term], x: np.ndarray, y: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients, and the leave-one-out residuals of the first rows."""
-    highest = _degrees(terms, len(bases)).max(axis=0).tolist()
-    step = 20_000
+    highest = degrees_of(terms, len(bases)).max(axis=0).tolist()
+    step = _ROWS_AT_ONCE
     first = TermTable(bases, x[:step], highest).values(terms)
     gram, moment = first @ first.T, first @ y[:step]
     for at in range(step, len(x), step):

@@ -12,6 +12,7 @@ from simcenter_gsa.methods.problem import Problem
 
 _ROWS_FOR_A_TEST_SET = 20_000
 _MOST_TEST_ROWS = 10_000
+_MOST_TRIAL_ROWS = 30_000
 _FOLDS = 5
 _CHEAP = 1e6
 _NEGLIGIBLE_ERROR = 0.004
@@ -126,7 +127,8 @@ def try_learner(problem: Problem, learn: Learner, most_rows: int) -> Trial:
         rows = min(tested.start, most_rows)
     else:
         tested = slice(rows // 2, rows)
-    coarse = learn(x[: rows // 2], y[: rows // 2], None)
+    half = min(rows // 2, _MOST_TRIAL_ROWS)
+    coarse = learn(x[:half], y[:half], None)
     return Trial(problem, learn, coarse, rows, tested, y[tested] - coarse.predict(x[tested]))
 
 

@@ -21,6 +21,9 @@ _MOST_TERMS = 500
 _MOST_INPUTS_IN_A_TERM = 6
 _MOST_POOL_CELLS = 12_000_000
 _PARTNERS = 12
+_MOST_FAINT_CANDIDATES = 1_500
+_MOST_FAINT_TERMS = 150
+_ROWS_AT_ONCE = 4_000
 _PRICE_OF_A_TERM = 4.5
 
 
@@ -157,6 +160,35 @@ def select_terms(
             inputs = range(len(bases)) if position <= 6 or len(bases) <= _PARTNERS else partners
             pool.offer(_neighbours(term, bases, inputs), fit.residual)
     return fit.terms[: int(np.argmin(fit.scores)) + 1]
+
+
+def faint_terms(
+    bases: Sequence[Basis], terms: Sequence[Term], x: np.ndarray, residual: np.ndarray
+) -> list[Term]:
+    """Neighbours of `terms` that stand out only on many more rows than the search can take."""
+    inputs = list(dict.fromkeys(j for term in terms for j, _ in term))[:_PARTNERS]
+    nearby = dict.fromkeys(new for term in terms for new in _neighbours(term, bases, inputs))
+    chosen = set(terms)
+    candidates = [term for term in nearby if term not in chosen][:_MOST_FAINT_CANDIDATES]
+    highest = degrees_of(candidates, len(bases)).max(axis=0, initial=0).tolist()
+    sums, squares = np.zeros((2, len(candidates)))
+    for at in range(0, len(x), _ROWS_AT_ONCE):
+        rows = slice(at, at + _ROWS_AT_ONCE)
+        values = TermTable(bases, x[rows], highest).values(candidates)
+        sums += values @ residual[rows]
+        squares += np.square(values, out=values) @ residual[rows] ** 2
+    evidence = sums**2 / (squares + 1e-300)
+    best = np.argsort(-evidence, kind="stable")[:_MOST_FAINT_TERMS]
+    return [candidates[k] for k in best if evidence[k] > 9]
+
+
+def degrees_of(terms: Sequence[Term], inputs: int) -> np.ndarray:
+    """(terms, inputs)"""
+    degrees = np.zeros((len(terms), inputs), dtype=int)
+    for row, term in enumerate(terms):
+        for j, degree in term:
+            degrees[row, j] = degree
+    return degrees
 
 
 def _take_best(

@@ -99,3 +99,11 @@ def test_a_power_law_is_fitted_on_the_log_scale():
     found = output(x, -x[:, 0] / x[:, 1] ** 2, method="pce")
     assert found["routes"]["pce"]["outputScale"] == "log"
     assert covers(found["mainInterval"], np.expm1(0.36) / np.expm1(0.72))
+
+
+def test_a_large_table_shows_terms_too_faint_for_its_first_rows():
+    x = uniform(100_000, 3) - 0.5
+    y = 5 * x[:, 0] + 0.5 * x[:, 0] * x[:, 1] + 2 * studies.normal(100_000, 1)[:, 0]
+    bases = [natural_basis(Continuous("uniform", (-0.5, 1.0)), 1000)] * 3
+    few, many = (fit_expansion(bases, "natural", x[:n], y[:n, None]) for n in (5_000, 100_000))
+    assert ((0, 1), (1, 1)) in set(many.terms) - set(few.terms)
