@@ -7,7 +7,6 @@ import psutil
 import pytest
 
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.simulation import marks
 from tests.simulation.projects import (
     Project,
     assert_ended,
@@ -59,7 +58,8 @@ def test_a_killed_study_resumes_to_the_same_result(project, engine, tmp_path):
 
 
 def test_orphans_cannot_spoil_the_resumed_study(project, engine):
-    (watcher,) = [p for p in psutil.Process(engine.pid).children() if marks.__file__ in p.cmdline()]
+    children = psutil.Process(engine.pid).children()
+    (watcher,) = [p for p in children if any(word.endswith("marks.py") for word in p.cmdline())]
     watcher.kill()
     engine.kill()
     engine.wait()
