@@ -13,7 +13,7 @@ from scipy import special
 from simcenter_gsa.inputs.marginals import Discrete, Marginal
 from simcenter_gsa.methods.log_scale import on_log_scale
 from simcenter_gsa.methods.problem import Problem
-from simcenter_gsa.methods.surrogate import Learner, Trial, try_learner
+from simcenter_gsa.methods.surrogate import Learner, Trial, mean_square, try_learner
 
 MOST_ROWS = 2_000
 _TUNING_ROWS = 400
@@ -164,7 +164,7 @@ def fit_process(
     if start is None or len(x) < 2 * _TUNING_ROWS:
         fresh = np.append(np.full(coordinates.inputs, np.log(coordinates.inputs) / 2 + 0.7), -4.0)
         parameters = _tune(fresh, points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates.owner, 40)
-    elif np.mean(np.sum(start.left_out**2, axis=1)) > _WORTH_RETUNING * variance:
+    elif mean_square(start.left_out) > _WORTH_RETUNING * variance:
         rows = _RETUNING_ROWS
         parameters = _tune(start.parameters, points[:rows], y[:rows], coordinates.owner, 8)
     else:

@@ -16,7 +16,13 @@ from simcenter_gsa.methods.log_scale import on_log_scale
 from simcenter_gsa.methods.moments import products
 from simcenter_gsa.methods.polynomials import Basis
 from simcenter_gsa.methods.problem import Curve, Estimate, Problem, Question
-from simcenter_gsa.methods.surrogate import Learner, Surrogate, relative_error, try_learner
+from simcenter_gsa.methods.surrogate import (
+    Learner,
+    Surrogate,
+    mean_square,
+    relative_error,
+    try_learner,
+)
 from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
 from simcenter_gsa.methods.term_search import Term, TermTable, degrees_of, faint_terms, select_terms
 
@@ -187,9 +193,7 @@ def estimate(
     model = surrogate.model
     details: dict[str, Any] = {"fromCoefficients": False}
     if model.left_out is not None:
-        details["leaveOneOutError"] = relative_error(
-            problem, float(np.sum(model.left_out**2, axis=1).mean())
-        )
+        details["leaveOneOutError"] = relative_error(problem, mean_square(model.left_out))
     if isinstance(model, Expansion) and problem.law.independent:
         found = surrogate_estimate(
             problem, question, surrogate, least_error, _partial_variances(model, question)

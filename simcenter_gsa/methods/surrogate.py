@@ -65,7 +65,7 @@ class Surrogate:
     @property
     def error(self) -> float:
         """The mean squared held-out error, summed over the components."""
-        return _mean_square(self.residuals) + self.tail_error
+        return mean_square(self.residuals) + self.tail_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Trial:
 
     @property
     def error(self) -> float:
-        return _mean_square(self.misses)
+        return mean_square(self.misses)
 
     def complete(self) -> Surrogate:
         x, y = self.problem.x, self.problem.y
@@ -96,7 +96,7 @@ class Trial:
             residuals = self._cross_validated(model)
         shortfall = 1.0
         if model.left_out is not None and self.problem.family_size == 1:
-            shortfall = min(_mean_square(model.left_out) / (_mean_square(residuals) + 1e-300), 1.0)
+            shortfall = min(mean_square(model.left_out) / (mean_square(residuals) + 1e-300), 1.0)
         return Surrogate(model, self.coarse, residuals, self.rows, self.error, shortfall)
 
     def _cross_validated(self, model: Model) -> np.ndarray:
@@ -111,11 +111,12 @@ class Trial:
         residuals = np.concatenate(parts)
         # These fits had four fifths of the rows: carry on part of the gain made since half.
         shared = min(len(residuals), len(self.misses))
-        gain = _mean_square(residuals[-shared:]) / (_mean_square(self.misses[-shared:]) + 1e-300)
+        gain = mean_square(residuals[-shared:]) / (mean_square(self.misses[-shared:]) + 1e-300)
         return residuals * np.clip(gain, 0.2, 1) ** 0.15
 
 
-def _mean_square(residuals: np.ndarray) -> float:
+def mean_square(residuals: np.ndarray) -> float:
+    """Averaged over the rows and summed over the components."""
     return float(np.mean(np.sum(residuals**2, axis=1)))
 
 
