@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from simcenter_gsa.simulation.executors import usable_cores
+from simcenter_gsa.core.cores import usable_cores
 
 TARGET = 1.25
 DRIVER = """#!/bin/sh

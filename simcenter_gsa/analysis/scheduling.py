@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ import numpy as np
 from simcenter_gsa.analysis import routes
 from simcenter_gsa.analysis.blocks import Block
 from simcenter_gsa.analysis.choice import Verdict, choose
+from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.events import Progress
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.methods.problem import Question
@@ -31,7 +31,7 @@ class Scheduler:
         total = sum(map(len, plans))
         if total:
             self.progress(stage, 0, total)
-        pool = ThreadPoolExecutor(self.jobs or os.cpu_count())
+        pool = ThreadPoolExecutor(self.jobs or usable_cores())
         try:
             futures = [[pool.submit(task) for task in plan] for plan in plans]
             for done, future in enumerate(as_completed([f for own in futures for f in own]), 1):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.simulation.functions.model import InProcessModel
 from simcenter_gsa.simulation.processes import Supervisor
 from simcenter_gsa.simulation.runs import Batch, Model, Outcome
@@ -32,11 +32,6 @@ class Executor(Protocol):
 
     def close(self) -> None:
         """End whatever still runs."""
-
-
-def usable_cores() -> int:
-    """In a batch job, the cores that the job was given rather than all those of the node."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class LocalExecutor:
