@@ -12,7 +12,7 @@ from simcenter_gsa._version import __version__
 from simcenter_gsa.errors import GsaError, InputError, ModelError
 
 if TYPE_CHECKING:
-    from simcenter_gsa.engine import analyze, run
+    from simcenter_gsa.api import analyze, run
     from simcenter_gsa.results.result import Result, load
 
 __all__ = [
@@ -27,8 +27,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analyze": "engine",
-    "run": "engine",
+    "analyze": "api",
+    "run": "api",
     "Result": "results.result",
     "load": "results.result",
 }

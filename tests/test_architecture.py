@@ -16,12 +16,12 @@ MAY_IMPORT = {
     "inputs": set(),
     "tables": set(),
     "results": set(),
-    "job": {"inputs"},
+    "job": {"inputs", "tables"},
     "methods": {"inputs"},
     "analysis": {"inputs", "methods"},
     "simulation": {"inputs", "job", "tables"},
     "quofem": {"engine", "inputs", "job", "results", "simulation"},
-    "cli": {"engine", "job", "simulation", "results", "quofem"},
+    "cli": {"api", "engine", "job", "simulation", "results", "quofem"},
 }
 
 

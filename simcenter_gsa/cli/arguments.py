@@ -75,6 +75,15 @@ def _run(commands: Any) -> None:
     _add_driver(parser)
     add = parser.add_argument
     add("--workdir", type=Path, metavar="DIR", help="folder for the runs and their journal")
+    add(
+        "--target-error",
+        type=float,
+        metavar="E",
+        help="stop once every index is good to within E; the job's samples are the budget",
+    )
+    add(
+        "--reuse", action="store_true", help="keep finished runs although the model's files changed"
+    )
     add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
     _add_shared_options(parser)
 

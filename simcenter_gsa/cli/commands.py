@@ -7,35 +7,25 @@ import os
 import shlex
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import traceback
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simcenter_gsa.cli import streams
+from simcenter_gsa.cli import streams, studies
 from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
+from simcenter_gsa.cli.delivery import as_command_error, deliver_result, show, show_wrapped
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
-from simcenter_gsa.errors import GsaError, as_error
 from simcenter_gsa.results import terminal
 from simcenter_gsa.results.view import Study
-from simcenter_gsa.results.wording import counted
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
-
-
-_as_error = partial(
-    as_error,
-    if_interrupted="Interrupted. Finished model runs are kept, and the same command carries on.",
-    evidence="the lines printed above it",
-)
 
 
 def execute(arguments: Namespace) -> int:
@@ -48,7 +38,7 @@ def execute(arguments: Namespace) -> int:
             with showing_log(display):
                 _COMMANDS[arguments.command](arguments, display)
     except (Exception, KeyboardInterrupt) as raised:
-        error = _as_error(raised)
+        error = as_command_error(raised)
         display.clear()
         if error.code == "internal-error":
             display.message("log", traceback.format_exc())
@@ -68,34 +58,12 @@ def _termination_as_interrupt() -> Iterator[None]:
         yield
 
 
-def _run(arguments: Namespace, display: Display) -> None:
-    def work(destinations: Destinations) -> Result:
-        given = list(filter(None, [arguments.job, arguments.driver]))
-        destinations.check(given, complete=False)
-        from simcenter_gsa import engine
-        from simcenter_gsa.job import load_job
-
-        job = load_job(arguments.job)
-        at_risk = destinations.model_files_at_risk(job, arguments.driver)
-        destinations.check([*given, *files_of(job), *at_risk], complete=True)
-        return engine.run(
-            job,
-            driver=arguments.driver,
-            workdir=arguments.workdir,
-            jobs=arguments.jobs,
-            scheduler=arguments.scheduler,
-            progress=display.progress,
-        )
-
-    _study(work, arguments, display)
-
-
 def _analyze(arguments: Namespace, display: Display) -> None:
     def work(destinations: Destinations) -> Result:
         destinations.check(filter(None, [arguments.table, arguments.output_table]), complete=True)
-        from simcenter_gsa import engine
+        from simcenter_gsa import api
 
-        return engine.analyze(
+        return api.analyze(
             arguments.table,
             arguments.output_table,
             inputs=arguments.inputs,
@@ -114,46 +82,11 @@ def _analyze(arguments: Namespace, display: Display) -> None:
             max_components=arguments.max_components,
         )
 
-    _study(work, arguments, display)
-
-
-def _study(work: Callable[[Destinations], Result], arguments: Namespace, display: Display) -> None:
-    """Do the work of `run` or `analyze`, and leave its result or its error at the destination."""
-    destinations = Destinations(arguments.output, arguments.report)
-    is_piped = arguments.output == STANDARD_OUTPUT
-    try:
-        with streams.output_diverted() if is_piped else contextlib.nullcontext():
-            result = work(destinations)
-        display.clear()
-        destinations.write_result(result)
-    except (Exception, KeyboardInterrupt) as raised:
-        display.clear()
-        _record_failure(_as_error(raised), destinations, display)
-        raise
-    if not is_piped:
-        _print(terminal.summary(Study(result.document), _bar_characters()) + "\n")
-    for warning in result.document["warnings"]:
-        display.message("warning", warning["message"], warning["code"])
-    if arguments.report:
-        result.report(arguments.report)
-    if not is_piped:
-        _print_wrapped(f"Result: {arguments.output}")
-        if arguments.report:
-            _print_wrapped(f"Report: {arguments.report}")
-
-
-def _record_failure(error: GsaError, destinations: Destinations, display: Display) -> None:
-    try:
-        if kept := destinations.write_error(error):
-            display.message("log", f"The earlier result is kept as {kept}.")
-    except GsaError as second:
-        display.message("warning", second.message, second.code)
-    if destinations.has_earlier_report():
-        display.message("log", f"{destinations.report} still shows an earlier run.")
+    deliver_result(work, arguments, display)
 
 
 def _sample(arguments: Namespace, display: Display) -> None:
-    from simcenter_gsa import engine
+    from simcenter_gsa import api
     from simcenter_gsa.job import load_job
 
     job = load_job(arguments.job, sampling_only=True)
@@ -162,28 +95,14 @@ def _sample(arguments: Namespace, display: Display) -> None:
     if arguments.output == STANDARD_OUTPUT:
         with tempfile.TemporaryDirectory() as folder:
             table = Path(folder, "design.csv")
-            engine.sample(job, table)
+            api.write_design(job, table)
             with table.open(encoding="utf-8") as lines:
                 streams.deliver(lines)
         return
     check_destination(arguments.output, files_of(job))
-    rows = engine.sample(job, arguments.output)
-    _print_wrapped(f"Wrote {rows} rows to {arguments.output}.")
-    _print("Run the model on each row, add the outputs as columns, and analyze that table.")
-
-
-def _validate(arguments: Namespace, display: Display) -> None:
-    from simcenter_gsa import engine
-    from simcenter_gsa.job import load_job
-    from simcenter_gsa.simulation.options import RunOptions
-
-    plan = engine.validate(load_job(arguments.job), RunOptions(driver=arguments.driver))
-    for notice in plan.notices:
-        display.message("warning", notice.message, notice.code)
-    sizes = [counted(plan.inputs, "input"), counted(plan.outputs, "output") * bool(plan.outputs)]
-    _print_wrapped(f"{arguments.job} is valid: {', '.join(filter(None, sizes))}.")
-    tables = "" if plan.model_runs else f": its tables hold {plan.rows} rows"
-    _print(f"It needs {plan.model_runs} model runs{tables}.")
+    rows = api.write_design(job, arguments.output)
+    show_wrapped(f"Wrote {rows} rows to {arguments.output}.")
+    show("Run the model on each row, add the outputs as columns, and analyze that table.")
 
 
 def _report(arguments: Namespace, display: Display) -> None:
@@ -195,7 +114,7 @@ def _report(arguments: Namespace, display: Display) -> None:
         return
     check_destination(arguments.output, [arguments.result])
     load(arguments.result).report(arguments.output)
-    _print_wrapped(f"Report: {arguments.output}")
+    show_wrapped(f"Report: {arguments.output}")
 
 
 def _example(arguments: Namespace, display: Display) -> None:
@@ -203,13 +122,13 @@ def _example(arguments: Namespace, display: Display) -> None:
 
     if arguments.name is None:
         for name, description in examples.descriptions().items():
-            _print("\n".join([name, *terminal.wrapped(description, "    ")]))
+            show("\n".join([name, *terminal.wrapped(description, "    ")]))
         return
     folder = arguments.folder or Path(arguments.name)
     examples.copy_example(arguments.name, folder)
     command = [PROGRAM, "run", str(folder / "job.json"), "--report", "report.html"]
-    _print_wrapped(f"Copied the example to {folder}; its README.md describes it. To run it:")
-    _print(f"  {subprocess.list2cmdline(command) if os.name == 'nt' else shlex.join(command)}")
+    show_wrapped(f"Copied the example to {folder}; its README.md describes it. To run it:")
+    show(f"  {subprocess.list2cmdline(command) if os.name == 'nt' else shlex.join(command)}")
 
 
 def _for_quofem(arguments: Namespace) -> int:
@@ -222,24 +141,11 @@ def _for_quofem(arguments: Namespace) -> int:
     return (install if arguments.action == "install" else uninstall)(arguments.app_dir)
 
 
-def _bar_characters() -> str:
-    encoding = getattr(sys.stdout, "encoding", None) or ""
-    return "█░" if streams.is_terminal(sys.stdout) and encoding.lower() == "utf-8" else "#-"
-
-
-def _print(text: str) -> None:
-    streams.say(text, sys.stdout)
-
-
-def _print_wrapped(text: str) -> None:
-    _print("\n".join(terminal.wrapped(text)))
-
-
 _COMMANDS: dict[str, Callable[[Namespace, Display], None]] = {
-    "run": _run,
+    "run": studies.run,
     "analyze": _analyze,
     "sample": _sample,
-    "validate": _validate,
+    "validate": studies.validate,
     "report": _report,
     "example": _example,
 }

@@ -32,6 +32,8 @@ class Field:
 
     name: str
     columns: range
+    categorical: bool = False
+    """Whether the columns are the 0/1 indicators of a text outcome's labels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,4 +51,7 @@ class Samples:
     """For each file read, its entry in the result: path, checksum and what was assumed."""
     study: Mapping[str, Any] | None = None
     """When the engine drew and ran the samples itself, the `study` entry of the result."""
+    pick_freeze: np.ndarray | None = None
+    """When the engine drew a pick-and-freeze design: (members, inputs), true where a member takes
+    its value from base sample B. The rows are then one family of members after another."""
     notices: tuple[Notice, ...] = ()

@@ -17,3 +17,13 @@ class Settings:
     """Input names per group; empty means one group per input."""
     perform_pca: str = "Automatic"
     pca_variance_ratio: float = 0.99
+    input_law: str = "auto"
+    """`auto`, `independent` or `declared`."""
+    failed_values: tuple[float, ...] = ()
+    above: tuple[tuple[str, float], ...] = ()
+    """Events, each an output's name and a limit."""
+    below: tuple[tuple[str, float], ...] = ()
+    log_outputs: tuple[str, ...] = ()
+    delta: bool = False
+    noise_input: str | None = None
+    target_error: float | None = None

@@ -48,12 +48,17 @@ def pick_freeze_design(
     # Two stretches of one Sobol' sequence depend on each other; two sets of its columns do not.
     points = _unit_points(method, base_size, 2 * len(_drawn_columns(law)), seed)
     a, b = (_to_inputs(law, half, stratified=method == "LHS") for half in np.hsplit(points, 2))
-    columns = np.arange(len(law.names))
-    swaps = [np.isin(columns, group) for group in groups]
-    from_b = [np.zeros(len(columns), dtype=bool), np.ones(len(columns), dtype=bool), *swaps]
-    if both_ways:
-        from_b += [~swap for swap in swaps]
-    return np.where(from_b, b[:, None, :], a[:, None, :]).reshape(-1, len(columns))
+    from_b = pick_freeze_members(len(law.names), groups, both_ways)
+    return np.where(from_b, b[:, None, :], a[:, None, :]).reshape(-1, len(law.names))
+
+
+def pick_freeze_members(
+    inputs: int, groups: Sequence[tuple[int, ...]], both_ways: bool
+) -> np.ndarray:
+    """(members, inputs): the columns that each member of a family takes from base sample B."""
+    swaps = [np.isin(np.arange(inputs), group) for group in groups]
+    bases = [np.zeros(inputs, dtype=bool), np.ones(inputs, dtype=bool)]
+    return np.array([*bases, *swaps, *(~swap for swap in swaps if both_ways)])
 
 
 def check_separable(law: DeclaredLaw, groups: Sequence[tuple[int, ...]]) -> None:

@@ -1,7 +1,6 @@
 """The settings of an analysis: from a job, from keyword options, and back into the result."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
 
 from simcenter_gsa.core.settings import Settings
@@ -19,6 +18,7 @@ _LOCATIONS = {
     "confidence_level": ("GSA", "confidenceLevel"),
     "second_order": ("GSA", "secondOrder"),
     "shapley": ("GSA", "shapley"),
+    "target_error": ("GSA", "targetError"),
     "max_components": ("GSA", "gmm", "maxComponents"),
     "first_order": ("GSA", "mc", "firstOrder"),
     "total_order": ("GSA", "mc", "totalOrder"),
@@ -58,11 +58,12 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
 def settings_record(settings: Settings) -> dict[str, Any]:
     """The `settings` entry of a result, which `settings_from_options` reads back."""
     record: dict[str, Any] = {}
-    for field, value in asdict(settings).items():
-        _, *blocks, key = _LOCATIONS[field]
+    for field, (_, *blocks, key) in _LOCATIONS.items():
+        value = getattr(settings, field)
         if field == "groups":
             key, value = field, [list(group) for group in value]
-        (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
+        if value is not None:
+            (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
     return record
 
 

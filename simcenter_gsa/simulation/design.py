@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def design_of(job: Job) -> Samples:
     """Draw the job's samples. They have no outputs yet."""
-    from simcenter_gsa.inputs.sampling import draw, pick_freeze_design
+    from simcenter_gsa.inputs.sampling import draw, pick_freeze_design, pick_freeze_members
 
     law, sampling = job.inputs, sampling_of(job)
     count = run_count(job)
@@ -27,9 +27,10 @@ def design_of(job: Job) -> Samples:
         x = pick_freeze_design(
             law, sampling.method, sampling.samples, sampling.seed, _groups(job), _both_ways(job)
         )
+        members = pick_freeze_members(len(law.names), _groups(job), _both_ways(job))
     else:
-        x = draw(law, sampling.method, count, sampling.seed)
-    return Samples(law.names, x, (), np.empty((count, 0)), labels=labels_of(job))
+        x, members = draw(law, sampling.method, count, sampling.seed), None
+    return Samples(law.names, x, (), np.empty((count, 0)), labels_of(job), pick_freeze=members)
 
 
 def run_count(job: Job) -> int:

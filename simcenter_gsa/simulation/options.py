@@ -22,3 +22,6 @@ class RunOptions:
     """The study folder: it holds the journal, the plain table and one folder per run."""
     jobs: int | None = None
     scheduler: str | Client | None = None
+    reuse: bool = False
+    """Keep the finished runs although the model's files have changed."""
+    target_error: float | None = None

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simcenter_gsa import engine, load
+from simcenter_gsa import api, load
 
 PROGRAM = [sys.executable, "-m", "simcenter_gsa"]
 ANALYZE = "analyze runs.csv --outputs y --method pce"
@@ -124,7 +124,7 @@ def fail_with(error):
     ],
 )
 def test_other_endings_have_a_status_and_a_document(work, status, code, command, monkeypatch):
-    monkeypatch.setattr(engine, "analyze", work)
+    monkeypatch.setattr(api, "analyze", work)
     done = command(ANALYZE)
     assert (done.status, stored()["error"]["code"]) == (status, code)
     assert ("Traceback" in done.err) == (status == 1)

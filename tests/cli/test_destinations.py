@@ -3,14 +3,14 @@ from pathlib import Path
 
 import pytest
 
-from simcenter_gsa import engine
+from simcenter_gsa import api
 
 
 @pytest.fixture(autouse=True)
 def no_work(monkeypatch):
     """Work that starts ends as a bug, with status 1."""
-    for name in ("run", "analyze", "sample"):
-        monkeypatch.setattr(engine, name, None)
+    for name in ("run", "analyze", "write_design"):
+        monkeypatch.setattr(api, name, None)
 
 
 def files():

@@ -1,0 +1,78 @@
+"""Hand a result, or the error in its place, to the user."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from simcenter_gsa.cli import streams
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
+from simcenter_gsa.cli.destinations import Destinations
+from simcenter_gsa.cli.progress import Display
+from simcenter_gsa.errors import GsaError, as_error
+from simcenter_gsa.results import terminal
+from simcenter_gsa.results.view import Study
+
+if TYPE_CHECKING:
+    from simcenter_gsa.results.result import Result
+
+
+as_command_error = partial(
+    as_error,
+    if_interrupted="Interrupted. Finished model runs are kept, and the same command carries on.",
+    evidence="the lines printed above it",
+)
+
+
+def deliver_result(
+    work: Callable[[Destinations], Result], arguments: Namespace, display: Display
+) -> None:
+    """Do the work of `run` or `analyze`, and leave its result or its error at the destination."""
+    destinations = Destinations(arguments.output, arguments.report)
+    is_piped = arguments.output == STANDARD_OUTPUT
+    try:
+        with streams.output_diverted() if is_piped else contextlib.nullcontext():
+            result = work(destinations)
+        display.clear()
+        destinations.write_result(result)
+    except (Exception, KeyboardInterrupt) as raised:
+        display.clear()
+        _record_failure(as_command_error(raised), destinations, display)
+        raise
+    if not is_piped:
+        show(terminal.summary(Study(result.document), _bar_characters()) + "\n")
+    for warning in result.document["warnings"]:
+        display.message("warning", warning["message"], warning["code"])
+    if arguments.report:
+        result.report(arguments.report)
+    if not is_piped:
+        show_wrapped(f"Result: {arguments.output}")
+        if arguments.report:
+            show_wrapped(f"Report: {arguments.report}")
+
+
+def _record_failure(error: GsaError, destinations: Destinations, display: Display) -> None:
+    try:
+        if kept := destinations.write_error(error):
+            display.message("log", f"The earlier result is kept as {kept}.")
+    except GsaError as second:
+        display.message("warning", second.message, second.code)
+    if destinations.has_earlier_report():
+        display.message("log", f"{destinations.report} still shows an earlier run.")
+
+
+def _bar_characters() -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or ""
+    return "█░" if streams.is_terminal(sys.stdout) and encoding.lower() == "utf-8" else "#-"
+
+
+def show(text: str) -> None:
+    streams.say(text, sys.stdout)
+
+
+def show_wrapped(text: str) -> None:
+    show("\n".join(terminal.wrapped(text)))

@@ -1,0 +1,35 @@
+"""Read tables of runs, with what a declared law says about their columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from simcenter_gsa import tables
+from simcenter_gsa.core.samples import Output, Samples
+from simcenter_gsa.inputs.declared import DeclaredLaw
+from simcenter_gsa.inputs.marginals import Discrete, is_constant
+
+
+def read_tables(
+    input_path: Path,
+    output_path: Path | None,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[Output] | None,
+    declared: DeclaredLaw | None,
+    input_binary: bool = False,
+    output_binary: bool = False,
+) -> Samples:
+    laws = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
+    return tables.read_samples(
+        input_path,
+        output_path,
+        inputs=inputs,
+        outputs=outputs,
+        declared_labels={
+            n: m.labels for n, m in laws.items() if isinstance(m, Discrete) and m.labels
+        },
+        optional_inputs=[name for name, law in laws.items() if is_constant(law)],
+        input_binary=input_binary,
+        output_binary=output_binary,
+    )
