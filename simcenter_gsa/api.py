@@ -37,6 +37,8 @@ def run(
     workdir: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | Client | None = None,
+    target_error: float | None = None,
+    reuse: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Do all that a job asks for. `job` is the path of a job file, or its contents as a dict.
@@ -48,7 +50,14 @@ def run(
     if not isinstance(job, Job):
         job = load_job(Path(job) if isinstance(job, os.PathLike) else job)
     options = RunOptions(
-        _path(driver), model, vectorized, _path(workdir), _workers(jobs), scheduler
+        _path(driver),
+        model,
+        vectorized,
+        _path(workdir),
+        _workers(jobs),
+        scheduler,
+        bool(reuse),
+        settings_from_options({"target_error": target_error}).target_error,
     )
     return run_job(job, options, progress or no_progress)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa._version import __version__
+from simcenter_gsa.core.routes import AUTO, ROUTES
 
 PROGRAM = "simcenter-gsa"
 STANDARD_OUTPUT = Path("-")
@@ -23,7 +24,8 @@ exit status: 0 done, 2 the job or its data is at fault, 3 the model failed,
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
-    arguments, unknown = parser.parse_known_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments, unknown = parser.parse_known_args(_with_values_attached(words))
     if arguments.command is None:
         parser.print_help(sys.stderr)
         parser.exit(2)
@@ -34,6 +36,17 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if unknown and arguments.command != "workflow":
         parser.error(f"{arguments.command} does not take {' '.join(unknown)}; see its --help")
     return arguments
+
+
+def _with_values_attached(words: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -1e30 for an option, unless "=" joins it to its own."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--failed-value"] and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -110,11 +123,30 @@ def _analyze(commands: Any) -> None:
         help="outputs that are a time series or a mesh",
     )
     add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
-    add("--method", metavar="M", help="auto (default), gmm, pce, gp or mc")
+    add("--method", metavar="M", help=f"{AUTO} (default), or one of {', '.join(ROUTES)}")
     add("--seed", type=int, metavar="N", help="fixes every random choice (default: 0)")
     add("--confidence", type=float, metavar="LEVEL", help="of the intervals (default: 0.95)")
     add("--second-order", action="store_true", help="add the interactions of pairs")
     add("--shapley", action="store_true", help="add Shapley effects")
+    add("--delta", action="store_true", help="add Borgonovo's moment-independent measure")
+    for side in ("above", "below"):
+        purpose = f"also analyse the event that this output is {side} V; repeatable"
+        add(f"--{side}", type=_event, action="append", metavar="NAME=V", help=purpose)
+    add("--log", action="append", metavar="NAME", help="analyse this output's log; repeatable")
+    add(
+        "--failed-value",
+        type=_number,
+        action="append",
+        metavar="V",
+        help="an output equal to V marks a failed run; repeatable",
+    )
+    add(
+        "--input-law",
+        metavar="LAW",
+        help="auto (default): the inputs vary as the table shows; independent: the same, with no "
+        "dependence; declared: as declared, whatever the table shows",
+    )
+    add("--noise-input", metavar="NAME", help="this input is a random generator's seed")
     add("--pca", metavar="WHEN", help="reduce many outputs: yes, no or automatic (default)")
     add("--pca-variance", type=float, metavar="SHARE", help="variance to keep (default: 0.99)")
     add("--max-components", type=int, metavar="N", help="of a Gaussian mixture (default: 3)")
@@ -238,6 +270,20 @@ def _fields(text: str) -> list[tuple[str, int]]:
     if not all(name for name, _, _ in fields):
         raise argparse.ArgumentTypeError("write each field as NAME=LENGTH, such as stress=342")
     return [(name.strip(), _positive(length)) for name, _, length in fields]
+
+
+def _event(text: str) -> tuple[str, float]:
+    name, _, limit = text.rpartition("=")
+    if not name.strip():
+        raise argparse.ArgumentTypeError("write the event as NAME=V, such as drift=0.02")
+    return name.strip(), _number(limit)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as -1.5e3") from None
 
 
 def _positive(text: str) -> int:

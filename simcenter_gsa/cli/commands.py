@@ -62,6 +62,7 @@ def _analyze(arguments: Namespace, display: Display) -> None:
     def work(destinations: Destinations) -> Result:
         destinations.check(filter(None, [arguments.table, arguments.output_table]), complete=True)
         from simcenter_gsa import api
+        from simcenter_gsa.job.options import limits_by_name
 
         return api.analyze(
             arguments.table,
@@ -77,6 +78,13 @@ def _analyze(arguments: Namespace, display: Display) -> None:
             confidence_level=arguments.confidence,
             second_order=arguments.second_order,
             shapley=arguments.shapley,
+            delta=arguments.delta,
+            above=limits_by_name(arguments.above or ()),
+            below=limits_by_name(arguments.below or ()),
+            log_outputs=arguments.log,
+            failed_values=arguments.failed_value,
+            input_law=arguments.input_law,
+            noise_input=arguments.noise_input,
             perform_pca=arguments.pca,
             pca_variance_ratio=arguments.pca_variance,
             max_components=arguments.max_components,

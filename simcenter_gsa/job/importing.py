@@ -19,7 +19,9 @@ def read_tables(
     declared: DeclaredLaw | None,
     input_binary: bool = False,
     output_binary: bool = False,
+    by_order_if_unmatched: bool = False,
 ) -> Samples:
+    """With `by_order_if_unmatched`, a `%` header that lacks some names yields to their order."""
     laws = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
     return tables.read_samples(
         input_path,
@@ -32,4 +34,5 @@ def read_tables(
         optional_inputs=[name for name, law in laws.items() if is_constant(law)],
         input_binary=input_binary,
         output_binary=output_binary,
+        by_order_if_unmatched=by_order_if_unmatched,
     )

@@ -1,6 +1,6 @@
 """The settings of an analysis: from a job, from keyword options, and back into the result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from simcenter_gsa.core.settings import Settings
@@ -18,6 +18,13 @@ _LOCATIONS = {
     "confidence_level": ("GSA", "confidenceLevel"),
     "second_order": ("GSA", "secondOrder"),
     "shapley": ("GSA", "shapley"),
+    "delta": ("GSA", "delta"),
+    "input_law": ("GSA", "inputLaw"),
+    "failed_values": ("GSA", "failedValues"),
+    "above": ("GSA", "above"),
+    "below": ("GSA", "below"),
+    "log_outputs": ("GSA", "logOutputs"),
+    "noise_input": ("GSA", "noiseInput"),
     "target_error": ("GSA", "targetError"),
     "max_components": ("GSA", "gmm", "maxComponents"),
     "first_order": ("GSA", "mc", "firstOrder"),
@@ -31,6 +38,8 @@ _FIELD_BY_OPTION = {field: field for field in _LOCATIONS} | {
     for field, location in _LOCATIONS.items()
     for spelling in (location[-1], ".".join(location[1:]))
 }
+_LISTS = ("failed_values", "log_outputs")
+_EVENTS = ("above", "below")
 _NESTED_BLOCKS = {location[1] for location in _LOCATIONS.values() if len(location) == 3}
 
 
@@ -62,9 +71,21 @@ def settings_record(settings: Settings) -> dict[str, Any]:
         value = getattr(settings, field)
         if field == "groups":
             key, value = field, [list(group) for group in value]
+        elif field in _LISTS:
+            value = list(value)
+        elif field in _EVENTS:
+            value = limits_by_name(value)
         if value is not None:
             (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
     return record
+
+
+def limits_by_name(events: Iterable[tuple[str, float]]) -> dict[str, list[float]]:
+    """Events as the options `above` and `below` take them."""
+    limits: dict[str, list[float]] = {}
+    for name, limit in events:
+        limits.setdefault(name, []).append(limit)
+    return limits
 
 
 def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -91,7 +112,16 @@ def _settings(values: Mapping[str, Any], groups_key: str, findings: Findings) ->
     given = {field: value for field, value in values.items() if value is not None}
     if isinstance(given.get("pca_variance_ratio"), str):  # The GUI's "N/A".
         del given["pca_variance_ratio"]
+    for field in given.keys() & _LISTS:
+        given[field] = _distinct(given[field])
+    for field in given.keys() & _EVENTS:
+        events = given[field].items()
+        given[field] = tuple((name, one) for name, limits in events for one in _distinct(limits))
     groups = given.pop("groups", "")
     with findings.collecting():
         given["groups"] = parse_groups(groups, groups_key)
     return Settings(**given)
+
+
+def _distinct(one_or_many: Any) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(one_or_many)) if isinstance(one_or_many, list) else (one_or_many,)

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
+from simcenter_gsa.core.routes import METHODS
 from simcenter_gsa.core.shipped import shipped_folder
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.findings import Findings
@@ -34,7 +35,10 @@ _BOUND_WORDS = {
 
 @cache
 def job_schema() -> Schema:
-    return json.loads((shipped_folder("schemas") / "job.schema.json").read_text(encoding="utf-8"))
+    """The published schema, with the routes that this engine has."""
+    schema = json.loads((shipped_folder("schemas") / "job.schema.json").read_text(encoding="utf-8"))
+    schema["properties"]["GSA"]["properties"]["method"]["enum"] = list(METHODS)
+    return schema
 
 
 def schema_at(*keys: str) -> Schema:

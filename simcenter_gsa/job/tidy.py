@@ -21,6 +21,8 @@ _TYPO_SIMILARITY = 0.82
 
 def tidy(value: Any, schema: Schema, findings: Findings) -> Any:
     if isinstance(value, dict):
+        if isinstance(rule := schema.get("additionalProperties"), dict):
+            return {name: tidy(item, rule, findings) for name, item in value.items()}
         return _tidy_object(value, schema, findings) if "properties" in schema else value
     if isinstance(value, list):
         return [tidy(item, schema.get("items", {}), findings) for item in value]

@@ -14,12 +14,16 @@ from simcenter_gsa.inputs.marginals import Discrete, Marginal
 from simcenter_gsa.inputs.nataf import normal_correlation
 from simcenter_gsa.job import dependence
 from simcenter_gsa.job.datasets import Datasets
-from simcenter_gsa.job.families import STRING_SET, marginal_of
+from simcenter_gsa.job.families import STRING_SET, Variable, marginal_of
 from simcenter_gsa.job.findings import Findings
 from simcenter_gsa.job.groups import parse_groups, resolve_groups
 from simcenter_gsa.job.schema import Checked, misspelt
 
 _KEY = "randomVariables"
+
+
+def _has_distribution(variable: Variable) -> bool:
+    return variable.get("distribution", "None") != "None"
 
 
 class LawReader:
@@ -67,7 +71,7 @@ class LawReader:
 
     def _marginal(self, index: int) -> Marginal | None:
         variable = self._job.get(_KEY, index)
-        if variable is not None and "distribution" in variable:
+        if variable is not None and _has_distribution(variable):
             with self._checking(f"Input '{self._names[index]}': "):
                 return marginal_of(variable, self.datasets, self._findings)
         return None
@@ -75,8 +79,8 @@ class LawReader:
     def require_distributions(self) -> None:
         for index, name in enumerate(self._names):
             variable = self._job.get(_KEY, index)
-            if variable is not None and "distribution" not in variable:
-                hint = misspelt("distribution", variable)
+            if variable is not None and not _has_distribution(variable):
+                hint = "" if "distribution" in variable else misspelt("distribution", variable)
                 message = f"Input '{name}' needs a 'distribution' to be sampled from.{hint}"
                 self._findings.errors.append(InputError("missing-distribution", message))
 

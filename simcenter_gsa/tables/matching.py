@@ -28,6 +28,7 @@ def locate(
     optional: Collection[str] = (),
     may_be_fields: Collection[str] = (),
     fills_table: bool = True,
+    by_order_if_unmatched: bool = False,
 ) -> Found:
     """Find `wanted` among the `free` columns.
 
@@ -41,7 +42,8 @@ def locate(
     if missing and not fills_table:
         raise _not_found(table, missing, free)
     if missing:
-        ordered = _despite_header(table, wanted, free, found, optional)
+        is_overruled = by_order_if_unmatched and table.assumed.get("headerInComment")
+        ordered = _despite_header(table, wanted, free, {} if is_overruled else found, optional)
         found = ordered or _with_unnamed_fields(table, missing, free, found)
     return {each.name: found[each.name] for each in wanted if each.name in found}
 

@@ -26,13 +26,16 @@ def read_samples(
     optional_inputs: Collection[str] = (),
     input_binary: bool = False,
     output_binary: bool = False,
+    by_order_if_unmatched: bool = False,
 ) -> Samples:
     """Read the runs in one table, or in a table of inputs and a table of outputs.
 
     Without `inputs` or `outputs`, every column that is not bookkeeping takes that role.
     `optional_inputs` may be absent from the table, and are then absent from the samples.
     """
-    request = Request(inputs, outputs, declared_labels or {}, optional_inputs)
+    request = Request(
+        inputs, outputs, declared_labels or {}, optional_inputs, by_order_if_unmatched
+    )
     paths = [Path(input_path)]
     formats = [find_format(paths[0], input_binary)]
     if output_path is not None:

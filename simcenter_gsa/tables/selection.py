@@ -25,6 +25,8 @@ class Request:
     outputs: Sequence[Output] | None = None
     declared_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     optional_inputs: Collection[str] = ()
+    by_order_if_unmatched: bool = False
+    """Whether a header in a comment counts for nothing unless it has every name."""
 
     def __post_init__(self) -> None:
         check_distinct(self.names, "among the inputs and outputs asked for")
@@ -157,6 +159,7 @@ def _locate(
         optional=request.optional_inputs,
         may_be_fields=set(request.output_names),
         fills_table=fills_table,
+        by_order_if_unmatched=request.by_order_if_unmatched,
     )
 
 

@@ -38,6 +38,13 @@ def test_names_may_be_quoted_and_options_repeated():
     assert arguments.fields == [("s", 3), ("e=q", 2)]
 
 
+def test_negative_numbers_are_values():
+    line = "analyze t --failed-value -9999 --failed-value -1e30 --below y=-1e3 --below a=b=2"
+    arguments = parse_arguments(line.split())
+    assert arguments.failed_value == [-9999, -1e30]
+    assert arguments.below == [("y", -1000), ("a=b", 2)]
+
+
 def test_an_option_may_stand_between_the_tables():
     assert parse_arguments(["analyze", "X", "--shapley", "Y"]).output_table == Path("Y")
 
@@ -53,6 +60,8 @@ def test_the_workflow_ignores_flags_for_other_engines():
         ("", "commands:"),
         ("analyze X Y Z", "does not take Z"),
         ("analyze X --fields stress", "NAME=LENGTH"),
+        ("analyze X --above 3", "NAME=V"),
+        ("analyze X --above y=high", "not a number"),
         ("analyze X --outputs ,", "one or more names"),
         ("run job.json --jobs 0", "1 or more"),
         ("run job.json --shapley", "does not take --shapley"),

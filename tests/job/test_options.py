@@ -1,9 +1,15 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from simcenter_gsa.core.routes import METHODS
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job import settings_from_options, settings_record
+from simcenter_gsa.job import load_job, settings_from_options, settings_record
+from tests.job.jobs import imported_job, refusal, sampled_job
 
 UNUSUAL = Settings(
     "mc", 3, 0.8, True, True, 5, "janon2014", "homma1996", (("a",), ("b", "c")), "No", 0.9
@@ -15,7 +21,41 @@ def test_none_means_the_default():
 
 
 def test_options_go_by_the_names_of_the_fields():
-    assert settings_from_options(vars(UNUSUAL)) == UNUSUAL
+    assert settings_from_options(vars(UNUSUAL) | {"above": {}, "below": None}) == UNUSUAL
+
+
+def test_the_options_about_outputs_read_back_and_stand_in_a_job():
+    block = {
+        "inputLaw": "Independent",
+        "failedValues": [-9999, "1e30", -9999],
+        "above": {"drift": [0.01, "0.02"], "shear": 3},
+        "below": {"drift": -1},
+        "logOutputs": "drift",
+        "delta": True,
+        "noiseInput": "span",
+    }
+    expected = replace(
+        Settings(input_law="independent", delta=True, noise_input="span"),
+        failed_values=(-9999.0, 1e30),
+        above=(("drift", 0.01), ("drift", 0.02), ("shear", 3.0)),
+        below=(("drift", -1.0),),
+        log_outputs=("drift",),
+    )
+    assert settings_from_options(block) == load_job(sampled_job(GSA=block)).settings == expected
+    assert settings_from_options(json.loads(json.dumps(settings_record(expected)))) == expected
+
+
+def test_the_published_schema_lists_every_route():
+    schema = json.loads((Path(__file__).parents[2] / "schemas/job.schema.json").read_bytes())
+    assert schema["properties"]["GSA"]["properties"]["method"]["enum"] == list(METHODS)
+    assert [settings_from_options({"method": name}).method for name in METHODS] == list(METHODS)
+
+
+def test_the_distribution_none_is_no_distribution(tmp_path):
+    saved = {"name": "a", "distribution": "None", "variableClass": "NA"}
+    job = load_job(imported_job(tmp_path, saved), folder=tmp_path)
+    assert (job.inputs.marginals, job.notices) == ((None,), ())
+    assert refusal(sampled_job(saved)).code == "missing-distribution"
 
 
 def test_the_record_uses_the_keys_of_the_job_and_reads_back():
@@ -49,6 +89,10 @@ def test_values_are_tidied_as_in_a_job():
         ({"seed": -1}, "seed is -1, but must be at least 0"),
         ({"seed": np.random.default_rng(0)}, "must be a whole number"),
         ({"confidence_level": 95}, "above 0 and below 1"),
+        ({"above": {"y": "high"}}, "y is"),
+        ({"below": 3}, "below is 3"),
+        ({"failed_values": [np.nan]}, "a finite number"),
+        ({"input_law": "indep"}, "Did you mean 'independent'?"),
         ({"groups": "a,b"}, "braces"),
         ({"groups": [["a", "a"]]}, "repeats a name"),
         ({"second_order": True, "secondOrder": False}, "given twice"),
