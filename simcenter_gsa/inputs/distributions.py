@@ -37,6 +37,57 @@ def uniform_from_moments(mean: float, deviation: float) -> Continuous:
     return uniform(mean - half_width, mean + half_width)
 
 
+def loguniform(lower: float, upper: float) -> Continuous:
+    if not 0 < lower < upper:
+        raise NoSuchDistribution("the bounds must be above zero, and in order")
+    return Continuous("loguniform", (lower, upper, 0.0, 1.0))
+
+
+def triangular(lower: float, mode: float, upper: float) -> Continuous:
+    if not lower <= mode <= upper:
+        raise NoSuchDistribution("the mode must lie within the bounds")
+    return Continuous("triang", ((mode - lower) / (upper - lower), lower, upper - lower))
+
+
+def truncated_normal(
+    mean: float, deviation: float, lower: float | None, upper: float | None
+) -> Continuous:
+    """`mean` and `deviation` are those of the normal law before it is cut; None is no bound."""
+    low, high = _open_bounds(lower, upper)
+    ends = (low - mean) / deviation, (high - mean) / deviation
+    return Continuous("truncnorm", (*ends, mean, deviation))
+
+
+def truncated_normal_from_moments(
+    mean: float, deviation: float, lower: float | None, upper: float | None
+) -> Continuous:
+    from scipy.optimize import root
+
+    def law_at(steps: np.ndarray) -> Continuous:
+        parent = mean + steps[0] * deviation, deviation * math.exp(steps[1])
+        return truncated_normal(float(parent[0]), parent[1], lower, upper)
+
+    def misses(steps: np.ndarray) -> np.ndarray:
+        return (np.array(law_at(steps).moments()) - (mean, deviation)) / deviation
+
+    solution = root(misses, np.zeros(2), method="lm")
+    if not np.abs(solution.fun).max() < 1e-6:
+        raise NoSuchDistribution(
+            "no normal law keeps these moments between these bounds; to give those before the "
+            "cut, set inputType to Parameters"
+        )
+    return law_at(solution.x)
+
+
+def _open_bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
+    if lower is None and upper is None:
+        raise NoSuchDistribution("it needs a lowerbound, an upperbound or both")
+    low, high = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    if low >= high:
+        raise NoSuchDistribution("the lower bound must be below the upper")
+    return low, high
+
+
 def beta(first_shape: float, second_shape: float, lower: float, upper: float) -> Continuous:
     return Continuous("beta", (first_shape, second_shape, lower, upper - lower))
 

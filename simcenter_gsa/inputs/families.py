@@ -26,6 +26,16 @@ class Family(NamedTuple):
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
+
+def _t_ppf(u: np.ndarray, df: float) -> np.ndarray:
+    # stdtrit gives no infinity of the right sign at 0 and 1.
+    return np.where((u == 0) | (u == 1), special.ndtri(u), special.stdtrit(df, u))
+
+
+def _triangle_cdf(t: np.ndarray, c: float) -> np.ndarray:
+    return np.where(t < c, t * t / (c or 1), 1 - (1 - t) ** 2 / (1 - c or 1))
+
+
 FAMILIES = {
     "uniform": Family(
         "uniform",
@@ -51,12 +61,25 @@ FAMILIES = {
         logpdf=lambda t: -np.abs(t) - 2 * np.log1p(np.exp(-np.abs(t))),
         mean_and_variance=lambda: (0, np.pi**2 / 3),
     ),
+    "t": Family(
+        "Student t",
+        lambda df: (-np.inf, np.inf),
+        ppf=_t_ppf,
+        cdf=lambda t, df: special.stdtr(df, t),
+        logpdf=lambda t, df: (
+            -(df + 1) / 2 * np.log1p(t * t / df) - np.log(df) / 2 - special.betaln(df / 2, 0.5)
+        ),
+        mean_and_variance=lambda df: (
+            0 if df > 1 else np.inf,
+            df / (df - 2) if df > 2 else np.inf if df > 1 else np.nan,
+        ),
+    ),
     "triang": Family(
         "triangular",
         lambda c: (0, 1),
         ppf=lambda u, c: np.where(u < c, np.sqrt(c * u), 1 - np.sqrt((1 - c) * (1 - u))),
-        cdf=lambda t, c: np.where(t < c, t * t / c, 1 - (1 - t) ** 2 / (1 - c)),
-        logpdf=lambda t, c: np.log(2 * np.minimum(t / c, (1 - t) / (1 - c))),
+        cdf=_triangle_cdf,
+        logpdf=lambda t, c: np.log(2 * np.fmin(t / c, (1 - t) / (1 - c))),
         mean_and_variance=lambda c: ((1 + c) / 3, (1 - c + c * c) / 18),
     ),
     "lognorm": Family(
@@ -125,6 +148,12 @@ FAMILIES = {
     ),
 }
 
+_NAMES = {
+    "chi2": "chi-square",
+    "truncexpon": "truncated exponential",
+    "truncnorm": "truncated normal",
+}
+
 
 def family_of(scipy_name: str) -> Family:
     if scipy_name in FAMILIES:
@@ -132,5 +161,5 @@ def family_of(scipy_name: str) -> Family:
     from scipy import stats
 
     law = getattr(stats, scipy_name)
-    name = {"chi2": "chi-square", "truncexpon": "truncated exponential"}.get(scipy_name, scipy_name)
+    name = _NAMES.get(scipy_name, scipy_name)
     return Family(name, law.support, law.ppf, law.cdf, law.logpdf, law.stats)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcenter_gsa.inputs.families import family_of
+from simcenter_gsa.inputs.families import Family, family_of
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,16 @@ class Continuous:
     family: str
     parameters: tuple[float, ...]
     """Shapes, then location and scale, in SciPy's order."""
+    definition: Family | None = None
+    """The functions of a law that `scipy.stats` does not name; `family` is then "custom"."""
+
+    @property
+    def _standard(self) -> Family:
+        return self.definition or family_of(self.family)
 
     @property
     def name(self) -> str:
-        return family_of(self.family).name
+        return self._standard.name
 
     @property
     def is_flat(self) -> bool:
@@ -28,24 +34,24 @@ class Continuous:
 
     def support(self) -> tuple[float, float]:
         *shapes, location, scale = self.parameters
-        low, high = family_of(self.family).support(*shapes)
+        low, high = self._standard.support(*shapes)
         return location + scale * low, location + scale * high
 
     def ppf(self, u: np.ndarray) -> np.ndarray:
         *shapes, location, scale = self.parameters
         with np.errstate(divide="ignore"):
-            return location + scale * family_of(self.family).ppf(np.asarray(u), *shapes)
+            return location + scale * self._standard.ppf(np.asarray(u), *shapes)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         *shapes, location, scale = self.parameters
-        family = family_of(self.family)
+        family = self._standard
         inside = np.clip((np.asarray(x) - location) / scale, *family.support(*shapes))
         with np.errstate(divide="ignore", over="ignore"):
             return family.cdf(inside, *shapes)
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         *shapes, location, scale = self.parameters
-        family = family_of(self.family)
+        family = self._standard
         low, high = family.support(*shapes)
         standard = (np.asarray(x) - location) / scale
         with np.errstate(all="ignore"):
@@ -57,7 +63,7 @@ class Continuous:
     def moments(self) -> tuple[float, float]:
         """Mean and standard deviation."""
         *shapes, location, scale = self.parameters
-        mean, variance = family_of(self.family).mean_and_variance(*shapes)
+        mean, variance = self._standard.mean_and_variance(*shapes)
         return float(location + scale * mean), float(scale * np.sqrt(variance))
 
 

@@ -29,6 +29,13 @@ def normal_correlation(
     """Convert a symmetric (inputs, inputs) matrix in which constants are uncorrelated."""
     pairs = np.triu(physical, 1) != 0
     involved = np.flatnonzero(pairs.any(axis=0) | pairs.any(axis=1)).tolist()
+    for index in involved:
+        if not np.isfinite(marginals[index].moments()).all():
+            raise InputError(
+                "unattainable-correlation",
+                f"'{names[index]}' has no finite variance, so it cannot have a correlation. Set "
+                "its entries to 0, or give it a distribution with lighter tails.",
+            )
     series = _hermite_series({index: marginals[index] for index in involved}, len(names))
     powers = np.vander(_SCORE_CORRELATIONS, series.shape[1] + 1, increasing=True)[:, 1:]
     normal = np.eye(len(names))

@@ -16,6 +16,7 @@ from simcenter_gsa.inputs.marginals import Marginal, is_constant
 from simcenter_gsa.job.datasets import Datasets
 from simcenter_gsa.job.findings import Findings
 from simcenter_gsa.job.schema import misspelt, schema_at
+from simcenter_gsa.job.spelling import abbreviated, parse_number
 
 STRING_SET = "discrete_design_set_string"
 
@@ -37,6 +38,9 @@ _STANDARD = ("mean", "standardDev")
 _BOUNDS = ("lowerbound", "upperbound")
 _TRUNCATION = ("a", "b")
 _SYNONYMS = {"stdDev": "standardDev", "standardDev": "stdDev"}
+# What the GUI writes for every input, whatever its distribution.
+_BOOKKEEPING = {"name", "title", "value", "refCount", "variableClass", "dataDir"}
+_KEYS_REMEDY = "Remove what is not meant, or choose a distribution that takes it."
 
 
 def _all_positive(build: Callable[..., Marginal], *keys: str) -> _Form:
@@ -58,6 +62,12 @@ _FORMS: dict[str, dict[str, _Form]] = {
         "Parameters": _Form(laws.uniform, _BOUNDS),
         "Moments": _Form(laws.uniform_from_moments, _STANDARD, ("standardDev",)),
         "Dataset": _Form(likelihood.uniform),
+    },
+    "Loguniform": {"Parameters": _all_positive(laws.loguniform, *_BOUNDS)},
+    "Triangular": {"Parameters": _Form(laws.triangular, ("lowerbound", "mode", "upperbound"))},
+    "Truncated normal": {
+        "Parameters": _Form(laws.truncated_normal, _STD, ("stdDev",), _BOUNDS),
+        "Moments": _Form(laws.truncated_normal_from_moments, _STD, ("stdDev",), _BOUNDS),
     },
     "Beta": {
         "Parameters": _Form(laws.beta, ("alphas", "betas", *_BOUNDS), ("alphas", "betas")),
@@ -109,13 +119,16 @@ def marginal_of(variable: Variable, datasets: Datasets, findings: Findings) -> M
     form = _FORMS[variable["distribution"]][input_type]
     values = {key: _value(variable, key) for key in form.keys}
     _check_values(variable, form, values, input_type)
-    arguments = [*values.values(), *(variable.get(key) or None for key in form.optional)]
+    arguments = [*values.values(), *(_value(variable, key) for key in form.optional)]
+    _warn_of_unused_keys(variable, form, findings)
     try:
         if input_type == "Dataset":
             arguments.insert(0, _data_to_fit(variable, datasets))
-        return _computable(form.build, arguments)
+        return computable(form.build, arguments)
     except NoSuchDistribution as error:
-        stated = [_stated(variable, key) for key in form.keys + form.optional]
+        stated = [
+            _stated(variable, key) for key in (*form.keys, *form.optional) if _has(variable, key)
+        ]
         source = listed(["its data set", *stated] if input_type == "Dataset" else stated)
         raise InputError(
             "invalid-distribution",
@@ -158,6 +171,38 @@ def _value(variable: Variable, key: str) -> Any:
     return None if value == [] else value
 
 
+def _has(variable: Variable, key: str) -> bool:
+    return _value(variable, key) is not None
+
+
+def _warn_of_unused_keys(variable: Variable, form: _Form, findings: Findings) -> None:
+    """A number that the family does not take was probably meant to shift or to bound it."""
+    used = {_written_key(variable, key) for key in (*form.keys, *form.optional)}
+    unused = [
+        repr(abbreviated(key))
+        for key, value in variable.items()
+        if key not in used | _BOOKKEEPING and _holds_numbers(value)
+        if not (_SYNONYMS.get(key) in used and variable.get(_SYNONYMS[key]) == value)
+    ]
+    if unused:
+        family = variable["distribution"]
+        is_cut = family == "Normal" and any(key in variable for key in _BOUNDS)
+        findings.notices.append(
+            Notice(
+                "parameter-ignored",
+                f"Input '{variable['name']}' has {listed(unused, 10)}, which its {family} "
+                "distribution does not use. "
+                + ("For bounds, choose Truncated normal." if is_cut else _KEYS_REMEDY),
+            )
+        )
+
+
+def _holds_numbers(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_holds_numbers, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float) or parse_number(str(value)) is not None
+
+
 def _stated(variable: Variable, key: str) -> str:
     key = _written_key(variable, key)
     value = variable.get(key)
@@ -196,7 +241,7 @@ def _data_to_fit(variable: Variable, datasets: Datasets) -> np.ndarray:
     return data
 
 
-def _computable(build: Callable[..., Marginal], arguments: list[Any]) -> Marginal:
+def computable(build: Callable[..., Marginal], arguments: list[Any]) -> Marginal:
     """Build the marginal, and refuse one whose values overflow or round to a single number."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)

@@ -25,6 +25,11 @@ _TYPE_WORDS = {
     "integer": "a whole number",
     "boolean": "true or false",
 }
+_PYTHON_TYPE_WORDS = _TYPE_WORDS | {
+    "object": "a dict",
+    "string": "a string",
+    "boolean": "True or False",
+}
 _BOUND_WORDS = {
     "minimum": "at least",
     "exclusiveMinimum": "above",
@@ -65,7 +70,11 @@ def _validator_type() -> Any:
 class Checked:
     """A tidied document whose violations are recorded, and whose sound parts can still be read."""
 
-    def __init__(self, document: Any, schema: Schema, findings: Findings, title: str) -> None:
+    def __init__(
+        self, document: Any, schema: Schema, findings: Findings, title: str, in_python: bool = False
+    ) -> None:
+        """With `in_python`, messages spell values and types as Python does."""
+        self._in_python = in_python
         self._document = tidy(document, schema, findings)
         self._title = title
         self._faults: set[Location] = set()
@@ -118,8 +127,13 @@ class Checked:
                     message = f"{place} has no key {abbreviated(key)!r}.{remedy}"
                     yield (*location, key), InputError("unknown-key", message)
         else:
-            shown = abbreviated(json.dumps(instance, ensure_ascii=False, default=repr))
-            message = f"{place} is {shown}, but must be {_expectation(violation)}"
+            if self._in_python:
+                shown, words = repr(instance), _PYTHON_TYPE_WORDS
+            else:
+                shown, words = json.dumps(instance, ensure_ascii=False, default=repr), _TYPE_WORDS
+            message = (
+                f"{place} is {abbreviated(shown)}, but must be {_expectation(violation, words)}"
+            )
             yield location, InputError("invalid-value", message)
 
     def _place(self, location: Location) -> str:
@@ -130,6 +144,8 @@ class Checked:
             if isinstance(name, str):
                 entry = f"{_ENTRY_KINDS[str(location[0])]} {abbreviated(name)!r}"
             return f"{entry}: {_dotted(location[2:])}" if location[2:] else entry
+        if self._in_python:
+            return self._title + "".join(f"[{step!r}]" for step in location)
         return _dotted(location) if location else self._title
 
 
@@ -144,7 +160,7 @@ def _dotted(location: Location) -> str:
     return "".join(steps).lstrip(". ")
 
 
-def _expectation(violation: Any) -> str:
+def _expectation(violation: Any, type_words: dict[str, str]) -> str:
     schema = violation.schema
     if violation.validator == "enum":
         choices = [str(choice) for choice in schema["enum"]]
@@ -157,4 +173,4 @@ def _expectation(violation: Any) -> str:
     types = types_of(schema)
     # Where a number may also be text, that is for the sake of quoFEM's placeholders only.
     shown = types[:1] if types[0] in ("number", "integer") else types
-    return " or ".join(_TYPE_WORDS[name] for name in shown) + "."
+    return " or ".join(type_words[name] for name in shown) + "."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -111,12 +112,20 @@ class LawReader:
             or self._job.get(_KEY, index, "distribution") == STRING_SET
             for index, name in enumerate(self._names)
         ]
-        matrix = dependence.physical_correlation(entries, self._names, appended)
-        matrix = dependence.applicable_correlation(
-            matrix, self._names, marginals, groups, self._findings
-        )
-        if np.count_nonzero(matrix) == len(matrix):
-            return None
-        # An input of unknown law counts as normal, for which the stated correlation holds as it is.
-        known = [marginal or normal(0.0, 1.0) for marginal in marginals]
-        return normal_correlation(self._names, known, matrix)
+        law = DeclaredLaw(self._names, tuple(marginals), None, groups)
+        return score_correlation(entries, law, appended, self._findings)
+
+
+def score_correlation(
+    entries: list[Any], law: DeclaredLaw, appended: Sequence[bool], findings: Findings
+) -> np.ndarray | None:
+    """The correlation of normal scores for a stated matrix, which may lack `appended` inputs."""
+    matrix = dependence.physical_correlation(entries, law.names, appended)
+    matrix = dependence.applicable_correlation(
+        matrix, law.names, law.marginals, dict(law.data_groups), findings
+    )
+    if np.count_nonzero(matrix) == len(matrix):
+        return None
+    # An input of unknown law counts as normal, for which the stated correlation holds as it is.
+    known = [marginal or normal(0.0, 1.0) for marginal in law.marginals]
+    return normal_correlation(law.names, known, matrix)

@@ -14,6 +14,7 @@ SHAPES = {
     "beta": (2.0, 0.7),
     "triang": (0.3,),
     "chi2": (3.0,),
+    "t": (4.5,),
 }
 
 
@@ -28,3 +29,15 @@ def test_closed_forms_match_scipy(family):
     assert_allclose(ours.logpdf(x), theirs.logpdf(x), rtol=1e-8)
     assert_allclose(ours.moments(), (theirs.mean(), theirs.std()), rtol=1e-9)
     assert_allclose(ours.support(), theirs.support())
+
+
+@pytest.mark.parametrize(("family", "shape"), [("t", 0.7), ("t", 2), ("triang", 0), ("triang", 1)])
+@pytest.mark.filterwarnings("error")
+def test_the_ends_of_the_parameters_and_of_the_range(family, shape):
+    ours, theirs = Continuous(family, (shape, 0, 1)), getattr(stats, family)(shape)
+    u = np.array([0, 0.2, 0.7, 1])
+    x = theirs.ppf(u)
+    assert_allclose(ours.ppf(u), x)
+    assert_allclose(ours.cdf(x), u, atol=1e-9)
+    assert_allclose(ours.logpdf(x), theirs.logpdf(x))
+    assert_allclose(ours.moments(), (theirs.mean(), theirs.std()))
