@@ -9,14 +9,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.errors import GsaError, InputError, ModelError
+from simcenter_gsa.errors import GsaError, GsaWarning, InputError, ModelError
 
 if TYPE_CHECKING:
-    from simcenter_gsa.api import analyze, run
+    from simcenter_gsa.public import analyze, run, sample
     from simcenter_gsa.results.result import Result, load
 
 __all__ = [
     "GsaError",
+    "GsaWarning",
     "InputError",
     "ModelError",
     "Result",
@@ -24,11 +25,13 @@ __all__ = [
     "analyze",
     "load",
     "run",
+    "sample",
 ]
 
 _HOMES = {
-    "analyze": "api",
-    "run": "api",
+    "analyze": "public",
+    "run": "public",
+    "sample": "public",
     "Result": "results.result",
     "load": "results.result",
 }

@@ -1,38 +1,50 @@
-"""The public functions: they check a caller's arguments, and hand them to the engine."""
+"""What the commands and the public functions do: check the arguments, and call the engine."""
 
 from __future__ import annotations
 
+import contextlib
+import operator
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simcenter_gsa import simulation, tables
-from simcenter_gsa.core.events import Progress, no_progress
+from simcenter_gsa import function_study, simulation, tables
+from simcenter_gsa.core.cores import usable_cores
+from simcenter_gsa.core.events import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.engine import evaluate, run_job
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job import (
-    Job,
-    declared_law,
-    load_job,
-    settings_from_options,
-)
-from simcenter_gsa.job.importing import read_tables
+from simcenter_gsa.job import Job, declared_law, load_job, settings_from_options
+from simcenter_gsa.job.building import job_from_declaration, with_options
+from simcenter_gsa.job.declarations import declare
+from simcenter_gsa.job.importing import described_by
+from simcenter_gsa.job.options import OPTIONS
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
 
 if TYPE_CHECKING:
+    import pandas as pd
     from distributed import Client
 
 PathLike = str | os.PathLike[str]
+Distributions = Mapping[str, Any] | PathLike
+Limits = Mapping[str, float | Sequence[float]]
+Groups = str | Sequence[str | Sequence[str]]
 
 
 def run(
-    job: PathLike | Mapping[str, Any] | Job,
+    job: PathLike | Mapping[str, Any] | Job | None = None,
     *,
-    driver: PathLike | None = None,
     model: Callable[..., Any] | None = None,
+    distributions: Distributions | None = None,
+    samples: int | None = None,
+    sampling: str | None = None,
+    correlation_matrix: Any = None,
+    outputs: Sequence[str] | None = None,
+    fields: Mapping[str, int] | None = None,
+    driver: PathLike | None = None,
     vectorized: bool | None = None,
     workdir: PathLike | None = None,
     jobs: int | None = None,
@@ -40,26 +52,70 @@ def run(
     target_error: float | None = None,
     reuse: bool = False,
     progress: Progress | None = None,
+    method: str | None = None,
+    seed: int | None = None,
+    confidence_level: float | None = None,
+    second_order: bool | None = None,
+    shapley: bool | None = None,
+    delta: bool | None = None,
+    groups: Groups | None = None,
+    above: Limits | None = None,
+    below: Limits | None = None,
+    log_outputs: Sequence[str] | None = None,
+    failed_values: Sequence[float] | float | None = None,
+    input_law: str | None = None,
+    noise_input: str | None = None,
+    perform_pca: str | bool | None = None,
+    pca_variance_ratio: float | None = None,
+    max_components: int | None = None,
+    first_order: str | None = None,
+    total_order: str | None = None,
 ) -> Result:
-    """Do all that a job asks for. `job` is the path of a job file, or its contents as a dict.
+    """Draw samples, run a model on them and analyse the runs; or do all that a job asks for.
 
-    `driver`, or the function `model`, takes the place of the job's own model. `workdir` is the
-    study folder, `jobs` the number of workers, and `scheduler` a Dask address or client.
-    `progress` is called with (stage, done, total).
+    Give `model`, `distributions` and `samples`, or a `job`: the path of a job file, or its
+    contents as a dict. Keywords take the place of the job's own settings.
+
+    `model` is called with one keyword argument for each input, with arrays if `vectorized`.
+    `distributions` maps each input's name to a SciPy distribution. `outputs` names what the model
+    returns, and `fields` gives the length of each series; without them, a first call shows it.
+    `workdir` keeps the runs so that the study can be resumed, and `reuse` keeps them although the
+    model has changed. With `target_error`, `samples` is a budget. `jobs` is the number of workers,
+    `scheduler` a Dask address or client, and `progress` is called with (stage, done, total).
+
+    The keywords from `method` on are those of `analyze`.
     """
-    if not isinstance(job, Job):
-        job = load_job(Path(job) if isinstance(job, os.PathLike) else job)
-    options = RunOptions(
-        _path(driver),
-        model,
-        vectorized,
-        _path(workdir),
-        _workers(jobs),
-        scheduler,
-        bool(reuse),
-        settings_from_options({"target_error": target_error}).target_error,
+    options = _options_among(locals())
+    run_options = RunOptions(
+        driver=_path(driver),
+        model=model,
+        vectorized=vectorized,
+        workdir=_path(workdir),
+        jobs=_workers(jobs),
+        scheduler=scheduler,
+        reuse=bool(reuse),
+        target_error=settings_from_options({"target_error": target_error}).target_error,
     )
-    return run_job(job, options, progress or no_progress)
+    if job is None:
+        _require(distributions=distributions, samples=samples, model=model or driver)
+        study = job_from_declaration(declare(distributions, correlation_matrix))
+    elif callable(job) or distributions is not None or correlation_matrix is not None:
+        raise InputError(
+            "invalid-option",
+            "Give either a job, which declares its own inputs, or no job and the keywords "
+            "model=, distributions= and samples=.",
+        )
+    else:
+        source = Path(job) if isinstance(job, os.PathLike) else job
+        study = source if isinstance(source, Job) else load_job(source)
+    study = with_options(study, options, samples, sampling, _outputs(outputs, fields))
+    with contextlib.ExitStack() as stack:
+        if job is None and not study.outputs:
+            study, run_options = function_study.with_outputs(study, run_options)
+        if job is None and workdir is None:
+            folder = stack.enter_context(function_study.temporary_folder())
+            run_options = replace(run_options, workdir=folder)
+        return run_job(study, run_options, progress or no_progress)
 
 
 def analyze(
@@ -69,34 +125,100 @@ def analyze(
     inputs: Sequence[str] | None = None,
     outputs: Sequence[str] | None = None,
     fields: Mapping[str, int] | None = None,
+    along: str | None = None,
+    distributions: Distributions | None = None,
     random_variables: Sequence[Mapping[str, Any]] | None = None,
     correlation_matrix: Any = None,
+    method: str = "auto",
+    seed: int = 0,
+    confidence_level: float = 0.95,
+    second_order: bool = False,
+    shapley: bool = False,
+    delta: bool = False,
+    groups: Groups | None = None,
+    above: Limits | None = None,
+    below: Limits | None = None,
+    log_outputs: Sequence[str] | None = None,
+    failed_values: Sequence[float] | float | None = None,
+    input_law: str = "auto",
+    noise_input: str | None = None,
+    perform_pca: str | bool = "Automatic",
+    pca_variance_ratio: float = 0.99,
+    max_components: int = 3,
+    first_order: str = "saltelli2010",
+    total_order: str = "jansen1999",
     jobs: int | None = None,
     progress: Progress | None = None,
-    **options: Any,
 ) -> Result:
     """Sobol indices of runs that exist already, one run per row.
 
-    `X` and `Y` are arrays, DataFrames or paths; leave `Y` out if `X` holds the `outputs` too.
-    `inputs` and `outputs` name or choose columns, and `fields` gives the length of each output
-    that is a series. `random_variables` and `correlation_matrix` declare the input law, as in a
-    job file.
+    `X` and `Y` are arrays, DataFrames or paths; `Y` may be a list of paths, and is left out if `X`
+    holds the `outputs` too. `inputs` and `outputs` name or choose columns, `fields` gives the
+    length of each output that is a series, and `along` names the column of steps in a table with
+    a row for each run and step.
 
-    The `options` are `method`, `seed`, `confidence_level`, `second_order`, `shapley`, `groups`,
-    `max_components`, `first_order`, `total_order`, `perform_pca` and `pca_variance_ratio`. The
-    keys of a job's GSA block work too.
+    `distributions` maps inputs' names to SciPy distributions; the table speaks for the others.
+    `input_law` says whether the indices refer to the inputs as the table shows them ("auto"), as
+    "independent" or as "declared". `noise_input` names an input that is a random seed.
+
+    `second_order`, `shapley` and `delta` add those indices, and `groups` gives one index to
+    several inputs. `above` and `below` map outputs to limits, and add the events of passing them.
+    `log_outputs` are analysed as logarithms, and an output equal to one of `failed_values` marks
+    a failed run. `method` forces a route, and `seed` fixes every random choice.
     """
-    settings, jobs = settings_from_options(options), _workers(jobs)
-    declared = None
-    if random_variables is not None or correlation_matrix is not None:
-        declared = declared_law(random_variables or [], correlation_matrix)
-    names = _names(inputs) or (declared.names if declared else None)
-    wanted = _outputs(_names(outputs), fields or {})
+    settings, jobs = settings_from_options(_options_among(locals())), _workers(jobs)
+    request: dict[str, Any] = {
+        "inputs": _names(inputs),
+        "outputs": _outputs(outputs, fields),
+        "along": None if along is None else str(along),
+        "kept_inputs": _names(settings.noise_input) or (),
+    }
+    law = None
+    notices: Sequence[Notice] = ()
+    if distributions is not None and random_variables is not None:
+        message = "Both distributions and random_variables declare the inputs. Give only one."
+        raise InputError("invalid-option", message)
+    if distributions is not None:
+        declared = declare(distributions, correlation_matrix)
+        law, notices = declared.law, declared.notices
+        settings = replace(settings, groups=settings.groups or declared.groups)
+        request["declared_inputs"] = law.names
+    elif random_variables is not None or correlation_matrix is not None:
+        law = declared_law(random_variables or [], correlation_matrix)
+        request["inputs"] = request["inputs"] or law.names
     if isinstance(X, str | os.PathLike):
-        samples = read_tables(Path(X), _path(Y), names, wanted, declared)
+        paths = map(_path, Y if isinstance(Y, list | tuple) else [Y])
+        samples = tables.read_samples(Path(X), *paths, **request, **described_by(law))
     else:
-        samples = tables.samples_from_arrays(X, Y, inputs=names, outputs=wanted)
-    return evaluate(samples, settings, declared, jobs=jobs, progress=progress or no_progress)
+        samples = tables.samples_from_arrays(X, Y, **request, **described_by(law))
+    return evaluate(
+        samples, settings, law, notices=notices, jobs=jobs, progress=progress or no_progress
+    )
+
+
+def sample(
+    distributions: Distributions,
+    samples: int,
+    *,
+    sampling: str | None = None,
+    correlation_matrix: Any = None,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Draw `samples` rows of inputs, for a model that runs elsewhere.
+
+    They are the rows that `run` uses with the same arguments. `sampling` is "Sobol" (the default),
+    "LHS" or "Monte Carlo".
+    """
+    import pandas as pd
+
+    _require(samples=samples)
+    job = job_from_declaration(declare(distributions, correlation_matrix))
+    job = with_options(job, {"seed": seed}, samples, sampling)
+    design = simulation.design_of(job)
+    frame = pd.DataFrame(design.x, columns=list(design.input_names))
+    for column, labels in design.labels.items():
+        frame[design.input_names[column]] = [labels[int(at)] for at in design.x[:, column]]
+    return frame
 
 
 def write_design(job: Job, path: Path) -> int:
@@ -106,19 +228,33 @@ def write_design(job: Job, path: Path) -> int:
     return len(design.x)
 
 
-def _outputs(names: Sequence[str] | None, fields: Mapping[str, int]) -> list[Output] | None:
-    for name, length in fields.items():
+def _options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: arguments[name] for name in OPTIONS if name in arguments}
+
+
+def _require(**arguments: Any) -> None:
+    if missing := [f"{name}=" for name, value in arguments.items() if value is None]:
+        raise InputError("invalid-option", f"Without a job, give {' and '.join(missing)} too.")
+
+
+def _outputs(names: Sequence[str] | None, fields: Mapping[str, int] | None) -> list[Output] | None:
+    if fields and not isinstance(fields, Mapping):
+        message = f"fields is {fields!r}. Give each field's length, as in {{'stress': 342}}."
+        raise InputError("invalid-option", message)
+    lengths = {str(name): length for name, length in (fields or {}).items()}
+    for name, length in lengths.items():
         if not hasattr(length, "__index__") or length < 1:
             message = f"The length of the field {name} is {length!r}. Give its number of columns."
             raise InputError("invalid-option", message)
-    every = dict.fromkeys([*(names or ()), *fields])
-    return [Output(name, int(fields.get(name, 1))) for name in every] or None
+    every = dict.fromkeys([*(_names(names) or ()), *lengths])
+    return [Output(name, int(lengths.get(name, 1))) for name in every] or None
 
 
-def _names(names: Sequence[str] | None) -> list[str] | None:
+def _names(names: Any) -> list[str] | None:
     if names is None:
         return None
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+    is_one = isinstance(names, str) or not hasattr(names, "__iter__")
+    return [str(names)] if is_one else [str(name) for name in names]
 
 
 def _path(path: PathLike | None) -> Path | None:
@@ -130,8 +266,10 @@ def _path(path: PathLike | None) -> Path | None:
 
 
 def _workers(jobs: int | None) -> int | None:
-    if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
-        raise InputError(
-            "invalid-option", f"jobs is {jobs!r}. Give 1 or more, or None for all cores."
-        )
-    return jobs
+    if jobs is None:
+        return None
+    with contextlib.suppress(TypeError):
+        count = operator.index(jobs)
+        if count >= 1 or count == -1:
+            return usable_cores() if count == -1 else count
+    raise InputError("invalid-option", f"jobs is {jobs!r}. Give 1 or more, or -1 for all cores.")

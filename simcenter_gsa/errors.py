@@ -27,6 +27,14 @@ class ModelError(GsaError):
     exit_status = 3
 
 
+class GsaWarning(UserWarning):
+    """Something that bears on the answer; `code` is that of the entry in `Result.warnings`."""
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class _Interrupted(GsaError):
     exit_status = 130
 

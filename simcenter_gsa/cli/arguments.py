@@ -30,8 +30,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.print_help(sys.stderr)
         parser.exit(2)
     # argparse gives up on an optional positional once an option has come between.
-    if arguments.command == "analyze" and unknown and not unknown[0].startswith("-"):
-        arguments.output_table = arguments.output_table or Path(unknown.pop(0))
+    while arguments.command == "analyze" and unknown and not unknown[0].startswith("-"):
+        arguments.output_tables.append(Path(unknown.pop(0)))
     # quoFEM may append flags that are meant for other engines.
     if unknown and arguments.command != "workflow":
         parser.error(f"{arguments.command} does not take {' '.join(unknown)}; see its --help")
@@ -108,12 +108,25 @@ def _analyze(commands: Any) -> None:
         "analyse existing runs, with no job file",
         "analyze runs.csv --outputs drift,shear --report report.html",
         "analyze X.csv Y.csv --fields stress=342",
+        "analyze study.mat --inputs X --outputs Y",
+        "analyze X.txt Y.txt --distributions params.txt",
     )
     add = parser.add_argument
     add("table", type=Path, metavar="TABLE", help="one row per run: the inputs, or everything")
-    add("output_table", type=Path, nargs="?", metavar="OUTPUT_TABLE", help="the outputs")
+    add(
+        "output_tables",
+        type=Path,
+        nargs="*",
+        metavar="OUTPUT_TABLE",
+        help="the outputs; several files give outputs named after them",
+    )
     names: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "a,b"}
-    add("--outputs", **names, help="the output columns; needed with one table")
+    add(
+        "--outputs",
+        **names,
+        help="the output columns or arrays; needed with one table. "
+        "With no header: positions, as in 4 or stress=5-40",
+    )
     add("--inputs", **names, help="the input columns (default: all the others)")
     add(
         "--fields",
@@ -121,6 +134,13 @@ def _analyze(commands: Any) -> None:
         action="extend",
         metavar="NAME=LENGTH,...",
         help="outputs that are a time series or a mesh",
+    )
+    add("--along", metavar="COLUMN", help="the table has a row for each run and each COLUMN")
+    add(
+        "--distributions",
+        type=Path,
+        metavar="FILE",
+        help="declare the inputs: a job file, or a SALib parameter file",
     )
     add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
     add("--method", metavar="M", help=f"{AUTO} (default), or one of {', '.join(ROUTES)}")
@@ -159,8 +179,12 @@ def _sample(commands: Any) -> None:
         "sample",
         "write a job's design, to run the model elsewhere",
         "sample job.json -o design.csv",
+        "sample params.txt --samples 512 -o design.csv",
     )
-    _add_job(parser)
+    add = parser.add_argument
+    add("job", type=Path, metavar="FILE", help="a job file, or a SALib parameter file")
+    add("--samples", type=_positive, metavar="N", help="rows to draw (default: the job's, or 256)")
+    add("--seed", type=int, metavar="N", help="fixes the sample (default: the job's, or 0)")
     _add_output(parser, "TABLE.csv", None)
 
 

@@ -60,16 +60,19 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 def _analyze(arguments: Namespace, display: Display) -> None:
     def work(destinations: Destinations) -> Result:
-        destinations.check(filter(None, [arguments.table, arguments.output_table]), complete=True)
+        read = [arguments.table, *arguments.output_tables, arguments.distributions]
+        destinations.check(filter(None, read), complete=True)
         from simcenter_gsa import api
         from simcenter_gsa.job.options import limits_by_name
 
         return api.analyze(
             arguments.table,
-            arguments.output_table,
+            arguments.output_tables,
             inputs=arguments.inputs,
             outputs=arguments.outputs,
             fields=dict(arguments.fields) if arguments.fields else None,
+            along=arguments.along,
+            distributions=arguments.distributions,
             jobs=arguments.jobs,
             progress=display.progress,
             groups=arguments.groups,
@@ -96,8 +99,14 @@ def _analyze(arguments: Namespace, display: Display) -> None:
 def _sample(arguments: Namespace, display: Display) -> None:
     from simcenter_gsa import api
     from simcenter_gsa.job import load_job
+    from simcenter_gsa.job.building import job_from_declaration, with_options
+    from simcenter_gsa.job.declarations import declare, is_job_file
 
-    job = load_job(arguments.job, sampling_only=True)
+    if is_job_file(arguments.job):
+        job = load_job(arguments.job, sampling_only=True)
+    else:
+        job = job_from_declaration(declare(arguments.job))
+    job = with_options(job, {"seed": arguments.seed}, arguments.samples)
     for notice in job.notices:
         display.message("warning", notice.message, notice.code)
     if arguments.output == STANDARD_OUTPUT:
@@ -107,7 +116,7 @@ def _sample(arguments: Namespace, display: Display) -> None:
             with table.open(encoding="utf-8") as lines:
                 streams.deliver(lines)
         return
-    check_destination(arguments.output, files_of(job))
+    check_destination(arguments.output, [arguments.job, *files_of(job)])
     rows = api.write_design(job, arguments.output)
     show_wrapped(f"Wrote {rows} rows to {arguments.output}.")
     show("Run the model on each row, add the outputs as columns, and analyze that table.")

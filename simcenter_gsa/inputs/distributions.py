@@ -165,7 +165,7 @@ def constant(value: float) -> Discrete:
 
 
 def discrete(
-    values: Sequence[float] | np.ndarray, weights: Sequence[float] | None = None
+    values: Sequence[float] | np.ndarray, weights: Sequence[float] | np.ndarray | None = None
 ) -> Discrete:
     """A value that is repeated adds up its weights; weights are equal unless given."""
     given = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)

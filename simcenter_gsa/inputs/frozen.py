@@ -52,9 +52,9 @@ def marginal_from_scipy(law: Any) -> Marginal:
         return _custom(law, ppf, law.logpdf)
     if type(family)._ppf is stats.rv_continuous._ppf:
         return _interpolated(law, median.item()) or _custom(law, ppf, law.logpdf)
-    stock = getattr(stats, family.name or "", None)
-    if type(family) is type(stock):
-        return Continuous(_ALIASES.get(family.name, family.name), _parameters(law))
+    name = str(family.name)
+    if type(family) is type(getattr(stats, name, None)):
+        return Continuous(_ALIASES.get(name, name), _parameters(law))
     return _custom(law, ppf, law.logpdf)
 
 

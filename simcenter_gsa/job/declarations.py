@@ -142,7 +142,7 @@ class _Parameter:
 
 def _from_parameter_file(path: Path) -> Declaration:
     """A line holds a name, the numbers, and perhaps a group and a family."""
-    parameters = []
+    parameters: list[_Parameter] = []
     for number, line in enumerate(read_text(path, "parameter file")[0].splitlines(), start=1):
         cells = _cells(line)
         if not cells or cells[0].startswith("#"):

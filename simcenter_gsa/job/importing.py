@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from simcenter_gsa import tables
 from simcenter_gsa.core.samples import Output, Samples
@@ -22,17 +23,26 @@ def read_tables(
     by_order_if_unmatched: bool = False,
 ) -> Samples:
     """With `by_order_if_unmatched`, a `%` header that lacks some names yields to their order."""
-    laws = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
     return tables.read_samples(
         input_path,
         output_path,
         inputs=inputs,
         outputs=outputs,
-        declared_labels={
-            n: m.labels for n, m in laws.items() if isinstance(m, Discrete) and m.labels
-        },
-        optional_inputs=[name for name, law in laws.items() if is_constant(law)],
         input_binary=input_binary,
         output_binary=output_binary,
         by_order_if_unmatched=by_order_if_unmatched,
+        **described_by(declared),
     )
+
+
+def described_by(declared: DeclaredLaw | None) -> dict[str, Any]:
+    """What a law tells the reader of a table: the inputs' labels, and which may be absent."""
+    laws = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
+    return {
+        "declared_labels": {
+            name: law.labels
+            for name, law in laws.items()
+            if isinstance(law, Discrete) and law.labels
+        },
+        "optional_inputs": [name for name, law in laws.items() if is_constant(law)],
+    }

@@ -1,6 +1,6 @@
 """The settings of an analysis: from a job, from keyword options, and back into the result."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from simcenter_gsa.core.settings import Settings
@@ -33,6 +33,8 @@ _LOCATIONS = {
     "perform_pca": ("UQ", "performPCA"),
     "pca_variance_ratio": ("UQ", "PCAvarianceRatio"),
 }
+OPTIONS = tuple(field for field in _LOCATIONS if field != "target_error")
+"""The keywords of an analysis."""
 _FIELD_BY_OPTION = {field: field for field in _LOCATIONS} | {
     spelling: field
     for field, location in _LOCATIONS.items()
@@ -54,14 +56,29 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
     values: dict[str, Any] = {}
     for option, value in _flattened(plain(options, findings.subject)):
         with findings.collecting():
-            field = _field_of(option)
+            field = _field_of(option, tuple(_LOCATIONS))
             if value is not None:
-                value = Checked(value, schema_at(*_LOCATIONS[field]), findings, option).get()
+                value = Checked(
+                    value, schema_at(*_LOCATIONS[field]), findings, option, in_python=True
+                ).get()
                 if values.setdefault(field, value) != value:
                     raise InputError("duplicate-key", f"{field} is given twice. Keep one.")
     settings = _settings(values, "groups", findings)
     findings.raise_errors()
     return settings
+
+
+def as_keywords(given: Mapping[str, Any], keywords: Sequence[str]) -> dict[str, Any]:
+    """A call's arguments, with the keys of a job, such as `secondOrder`, turned into `keywords`."""
+    renamed: dict[str, Any] = {}
+    for option, value in _flattened(given):
+        keyword = option if option in keywords else _field_of(option, keywords)
+        if value is None and keyword in _LOCATIONS:
+            continue
+        if keyword in renamed and plain(renamed[keyword], option) != plain(value, option):
+            raise InputError("duplicate-key", f"{keyword} is given twice. Keep one.")
+        renamed[keyword] = value
+    return renamed
 
 
 def settings_record(settings: Settings) -> dict[str, Any]:
@@ -90,21 +107,22 @@ def limits_by_name(events: Iterable[tuple[str, float]]) -> dict[str, list[float]
 
 def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for option, value in options.items():
-        if option in _NESTED_BLOCKS and isinstance(value, dict | None):
+        if option in _NESTED_BLOCKS and isinstance(value, Mapping | None):
             yield from ((f"{option}.{key}", item) for key, item in (value or {}).items())
         else:
             yield option, value
 
 
-def _field_of(option: str) -> str:
-    if option in _FIELD_BY_OPTION:
+def _field_of(option: str, keywords: Sequence[str]) -> str:
+    if _FIELD_BY_OPTION.get(option) in keywords:
         return _FIELD_BY_OPTION[option]
     if option in _NESTED_BLOCKS:
         keys = ", ".join(schema_at("GSA", option)["properties"])
         raise InputError("invalid-value", f"{option} must be a dictionary with keys from: {keys}.")
-    # Reversed, so that of two spellings that differ only in style, the Python one is suggested.
-    remedy = did_you_mean(option, reversed(_FIELD_BY_OPTION))
-    remedy = remedy or f" The options are {', '.join(_LOCATIONS)}."
+    # Of two spellings that differ only in style, the later is suggested: the Python one.
+    spellings = [each for each, field in _FIELD_BY_OPTION.items() if field in keywords]
+    remedy = did_you_mean(option, [*spellings, *keywords])
+    remedy = remedy or f" The options are {', '.join(keywords)}."
     raise InputError("unknown-key", f"There is no option {option!r}.{remedy}")
 
 

@@ -1,11 +1,10 @@
 """Samples from data that are already in memory."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.core.samples import Output, Samples
+from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.assembly import from_one_table, from_two_tables
 from simcenter_gsa.tables.frames import table_from_data
@@ -14,22 +13,19 @@ from simcenter_gsa.tables.selection import Request
 from simcenter_gsa.tables.table import Table
 
 
-def samples_from_arrays(
-    x: Any,
-    y: Any,
-    *,
-    inputs: Sequence[str] | None = None,
-    outputs: Sequence[Output] | None = None,
-) -> Samples:
-    """Take arrays, lists, dicts of columns or pandas objects; `y` is None if `x` holds both."""
-    request = Request(inputs, outputs)
+def samples_from_arrays(x: Any, y: Any, **wanted: Any) -> Samples:
+    """Take arrays, lists, dicts of columns or pandas objects; `y` is None if `x` holds both.
+
+    `wanted` are the fields of a `Request`.
+    """
+    request = Request(**wanted)
     first = table_from_data(x, "X")
     if y is None:
         return from_one_table(first, request)
     second = table_from_data(y, "Y")
     # Arithmetic on one column of X leaves that column's name on the resulting Series.
     is_series = hasattr(y, "iloc") and y.ndim == 1
-    if is_series and (outputs or second.name(0) in (first.names or ())):
+    if is_series and (request.outputs or second.name(0) in (first.names or ())):
         second.names = None
     has_ids = find_keys(first, second, request.names) is not None
     rows = None if has_ids else _pair_by_index(x, y, first, second)

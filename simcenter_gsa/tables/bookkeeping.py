@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simcenter_gsa.tables.cells import is_missing
+from simcenter_gsa.tables.cells import is_missing, is_number
 from simcenter_gsa.tables.columns import is_categorical
 from simcenter_gsa.tables.names import loose
 from simcenter_gsa.tables.table import Table
@@ -38,7 +38,10 @@ _DATE = re.compile(
     rf"([t ,]+{_CLOCK})?|{_CLOCK}",
     re.IGNORECASE,
 )
+_SOME_DATE = re.compile(r"\d\D+\d+\D+\d|\b\d\d?\W+[^\W\d]|\b(19|20)\d\d")
 _FEWEST_COUNTED_ROWS = 10
+# 1970 as a spreadsheet counts days. Every other count of days or seconds is larger.
+_EARLIEST_DATE = 25_569
 
 
 def bookkeeping_kind(table: Table, column: int) -> str | None:
@@ -57,13 +60,17 @@ def bookkeeping_kind(table: Table, column: int) -> str | None:
         share_missing = np.isnan(values).mean()
         if share_missing > 0.5:
             return EMPTY if share_missing == 1 else "note"
-    if _DATE_NAME.fullmatch(name):
+    if _DATE_NAME.fullmatch(name) and np.fmin.reduce(values) >= _EARLIEST_DATE:
         return "date"
     return _whole_number_kind(table, column, name) if float(values[0]).is_integer() else None
 
 
 def is_unnamed(table: Table, column: int) -> bool:
     return bool(_UNNAMED.fullmatch(loose(table.name(column))))
+
+
+def has_id_name(table: Table, column: int) -> bool:
+    return bool(_ID_NAME.fullmatch(loose(table.name(column))))
 
 
 def counts_rows(values: np.ndarray) -> bool:
@@ -91,7 +98,7 @@ def follows_rows(y: np.ndarray) -> bool:
 
 def _whole_number_kind(table: Table, column: int, name: str) -> str | None:
     values = table.values[:, column]
-    if _has_id_name(table, name) and _are_ids(values[np.isfinite(values)], name):
+    if _may_be_id(table, name) and _are_ids(values[np.isfinite(values)], name):
         return RUN_ID
     if name in ("seed", "random seed") and _are_whole(values) and _hardly_repeat(values):
         return "random seed"
@@ -117,7 +124,7 @@ def _are_compact_dates(values: np.ndarray) -> bool:
     return bool(valid.all())
 
 
-def _has_id_name(table: Table, name: str) -> bool:
+def _may_be_id(table: Table, name: str) -> bool:
     return table.names is not None and bool(_ID_NAME.fullmatch(name) or _UNNAMED.fullmatch(name))
 
 
@@ -149,7 +156,7 @@ def _text_kind(table: Table, column: int, name: str) -> str | None:
     sample = [cell for cell in filled[:200] if not is_missing(cell)]
     if _are_dates(sample, name):
         return "date"
-    if _has_id_name(table, name) and unique:
+    if _may_be_id(table, name) and unique:
         return RUN_ID
     if _NOTE_NAME.fullmatch(name) or (len(filled) < len(cells) / 2 and is_unnamed(table, column)):
         return "note"
@@ -169,7 +176,10 @@ def _text_kind(table: Table, column: int, name: str) -> str | None:
 def _are_dates(cells: Sequence[str], name: str) -> bool:
     """A few recurring values without a year, such as the slopes 1:20 and 1:50, are categories."""
     dates = [cell for cell in cells if _DATE.fullmatch(cell)]
+    is_named = bool(_DATE_NAME.fullmatch(name))
     if len(dates) <= 0.8 * len(cells):
-        return bool(_DATE_NAME.fullmatch(name))
+        # In an unknown spelling, a date still has three numbers, a day and a month, or a year.
+        dates = [cell for cell in cells if _SOME_DATE.search(cell) and not is_number(cell)]
+        return is_named and len(dates) > 0.8 * len(cells)
     has_year = re.search(r"(19|20)\d\d", dates[0])
-    return bool(has_year or _DATE_NAME.fullmatch(name)) or len(set(dates)) > min(20, len(dates) / 2)
+    return bool(has_year) or is_named or len(set(dates)) > min(20, len(dates) / 2)

@@ -2,13 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import (
     is_missing,
@@ -16,9 +14,7 @@ from simcenter_gsa.tables.cells import (
     is_word,
     read_number,
     split_unit,
-    unguard_formula,
 )
-from simcenter_gsa.tables.names import folded
 from simcenter_gsa.tables.table import Table, quoted
 
 _SPOILT_NUMBER = re.compile(r"[\W_]*\d*[.,]\d[\d\WeE]*|-?[\d.]+[,;\t].*")
@@ -73,22 +69,6 @@ def is_categorical(cells: Sequence[str]) -> bool:
         return True
     recurring = len(numbers) <= min(_MOST_NUMBERS_AMONG_LABELS, measured / 2)
     return recurring and words >= max(3, 0.1 * len(cells))
-
-
-def read_labels(
-    table: Table, column: int, declared: Sequence[str]
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each row's position among the labels, and the labels: the declared first, then the rest."""
-    cells = table.texts.get(column) or [_number_label(v) for v in table.values[:, column].tolist()]
-    spelling = _DeclaredSpelling(declared)
-    label_of = {cell: spelling.of(_tidy(cell)) for cell in set(cells)}
-    counts = Counter(label_of[cell] for cell in cells)
-    found = set(counts) - _missing_labels(counts, declared)
-    known = tuple(declared) if found & set(declared) else ()
-    labels = known + tuple(sorted(found - set(known)))
-    table.notices += _label_notices(table, column, labels, known)
-    position = {label: float(index) for index, label in enumerate(labels)}
-    return np.array([position.get(label_of[cell], math.nan) for cell in cells]), labels
 
 
 def not_numbers(table: Table, column: int) -> InputError:
@@ -154,66 +134,3 @@ def _parse_with_unit(cells: Sequence[str], mark: str | None) -> np.ndarray | Non
 def _has_several_words(cells: Sequence[str]) -> bool:
     """Categories that all happen to be spelled like missing values, such as None and NA."""
     return len({cell.strip().lower() for cell in cells} - {""}) > 1
-
-
-class _DeclaredSpelling:
-    """Finds a cell among the job's labels, after a spreadsheet has turned 007 into 7."""
-
-    def __init__(self, declared: Sequence[str]) -> None:
-        self._exact = set(declared)
-        keys = Counter(map(self._key, declared))
-        self._alike = {self._key(label): label for label in declared if keys[self._key(label)] == 1}
-
-    def of(self, cell: str) -> str:
-        return cell if cell in self._exact else self._alike.get(self._key(cell), cell)
-
-    @staticmethod
-    def _key(label: str) -> str | float:
-        reading = read_number(label)
-        return folded(label) if reading is None or reading.point is None else reading.point
-
-
-def _tidy(cell: str) -> str:
-    return unguard_formula(unicodedata.normalize("NFC", cell.strip()))
-
-
-def _number_label(value: float) -> str:
-    return repr(value).removesuffix(".0") if math.isfinite(value) else ""
-
-
-def _missing_labels(counts: Counter[str], declared: Sequence[str]) -> set[str]:
-    """NA is a category when it is about as common as the others, and None always is."""
-    doubtful = {label for label in counts if is_missing(label) and label.lower() != "none"}
-    certain = [count for label, count in counts.items() if label not in doubtful]
-    common = float(np.median(certain)) / 2 if certain else 0
-    rare = {label for label in doubtful if counts[label] < common or label.startswith("#")}
-    return (rare - set(declared)) | {""}
-
-
-def _label_notices(
-    table: Table, column: int, labels: Sequence[str], known: Sequence[str]
-) -> list[Notice]:
-    spellings = Counter(map(folded, labels))
-    new = labels[len(known) :]
-    doubts = {
-        "which the job does not list": list(new) if known else [],
-        "which could also mean a missing value": [
-            label for label in new if is_missing(label) and label.lower() != "none"
-        ],
-        "in words where others are numbers": (
-            list(filter(is_word, new)) if any(map(is_number, new)) else []
-        ),
-        "which differ only in letter case or spaces": [
-            label for label in new if spellings[folded(label)] > 1
-        ],
-    }
-    return [
-        Notice(
-            "doubtful-category",
-            f"Column {table.title(column)} of {table.source} has "
-            f"{listed([quoted(label) for label in found])}, {why}. Each counts as a category of "
-            "its own; correct the cells if that is not meant.",
-        )
-        for why, found in doubts.items()
-        if found
-    ]

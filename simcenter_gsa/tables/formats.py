@@ -7,6 +7,8 @@ from pathlib import Path
 from simcenter_gsa.core.text import decode
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.binary import read_npy
+from simcenter_gsa.tables.containers import OPENERS
+from simcenter_gsa.tables.named_arrays import read_named_arrays
 from simcenter_gsa.tables.parquet import read_parquet
 from simcenter_gsa.tables.table import Expected, Table
 from simcenter_gsa.tables.text import read_gzipped, read_text
@@ -15,13 +17,16 @@ from simcenter_gsa.tables.workbook import read_workbook
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "xlsx",
+    b"MATLAB 7.3": "hdf5",
+    b"MATLAB ": "mat",
+    b"\x89HDF": "hdf5",
+    b"CDF\x01": "netcdf3",
+    b"CDF\x02": "netcdf3",
     b"PAR1\x15": "parquet",
     b"\x1f\x8b\x08": "gzip",
 }
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"MATLAB ": "a MATLAB file",
-    b"\x89HDF": "an HDF5 file",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
     b"<?xml": "an XML document",
@@ -35,13 +40,15 @@ def find_format(path: Path, declared_binary: bool) -> str:
     start = _first_bytes(path)
     for signature, name in _SIGNATURES.items():
         if start.startswith(signature):
-            return name
+            return "npz" if name == "xlsx" and _first_member(start).endswith(b".npy") else name
     for signature, what in _UNSUPPORTED.items():
         if start.startswith(signature):
             raise InputError(
                 "unsupported-format",
-                f"{path} is {what}. Save the table as CSV, .xlsx, .npy or .parquet.",
+                f"{path} is {what}. Save the table as CSV, .xlsx, .npy, .parquet, .mat or HDF5.",
             )
+    if path.suffix.lower() == ".mat" and not _is_text(start, path):
+        return "mat"  # Version 4 has no signature.
     binary = declared_binary or path.suffix.lower() == ".bin"
     return "bin" if binary and not _is_text(start, path) else "text"
 
@@ -52,8 +59,15 @@ def read_table(path: Path, table_format: str, expected: Expected) -> Table:
         return read_npy(path)
     if table_format == "parquet":
         return read_parquet(path)
+    if table_format in OPENERS:
+        return read_named_arrays(path, table_format, expected)
     readers = {"text": read_text, "gzip": read_gzipped, "xlsx": read_workbook}
     return readers[table_format](path, expected)
+
+
+def _first_member(start: bytes) -> bytes:
+    """The name of the first file in a zip archive."""
+    return start[30 : 30 + int.from_bytes(start[26:28], "little")]
 
 
 def _is_text(start: bytes, path: Path) -> bool:

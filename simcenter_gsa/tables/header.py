@@ -36,11 +36,15 @@ def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_form
     if not plain:
         raise empty_table(source)
     body = Body(plain)
+    wanted = {loose(name) for name in expected.names}
+    if after := _end_of_preamble(plain, body, wanted):
+        filled = [row for row in filled if row.line > after]
+        plain = [row for row in plain if row.line > after]
+        body = Body(plain)
     start = next((row.line for row in plain if body.is_full_data(row)), plain[-1].line + 1)
     above = [row for row in filled if row.line < start]
-    wanted = {loose(name) for name in expected.names}
     header = _choose_header(above, start, body, wanted)
-    named_by_numbers = header is None and _has_numbers_as_names(plain[0], expected.names)
+    named_by_numbers = header is None and _has_numbers_as_names(plain[0], plain[1:], expected.names)
     if named_by_numbers or (header is None and _counts_columns(plain[0], plain[1:])):
         header = plain[0]
     below = [row for row in plain if header is None or row.line > header.line]
@@ -56,6 +60,40 @@ def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_form
         # The corner cell still marks the first column as pandas' index.
         names = tuple(name and f"column {name}" for name in names) if not names[0] else ()
     return Layout(width, body.numeric, first.line, header, names or None)
+
+
+def _end_of_preamble(rows: Sequence[Row], body: Body, wanted: set[str]) -> int:
+    """The last line of settings that hold numbers and stand above the header; 0 if there are none.
+
+    Runs come in blocks of the table's width, so a row of numbers that stands alone, or has
+    another width, is a setting if a better header follows it.
+    """
+    end, most_named, follows_run = 0, 0, False
+    headings: list[set[str]] = []
+    has_numbers = False
+    for above, row in zip([None, *rows], rows[:-2], strict=False):
+        words = body.tally(row)[1]
+        names = [loose(cell) for cell in row.cells[:JUDGED_COLUMNS] if cell.strip()]
+        is_run = (
+            body.is_full_data(row) and body.usual_width <= filled_width(row.cells) <= body.width
+        )
+        if is_run and follows_run:
+            break
+        named = len(wanted.intersection(names))
+        is_header = len(words) == len(body.numeric) > 1 and len(set(names)) == len(names)
+        is_better = named >= most_named and set(names) not in headings
+        if (
+            above
+            and has_numbers
+            and is_header
+            and is_better
+            and _could_be_header(row, body, wanted)
+        ):
+            end, has_numbers = above.line, False
+        has_numbers |= body.is_full_data(row)
+        follows_run, most_named = is_run, max(named, most_named)
+        headings.append(set(names))
+    return end
 
 
 def _choose_header(above: Sequence[Row], start: int, body: Body, wanted: set[str]) -> Row | None:
@@ -113,7 +151,10 @@ def _fits(row: Row, body: Body, wanted: set[str]) -> bool:
         return len(body.rows[-1].cells) >= width or (bool(wanted) and spare and not row.comment)
     # Cells beside the table, such as notes, have no name.
     padded = len(row.cells) >= body.width and width > 1 and (wanted or width >= 0.6 * body.width)
-    return not row.comment and (width >= body.usual_width or bool(padded))
+    if row.comment:
+        # In "#,a,b," the mark is the first column's name, and each column has its cell.
+        return bool(padded) and len(row.cells) == body.width and bool(wanted or not row.cells[0])
+    return width >= body.usual_width or bool(padded)
 
 
 def _are_steps(cells: Sequence[str]) -> bool:
@@ -127,11 +168,18 @@ def _are_steps(cells: Sequence[str]) -> bool:
     return even or (len(rises) > 8 and min(rises) > 0 and steps[0] == int(steps[0]))
 
 
-def _has_numbers_as_names(row: Row, expected: Sequence[str]) -> bool:
+def _has_numbers_as_names(row: Row, below: Sequence[Row], expected: Sequence[str]) -> bool:
     """Node numbers, say, by which the caller asks for the columns."""
     cells = [cell.strip() for cell in row.cells[: filled_width(row.cells)]]
     found = set(cells).intersection(expected)
-    whole = all(cell.isdigit() for cell in cells)
+    whole = all(cell.isdecimal() for cell in cells)
+    if all(name.isdecimal() and 0 < int(name[:9]) <= len(cells) for name in found):
+        # These may as well be positions, and the row a run.
+        rising = whole and all(
+            int(a[:99]) < int(b[:99]) for a, b in zip(cells, cells[1:], strict=False)
+        )
+        if not rising or all(cell.strip().isdigit() for other in below[:3] for cell in other.cells):
+            return False
     return len(set(cells)) == len(cells) and len(found) >= (1 if whole else 2)
 
 
@@ -173,7 +221,9 @@ def _refuse_misfit_header(
         near = row.line + 1 == first.line and body.width <= 2 * len(cells)
         title = _PROSE.search(" ".join(cells)) or any(map(_TITLE_WORD.fullmatch, cells))
         if row.comment:
-            misfit = not title and sum(loose(cell) in wanted for cell in cells) > len(cells) / 2
+            found = sum(loose(cell) in wanted for cell in cells)
+            starts_with_mark = found > 0 and not row.cells[0]
+            misfit = not title and (found > len(cells) / 2 or starts_with_mark)
         else:
             misfit = named or (name_like and near and not title)
         if misfit:

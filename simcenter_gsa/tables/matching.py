@@ -40,7 +40,7 @@ def locate(
     found = _by_name(table, wanted, may_be_fields)
     missing = [each for each in wanted if each.name not in found and each.name not in optional]
     if missing and not fills_table:
-        raise _not_found(table, missing, free)
+        raise not_found(table, missing, free)
     if missing:
         is_overruled = by_order_if_unmatched and table.assumed.get("headerInComment")
         ordered = _despite_header(table, wanted, free, {} if is_overruled else found, optional)
@@ -54,8 +54,9 @@ def variable_columns(table: Table, free: Sequence[int]) -> list[int]:
 
 def _by_name(table: Table, wanted: Sequence[Output], may_be_fields: Collection[str]) -> Found:
     names = table.names or ()
-    found: Found = {}
-    for name, columns in match_names([w.name for w in wanted if w.length == 1], names).items():
+    found = _blocks(table, wanted)
+    single = [each.name for each in wanted if each.length == 1 and each.name not in found]
+    for name, columns in match_names(single, names).items():
         found[name] = [_only(table, name, columns)]
     taken = {columns[0] for columns in found.values()}
     fields = [each for each in wanted if each.name in may_be_fields and each.name not in found]
@@ -72,6 +73,20 @@ def _by_name(table: Table, wanted: Sequence[Output], may_be_fields: Collection[s
     if respelled:
         message = f"In {table.source}, similar names were matched: {listed(respelled)}."
         table.notices.append(Notice("columns-matched-loosely", message))
+    return found
+
+
+def _blocks(table: Table, wanted: Sequence[Output]) -> Found:
+    found: Found = {}
+    lengths, blocks = {each.name: each.length for each in wanted}, list(table.blocks.values())
+    for name, (at, *_) in match_names(list(lengths), list(table.blocks)).items():
+        if lengths[name] not in (1, len(blocks[at])):
+            raise InputError(
+                "column-count-mismatch",
+                f"{quoted(name)} has {len(blocks[at]):,} values for each run in {table.source}, "
+                f"but its length is given as {lengths[name]:,}. Correct the length.",
+            )
+        found[name] = blocks[at]
     return found
 
 
@@ -167,7 +182,7 @@ def _with_unnamed_fields(
     # Some of a field's own names mean that the others are lacking, not that they are respelt.
     stems = numbered_columns([table.name(column) for column in rest[:50]])
     if not fields or any(loose(each.name) in stems for each in missing):
-        raise _not_found(table, missing, rest)
+        raise not_found(table, missing, rest)
     _note_order(table, list(fields), fields)
     return found | fields
 
@@ -181,14 +196,14 @@ def _note_order(table: Table, names: Sequence[str], found: Found) -> None:
     table.notices.append(Notice("columns-by-order", message))
 
 
-def _not_found(table: Table, missing: Sequence[Output], rest: Sequence[int]) -> InputError:
+def not_found(table: Table, missing: Sequence[Output], rest: Sequence[int]) -> InputError:
     unused = {folded(table.name(column)): table.name(column) for column in rest[:2_000]}
     similar = difflib.get_close_matches(folded(missing[0].name), unused, n=1)
     absent = [
         quoted(each.name) if each.length == 1 else f"{each.name}_1 to {each.name}_{each.length}"
         for each in missing
     ]
-    present = listed([table.title(column) for column in range(table.width)], most=12)
+    present = listed(table.titles(), most=12)
     advice = f"Did you mean {quoted(unused[similar[0]])}?" if similar else "Use those names."
     return InputError(
         "column-not-found",

@@ -1,57 +1,57 @@
-"""Reading a study's runs from one file or two."""
+"""Reading a study's runs from files."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from simcenter_gsa.core.events import listed
 from simcenter_gsa.core.files import checksum
-from simcenter_gsa.core.samples import Output, Samples
-from simcenter_gsa.tables.assembly import from_one_table, from_two_tables
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.tables.assembly import from_one_table, from_two_tables, merged
 from simcenter_gsa.tables.binary import read_bin, rows_in_bin
 from simcenter_gsa.tables.formats import find_format, read_table
 from simcenter_gsa.tables.pairing import without_numeric_header
+from simcenter_gsa.tables.positions import by_position, is_position
 from simcenter_gsa.tables.selection import Request
 from simcenter_gsa.tables.table import Expected, Table
 
 
 def read_samples(
     input_path: Path | str,
-    output_path: Path | str | None = None,
-    *,
-    inputs: Sequence[str] | None = None,
-    outputs: Sequence[Output] | None = None,
-    declared_labels: Mapping[str, tuple[str, ...]] | None = None,
-    optional_inputs: Collection[str] = (),
+    *output_paths: Path | str | None,
     input_binary: bool = False,
     output_binary: bool = False,
-    by_order_if_unmatched: bool = False,
+    **wanted: Any,
 ) -> Samples:
-    """Read the runs in one table, or in a table of inputs and a table of outputs.
+    """Read the runs in one table, or in a table of inputs and one or more tables of outputs.
 
-    Without `inputs` or `outputs`, every column that is not bookkeeping takes that role.
-    `optional_inputs` may be absent from the table, and are then absent from the samples.
+    `wanted` are the fields of a `Request`.
     """
-    request = Request(
-        inputs, outputs, declared_labels or {}, optional_inputs, by_order_if_unmatched
-    )
-    paths = [Path(input_path)]
-    formats = [find_format(paths[0], input_binary)]
-    if output_path is not None:
-        output_format = find_format(Path(output_path), output_binary)
-        if not paths[0].samefile(output_path):
-            paths.append(Path(output_path))
-            formats.append(output_format)
+    request = Request(**wanted)
+    paths = [Path(input_path), *(Path(path) for path in output_paths if path is not None)]
+    formats = [
+        find_format(path, output_binary if at else input_binary) for at, path in enumerate(paths)
+    ]
+    if len(paths) == 2 and paths[0].samefile(paths[1]):
+        del paths[1], formats[1]
     # Hashing releases the interpreter's lock, so it costs no time beside the parsing.
     with ThreadPoolExecutor(max_workers=1) as pool:
         checksums = pool.map(checksum, paths)
         if len(paths) == 1:
             tables = [_read_one(paths[0], formats[0], request)]
-            samples = from_one_table(tables[0], request)
-        else:
+            samples = from_one_table(tables[0], by_position(tables[0], tables[0], request))
+        elif len(paths) == 2:
             tables = _read_two(paths, formats, request)
-            samples = from_two_tables(tables[0], tables[1], request)
+            samples = from_two_tables(
+                tables[0], tables[1], by_position(tables[0], tables[1], request)
+            )
+        else:
+            tables, samples = _read_many(paths, formats, request)
         return replace(samples, tables=tuple(map(_record, tables, checksums)))
 
 
@@ -60,15 +60,17 @@ def _read_one(path: Path, table_format: str, request: Request) -> Table:
     widths = [width + request.output_width for width in _input_widths(request) if both_named]
     if table_format == "bin":
         return read_bin(path, widths, None, rows_are_sure=False)
-    return read_table(path, table_format, _expected(request, widths))
+    expected = _expected(request, widths, request.names)
+    return read_table(path, table_format, replace(expected, only_own=bool(both_named)))
 
 
 def _read_two(paths: Sequence[Path], formats: Sequence[str], request: Request) -> list[Table]:
     """A .bin file is read last, because its shape follows from the other table's rows."""
     widths = [_input_widths(request), [request.output_width] if request.outputs else []]
+    own = [request.inputs or (), request.output_names]
     first, second = (
-        None if table_format == "bin" else read_table(path, table_format, _expected(request, width))
-        for path, table_format, width in zip(paths, formats, widths, strict=True)
+        None if kind == "bin" else read_table(path, kind, _expected(request, width, names))
+        for path, kind, width, names in zip(paths, formats, widths, own, strict=True)
     )
     if first is None:
         rows = second.rows if second else _shared_rows(paths, widths)
@@ -78,6 +80,43 @@ def _read_two(paths: Sequence[Path], formats: Sequence[str], request: Request) -
         stated = [] if widths[1] == [1] else widths[1]
         second = read_bin(paths[1], stated, first.rows, rows_are_sure=True)
     return [without_numeric_header(first, second.rows), without_numeric_header(second, first.rows)]
+
+
+def _read_many(
+    paths: Sequence[Path], formats: Sequence[str], request: Request
+) -> tuple[list[Table], Samples]:
+    titles = _titles(paths[1:])
+    if request.outputs and sorted(request.output_names) != sorted(titles):
+        raise InputError(
+            "invalid-option",
+            f"Several output files give outputs that are named after them: {listed(titles)}. "
+            "Leave out --outputs and --fields, and rename or leave out files instead.",
+        )
+    request = replace(request, outputs=None)
+    tables: list[Table] = []
+    parts = []
+    for path, table_format, title in zip(paths[1:], formats[1:], titles, strict=True):
+        first, second = _read_two([paths[0], path], [formats[0], table_format], request)
+        parts.append(
+            from_two_tables(first, second, by_position(first, second, request), title=title)
+        )
+        tables += [second] if tables else [first, second]
+        if not np.array_equal(parts[0].x, parts[-1].x, equal_nan=True):
+            raise InputError(
+                "tables-disagree",
+                f"{paths[0]} has other inputs or runs beside {path} than beside {paths[1]}. Name "
+                "the inputs (--inputs), and give every file one row for each run.",
+            )
+    return tables, merged(parts)
+
+
+def _titles(paths: Sequence[Path]) -> list[str]:
+    """Each file's name without its extension; files of one name also get their folder's."""
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    return [
+        stem if stems.count(stem) == 1 else f"{path.absolute().parent.name}/{stem}"
+        for stem, path in zip(stems, paths, strict=True)
+    ]
 
 
 def _shared_rows(paths: Sequence[Path], widths: Sequence[Sequence[int]]) -> int | None:
@@ -94,8 +133,10 @@ def _input_widths(request: Request) -> list[int]:
     return [width for width in dict.fromkeys((len(inputs), len(required))) if width]
 
 
-def _expected(request: Request, widths: Sequence[int]) -> Expected:
-    return Expected(tuple(request.names), widths[0] if widths else None)
+def _expected(request: Request, widths: Sequence[int], own: Sequence[str]) -> Expected:
+    # Positions choose some of the columns, so their number says nothing of the width.
+    width = widths[0] if widths and not any(map(is_position, own)) else None
+    return Expected(tuple(request.expected_names), width, () if request.along else tuple(own))
 
 
 def _record(table: Table, sha256: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Deciding which columns are inputs, which are outputs and which are left out."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,10 +11,13 @@ from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.bookkeeping import COUNTER, EMPTY, RUN_ID, bookkeeping_kind, follows_rows
-from simcenter_gsa.tables.matching import Found, locate, variable_columns
+from simcenter_gsa.tables.matching import Found, locate, not_found, variable_columns
+from simcenter_gsa.tables.names import are_placeholders, match_names
 from simcenter_gsa.tables.table import Table, quoted
 
 _UNUSED = "not asked for"
+_NO_VALUES = "no values"
+_NO_NAME = "beyond the last name in the header"
 _MOST_RECORDED_COLUMNS = 100
 
 
@@ -27,6 +31,12 @@ class Request:
     optional_inputs: Collection[str] = ()
     by_order_if_unmatched: bool = False
     """Whether a header in a comment counts for nothing unless it has every name."""
+    declared_inputs: Sequence[str] = ()
+    """Inputs that the table must have, perhaps among others. They name columns that have none."""
+    kept_inputs: Sequence[str] = ()
+    """Columns that are inputs even if they look like bookkeeping."""
+    along: str | None = None
+    """The column of steps, if the table has a row for each run and step."""
 
     def __post_init__(self) -> None:
         check_distinct(self.names, "among the inputs and outputs asked for")
@@ -38,6 +48,11 @@ class Request:
     @property
     def names(self) -> list[str]:
         return [*(self.inputs or ()), *self.output_names]
+
+    @property
+    def expected_names(self) -> list[str]:
+        """All that a header may hold."""
+        return [*self.names, *self.declared_inputs, *filter(None, [self.along])]
 
     @property
     def input_variables(self) -> list[Output]:
@@ -78,7 +93,7 @@ def split_one_table(table: Table, request: Request) -> tuple[Found, Found]:
             columns = variable_columns(table, everything)[: len(request.inputs)]
         inputs = _locate(table, request.input_variables, columns, request, fills_table=False)
         return inputs, choose_outputs(table, request, _rest(table, inputs))
-    titles = listed([table.title(column) for column in everything], most=12)
+    titles = listed(table.titles(), most=12)
     raise InputError(
         "outputs-not-named",
         f"Say which columns of {table.source} are outputs (--outputs, or a job's EDP), or give a "
@@ -91,7 +106,12 @@ def choose_outputs(table: Table, request: Request, free: Sequence[int]) -> Found
         return _locate(table, request.outputs, free, request)
     kinds = {column: bookkeeping_kind(table, column) for column in free}
     kept = [c for c, kind in kinds.items() if kind is None or (kind == COUNTER and c > 0)]
-    return _named_by_table(table, kept, "y", "outputs")
+    found = _named_by_table(table, kept, "y", "outputs")
+    for name, columns in table.blocks.items():
+        found |= {name: columns}
+        for column in columns:
+            found.pop(table.name(column), None)
+    return dict(sorted(found.items(), key=lambda item: item[1][0]))
 
 
 def choose_inputs(
@@ -99,12 +119,64 @@ def choose_inputs(
 ) -> Found:
     if request.inputs:
         return _locate(table, request.input_variables, free, request)
+    asked = match_names([*request.declared_inputs, *request.kept_inputs], table.names or ())
+    asked_columns = {column for columns in asked.values() for column in columns}
     kept = []
     for column in free:
-        kind = bookkeeping_kind(table, column)
+        kind = None if column in asked_columns else _why_no_input(table, column)
         if kind is None or (kind == COUNTER and _is_swept(table, column, output_table, outputs)):
             kept.append(column)
     return _named_by_table(table, kept, "x", "inputs")
+
+
+def name_inputs(table: Table, found: Found, request: Request) -> Found:
+    """Give each input one column, and the name under which it was declared."""
+    inputs: Found = {}
+    for name, columns in found.items():
+        inputs |= {name: columns} if len(columns) == 1 else {table.name(c): [c] for c in columns}
+    declared, names = request.declared_inputs, list(inputs)
+    matched = match_names(declared, names)
+    required = [name for name in declared if name not in request.optional_inputs]
+    if required and not matched and _have_no_names(table, inputs, request):
+        fitting = next((each for each in (declared, required) if len(each) == len(names)), None)
+        if fitting is None:
+            raise InputError(
+                "column-count-mismatch",
+                f"{table.source} has {len(names):,} input columns without names, but "
+                f"{len(declared):,} inputs are declared. Name every column in order (--inputs).",
+            )
+        return dict(zip(fitting, inputs.values(), strict=True))
+    if absent := [name for name in required if name not in matched]:
+        if not request.inputs:
+            raise not_found(table, list(map(Output, absent)), [at[0] for at in inputs.values()])
+        message = (
+            f"The distribution of {listed([quoted(name) for name in absent])} was not used: the "
+            f"inputs are {listed(names, most=10)}."
+        )
+        table.notices.append(Notice("declaration-ignored", message))
+    for name, (position, *_) in matched.items():
+        names[position] = name
+    return dict(zip(names, inputs.values(), strict=True))
+
+
+def _have_no_names(table: Table, inputs: Found, request: Request) -> bool:
+    columns = [columns[0] for columns in inputs.values()]
+    if not table.names:
+        return not request.inputs
+    names = [table.name(column) for column in columns]
+    if not table.assumed.get("header", True):
+        return all(re.fullmatch(r"x?\d*", name) for name in names)
+    in_blocks = {column for block in table.blocks.values() for column in block}
+    return in_blocks.issuperset(columns) or are_placeholders(names)
+
+
+def _why_no_input(table: Table, column: int) -> str | None:
+    kind = bookkeeping_kind(table, column)
+    if kind or not table.names:
+        return kind
+    if column not in table.texts and np.isnan(table.values[:, column]).all():
+        return _NO_VALUES
+    return _NO_NAME if not table.name(column) and not any(table.names[column:]) else None
 
 
 def without_inputs(table: Table, input_names: Collection[str]) -> list[int]:
@@ -117,8 +189,9 @@ def without_inputs(table: Table, input_names: Collection[str]) -> list[int]:
 def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet: bool) -> None:
     """`quiet` is for a table of outputs, of which users often want only some."""
     unused = _rest(table, *used)
+    kind_of = bookkeeping_kind if quiet else _why_no_input
     reasons = {
-        column: RUN_ID if column == key else bookkeeping_kind(table, column) or _UNUSED
+        column: RUN_ID if column == key else kind_of(table, column) or _UNUSED
         for column in unused[:_MOST_RECORDED_COLUMNS]
     }
     table.assumed["columnsLeftOut"] = [
@@ -128,7 +201,7 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
     told = [
         f"{table.title(column)} ({reason})"
         for column, reason in reasons.items()
-        if reason != EMPTY and not (quiet and reason == _UNUSED)
+        if reason not in (EMPTY, _NO_VALUES) and not (quiet and reason == _UNUSED)
     ]
     if told:
         message = (
@@ -136,6 +209,12 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
             "is an input, list it with the other inputs (--inputs, or the job's randomVariables)."
         )
         table.notices.append(Notice("columns-left-out", message))
+    if empty := [table.title(column) for column, reason in reasons.items() if reason == _NO_VALUES]:
+        message = (
+            f"These columns of {table.source} have no values and were left out: {listed(empty)}. "
+            "If they hold formulas, save the file from a spreadsheet, which stores their results."
+        )
+        table.notices.append(Notice("empty-column", message))
     for column, reason in reasons.items():
         if reason == RUN_ID and column not in table.texts and np.isnan(table.values[-1, column]):
             message = (

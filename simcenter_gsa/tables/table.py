@@ -1,7 +1,7 @@
 """What every format is read into, before anyone knows which columns are inputs or outputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Expected:
 
     names: tuple[str, ...] = ()
     width: int | None = None
+    own: tuple[str, ...] = ()
+    """The names that are asked of this very file."""
+    only_own: bool = True
+    """Whether, if there are such names, nothing else is wanted from it."""
 
 
 @dataclass(eq=False)
@@ -40,6 +44,8 @@ class Table:
     """Each row's line in the file."""
     gaps: Sequence[int] = ()
     """For each empty row that could be a run with no values, the number of rows above it."""
+    blocks: dict[str, range] = field(default_factory=dict)
+    """The columns that share a name: those of a matrix, or the steps of a long table's output."""
     assumed: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
@@ -58,11 +64,46 @@ class Table:
         """A column as a message names it."""
         return quoted(self.name(column)) if self.name(column) else f"number {column + 1}"
 
+    def part(self, columns: Sequence[int], rows: np.ndarray | None = None) -> "Table":
+        """A copy of some columns and, if given, of some rows."""
+        values = np.asarray(self.values)[:, list(columns)]
+        texts = {at: self.texts[old] for at, old in enumerate(columns) if old in self.texts}
+        part = replace(self, values=values, texts=texts, blocks={})
+        part.names = [self.name(column) for column in columns]
+        part.blank_columns = {at for at, old in enumerate(columns) if old in self.blank_columns}
+        if rows is not None:
+            part.values, part.gaps = values[rows], ()
+            part.texts = {at: [cells[row] for row in rows] for at, cells in texts.items()}
+            part.lines = None if self.lines is None else [self.lines[row] for row in rows]
+        return part
+
+    def titles(self) -> list[str]:
+        """All columns as a message names them, with one name for each block."""
+        starts = {columns.start: quoted(name) for name, columns in self.blocks.items()}
+        inner = {column for columns in self.blocks.values() for column in columns[1:]}
+        return [starts.get(at) or self.title(at) for at in range(self.width) if at not in inner]
+
     def place(self, row: int) -> str:
         """A row as a message names it."""
         if self.lines is None:
             return f"row {row + 1}"
         return line_name(self.format, self.lines[row])
+
+
+def side_by_side(parts: Sequence[Table], like: Table) -> Table:
+    """The columns of tables of one length, with the source, lines and notices of `like`."""
+    check_size(like.source, parts[0].rows, sum(part.width for part in parts))
+    values = parts[0].values if len(parts) == 1 else np.hstack([part.values for part in parts])
+    names: list[str] = []
+    table = replace(like, values=values, names=names, texts={}, blank_columns=set(), blocks={})
+    for part in parts:
+        start = len(names)
+        names += part.names or [""] * part.width
+        table.texts |= {start + column: cells for column, cells in part.texts.items()}
+        table.blank_columns |= {start + column for column in part.blank_columns}
+        for name, columns in part.blocks.items():
+            table.blocks[name] = range(start + columns.start, start + columns.stop)
+    return table
 
 
 def line_name(table_format: str, line: int) -> str:

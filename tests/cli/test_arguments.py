@@ -46,7 +46,10 @@ def test_negative_numbers_are_values():
 
 
 def test_an_option_may_stand_between_the_tables():
-    assert parse_arguments(["analyze", "X", "--shapley", "Y"]).output_table == Path("Y")
+    assert parse_arguments(["analyze", "X", "--shapley", "Y", "Z"]).output_tables == [
+        Path("Y"),
+        Path("Z"),
+    ]
 
 
 def test_the_workflow_ignores_flags_for_other_engines():
@@ -58,7 +61,7 @@ def test_the_workflow_ignores_flags_for_other_engines():
     ("line", "words"),
     [
         ("", "commands:"),
-        ("analyze X Y Z", "does not take Z"),
+        ("analyze X Y --Z", "does not take --Z"),
         ("analyze X --fields stress", "NAME=LENGTH"),
         ("analyze X --above 3", "NAME=V"),
         ("analyze X --above y=high", "not a number"),

@@ -89,7 +89,7 @@ def test_values_are_tidied_as_in_a_job():
         ({"seed": -1}, "seed is -1, but must be at least 0"),
         ({"seed": np.random.default_rng(0)}, "must be a whole number"),
         ({"confidence_level": 95}, "above 0 and below 1"),
-        ({"above": {"y": "high"}}, "y is"),
+        ({"above": {"y": "high"}}, "above['y'] is 'high'"),
         ({"below": 3}, "below is 3"),
         ({"failed_values": [np.nan]}, "a finite number"),
         ({"input_law": "indep"}, "Did you mean 'independent'?"),

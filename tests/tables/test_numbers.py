@@ -121,5 +121,9 @@ def test_declared_labels_keep_their_order_and_spelling(tmp_path):
     assert codes(samples) == ["doubtful-category"]
 
 
-def test_an_input_without_values_is_refused(tmp_path):
-    assert "'b'" in refusal("empty-column", read, tmp_path, study().assign(b=np.nan))
+def test_a_column_without_values_is_refused_only_if_it_was_asked_for(tmp_path):
+    frame = study().assign(b=np.nan)
+    assert "'b'" in refusal("empty-column", read, tmp_path, frame, inputs=["a", "b"])
+    samples = read(tmp_path, frame)
+    assert (samples.input_names, codes(samples)) == (("a",), ["empty-column"])
+    assert "'b'" in samples.notices[0].message
