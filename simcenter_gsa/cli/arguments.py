@@ -194,6 +194,7 @@ def _validate(commands: Any) -> None:
     )
     _add_job(parser)
     _add_driver(parser)
+    parser.add_argument("--workdir", type=Path, metavar="DIR", help="the study folder to look in")
 
 
 def _report(commands: Any) -> None:

@@ -62,11 +62,13 @@ def widen_pair(
 
 
 def _differ(first: Table, second: Table, shared: dict[str, list[int]]) -> bool:
-    names = list(second.names or ())
-    return any(
-        not np.array_equal(_codes(first, columns[0]), _codes(second, names.index(name)))
-        for name, columns in shared.items()
-    )
+    for name, (ours, *_) in shared.items():
+        theirs = list(second.names or ()).index(name)
+        texts = list(first.texts.get(ours, ())), list(second.texts.get(theirs, ()))
+        values = first.values[:, ours], second.values[:, theirs]
+        if texts[0] != texts[1] or not np.array_equal(*values, equal_nan=True):
+            return True
+    return False
 
 
 def _columns(table: Table, names: Sequence[str], request: Request) -> list[int]:
