@@ -1,7 +1,7 @@
 """The geometry of the report's pictures. The templates turn it into SVG.
 
 The page draws for itself because a browser lays out any name in any script, and because dozens of
-Matplotlib figures would take longer than the analysis.
+Matplotlib figures would take longer than the analysis and make the file several times larger.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcenter_gsa.results.view import Entry, Index, means_by_label
+from simcenter_gsa.results.subject import Interval
 
 # From near white to dark blue: ordered by lightness, so it also works in grey.
 SHADES = (
@@ -21,7 +21,6 @@ SHADES = (
     *("#3278b2", "#2167a3", "#15558e", "#0c4377", "#07305c"),
 )
 
-_MOST_CATEGORIES = 12
 _SMALL_CHART_LETTERS = 20
 
 
@@ -41,7 +40,7 @@ class Axis:
         return cls(low - margin * (high - low), high + margin * (high - low))
 
     @classmethod
-    def of_indices(cls, indices: Iterable[Index]) -> Axis:
+    def of_indices(cls, indices: Iterable[Interval]) -> Axis:
         """From zero to a round share; a wild interval may not squeeze the bars out of sight."""
         ends = [end for index in indices for end in (index.low, index.value, index.high)]
         low, high = max(min([0, *ends]), -0.25), min(max([0.1, *ends]), 1.25)
@@ -103,17 +102,19 @@ def _point(x: Axis, y: Axis, across: float, up: float) -> str:
     return f"{round(x.at(across), 1):g},{round(100 - y.at(up), 1):g}"
 
 
-def is_categorical(curve: Entry) -> bool:
-    return curve["trend"] == "categories" or any(isinstance(x, str) for x in curve["x"])
+def dots_path(x: Axis, y: Axis, points: Iterable[tuple[float, float]]) -> str:
+    """Lines of no length, which a round cap shows as dots however the box is stretched."""
+    return "".join(f"M{_point(x, y, *point)}h0" for point in points)
 
 
-def categories(curve: Entry) -> list[tuple[str, float]]:
-    """Labels with their means; of very many, those with the lowest and the highest means."""
-    found = means_by_label(curve)
-    if len(found) <= _MOST_CATEGORIES:
-        return found
-    found.sort(key=lambda category: category[1])
-    return found[: _MOST_CATEGORIES // 2] + found[-_MOST_CATEGORIES // 2 :]
+def columns_path(x: Axis, y: Axis, edges: Sequence[float], heights: Sequence[float]) -> str:
+    """A histogram's columns."""
+    return "".join(
+        f"M{_point(x, y, left, 0)} {_point(x, y, left, height)} {_point(x, y, right, height)} "
+        f"{_point(x, y, right, 0)}z"
+        for (left, right), height in zip(itertools.pairwise(edges), heights, strict=True)
+        if height
+    )
 
 
 def shade(value: float, full: float = 1.0) -> int:

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
+from simcenter_gsa.core.kinds import KINDS
 from simcenter_gsa.core.limits import MAX_JSON_DEPTH
 from simcenter_gsa.core.shipped import shipped_folder
 
 TOO_DEEP = f"it is nested more than {MAX_JSON_DEPTH} levels deep"
 
-_FREE_TEXT = ("name", "field", "reason")
-_PER_INPUT = ("main", "total", "shapley", "secondOrder")
+_FREE_TEXT = ("name", "field", "reason", "logOf", "recognised", "advice")
 _LONGEST_QUOTE = 200
 _BATCH = 200
 
@@ -35,7 +35,7 @@ def check_document(document: Any) -> None:
     _refuse(_schema_faults(sample), positions)
     if document["status"] == "ok":
         _refuse(_length_faults(sample), positions)
-        _refuse(_curve_faults(document), [])
+        _refuse(_picture_faults(document), [])
 
 
 def _refuse(faults: Iterable[_Fault], positions: list[int]) -> None:
@@ -106,25 +106,39 @@ def _schema_faults(document: Any) -> Iterator[_Fault]:
 def _length_faults(document: dict[str, Any]) -> Iterator[_Fault]:
     """What a schema cannot say: every array of indices is as long as `inputs`."""
     count = len(document["inputs"])
+    fault = f"there must be one entry for each of the {count} inputs"
+    if len(document.get("groups", document["inputs"])) != count:
+        yield ["groups"], fault
     for place, holder in _holders_of_indices(document):
-        for key in chain(_PER_INPUT, (f"{name}Interval" for name in _PER_INPUT)):
-            if key not in holder:
-                continue
-            rows = [holder[key], *(holder[key] if key.startswith("secondOrder") else [])]
-            if any(len(row) != count for row in rows):
-                yield [*place, key], f"there must be one entry for each of the {count} inputs"
+        for kind in KINDS:
+            for key in filter(holder.__contains__, (kind.key, kind.interval_key)):
+                rows = [holder[key], *(holder[key] if kind.of_pairs else [])]
+                if any(len(row) != count for row in rows):
+                    yield [*place, key], fault
 
 
-def _curve_faults(document: dict[str, Any]) -> Iterator[_Fault]:
-    for place, holder in _holders_of_indices(document):
-        for position, curve in enumerate(holder.get("curves", []) if len(place) == 2 else []):
+def _picture_faults(document: dict[str, Any]) -> Iterator[_Fault]:
+    """Arrays that are drawn against each other must match."""
+    for place, entry in _entries(document):
+        for position, curve in enumerate(entry.get("curves", [])):
             if len(curve["x"]) != len(curve["mean"]):
                 yield [*place, "curves", position], "'x' and 'mean' differ in length"
+        if (bins := entry.get("histogram")) and len(bins["edges"]) != len(bins["counts"]) + 1:
+            yield [*place, "histogram"], "'edges' and 'counts' must differ in length by one"
+        if runs := entry.get("runs"):
+            arrays = [runs.get("predicted", runs["output"]), *runs.get("inputs", {}).values()]
+            if any(len(array) != len(runs["output"]) for array in arrays):
+                yield [*place, "runs"], "the arrays differ in length"
+
+
+def _entries(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    for section in ("outputs", "aggregated", "events"):
+        for position, entry in enumerate(document.get(section, [])):
+            yield [section, position], entry
 
 
 def _holders_of_indices(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
-    for section in ("outputs", "aggregated"):
-        for position, output in enumerate(document[section]):
-            yield [section, position], output
-            for name, route in output.get("routes", {}).items():
-                yield [section, position, "routes", name], route
+    for place, entry in _entries(document):
+        yield place, entry
+        for name, route in entry.get("routes", {}).items():
+            yield [*place, "routes", name], route

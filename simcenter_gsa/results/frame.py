@@ -1,28 +1,58 @@
-"""Indices as a long table, with one row for each output and input."""
+"""Indices as pandas tables."""
 
+import itertools
 from collections.abc import Sequence
-from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simcenter_gsa.results.view import Entry
+from simcenter_gsa.core.kinds import IndexKind
+from simcenter_gsa.results import series
+from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.results.subject import Subject
 
 
-def long_table(entries: Sequence[Entry], inputs: Sequence[str]) -> pd.DataFrame:
-    def per_output(key: str) -> np.ndarray:
-        return np.repeat(np.array([entry[key] for entry in entries], dtype=object), len(inputs))
+@collector_paused()
+def long_table(
+    subjects: Sequence[Subject], inputs: Sequence[str], *, of_events: bool = False
+) -> pd.DataFrame:
+    """A row for each subject and input, and three columns for each kind of index."""
 
-    def per_input(key: str) -> list:
-        absent = [None] * len(inputs)
-        return list(chain.from_iterable(entry.get(key, absent) for entry in entries))
+    def repeated(values: Sequence[Any], dtype: type = object) -> np.ndarray:
+        return np.repeat(np.array(values, dtype=dtype), len(inputs))
 
-    columns = {"output": per_output("name"), "input": np.array(list(inputs) * len(entries), object)}
-    has_shapley = any("shapley" in entry for entry in entries)
-    for kind in ["main", "total", *["shapley"] * has_shapley]:
-        intervals = [interval or (None, None) for interval in per_input(f"{kind}Interval")]
-        columns[kind] = np.array(per_input(kind), dtype=float)
-        columns[f"{kind}_low"], columns[f"{kind}_high"] = (
-            np.array(intervals, float).reshape(-1, 2).T
-        )
-    return pd.DataFrame({**columns, "method": per_output("method")})
+    columns = {"event" if of_events else "output": repeated([each.name for each in subjects])}
+    events = [each.exceedance for each in subjects if each.exceedance]
+    if of_events:
+        columns["output"] = repeated([event.output for event in events])
+    columns["input"] = np.array(list(inputs) * len(subjects), dtype=object)
+    absent = [None] * len(inputs)
+    for kind in series.kinds_in(subjects):
+        lists = (s.indices[kind].ends if kind in s.indices else absent for s in subjects)
+        ends = np.array([pair or (None, None) for each in lists for pair in each], dtype=float)
+        columns[kind.name] = series.index_table(subjects, kind, len(inputs)).ravel()
+        columns[f"{kind.name}_low"], columns[f"{kind.name}_high"] = ends.reshape(-1, 2).T
+    columns["method"] = repeated([each.route for each in subjects])
+    for place, suffix in enumerate(("", "_low", "_high") if of_events else ()):
+        values = [event.probability[place] if event.probability else None for event in events]
+        columns[f"probability{suffix}"] = repeated(values, float)
+    return pd.DataFrame(columns)
+
+
+def wide_table(
+    subjects: Sequence[Subject], inputs: Sequence[str], kind: IndexKind
+) -> pd.DataFrame | None:
+    """A row for each input or pair, and a column for each subject; None if none has this kind."""
+    if not any(kind in each.indices or kind in each.pair_indices for each in subjects):
+        return None
+    columns = pd.Index([each.name for each in subjects], name="output")
+    if not kind.of_pairs:
+        values = series.index_table(subjects, kind, len(inputs)).T
+        return pd.DataFrame(values, pd.Index(inputs, name="input"), columns)
+    pairs = list(itertools.combinations(range(len(inputs)), 2))
+    matrices = [each.pair_indices.get(kind) for each in subjects]
+    values = np.array([[m[i].values[j] if m else None for m in matrices] for i, j in pairs], float)
+    names = [(inputs[i], inputs[j]) for i, j in pairs]
+    rows = pd.MultiIndex.from_tuples(names, names=["input", "partner"])
+    return pd.DataFrame(values.reshape(len(pairs), len(subjects)), rows, columns)

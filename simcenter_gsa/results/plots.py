@@ -1,24 +1,25 @@
-"""Matplotlib figures of a result."""
+"""Which Matplotlib pictures a result has, and how their panels are laid out."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.cbook import flatten
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from simcenter_gsa.core.events import listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.results import charts, series, wording
-from simcenter_gsa.results.view import Effect, Entry, Study, Subject
+from simcenter_gsa.results import panels, series, statements, support, wording
+from simcenter_gsa.results.subject import Subject
+from simcenter_gsa.results.view import ResultView
+
+PICTURES = ("indices", "curves", "field", "pairs", "histogram", "predictions", "outputs", "batches")
 
 _MOST_SUBJECTS = 4
 _MOST_BARS = 20
 _MOST_CURVES = 8
-_MOST_LABELS = 30
 _MOST_PAIRS = 12
 _STYLE: dict[Any, bool] = {
     "axes.spines.top": False,
@@ -27,159 +28,151 @@ _STYLE: dict[Any, bool] = {
 }
 
 
-def figures(study: Study, names: Iterable[str] | None) -> list[Figure]:
-    """Each figure has a label such as 'drift: indices'."""
-    subjects = study.foremost(_MOST_SUBJECTS) if names is None else _named(study, names)
+class _Picture(NamedTuple):
+    name: str
+    label: str
+    panels: Sequence[Callable[[Axes], None]]
+    size: tuple[float, float]
+    """In inches, of a figure of its own."""
+    columns: int = 1
+    """Panels in one column share their x axis, and those in several their y axis."""
+    title: str = ""
+    is_default: bool = True
+
+
+def figures(
+    view: ResultView,
+    names: Iterable[str] | None,
+    picture: str | None,
+    ax: Axes | Iterable[Axes] | None,
+) -> list[Figure]:
+    """See `Result.plot`."""
+    if picture is not None and picture not in PICTURES:
+        message = f"picture must be one of {', '.join(PICTURES)}; got {picture!r}."
+        raise InputError("invalid-value", message)
+    named = None if names is None else _named(view, names)
+    if ax is not None:
+        picture = picture or "indices"
+    available = list(_pictures(view, named))
+    chosen = [each for each in available if (each.name == picture if picture else each.is_default)]
+    if picture and not chosen:
+        others = listed(list(dict.fromkeys(each.name for each in available)), len(PICTURES))
+        message = f"This result has nothing for picture={picture!r}. It has {others}."
+        raise InputError("invalid-value", message)
     with plt.rc_context(_STYLE):
-        found = []
-        if names is None and len(study.subjects) > _MOST_SUBJECTS and study.inputs:
-            found.append(_heat_map(study))
-        for subject in subjects:
-            found.extend(_figures_of(subject, study))
-    return found
+        if ax is None:
+            return [_new_figure(each) for each in chosen]
+        return _draw_into(ax, chosen, must_fit=named is not None)
 
 
-def _named(study: Study, names: Iterable[str]) -> list[Subject]:
-    known = {entry["name"]: Subject(entry, study.inputs) for entry in study.document["outputs"]}
-    known.update((subject.name, subject) for subject in study.subjects)
+def _named(view: ResultView, names: Iterable[str]) -> list[Subject]:
+    everything = [*view.outputs, *view.subjects, *view.events]
+    known = {s.log_of: s for s in everything if s.log_of} | {s.name: s for s in everything}
     try:
         return [known[name] for name in names]
     except KeyError as missing:
         raise InputError(
             "unknown-output",
             f"The result has no output {missing}. Choose among "
-            f"{listed([subject.name for subject in study.subjects])}.",
+            f"{listed([subject.name for subject in (*view.subjects, *view.events)])}.",
         ) from None
 
 
-def _figures_of(subject: Subject, study: Study) -> Iterator[Figure]:
-    yield _bars(subject, study)
-    if not subject.effects:
+def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Picture]:
+    subjects = view.subjects if named is None else named
+    if subjects and view.inputs.names:
+        is_default = named is None and len(subjects) > _MOST_SUBJECTS
+        yield _heat_map("outputs", "all outputs", subjects)._replace(is_default=is_default)
+    few = [*view.foremost(_MOST_SUBJECTS), *view.events[:_MOST_SUBJECTS]]
+    for subject in few if named is None else named:
+        yield from _of_indices(subject, wording.level(view))
+        yield from _of_data(subject, view.events)
+    if view.stopping:
+        draw = [partial(panels.batches, view.stopping)]
+        yield _Picture("batches", "error by batch", draw, (6, 3.5), is_default=named is None)
+
+
+def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
+    name, is_shown = subject.name, support.shows_indices(subject)
+    bars = (2 + len(subject.extra_kinds)) * len(subject.effects[:_MOST_BARS]) * is_shown
+    draw = [partial(panels.bars, subject, level, _MOST_BARS)]
+    yield _Picture("indices", f"{name}: indices", draw, (7, 1.7 + 0.2 * bars))
+    if not is_shown:
         return
-    if subject.components:
+    if subject.components and subject.is_categorical:
+        yield _heat_map("field", f"{name}: labels", subject.components)
+    elif subject.components:
         yield _along_field(subject)
-    if subject.curves:
-        yield _curves(subject)
-    if subject.pairs():
-        yield _pairs(subject)
+    yield from (_curves(s) for s in (subject, *statements.told_labels(subject)) if s.curves)
+    for kind in filter(subject.pairs, subject.pair_indices):
+        draw = [partial(panels.pairs, subject, kind, _MOST_PAIRS)]
+        yield _Picture("pairs", f"{name}: {kind.name.replace('_', ' ')}", draw, (6, 5))
 
 
-def _figure(label: str, width: float, height: float) -> Figure:
-    figure = plt.figure(figsize=(width, height), layout="constrained")
-    figure.set_label(label)
-    return figure
+def _of_data(subject: Subject, events: Sequence[Subject]) -> Iterator[_Picture]:
+    if shown := series.distribution_of(subject, events):
+        label, draw = f"{subject.name}: histogram", [partial(panels.histogram, shown)]
+        is_marked = bool(shown.limits or shown.under_law)
+        yield _Picture("histogram", label, draw, (6, 3.5), is_default=is_marked)
+    if series.predictions(subject):
+        label, draw = f"{subject.name}: predictions", [partial(panels.predictions, subject)]
+        yield _Picture("predictions", label, draw, (4.5, 4.5), is_default=False)
 
 
-def _set_names(axis: Axis, names: Sequence[str], **style: Any) -> None:
-    """Without parse_math=False, a name such as $a_1$ would be set as a formula."""
-    axis.set_ticks(range(len(names)), names, parse_math=False, **style)
-
-
-def _bars(subject: Subject, study: Study) -> Figure:
-    effects = subject.effects[:_MOST_BARS]
-    kinds = [kind for kind in series.COLOURS if any(getattr(effect, kind) for effect in effects)]
-    figure = _figure(f"{subject.name}: indices", 7, 1.7 + 0.2 * len(kinds) * len(effects))
-    axes = figure.subplots()
-    hidden = len(subject.effects) > len(effects)
-    suffix = f" (largest {len(effects)} of {len(subject.effects)} inputs)" if hidden else ""
-    axes.set_title(subject.name + suffix, parse_math=False)
-    if not effects:
-        axes.text(0.5, 0.5, "no indices", ha="center", transform=axes.transAxes)
-        axes.set_axis_off()
-        return figure
-    for order, kind in enumerate(kinds):
-        _draw_bars(axes, effects, kind, (order + 0.5) * 0.8 / len(kinds) - 0.4, 0.8 / len(kinds))
-    _set_names(axes.yaxis, [effect.name for effect in effects])
-    axes.set_ylim(len(effects) - 0.4, -0.6)
-    axes.set_xlabel(f"share of the variance, with {wording.level(study)} intervals")
-    figure.legend(loc="outside lower center", ncols=len(kinds), frameon=False)
-    return figure
-
-
-def _draw_bars(axes: Axes, effects: list[Effect], kind: str, shift: float, height: float) -> None:
-    indices = (getattr(effect, kind) for effect in effects)
-    value, low, high = np.array(
-        [(i.value, i.low, i.high) if i else [np.nan] * 3 for i in indices]
-    ).T
-    rows = np.arange(len(effects)) + shift
-    axes.barh(rows, value, height, color=series.COLOURS[kind], label=kind)
-    # Drawn about their middle: an estimate need not lie inside its own interval.
-    axes.errorbar(
-        (low + high) / 2, rows, xerr=abs(high - low) / 2, fmt="none", color="k", capsize=2
-    )
-
-
-def _along_field(field: Subject) -> Figure:
+def _along_field(field: Subject) -> _Picture:
     profile = series.profile_of(field)
-    figure = _figure(f"{field.name}: along the field", 8, 2.2 + 0.85 * len(profile.traces))
-    *panels, spread = figure.subplots(len(profile.traces) + 1, sharex=True)
-    for axes, (name, traces) in zip(panels, profile.traces.items(), strict=True):
-        for kind, trace in traces.items():
-            colour, layer = series.COLOURS[kind], 3 if kind == "main" else 2
-            axes.plot(profile.steps, trace.values, color=colour, label=kind, zorder=layer)
-            axes.fill_between(profile.steps, trace.low, trace.high, color=colour, alpha=0.2, lw=0)
-        axes.set_ylabel(name, parse_math=False, rotation=0, ha="right", va="center")
-        axes.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
-    panels[0].set_title(field.name, parse_math=False)
-    spread.plot(profile.steps, profile.deviation, color="0.4")
-    spread.set(xlabel="component", ylabel="standard\ndeviation", ylim=(0, None))
-    spread.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.legend(handles=panels[0].get_lines(), loc="outside lower center", ncols=2, frameon=False)
-    return figure
+    draw = [partial(panels.trace, profile, name) for name in profile.traces]
+    draw.append(partial(panels.spread, profile))
+    size = (8, 2.2 + 0.85 * len(profile.traces))
+    return _Picture("field", f"{field.name}: along the field", draw, size, title=field.name)
 
 
-def _curves(subject: Subject) -> Figure:
-    curves = subject.curves[:_MOST_CURVES]
-    rows = -(-len(curves) // 4)
-    columns = -(-len(curves) // rows)
-    figure = _figure(f"{subject.name}: mean response", 1 + 2.3 * columns, 0.5 + 2.3 * rows)
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    for axes, curve in zip(panels, curves, strict=False):
-        _draw_curve(axes, curve)
-    for axes in panels[len(curves) :]:
+def _curves(subject: Subject) -> _Picture:
+    draw = [partial(panels.response, each) for each in series.responses(subject, _MOST_CURVES)]
+    rows = -(-len(draw) // 4)
+    columns = -(-len(draw) // rows)
+    label = f"{subject.name}: {'probability' if subject.is_indicator else 'mean response'}"
+    size = (max(1 + 2.3 * columns, 5), 0.5 + 2.3 * rows)
+    return _Picture("curves", label, draw, size, columns, wording.curves_title(subject))
+
+
+def _heat_map(name: str, label: str, subjects: Sequence[Subject]) -> _Picture:
+    heat = series.heat_map(subjects, _MOST_BARS)
+    names = [subject.name for subject in subjects]
+    draw = [partial(panels.heat, heat, kind, names) for kind in heat.values]
+    return _Picture(name, label, draw, (9, 1 + len(draw) * (0.75 + 0.225 * len(heat.inputs))))
+
+
+def _new_figure(picture: _Picture) -> Figure:
+    figure = plt.figure(figsize=picture.size, layout="constrained")
+    figure.set_label(picture.label)
+    count, is_stacked = len(picture.panels), picture.columns == 1
+    rows = -(-count // picture.columns)
+    grid = figure.subplots(
+        rows, picture.columns, sharex=is_stacked, sharey=not is_stacked, squeeze=False
+    ).ravel()
+    for axes in grid[count:]:
         axes.remove()
-    figure.suptitle(f"Mean of {subject.name} along each input", parse_math=False)
+    for draw, axes in zip(picture.panels, grid, strict=False):
+        draw(axes)
+    legends = [legend for axes in grid[:count] if (legend := axes.get_legend())]
+    for legend in legends[1:]:
+        legend.remove()
+    if picture.title:
+        figure.suptitle(picture.title, parse_math=False)
     return figure
 
 
-def _draw_curve(axes: Axes, curve: Entry) -> None:
-    if charts.is_categorical(curve):
-        means = charts.categories(curve)
-        axes.plot([mean for _, mean in means], "o", color=series.COLOURS["main"])
-        _set_names(axes.xaxis, [label for label, _ in means], rotation=45, ha="right")
-        axes.margins(x=0.2)
-    else:
-        axes.plot(curve["x"], np.array(curve["mean"], dtype=float), color=series.COLOURS["main"])
-        axes.xaxis.set_major_locator(MaxNLocator(3))
-    axes.set_xlabel(curve["input"], parse_math=False)
-
-
-def _pairs(subject: Subject) -> Figure:
-    names, matrix = series.pair_matrix(subject, _MOST_PAIRS)
-    figure = _figure(f"{subject.name}: second order", 6, 5)
-    axes = figure.subplots()
-    image = axes.imshow(matrix, cmap="Blues", vmin=0, vmax=max(subject.pairs()[0][2].value, 0.2))
-    _set_names(axes.xaxis, names, rotation=45, ha="right")
-    _set_names(axes.yaxis, names)
-    axes.set_title(f"{subject.name}: interactions of pairs", parse_math=False)
-    figure.colorbar(image, label="second-order index")
-    return figure
-
-
-def _heat_map(study: Study) -> Figure:
-    count = len(study.subjects)
-    grid = series.grid_of([subject.entry for subject in study.subjects], study.inputs, _MOST_BARS)
-    figure = _figure("all outputs", 9, 2.5 + 0.45 * len(grid.inputs))
-    panels = figure.subplots(2, sharex=True)
-    extent = (-0.5, count - 0.5, len(grid.inputs) - 0.5, -0.5)
-    for axes, (kind, values) in zip(panels, grid.values.items(), strict=True):
-        image = axes.imshow(
-            values, "Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
+def _draw_into(ax: Axes | Iterable[Axes], pictures: list[_Picture], must_fit: bool) -> list[Figure]:
+    free = list(flatten([ax]))
+    if not free or not all(isinstance(axes, Axes) for axes in free):
+        raise InputError("invalid-value", "ax must be Matplotlib axes, or a list or array of them.")
+    if must_fit and sum(len(picture.panels) for picture in pictures[:-1]) >= len(free):
+        raise InputError(
+            "invalid-value",
+            f"ax has no room for {pictures[-1].label}. Give more axes, or name fewer outputs.",
         )
-        axes.set(title=kind, facecolor="0.8")
-        _set_names(axes.yaxis, grid.inputs)
-    shown = range(0, count, -(-count // _MOST_LABELS))
-    names = [study.subjects[position].name for position in shown]
-    panels[1].set_xticks(shown, names, parse_math=False, rotation=45, ha="right")
-    figure.colorbar(image, ax=panels, label="share of the variance")
-    return figure
+    used = list(zip((draw for p in pictures for draw in p.panels), free, strict=False))
+    for draw, axes in used:
+        draw(axes)
+    return list(dict.fromkeys(axes.figure.figure for _, axes in used))

@@ -1,4 +1,7 @@
-"""How a result was made, in words: each route's fit, and the data and settings behind it."""
+"""How a result was made, in words: each route's fit, and the data and settings behind it.
+
+This is the record of the file itself, so it spells out keys that the typed view has no use for.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -6,7 +9,8 @@ from typing import Any
 
 from simcenter_gsa.core.events import listed
 from simcenter_gsa.results import wording
-from simcenter_gsa.results.view import Entry, Study
+from simcenter_gsa.results.subject import Reduction
+from simcenter_gsa.results.view import JsonObject, ResultView
 
 _MOST_LISTED = 12
 _LAW_SOURCES = {
@@ -14,15 +18,23 @@ _LAW_SOURCES = {
     "fitted": "Recognised in the data",
     "empirical": "Taken from the data as they are",
 }
+_OUTPUT_SCALES = {
+    "log": "fitted to the logarithm",
+    "classes": "fitted as classes",
+    "two-part": "the shared value fitted apart from the rest",
+}
 _DEPENDENCE_KINDS = {"gaussian-copula": "a Gaussian copula", "empirical": "the rows themselves"}
 
 
-def route_details(route: Entry) -> str:
+def route_details(route: JsonObject) -> str:
     """The diagnostics that say what was fitted, whichever of them this route has."""
     phrases = {
         "terms": "{:,} terms",
         "degree": "degree {}",
         "trees": "{:,} trees",
+        "networks": "{:,} networks",
+        "cells": "{:,} cells",
+        "cellsMissing": "{:,} without a run",
         "baseSize": "base size {:,}",
         "firstOrder": "main by {}",
         "totalOrder": "total by {}",
@@ -34,48 +46,58 @@ def route_details(route: Entry) -> str:
         parts.append("not all converged")
     if route.get("noiseShare") is not None:
         parts.append(f"noise {wording.percent(route['noiseShare'])}")
-    if route.get("outputScale") == "log":
-        parts.append("fitted to the logarithm")
+    if route.get("outputScale") in _OUTPUT_SCALES:
+        parts.append(_OUTPUT_SCALES[route["outputScale"]])
     if route.get("familiesLeftOut"):
         parts.append(f"{route['familiesLeftOut']:,} families left out")
     return ", ".join(parts)
 
 
-def _all_of(by_kind: Entry) -> list[Any]:
+def _all_of(by_kind: JsonObject) -> list[Any]:
     values = [*by_kind.get("main", []), *by_kind.get("total", [])]
     return [value for value in values if value is not None]
 
 
-def record(study: Study) -> Iterator[tuple[str, list[str]]]:
+def record(view: ResultView) -> Iterator[tuple[str, list[str]]]:
     """Headings with their lines, for the end of the report."""
-    document = study.document
+    document = view.document
     for table in document.get("tables", []):
         yield "Table", _table_lines(table)
     if document.get("study"):
-        yield "Model runs", [_spelled_out(document["study"])]
+        yield "Model runs", [_spelled_out({**document["study"], "batches": None})]
+    if units := document.get("structure", {}).get("units"):
+        yield "Repetition", _unit_lines(units)
     if "inputLaw" in document:
         yield "Distributions", _marginal_lines(document["inputLaw"]["marginals"])
         yield "Dependence", _dependence_lines(document["inputLaw"]["dependence"])
     if constants := document.get("constantInputs"):
         yield "Constant inputs", [f"{listed(constants, _MOST_LISTED)}: no index."]
-    if pca := document.get("pca"):
-        yield "Reduction", [reduction(pca)]
+    if view.reduction:
+        yield "Reduction", [reduction(view.reduction)]
     yield "Settings", [_spelled_out(document["settings"])]
     yield "Program", [f"{document['engine']['name']} {document['engine']['version']}"]
 
 
-def reduction(pca: Entry) -> str:
-    count = wording.counted(pca["components"], "principal component")
-    return f"Analysed through {count}, with {pca['varianceKept']:.1%} of the variance."
+def reduction(pca: Reduction) -> str:
+    count = wording.counted(pca.components, "principal component")
+    return f"Analysed through {count}, with {pca.variance_kept:.1%} of the variance."
 
 
-def _table_lines(table: Entry) -> list[str]:
+def _table_lines(table: JsonObject) -> list[str]:
     sizes = {key: table[key] for key in ("format", "rows", "columns") if key in table}
     details = _spelled_out({**sizes, **table.get("assumed", {})})
     return [table["path"], details, f"SHA-256 {table['sha256']}"]
 
 
-def _marginal_lines(marginals: list[Entry]) -> list[str]:
+def _unit_lines(units: list[JsonObject]) -> list[str]:
+    return [
+        f"{listed(each['inputs'], _MOST_LISTED)}: "
+        f"{wording.counted(each['count'], 'independent setting')}."
+        for each in units[:_MOST_LISTED]
+    ]
+
+
+def _marginal_lines(marginals: list[JsonObject]) -> list[str]:
     by_source = {
         heading: [f"{m['name']} ({m['family']})" for m in marginals if m["source"] == source]
         for source, heading in _LAW_SOURCES.items()
@@ -83,7 +105,7 @@ def _marginal_lines(marginals: list[Entry]) -> list[str]:
     return [f"{how}: {listed(names, _MOST_LISTED)}." for how, names in by_source.items() if names]
 
 
-def _dependence_lines(dependence: list[Entry]) -> list[str]:
+def _dependence_lines(dependence: list[JsonObject]) -> list[str]:
     lines = [
         f"{listed(entry['inputs'], _MOST_LISTED)} vary together, described by "
         f"{_DEPENDENCE_KINDS.get(entry['kind'], entry['kind'])} ({entry['source']})."

@@ -6,12 +6,15 @@ from pathlib import Path
 import jinja2
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.results import charts, findings, provenance, series, wording
-from simcenter_gsa.results.view import Study, index_of
+from simcenter_gsa.results import charts, overview, provenance, series, statements, support, wording
+from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.results.subject import BASIC_KINDS
+from simcenter_gsa.results.view import ResultView
 
 MOST = {
     "summaries": 3,
     "sections": 12,
+    "events": 12,
     "bars": 15,
     "folded": 200,
     "curves": 8,
@@ -25,16 +28,17 @@ MOST = {
 """How much of each kind the page shows, which is what keeps it small for any study."""
 
 
-def page(study: Study) -> str:
-    return _render("report.html", study)
+def page(view: ResultView) -> str:
+    return _render("report.html", view)
 
 
-def notebook_table(study: Study) -> str:
-    return _render("notebook.html", study)
+def notebook_table(view: ResultView) -> str:
+    return _render("notebook.html", view)
 
 
-def _render(template: str, study: Study) -> str:
-    return _environment().get_template(template).render(study=study, level=wording.level(study))
+@collector_paused()
+def _render(template: str, view: ResultView) -> str:
+    return _environment().get_template(template).render(view=view, level=wording.level(view))
 
 
 @functools.cache
@@ -49,11 +53,13 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(decimal=wording.decimal, span=wording.span, counted=wording.counted)
     environment.globals.update(
         charts=charts,
-        findings=findings,
+        overview=overview,
+        statements=statements,
+        support=support,
         provenance=provenance,
         series=series,
         wording=wording,
-        index_of=index_of,
+        BASIC_KINDS=BASIC_KINDS,
         MOST=MOST,
         version=__version__,
     )

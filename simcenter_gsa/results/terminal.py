@@ -4,8 +4,12 @@ from collections.abc import Iterator
 
 from rich.cells import cell_len, chop_cells
 
-from simcenter_gsa.results import findings, wording
-from simcenter_gsa.results.view import Effect, Index, Study, Subject
+from simcenter_gsa.core.kinds import IndexKind
+from simcenter_gsa.results import overview, statements, support, wording
+from simcenter_gsa.results.statements import Statement
+from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.results.subject import Effect, Interval, Subject
+from simcenter_gsa.results.view import ResultView
 
 WIDTH = 80
 
@@ -15,21 +19,26 @@ _NAME_WIDTH = 17
 _BAR_WIDTH = 10
 
 
-def summary(study: Study, bar: str = "#-") -> str:
+@collector_paused()
+def summary(view: ResultView, bar: str = "#-") -> str:
     """`bar` holds the characters that draw main, and the rest of total."""
-    if len(study.subjects) <= _MOST_TABLES:
-        blocks = [list(_subject_lines(subject, study, bar)) for subject in study.subjects]
+    level = wording.level(view)
+    if len(view.subjects) <= _MOST_TABLES:
+        blocks = [list(_subject_lines(subject, level, bar)) for subject in view.subjects]
     else:
-        blocks = [list(_overview_lines(study)), _sentences(findings.about_all(study))]
-    blocks.append(_sentences(findings.about_dependence(study)))
+        blocks = [*_overview_blocks(view), _sentences(overview.about_all(view))]
+    if len(view.events) <= _MOST_TABLES:
+        blocks += [list(_subject_lines(event, level, bar)) for event in view.events]
+    else:
+        blocks.append(list(_event_lines(view.events, level)))
+    blocks.append(_sentences(overview.about_data(view, brief=True)))
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def warnings(study: Study) -> list[str]:
-    found = study.document["warnings"]
-    texts = [f"Warning ({each['code']}): {each['message']}" for each in found[:_MOST_LINES]]
-    if len(found) > _MOST_LINES:
-        texts.append(f"And {wording.counted(len(found) - _MOST_LINES, 'more warning')}.")
+def warnings(view: ResultView) -> list[str]:
+    texts = [f"Warning ({each.code}): {each.message}" for each in view.warnings[:_MOST_LINES]]
+    if len(view.warnings) > _MOST_LINES:
+        texts.append(f"And {wording.counted(len(view.warnings) - _MOST_LINES, 'more warning')}.")
     return ["\n".join(wrapped(text)) for text in texts]
 
 
@@ -50,35 +59,43 @@ def wrapped(text: str, indent: str = "") -> list[str]:
     return [indent + line for line in lines]
 
 
-def _sentences(found: list[findings.Finding], indent: str = "") -> list[str]:
-    return [line for finding in found for line in wrapped(finding.text, indent)]
+def _sentences(found: list[Statement], indent: str = "") -> list[str]:
+    return [line for statement in found for line in wrapped(statement.text, indent)]
 
 
-def _subject_lines(subject: Subject, study: Study, bar: str) -> Iterator[str]:
+def _subject_lines(subject: Subject, level: str, bar: str) -> Iterator[str]:
     yield from wrapped(f"{subject.name}: {wording.facts(subject)}")
-    if subject.effects:
+    if support.shows_indices(subject):
         yield ""
-        yield from _index_table(subject, f"{wording.level(study)} interval", bar)
+        yield from _index_table(subject, f"{level} interval", bar)
+        for kind in subject.extra_kinds:
+            yield ""
+            yield from _kind_table(subject, kind, f"{level} interval")
         yield ""
-    yield from _sentences(findings.about_subject(subject, study), "  ")
+    yield from _sentences(statements.about(subject, level), "  ")
 
 
 def _index_table(subject: Subject, interval: str, bar: str) -> Iterator[str]:
-    shown = subject.effects[:_MOST_LINES]
-    width = _column_width(["input", *(effect.name for effect in shown)])
-    last = "Shapley" if any(effect.shapley for effect in shown) else ""
-    yield from _row("input", width, f"  main {interval:>16}   total {interval:>16}  {last}")
-    for effect in shown:
-        ending = f"{wording.decimal(effect.shapley.value):>7}" if effect.shapley else None
-        cells = f"{_cells(effect.main)}  {_cells(effect.total)}  {ending or _bar(effect, bar)}"
-        yield from _row(effect.name, width, cells)
+    rows = [
+        (effect.name, f"{_cells(effect.main)}  {_cells(effect.total)}  {_bar(effect, bar)}")
+        for effect in subject.effects[:_MOST_LINES]
+    ]
+    yield from _table(("input", f"  main {interval:>16}   total {interval:>16}"), rows)
     if rest := subject.effects[_MOST_LINES:]:
         largest = wording.decimal(rest[0].larger.value)
         yield f"  and {len(rest):,} more, none with an index above {largest}"
 
 
-def _cells(index: Index) -> str:
-    return f"{wording.decimal(index.value):>6} {wording.span(index):>16}"
+def _kind_table(subject: Subject, kind: IndexKind, interval: str) -> Iterator[str]:
+    ranked = subject.ranked(kind)
+    rows = [(name, _cells(index, len(kind.title))) for name, index in ranked[:_MOST_LINES]]
+    yield from _table(("input", f"{kind.title:>6} {interval:>16}"), rows)
+    if rest := ranked[_MOST_LINES:]:
+        yield f"  and {len(rest):,} more, none above {wording.decimal(rest[0][1].value)}"
+
+
+def _cells(index: Interval, width: int = 6) -> str:
+    return f"{wording.decimal(index.value):>{max(width, 6)}} {wording.span(index):>16}"
 
 
 def _bar(effect: Effect, characters: str) -> str:
@@ -88,25 +105,60 @@ def _bar(effect: Effect, characters: str) -> str:
     return characters[0] * main + characters[1] * (total - main)
 
 
-def _overview_lines(study: Study) -> Iterator[str]:
-    shown = study.foremost(_MOST_LINES)
-    width = _column_width(["output", *(subject.name for subject in shown)])
-    yield wording.scope(study)
-    yield ""
-    yield from _row("output", width, " error  leading inputs (main, total)")
-    for subject in shown:
-        leaders = "  ".join(
-            f"{e.name} ({wording.decimal(e.main.value, 2)}, {wording.decimal(e.total.value, 2)})"
-            for e in subject.effects[:2]
-        )
-        cells = f"{subject.error:6.3f}  {leaders}" if leaders else "no indices"
-        yield from _row(subject.name, width, cells)
-    if len(study.subjects) > len(shown):
-        yield f"  and {wording.counted(len(study.subjects) - len(shown), 'more output')}"
+def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
+    shown, level = view.foremost(_MOST_LINES), wording.level(view)
+    yield wrapped(wording.scope(view))
+    rows = [(subject.name, _leading(subject)) for subject in shown]
+    lines = list(_table(("output", " error  leading inputs (main, total)"), rows))
+    if len(view.subjects) > len(shown):
+        lines.append(f"  and {wording.counted(len(view.subjects) - len(shown), 'more output')}")
+    yield lines
+    sound = [s for s in shown if support.shows_indices(s) and not s.has_failed_check]
+    for kind in dict.fromkeys(kind for subject in sound for kind in subject.extra_kinds):
+        rows = [(subject.name, _largest(subject, kind)) for subject in sound]
+        yield list(_table(("output", f" {kind.title}, largest first"), rows))
+    texts = [f"{s.name}: {s.recognised}" for s in sound if s.recognised]
+    texts += filter(None, (statements.under_law(subject, level) for subject in sound))
+    yield [line for text in texts for line in wrapped(text)]
 
 
-def _column_width(names: list[str]) -> int:
-    return min(max(cell_len(printable(name)) for name in names), _NAME_WIDTH)
+def _leading(subject: Subject) -> str:
+    if support.explains_nothing(subject):
+        return "nothing explained"
+    if not subject.effects:
+        return "no indices"
+    drivers = "  ".join(
+        f"{e.name} ({wording.decimal(e.main.value, 2)}, {wording.decimal(e.total.value, 2)})"
+        for e in support.drivers(subject)[:2]
+    )
+    return f"{support.error(subject):6.3f}  {drivers or 'none is clear'}"
+
+
+def _largest(subject: Subject, kind: IndexKind) -> str:
+    largest = subject.ranked(kind)[:3]
+    return " " + "  ".join(f"{name} ({wording.decimal(i.value, 2)})" for name, i in largest)
+
+
+def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
+    def cells(event: Subject) -> str:
+        estimate = event.exceedance.probability if event.exceedance else None
+        if estimate is None:
+            return f"{'none':>11}"
+        drivers = support.drivers(event)[:2] if support.shows_indices(event) else []
+        names = ", ".join(effect.name for effect in drivers)
+        return f"{wording.chance(estimate.value):>11} {wording.chance_span(estimate):>20}  {names}"
+
+    heading = f"probability {level + ' interval':>20}  leading inputs"
+    yield from _table(("event", heading), [(e.name, cells(e)) for e in events[:_MOST_LINES]])
+    if len(events) > _MOST_LINES:
+        yield f"  and {wording.counted(len(events) - _MOST_LINES, 'more event')}"
+
+
+def _table(heading: tuple[str, str], rows: list[tuple[str, str]]) -> Iterator[str]:
+    """Each row is a name and the text beside it."""
+    width = min(max(cell_len(printable(name)) for name, _ in (heading, *rows)), _NAME_WIDTH)
+    for name, cells in (heading, *rows):
+        yield from _row(name, width, cells)
 
 
 def _row(name: str, width: int, cells: str) -> list[str]:

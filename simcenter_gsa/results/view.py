@@ -1,200 +1,234 @@
-"""A result document arranged for showing: the terminal, the plots and the report all read this."""
+"""A result document parsed into the typed view that the terminal, plots and report read."""
 
 from __future__ import annotations
 
-import math
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-Entry = Mapping[str, Any]
+from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.kinds import KINDS, IndexKind
+from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.results.subject import (
+    Exceedance,
+    Histogram,
+    IndexList,
+    InputList,
+    Interval,
+    MeanCurve,
+    Reduction,
+    RouteFit,
+    RunSample,
+    Subject,
+)
 
+JsonObject = Mapping[str, Any]
 
-@dataclass(frozen=True)
-class Index:
-    value: float
-    low: float
-    high: float
-
-    @property
-    def error(self) -> float:
-        return max(self.high - self.value, self.value - self.low)
-
-
-@dataclass(frozen=True)
-class Effect:
-    """What one input, or one group, does to one output."""
-
-    position: int
-    name: str
-    main: Index
-    total: Index
-    shapley: Index | None
-
-    @property
-    def larger(self) -> Index:
-        """Total as a rule; but a correlated input can matter much and have a total of zero."""
-        return self.main if self.main.value > self.total.value else self.total
+_OF_INPUTS = [(kind, kind.key, kind.interval_key) for kind in KINDS if not kind.of_pairs]
+_OF_PAIRS = [(kind, kind.key, kind.interval_key) for kind in KINDS if kind.of_pairs]
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A scalar output, or a whole field with its components."""
+class Stopping(NamedTuple):
+    """How a study with a target error went."""
 
-    entry: Entry
-    inputs: Sequence[str]
-    components: Sequence[Entry] = ()
+    target: float | None
+    errors: Sequence[tuple[int, float | None]]
+    """After each batch, the runs so far and the estimated error."""
+    cause: Literal["target", "budget"] | None
+    runs_for_target: int | None
 
-    @property
-    def name(self) -> str:
-        return self.entry["name"]
 
-    @property
-    def deviation(self) -> float | None:
-        return deviation_of(self.entry)
+class ResultView:
+    """A whole result. Keys that an older file lacks read as empty."""
+
+    def __init__(self, document: JsonObject) -> None:
+        study, structure = document.get("study", {}), document.get("structure", {})
+        self.document = document
+        self.inputs = _input_list(document)
+        self.level: float = document["settings"]["confidenceLevel"]
+        self.rows: int = document.get("samples", 0)
+        self.warnings = [Notice(each["code"], each["message"]) for each in document["warnings"]]
+        self.structure: str = structure.get("description", "")
+        self.is_plain_sample = all(u["count"] >= self.rows for u in structure.get("units", ()))
+        self.outside_runs: float | None = document.get("inputLaw", {}).get("outsideRuns")
+        self.reduction = _reduction(document)
+        self.stopping = _stopping(study)
+        self.reused_runs: int = study.get("reusedAfterChange", 0)
+        self._unexplained_warning = " ".join(
+            each.message for each in self.warnings if each.code == "nothing-explained"
+        )
 
     @cached_property
-    def effects(self) -> list[Effect]:
-        """The inputs that have indices, the most important first."""
-        found = []
-        for position, name in enumerate(self.inputs):
-            main, total, shapley = (
-                index_of(self.entry, kind, position) for kind in ("main", "total", "shapley")
-            )
-            if main and total:
-                found.append(Effect(position, name, main, total, shapley))
-        return sorted(found, key=lambda effect: -effect.larger.value)
+    def outputs(self) -> list[Subject]:
+        """The scalar outputs and the components of fields."""
+        with collector_paused():
+            return [self._subject(entry) for entry in self.document["outputs"]]
 
-    @property
-    def curves(self) -> list[Entry]:
-        """The mean-response curves, in the order of `effects`."""
-        by_input = {curve["input"]: curve for curve in self.entry.get("curves", [])}
-        return [by_input[effect.name] for effect in self.effects if effect.name in by_input]
-
-    @property
-    def error(self) -> float:
-        return error_of(self.entry)
-
-    @property
-    def is_trusted(self) -> bool:
-        """False if the route that gave the answer fits poorly or breaks its assumptions."""
-        return self.entry.get("routes", {}).get(self.entry["method"], {}).get("trusted", True)
-
-    def pairs(self) -> list[tuple[str, str, Index]]:
-        """The second-order indices, the largest first."""
-        matrix = self.entry.get("secondOrder", [])
-        intervals = self.entry.get("secondOrderInterval")
-        found = [
-            (self.inputs[i], self.inputs[j], _index(value, intervals and intervals[i][j]))
-            for i, row in enumerate(matrix)
-            for j, value in enumerate(row)
-            if i < j and value is not None
-        ]
-        return sorted(found, key=lambda pair: -pair[2].value)
-
-
-class Study:
-    """A whole result."""
-
-    def __init__(self, document: Entry) -> None:
-        self.document = document
-        self.inputs: list[str] = document["inputs"]
-        self.level: float = document["settings"]["confidenceLevel"]
-        self._law = document.get("inputLaw", {"marginals": [], "dependence": []})
+    @cached_property
+    def fields(self) -> list[Subject]:
+        components: dict[str | None, list[Subject]] = defaultdict(list)
+        for entry, output in zip(self.document["outputs"], self.outputs, strict=True):
+            components[entry.get("field")].append(output)
+        fields = [self._subject(entry) for entry in self.document["aggregated"]]
+        for field in fields:
+            field.components = components[field.name]
+            for component in field.components if field.is_categorical else ():
+                component.label = component.name.removeprefix(f"{field.name}=")
+        return fields
 
     @cached_property
     def subjects(self) -> list[Subject]:
-        """Scalar outputs and fields, in the order of the outputs."""
-        wholes = {entry["name"]: entry for entry in self.document["aggregated"]}
-        components: dict[str, list[Entry]] = defaultdict(list)
-        found = []
-        for output in self.document["outputs"]:
-            field = output.get("field")
-            if field not in wholes:
-                found.append(Subject(output, self.inputs))
-                continue
-            if field not in components:
-                found.append(Subject(wholes[field], self.inputs, components[field]))
-            components[field].append(output)
-        return found + [Subject(wholes[n], self.inputs) for n in wholes if n not in components]
+        """Scalar outputs and whole fields, in the order of the outputs."""
+        whole = {component: field for field in self.fields for component in field.components}
+        return list(dict.fromkeys([*(whole.get(s, s) for s in self.outputs), *self.fields]))
+
+    @cached_property
+    def events(self) -> list[Subject]:
+        entries = self.document.get("events", [])
+        by_name = {each.name: each for each in (*self.outputs, *self.fields)} if entries else {}
+        events = [self._subject(entry) for entry in entries]
+        for event, entry in zip(events, entries, strict=True):
+            event.exceedance, event.parent = _exceedance(entry), by_name.get(entry["output"])
+        return events
 
     def foremost(self, count: int) -> list[Subject]:
-        """The subjects to show when not all fit: fields first, and outputs without indices last."""
+        """The subjects to show when not all fit.
+
+        Those with events come first, then fields; those without indices come last.
+        """
         if len(self.subjects) <= count:
             return self.subjects
         # Of very many outputs, the first few are likely to be neighbours that all look alike.
         stride = len(self.subjects) // count if len(self.subjects) > 5 * count else 1
-        ranked = sorted(
-            enumerate(self.subjects),
-            key=lambda item: (
-                not item[1].components,
-                not item[1].entry["method"],
-                item[0] % stride,
-            ),
+        asked = {event.parent for event in self.events}
+
+        def rank(item: tuple[int, Subject]) -> tuple[bool, bool, bool, int]:
+            place, subject = item
+            return subject not in asked, not subject.components, not subject.route, place % stride
+
+        return [subject for _, subject in sorted(enumerate(self.subjects), key=rank)[:count]]
+
+    def _subject(self, entry: JsonObject) -> Subject:
+        check, law = entry.get("check", {}), entry.get("underLaw")
+        histogram, runs = entry.get("histogram"), entry.get("runs")
+        return Subject(
+            name=entry["name"],
+            inputs=self.inputs,
+            mean=entry["mean"],
+            variance=entry["variance"],
+            runs_used=entry["samplesUsed"],
+            route=entry["method"],
+            reason=entry.get("reason", ""),
+            indices=_indices(entry),
+            pair_indices=_pair_indices(entry),
+            unexplained=entry.get("unexplained") or 0.0,
+            is_warned_unexplained=_is_named(entry["name"], self._unexplained_warning),
+            has_failed_check=not check.get("passed", True),
+            check_failures=check.get("failures", ()),
+            undetermined=entry.get("undetermined", ()),
+            fixable=entry.get("fixable"),
+            runs_to_halve=entry.get("runsToHalveIntervals"),
+            advice=entry.get("advice") or "",
+            error_parts=entry.get("errorParts") or {},
+            recognised=entry.get("recognised") or "",
+            log_of=entry.get("logOf"),
+            mean_under_law=_interval(law, "mean") if law else None,
+            deviation_under_law=_interval(law, "stdDev") if law else None,
+            curves_by_input={
+                each["input"]: MeanCurve(each["input"], each["x"], each["mean"], each["trend"])
+                for each in entry.get("curves", ())
+            },
+            histogram=_histogram(histogram) if histogram else None,
+            runs=_run_sample(runs) if runs else None,
+            routes={name: _route_fit(name, fit) for name, fit in entry.get("routes", {}).items()},
+            skipped_routes=entry.get("skippedRoutes", {}),
+            reduction=_reduction(entry),
+            length=entry.get("length"),
+            is_categorical=entry.get("categorical", False),
         )
-        return [subject for _, subject in ranked[:count]]
-
-    @cached_property
-    def members(self) -> list[set[str]]:
-        """The single inputs behind each entry of `inputs`."""
-        singles = {marginal["name"] for marginal in self._law["marginals"]}
-        return [{name} if name in singles else set(name.split(",")) for name in self.inputs]
-
-    @property
-    def has_groups(self) -> bool:
-        return any(len(group) > 1 for group in self.members)
-
-    @cached_property
-    def is_partition(self) -> bool:
-        """Whether each input is in exactly one entry of `inputs`, so that shares add up."""
-        covered = set().union(*self.members)
-        is_disjoint = len(covered) == sum(map(len, self.members))
-        return is_disjoint and all(m["name"] in covered for m in self._law["marginals"])
-
-    @cached_property
-    def entangled(self) -> list[list[str]]:
-        """Sets of dependent inputs. One that lies wholly inside a group changes no reading."""
-        return [
-            entry["inputs"]
-            for entry in self._law["dependence"]
-            if any(0 < len(g & set(entry["inputs"])) < len(entry["inputs"]) for g in self.members)
-        ]
 
 
-def index_of(entry: Entry, kind: str, position: int) -> Index | None:
-    """The `main`, `total` or `shapley` index of an output or a route."""
-    value = entry[kind][position] if kind in entry else None
-    if value is None:
-        return None
-    intervals = entry.get(f"{kind}Interval")
-    return _index(value, intervals and intervals[position])
+Study = ResultView
 
 
-def _index(value: float, interval: Sequence[float] | None) -> Index:
-    low, high = interval or (value, value)
-    return Index(value, low, high)
-
-
-def error_of(entry: Entry) -> float:
-    """The largest distance from an index to an end of its interval."""
-    distances = (
-        max(ends[1] - value, value - ends[0])
-        for kind in ("main", "total")
-        for value, ends in zip(entry[kind], entry[f"{kind}Interval"], strict=True)
-        if ends and value is not None
-    )
-    return max(distances, default=0.0)
-
-
-def means_by_label(curve: Entry) -> list[tuple[str, float]]:
-    return [
-        (x if isinstance(x, str) else f"{x:g}", mean)
-        for x, mean in zip(curve["x"], curve["mean"], strict=True)
-        if mean is not None
+def _input_list(document: JsonObject) -> InputList:
+    law = document.get("inputLaw", {"marginals": [], "dependence": []})
+    singles = {marginal["name"] for marginal in law["marginals"]}
+    # A file without `groups` has only the joined names to tell a group's members.
+    members = document.get("groups") or [
+        [name] if name in singles else name.split(",") for name in document["inputs"]
     ]
+    covered = set().union(*members)
+    return InputList(
+        names=document["inputs"],
+        members=members,
+        is_partition=len(covered) == sum(map(len, members)) and singles <= covered,
+        dependent=[
+            names
+            for names in (each["inputs"] for each in law["dependence"])
+            if any(0 < len(set(group) & set(names)) < len(names) for group in members)
+        ],
+        noise=document["settings"].get("noiseInput"),
+    )
 
 
-def deviation_of(entry: Entry) -> float | None:
-    return None if entry["variance"] is None else math.sqrt(max(entry["variance"], 0))
+def _index_list(values: Sequence[float | None], ends: Sequence[Any] | None) -> IndexList:
+    return IndexList(values, ends or [None] * len(values))
+
+
+def _indices(entry: JsonObject) -> dict[IndexKind, IndexList]:
+    return {
+        kind: _index_list(entry[key], entry.get(interval_key))
+        for kind, key, interval_key in _OF_INPUTS
+        if key in entry
+    }
+
+
+def _pair_indices(entry: JsonObject) -> dict[IndexKind, list[IndexList]]:
+    return {
+        kind: list(map(_index_list, entry[key], entry.get(interval_key, [None] * len(entry[key]))))
+        for kind, key, interval_key in _OF_PAIRS
+        if key in entry
+    }
+
+
+def _interval(holder: JsonObject, key: str) -> Interval | None:
+    return Interval.of(holder[key], holder.get(f"{key}Interval"))
+
+
+def _histogram(entry: JsonObject) -> Histogram:
+    return Histogram(entry["edges"], entry["counts"], entry.get("of"))
+
+
+def _run_sample(entry: JsonObject) -> RunSample:
+    return RunSample(entry["output"], entry.get("predicted", ()), entry.get("inputs", {}))
+
+
+def _route_fit(name: str, entry: JsonObject) -> RouteFit:
+    errors = entry.get("estimatedError"), entry.get("heldOutError")
+    return RouteFit(name, _indices(entry), entry.get("trusted", True), *errors, entry)
+
+
+def _reduction(holder: JsonObject) -> Reduction | None:
+    pca = holder.get("pca")
+    return Reduction(pca["components"], pca["varianceKept"]) if pca else None
+
+
+def _exceedance(entry: JsonObject) -> Exceedance:
+    side: Literal["above", "below"] = "above" if "above" in entry else "below"
+    probability = _interval(entry, "probability")
+    return Exceedance(entry["output"], side, entry[side], probability, entry.get("runsBeyond"))
+
+
+def _stopping(study: JsonObject) -> Stopping | None:
+    errors = [(batch["runs"], batch["estimatedError"]) for batch in study.get("batches", ())]
+    if not errors:
+        return None
+    target, more = study.get("targetError"), study.get("runsForTarget")
+    return Stopping(target, errors, study.get("stopped"), more)
+
+
+def _is_named(name: str, message: str) -> bool:
+    return name in message and bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", message))

@@ -105,3 +105,100 @@ def many(input_count, output_count):
     shares = np.random.default_rng(0).dirichlet([0.3] * input_count, output_count).tolist()
     outputs = [output(f"y{n}", row) for n, row in enumerate(shares, 1)]
     return document([f"x{n}" for n in range(1, input_count + 1)], outputs)
+
+
+def event(of, probability, *, side="above", limit=4.0, **more):
+    interval = None if probability is None else [0.75 * probability, min(1.3 * probability, 1)]
+    entry = output(f"{of} {'>' if side == 'above' else '<'} {limit:g}", [0.1, 0.02, 0.0])
+    return {
+        **entry,
+        **estimate([0.1, 0.02, 0.0], [0.97, 0.85, 0.3], error=0.03),
+        **{"output": of, side: limit, "runsBeyond": 7},
+        **{"probability": probability, "probabilityInterval": interval},
+        **more,
+    }
+
+
+def limit_state(inputs=("load", "span", "soil"), name="drift", runs=150):
+    """y = 2 a + b, plus 0.5 on clay, with an event and all else that a study can add."""
+    rng = np.random.default_rng(0)
+    a, b, is_clay = rng.normal(size=runs), rng.normal(size=runs), rng.random(runs) < 0.5
+    y = 2 * a + b + 0.5 * is_clay
+    counts, edges = np.histogram(y, 20)
+    x = np.linspace(-2.5, 2.5, 11)
+
+    def curves(*means):
+        trends, xs = ("rising", "rising", "categories"), (x.tolist(), x.tolist(), ["sand", "clay"])
+        return [
+            {"input": each, "x": list(at), "mean": np.ravel(mean).tolist(), "trend": trend}
+            for each, at, mean, trend in zip(inputs, xs, means, trends, strict=True)
+        ]
+
+    delta = estimate([0.52, 0.17, 0.04])
+    columns = a.tolist(), b.tolist(), np.where(is_clay, "clay", "sand").tolist()
+    entry = output(
+        name,
+        [0.79, 0.198, 0.012],
+        error=0.017,
+        mean=0.25,
+        delta=delta["main"],
+        deltaInterval=delta["mainInterval"],
+        fixable=[],
+        runsToHalveIntervals=4000,
+        advice="Declaring the distributions would narrow the intervals most.",
+        errorParts={"sampling": 0.24, "remainder": 0.05, "inputLaw": 0.7, "integration": 0.01},
+        check={"passed": True, "failures": []},
+        undetermined=[],
+        underLaw={
+            **{"mean": 0.9, "meanInterval": [0.85, 0.95]},
+            **{"stdDev": 1.5, "stdDevInterval": [1.4, 1.6]},
+        },
+        curves=curves(2 * x + 0.25, x + 0.25, [0, 0.5]),
+        histogram={"edges": edges.tolist(), "counts": counts.tolist()},
+        runs={
+            "output": y.tolist(),
+            "predicted": (y + rng.normal(0, 0.2, runs)).tolist(),
+            "inputs": dict(zip(inputs, columns, strict=True)),
+        },
+        routes={"pce": estimate([0.79, 0.198, 0.012]), "later": estimate([0.8, 0.2, 0.0])},
+    )
+    along = curves(np.exp(2 * x - 6), np.exp(x - 5), [0.004, 0.0098])
+    errors = {32: None, 64: 0.11, 128: 0.05, 256: 0.03, 1000: 0.017}
+    found = document(
+        inputs,
+        [entry],
+        singles=inputs,
+        groups=[[each] for each in inputs],
+        events=[event(name, 0.0069, curves=along)],
+        structure={
+            "description": "The table holds 500 points, each run on both soils.",
+            "distinctRuns": 1000,
+            "units": [{"inputs": list(inputs[:2]), "count": 500}],
+        },
+        study={
+            "targetError": 0.02,
+            "batches": [{"runs": n, "estimatedError": error} for n, error in errors.items()],
+            "stopped": "target",
+            "runsForTarget": None,
+            "reusedAfterChange": 64,
+        },
+    )
+    found["inputLaw"]["outsideRuns"] = 0.03
+    return found
+
+
+def text_outcome(shares=(("valid", 0.69), ("failed", 0.31))):
+    along = {"input": "a", "x": [0, 0.5, 1], "mean": [0, 0.2, 0.9], "trend": "rising"}
+    labels = [
+        output(f"status={label}", [0.6, 0.2], [0.8, 0.4], field="status", mean=p, curves=[along])
+        for label, p in shares
+    ]
+    whole = output(
+        "status",
+        [0.6, 0.2],
+        [0.8, 0.4],
+        length=len(labels),
+        categorical=True,
+        recognised="The output is a flag with a sharp boundary.",
+    )
+    return document("ab", labels, aggregated=[whole])

@@ -6,13 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jsonschema import Draft202012Validator
 
+from simcenter_gsa.core.kinds import KINDS
 from simcenter_gsa.core.shipped import shipped_folder
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.results import reading
 from simcenter_gsa.results.conformance import check_document
 from simcenter_gsa.results.report import notebook_table, page
 from simcenter_gsa.results.result import Result, load
-from simcenter_gsa.results.view import Study
+from simcenter_gsa.results.view import ResultView
 from tests.results import documents
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -33,7 +34,7 @@ def test_the_stored_sample_of_version_1_still_loads_and_shows():
     result = load(STORED / "result-1.json")
     frame = result.to_frame().set_index(["output", "input"])
     assert frame.loc[("sum", "b"), "main"] == pytest.approx(0.8, abs=0.02)
-    assert "b matters most to sum" in page(Study(result.document))
+    assert "b matters most to sum" in page(ResultView(result.document))
 
 
 def test_the_stored_error_of_version_1_gives_its_message():
@@ -51,6 +52,11 @@ def test_the_schema_is_valid_and_describes_every_key():
             yield from undescribed(rule.get("items", rule))
 
     assert [k for part in (SCHEMA, *SCHEMA["$defs"].values()) for k in undescribed(part)] == []
+
+
+def test_the_schema_has_every_kind_of_index():
+    keys = {key for kind in KINDS for key in (kind.key, kind.interval_key)}
+    assert keys <= SCHEMA["$defs"]["estimate"]["properties"].keys()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -88,6 +94,25 @@ def test_one_bad_component_among_many_is_found(tmp_path):
     assert "/outputs/321/totalInterval/1/1" in refusal(tmp_path, json.dumps(document)).message
 
 
+@pytest.mark.parametrize(
+    ("path", "place"),
+    [
+        (["groups"], "/groups"),
+        (["outputs", 0, "delta"], "/outputs/0/delta"),
+        (["events", 0, "totalInterval"], "/events/0/totalInterval"),
+        (["events", 0, "curves", 1, "x"], "/events/0/curves/1"),
+        (["outputs", 0, "histogram", "counts"], "/outputs/0/histogram"),
+        (["outputs", 0, "runs", "inputs", "span"], "/outputs/0/runs"),
+    ],
+)
+def test_an_array_that_is_too_short_is_refused(path, place, tmp_path):
+    array = document = documents.limit_state()
+    for key in path:
+        array = array[key]
+    array.pop()
+    assert f"at {place}," in refusal(tmp_path, json.dumps(document)).message
+
+
 def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     assert refusal(tmp_path, '{"formatVersion": 2}').code == "newer-result"
 
@@ -114,8 +139,12 @@ def places_in(value):
 @st.composite
 def edited_documents(draw):
     """Equal outputs, so that a check of only one of them could miss the edit."""
-    document = documents.field(4, "abcdef")
-    document["outputs"] += [documents.scalar()["outputs"][0] for _ in range(2)]
+    if draw(st.booleans()):
+        document = documents.field(4, "abcdef")
+        document["outputs"] += [documents.scalar()["outputs"][0] for _ in range(2)]
+    else:
+        document = documents.limit_state(runs=4)
+        document["outputs"] += documents.limit_state(runs=4)["outputs"]
     holder, key = draw(st.sampled_from(list(places_in(document))))
     values = [None, True, -1, 0, 1.5, -1.5, 1e308, "x", [], [None], [[1, 2]], {}, "remove"]
     holder[key] = draw(st.sampled_from(values))
@@ -124,7 +153,7 @@ def edited_documents(draw):
     return document
 
 
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(edited_documents())
 def test_the_quick_check_agrees_with_jsonschema_and_what_passes_can_be_shown(document):
     is_valid = Draft202012Validator(SCHEMA).is_valid(document)
@@ -134,6 +163,6 @@ def test_the_quick_check_agrees_with_jsonschema_and_what_passes_can_be_shown(doc
         assert not is_valid or "one entry for each" in str(error) or "in length" in str(error)
         return
     assert is_valid
-    assert "</html>" in page(Study(document))
-    assert "</table>" in notebook_table(Study(document))
-    assert "main" in repr(Result(document))
+    assert "</html>" in page(ResultView(document))
+    assert "</table>" in notebook_table(ResultView(document))
+    assert "runs" in repr(Result(document))

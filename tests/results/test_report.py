@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from simcenter_gsa.results.report import page
-from simcenter_gsa.results.view import Study
+from simcenter_gsa.results.view import ResultView
 from tests.results import documents
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -18,6 +18,9 @@ PAGES = {
     "scalar": documents.scalar(documents.AWKWARD_NAMES, SCRIPT_NAME),
     "field": documents.field(50, documents.AWKWARD_NAMES, SCRIPT_NAME),
     "long": documents.scalar([f"{LONG_NAME}{n}" for n in range(6)], LONG_NAME),
+    "event": documents.limit_state(documents.AWKWARD_NAMES[:3], SCRIPT_NAME),
+    "long-event": documents.limit_state([f"{LONG_NAME}{n}" for n in range(3)], LONG_NAME),
+    "text": documents.text_outcome(),
     "table": documents.many(100, 20),
     "strips": documents.many(30, 500),
 }
@@ -43,7 +46,7 @@ addEventListener("load", () => {{
 
 
 def report_of(document):
-    return page(Study(document))
+    return page(ResultView(document))
 
 
 @pytest.fixture(scope="module")
@@ -103,10 +106,50 @@ def test_the_sentences_and_warnings_come_before_the_pictures():
     text = report_of(documents.scalar())
     parts = [
         *("a matters most to y", "3 runs of y failed.", "Share of the variance"),
-        *("along each input", "Shapley effects", "Interactions of pairs", "Routes side by side"),
+        *("along each input", "Shapley effect", "Interactions of pairs", "Routes side by side"),
         *("not to be trusted here", "no pick-and-freeze design", "How to read", "seed: 0"),
     ]
     assert sorted(parts, key=text.index) == parts
+
+
+def test_a_limit_state_study_shows_its_event_and_its_runs():
+    text = html.unescape(report_of(documents.limit_state()))
+    parts = [
+        *("is 0.0069 (about 1 in 140)", "each run on both soils", "Grey dots are 150"),
+        *("Borgonovo's delta", "Histogram of drift", "Predicted against true", "later <code>"),
+        *("Probability of drift > 4 along", "How the error fell", "500 independent settings"),
+    ]
+    assert sorted(parts, key=text.index) == parts
+
+
+def test_a_limit_is_drawn_where_it_lies():
+    document = documents.limit_state()
+    entry = document["outputs"][0]
+    entry["histogram"] = {"edges": [0, 1, 2], "counts": [3, 1]}
+    del entry["underLaw"]
+    # The axis runs from 0 to the limit, 4, with a margin of 2% at each end.
+    assert f'"line limit" d="M{102 / 1.04:.2f} 0v100"' in report_of(document)
+
+
+def test_labels_are_not_drawn_as_steps():
+    text = report_of(documents.text_outcome())
+    assert "Along the field" not in text
+    assert "Probability of status=failed along each input" in text
+
+
+def test_wrongly_paired_outputs_get_no_bars_and_no_tags():
+    entry = documents.output("y", [0.0, 0.0], unexplained=0.99, fixable=["a"])
+    text = report_of(documents.document("ab", [entry]))
+    assert "explain nothing of y" in text
+    assert 'class="bars"' not in text
+    assert 'class="tag"' not in text
+
+
+def test_a_study_with_every_picture_gives_a_small_page():
+    document = documents.limit_state()
+    document["outputs"] = [{**document["outputs"][0], "name": f"y{n}"} for n in range(40)]
+    document["events"] = [{**document["events"][0], "output": f"y{n}"} for n in range(40)]
+    assert len(report_of(document)) < 500_000
 
 
 def test_each_of_several_outputs_has_its_sentence_in_the_summary():

@@ -1,0 +1,237 @@
+"""The types in which the writers see an output, a field or an event."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+from simcenter_gsa.core.kinds import KINDS, MAIN, TOTAL, IndexKind
+
+BASIC_KINDS = tuple(kind for kind in KINDS if not kind.optional)
+
+
+class Interval(NamedTuple):
+    """An estimate with the ends of its confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, value: float | None, ends: Sequence[float] | None) -> Interval | None:
+        return None if value is None else cls(value, *(ends or (value, value)))
+
+    @property
+    def error(self) -> float:
+        return max(self.high - self.value, self.value - self.low)
+
+
+class IndexList(NamedTuple):
+    """One kind of index for every input, with None where there is no index."""
+
+    values: Sequence[float | None]
+    ends: Sequence[Sequence[float] | None]
+
+    def at(self, position: int) -> Interval | None:
+        return Interval.of(self.values[position], self.ends[position])
+
+
+@dataclass(frozen=True, eq=False)
+class InputList:
+    """The inputs, or the groups of inputs, that every list of indices follows."""
+
+    names: Sequence[str]
+    members: Sequence[Sequence[str]]
+    """The single inputs behind each name."""
+    is_partition: bool
+    """Whether each input is behind exactly one name, so that shares add up."""
+    dependent: Sequence[Sequence[str]]
+    """Sets of dependent inputs, but for those that lie wholly inside a group."""
+    noise: str | None
+    """The input that is a random generator's seed."""
+
+    @property
+    def has_groups(self) -> bool:
+        return any(len(group) > 1 for group in self.members)
+
+
+class Effect(NamedTuple):
+    """What one input, or one group, does to one subject."""
+
+    position: int
+    name: str
+    main: Interval
+    total: Interval
+
+    @property
+    def larger(self) -> Interval:
+        """Total as a rule; but a correlated input can matter much and have a total of zero."""
+        return Interval(*map(max, self.main, self.total))
+
+
+class Pair(NamedTuple):
+    first: str
+    second: str
+    share: Interval
+
+
+class MeanCurve(NamedTuple):
+    """The mean of a subject along one input."""
+
+    input: str
+    x: Sequence[Any]
+    mean: Sequence[float | None]
+    trend: str
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.trend == "categories" or any(isinstance(x, str) for x in self.x)
+
+    @property
+    def by_label(self) -> list[tuple[str, float]]:
+        points = zip(self.x, self.mean, strict=True)
+        return [(label_of(x), mean) for x, mean in points if mean is not None]
+
+
+class Histogram(NamedTuple):
+    edges: Sequence[float]
+    counts: Sequence[int]
+    extreme: str | None
+    """For a field, `maximum` or `minimum`: what was counted of each run."""
+
+
+class RunSample(NamedTuple):
+    """A few of the runs, with their held-out predictions if a surrogate made any."""
+
+    output: Sequence[float]
+    predicted: Sequence[float | None]
+    inputs: Mapping[str, Sequence[Any]]
+
+
+class Reduction(NamedTuple):
+    components: int
+    variance_kept: float
+
+
+class RouteFit(NamedTuple):
+    name: str
+    indices: Mapping[IndexKind, IndexList]
+    is_trusted: bool
+    error: float | None
+    held_out_error: float | None
+    diagnostics: Mapping[str, Any]
+
+
+class Exceedance(NamedTuple):
+    """What an event asks, and how likely it is."""
+
+    output: str
+    side: Literal["above", "below"]
+    limit: float
+    probability: Interval | None
+    runs_beyond: int | None
+
+
+@dataclass(eq=False)
+class Subject:
+    """Whatever has indices: an output, a whole field, one of its components, or an event."""
+
+    name: str
+    inputs: InputList
+    mean: float | None
+    variance: float | None
+    runs_used: int
+    route: str | None
+    reason: str
+    indices: Mapping[IndexKind, IndexList]
+    pair_indices: Mapping[IndexKind, Sequence[IndexList]]
+    unexplained: float
+    is_warned_unexplained: bool
+    """Whether the warning `nothing-explained` names it."""
+    has_failed_check: bool
+    check_failures: Sequence[str]
+    undetermined: Sequence[str]
+    fixable: Sequence[str] | None
+    """As the file has it; `support.fixable` is what may be shown."""
+    runs_to_halve: int | None
+    advice: str
+    error_parts: Mapping[str, float]
+    recognised: str
+    log_of: str | None
+    mean_under_law: Interval | None
+    deviation_under_law: Interval | None
+    curves_by_input: Mapping[str, MeanCurve]
+    histogram: Histogram | None
+    runs: RunSample | None
+    routes: Mapping[str, RouteFit]
+    skipped_routes: Mapping[str, str]
+    reduction: Reduction | None
+    length: int | None
+    is_categorical: bool
+    """A text outcome: its components are the indicators of its labels."""
+    components: Sequence[Subject] = ()
+    label: str | None = None
+    """On a component of a text outcome, the label that it indicates."""
+    exceedance: Exceedance | None = None
+    parent: Subject | None = None
+    """On an event, the output or field that it is about."""
+
+    @property
+    def deviation(self) -> float | None:
+        return None if self.variance is None else math.sqrt(max(self.variance, 0))
+
+    @property
+    def is_indicator(self) -> bool:
+        """Whether its mean is a probability."""
+        return self.exceedance is not None or self.label is not None
+
+    @property
+    def fit(self) -> RouteFit | None:
+        """The route that gave the answer."""
+        return self.routes.get(self.route or "")
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        """The inputs that have indices, the most important first."""
+        found = [
+            Effect(position, name, main, total)
+            for position, name in enumerate(self.inputs.names)
+            if (main := self.indices[MAIN].at(position))
+            and (total := self.indices[TOTAL].at(position))
+        ]
+        return sorted(found, key=lambda effect: -max(effect.main.value, effect.total.value))
+
+    @property
+    def curves(self) -> list[MeanCurve]:
+        """The mean curves, in the order of `effects`."""
+        names = (name for e in self.effects for name in self.inputs.members[e.position])
+        return [self.curves_by_input[n] for n in dict.fromkeys(names) if n in self.curves_by_input]
+
+    @property
+    def extra_kinds(self) -> list[IndexKind]:
+        """The kinds of index for single inputs that it has beyond main and total."""
+        return [kind for kind in self.indices if kind.optional and self.ranked(kind)]
+
+    def ranked(self, kind: IndexKind) -> list[tuple[str, Interval]]:
+        """The inputs that have an index of this kind, the largest first."""
+        names = self.inputs.names if kind in self.indices else ()
+        found = [(name, i) for at, name in enumerate(names) if (i := self.indices[kind].at(at))]
+        return sorted(found, key=lambda item: -item[1].value)
+
+    def pairs(self, kind: IndexKind) -> list[Pair]:
+        """The pairs that have an index of this kind, the largest first."""
+        names = self.inputs.names
+        found = [
+            Pair(names[i], names[j], share)
+            for i, row in enumerate(self.pair_indices.get(kind, ()))
+            for j in range(i + 1, len(names))
+            if (share := row.at(j))
+        ]
+        return sorted(found, key=lambda pair: -pair.share.value)
+
+
+def label_of(level: str | float) -> str:
+    return level if isinstance(level, str) else f"{level:g}"
