@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
+from simcenter_gsa.results import support
 from simcenter_gsa.results.subject import BASIC_KINDS, Interval, MeanCurve, Subject, label_of
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
@@ -95,6 +96,10 @@ def kinds_in(subjects: Sequence[Subject]) -> list[IndexKind]:
 def heat_map(subjects: Sequence[Subject], most_inputs: int) -> HeatMap:
     inputs = subjects[0].inputs.names
     tables = {kind: index_table(subjects, kind, len(inputs)).T for kind in kinds_in(subjects)}
+    # A heat map has no intervals, so it cannot show that these numbers mean nothing.
+    is_void = [each.has_failed_check or support.explains_nothing(each) for each in subjects]
+    for table in tables.values():
+        table[:, is_void] = np.nan
     # An input that drives a single output must not lose its place to a mild effect on all.
     importance = np.nan_to_num(np.fmax(*(tables[kind] for kind in BASIC_KINDS)))
     chosen = np.argsort(-importance.max(axis=1), kind="stable")[:most_inputs]

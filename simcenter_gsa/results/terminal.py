@@ -141,11 +141,14 @@ def _largest(subject: Subject, kind: IndexKind) -> str:
 
 def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
     def cells(event: Subject) -> str:
-        estimate = event.exceedance.probability if event.exceedance else None
-        if estimate is None:
-            return f"{'none':>11}"
+        if event.exceedance is None or (estimate := event.exceedance.probability) is None:
+            return f"{'unknown':>11}"
         drivers = support.drivers(event)[:2] if support.shows_indices(event) else []
         names = ", ".join(effect.name for effect in drivers)
+        if not support.is_trusted(event):
+            names += " (not to be trusted)"
+        elif event.exceedance.runs_beyond == 0:
+            names += " (extrapolated)"
         return f"{wording.chance(estimate.value):>11} {wording.chance_span(estimate):>20}  {names}"
 
     heading = f"probability {level + ' interval':>20}  leading inputs"

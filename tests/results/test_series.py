@@ -67,3 +67,10 @@ def test_a_wild_run_is_counted_and_kept_off_the_scale():
 def test_an_output_with_an_event_is_among_those_shown():
     document = documents.many(3, 40) | {"events": [documents.event("y39", 0.1)]}
     assert ResultView(document).foremost(4)[0].name == "y39"
+
+
+def test_the_heat_map_leaves_out_numbers_that_mean_nothing():
+    doubts = [{}, {"unexplained": 1.0}, {"check": {"passed": False}}]
+    entries = [documents.output("y", [0.01], **doubt) for doubt in doubts]
+    shown = series.heat_map(ResultView(documents.document("a", entries)).subjects, 5)
+    np.testing.assert_allclose(shown.values[MAIN], [[0.01, np.nan, np.nan]])

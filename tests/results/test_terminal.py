@@ -96,3 +96,9 @@ def test_delta_events_and_the_declared_law_show_with_few_outputs_and_with_many(c
 def test_a_logarithm_is_called_one():
     entry = documents.output("log(y)", [1.0], logOf="y")
     assert shown(documents.document("a", [entry])).startswith("log(y): natural logarithm of y")
+
+
+def test_the_table_of_many_events_marks_extrapolation():
+    document = documents.limit_state()
+    document["events"] = [documents.event("drift", 0.01, runsBeyond=n) for n in range(5)]
+    assert shown(document).count("(extrapolated)") == 1
