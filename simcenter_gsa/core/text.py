@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
+from simcenter_gsa.core.events import Notice
 from simcenter_gsa.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
@@ -55,6 +56,14 @@ def decode(data: bytes, path: Path, expected: Iterable[str] = ()) -> tuple[str, 
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     _refuse_binary(text, path)
     return text, encoding
+
+
+def code_page_notice(source: Path | str, encoding: str) -> Notice:
+    return Notice(
+        "encoding-guessed",
+        f"{source} is not UTF-8 and was read as {encoding}. Numbers are not affected; if names "
+        "look wrong, save it as UTF-8.",
+    )
 
 
 def _refuse_binary(text: str, path: Path) -> None:

@@ -12,7 +12,7 @@ from scipy.stats import sampling
 
 from simcenter_gsa.inputs.distributions import NoSuchDistribution, discrete
 from simcenter_gsa.inputs.families import Family
-from simcenter_gsa.inputs.marginals import Continuous, Marginal
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
 
 # A discrete law is listed this far on each side of its median, if that leaves out no more than
 # `_UNLISTED_SHARE`: SciPy's own search for a quantile may never end in a long tail.
@@ -20,9 +20,12 @@ _LISTED_STEPS = 100_000
 _UNLISTED_SHARE = 1e-4
 # The analysis keeps a table of values by values for a discrete input.
 _MOST_DISCRETE_VALUES = 500
+# Counting a law as continuous shifts its levels by half a step.
+_LARGEST_CONTINUOUS_STEP = 0.01
 _NEGLIGIBLE_PROBABILITY = 1e-12
 _CHECKED_LEVELS = np.array([0.001, 0.05, 0.25, 0.5, 0.75, 0.95, 0.999])
 _LEVEL_TOLERANCE = 1e-6
+_TAIL_LEVEL = 1e-8
 _ALIASES = {"reciprocal": "loguniform"}
 
 
@@ -51,7 +54,12 @@ def marginal_from_scipy(law: Any) -> Marginal:
     if family is None:
         return _custom(law, ppf, law.logpdf)
     if type(family)._ppf is stats.rv_continuous._ppf:
-        return _interpolated(law, median.item()) or _custom(law, ppf, law.logpdf)
+        # A periodic density, such as von Mises', needs the range that holds its probability.
+        return (
+            _interpolated(law, median.item(), law.support())
+            or _interpolated(law, median.item(), tuple(ppf([_TAIL_LEVEL, 1 - _TAIL_LEVEL])))
+            or _custom(law, ppf, law.logpdf)
+        )
     name = str(family.name)
     if type(family) is type(getattr(stats, name, None)):
         return Continuous(_ALIASES.get(name, name), _parameters(law))
@@ -76,8 +84,21 @@ def _from_counts(law: Any, ppf: Any, median: float) -> Marginal:
     table = discrete(values, np.where(weights > _NEGLIGIBLE_PROBABILITY, weights, 0))
     if len(table.values) <= _MOST_DISCRETE_VALUES:
         return table
+    if table.weights.max() > _LARGEST_CONTINUOUS_STEP:
+        return _with_pooled_tail(table)
     mean, deviation = table.moments()
     return _defined_by(law, table.ppf, table.cdf, law.logpmf, (mean, deviation**2))
+
+
+def _with_pooled_tail(law: Discrete) -> Discrete:
+    """Keep the likeliest values, and let evenly spaced quantiles stand for the others."""
+    count = _MOST_DISCRETE_VALUES // 2
+    kept, pooled = np.split(np.argsort(-law.weights, kind="stable"), [count])
+    tail = discrete(law.values[pooled], law.weights[pooled])
+    values = np.append(law.values[kept], tail.ppf((np.arange(count) + 0.5) / count))
+    return discrete(
+        values, np.append(law.weights[kept], [law.weights[pooled].sum() / count] * count)
+    )
 
 
 def _custom(law: Any, ppf: Any, logpdf: Any) -> Continuous:
@@ -85,7 +106,7 @@ def _custom(law: Any, ppf: Any, logpdf: Any) -> Continuous:
     return _defined_by(law, ppf, law.cdf, logpdf, (float(law.mean()), float(variance)))
 
 
-def _interpolated(law: Any, median: float) -> Continuous | None:
+def _interpolated(law: Any, median: float, domain: tuple[float, ...]) -> Continuous | None:
     """Tabulate a law without a quantile function, for which SciPy seeks a root at every point.
 
     None if the table misses the law, as it does where the density has a pole or a gap.
@@ -94,7 +115,7 @@ def _interpolated(law: Any, median: float) -> Continuous | None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             table = sampling.NumericalInversePolynomial(
-                law, center=median, domain=law.support(), random_state=0
+                law, center=median, domain=domain, random_state=0
             )
     except sampling.UNURANError:
         return None

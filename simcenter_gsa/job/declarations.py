@@ -16,6 +16,7 @@ import numpy as np
 
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.limits import MAX_INPUTS, check_limit
+from simcenter_gsa.core.text import code_page_notice
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs import distributions as laws
 from simcenter_gsa.inputs.declared import DeclaredLaw
@@ -62,7 +63,7 @@ def is_job_file(path: Path) -> bool:
     """Whether a file is meant as JSON, and not as SALib's parameters."""
     if path.suffix.lower() == ".json":
         return True
-    return read_text(path, "file of distributions")[0].lstrip()[:1] in "{["
+    return read_text(path, "file of distributions")[0].lstrip().startswith(("{", "["))
 
 
 def _from_job_file(path: Path) -> Declaration:
@@ -143,7 +144,11 @@ class _Parameter:
 def _from_parameter_file(path: Path) -> Declaration:
     """A line holds a name, the numbers, and perhaps a group and a family."""
     parameters: list[_Parameter] = []
-    for number, line in enumerate(read_text(path, "parameter file")[0].splitlines(), start=1):
+    findings = Findings(str(path))
+    text, encoding = read_text(path, "parameter file")
+    if not encoding.startswith("utf"):
+        findings.notices.append(code_page_notice(path, encoding))
+    for number, line in enumerate(text.splitlines(), start=1):
         cells = _cells(line)
         if not cells or cells[0].startswith("#"):
             continue
@@ -160,7 +165,7 @@ def _from_parameter_file(path: Path) -> Declaration:
                 f"takes it for a group's name. Write 'NA {group}' to state the distribution.",
             )
         parameters.append(_Parameter(f"Line {number}", cells[0], values[:count], group, family))
-    return _from_parameters(parameters, Findings(str(path)))
+    return _from_parameters(parameters, findings)
 
 
 def _cells(line: str) -> list[str]:

@@ -103,21 +103,20 @@ def _widen(table: Table, request: Request, inputs: list[int], outputs: Sequence[
     others = [column for column in others if column not in outputs]
     keys = inputs or [c for c in variables if c not in outputs]
     run = _runs(table, ids, keys, step)
-    first_rows = np.unique(run, return_index=True)[1]
-    if not outputs or table.rows < _LEAST_FILLED_SHARE * len(first_rows) * len(steps):
+    runs = int(run.max()) + 1
+    if not outputs or table.rows < _LEAST_FILLED_SHARE * runs * len(steps):
         raise InputError(
             "steps-differ",
-            f"{table.source} gives {len(first_rows):,} runs and {len(steps):,} values of "
+            f"{table.source} gives {runs:,} runs and {len(steps):,} values of "
             f"{table.title(along)} in {table.rows:,} rows, with {len(outputs)} outputs. Give all "
             "runs the same steps, and add a 'run' column or name the inputs and the outputs.",
         )
-    check_size(table.source, len(first_rows), len(steps) * len(outputs))
-    kept = _fixed_columns(table, others, inputs, first_rows[run])
-    parts = [table.part(kept, first_rows)]
+    check_size(table.source, runs, len(steps) * len(outputs))
+    parts = [_one_row_per_run(table, others, inputs, run)]
     for column in outputs:
         if column in table.texts:
             raise not_numbers(table, column)
-        values = np.full((len(first_rows), len(steps)), np.nan)
+        values = np.full((runs, len(steps)), np.nan)
         values[run, step] = table.values[:, column]
         name = table.name(column)
         parts.append(
@@ -125,9 +124,9 @@ def _widen(table: Table, request: Request, inputs: list[int], outputs: Sequence[
         )
         parts[-1].blocks = {name: range(len(steps))} if len(steps) > 1 else {}
     table.assumed["along"] = {"column": table.name(along), "steps": steps}
-    if absent := len(first_rows) * len(steps) - table.rows:
+    if absent := runs * len(steps) - table.rows:
         message = (
-            f"{table.source} has no row for {absent:,} of the steps of its {len(first_rows):,} "
+            f"{table.source} has no row for {absent:,} of the steps of its {runs:,} "
             "runs. These count as missing values."
         )
         table.notices.append(Notice("steps-missing", message))
@@ -141,7 +140,7 @@ def _steps(table: Table, column: int) -> tuple[list[float] | list[str], np.ndarr
             raise not_numbers(table, column)
         cells = [cell.strip() for cell in table.texts[column]]
         steps, step = list(dict.fromkeys(cells)), _codes(table, column)
-        is_empty = np.array(cells) == ""
+        is_empty = _are_empty(cells)
     else:
         values, step = np.unique(table.values[:, column], return_inverse=True)
         steps, is_empty = values.tolist(), ~np.isfinite(table.values[:, column])
@@ -173,20 +172,31 @@ def _runs(table: Table, ids: Sequence[int], keys: Sequence[int], step: np.ndarra
     return _combined(point, turn)
 
 
-def _fixed_columns(
-    table: Table, columns: Sequence[int], inputs: Sequence[int], first_row: np.ndarray
-) -> list[int]:
-    """The columns that have one value in each run, as an input must."""
-    varying = []
+def _one_row_per_run(
+    table: Table, columns: Sequence[int], inputs: Sequence[int], run: np.ndarray
+) -> Table:
+    """The columns that have one value in each run, as an input must. Empty cells do not count."""
+    first_rows = np.unique(run, return_index=True)[1]
+    parts, varying = [table.part([], first_rows)], []
     for column in columns:
+        cells = table.texts.get(column)
+        is_empty = _are_empty(cells) if cells else ~np.isfinite(table.values[:, column])
+        order = np.argsort(is_empty, kind="stable")
+        stated = order[np.unique(run[order], return_index=True)[1]]
         codes = _codes(table, column)
-        if (changes := np.flatnonzero(codes != codes[first_row])).size:
-            if column in inputs:
-                raise InputError(
-                    "steps-differ",
-                    f"The input {table.title(column)} of {table.source} changes within a run, on "
-                    f"{table.place(changes[0])}. Give it one value in each run, or leave it out.",
-                )
+        changes = np.flatnonzero((codes != codes[stated[run]]) & ~is_empty)
+        # What changes in only a few of the runs is an input with a faulty cell.
+        is_faulty = not inputs and 2 * len(np.unique(run[changes])) < len(first_rows)
+        if not changes.size:
+            parts.append(table.part([column], stated))
+        elif column in inputs or (is_faulty and bookkeeping_kind(table, column) is None):
+            raise InputError(
+                "steps-differ",
+                f"The input {table.title(column)} of {table.source} changes within a run, on "
+                f"{table.place(changes[0])}. Give it one value in each run, or name the inputs "
+                "(--inputs).",
+            )
+        else:
             varying.append(column)
     if told := [table.title(c) for c in varying if bookkeeping_kind(table, c) is None]:
         message = (
@@ -194,7 +204,11 @@ def _fixed_columns(
             f"{listed(told, most=10)}. If one is an output, name it (--outputs)."
         )
         table.notices.append(Notice("columns-left-out", message))
-    return [column for column in columns if column not in varying]
+    return side_by_side(parts, like=parts[0])
+
+
+def _are_empty(cells: Sequence[str]) -> np.ndarray:
+    return np.array([not cell.strip() for cell in cells])
 
 
 def _codes(table: Table, column: int) -> np.ndarray:

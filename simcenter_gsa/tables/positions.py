@@ -33,6 +33,13 @@ def by_position(first: Table, second: Table, request: Request) -> Request:
     )
 
 
+def _name_all_columns(table: Table, asked: list[Output], beyond: list[Output]) -> bool:
+    """Whether numbers that are no positions, such as node numbers, name the columns in order."""
+    counts_from_zero = any(each.name == "0" for each in asked[1:])
+    are_numbers = all(each.name.isdecimal() for each in beyond)
+    return are_numbers and not counts_from_zero and sum(w.length for w in asked) == table.width
+
+
 def _name_columns(table: Table, roles: list[list[Output]]) -> list[list[Output]]:
     """`roles` as they are asked for afterwards. Plain names take the other columns, in order."""
     asked = [each for role in roles for each in role]
@@ -43,8 +50,8 @@ def _name_columns(table: Table, roles: list[list[Output]]) -> list[list[Output]]
     if beyond := [
         each for each, span in spans.items() if not 0 <= span.start < span.stop <= table.width
     ]:
-        if sum(each.length for each in asked) == table.width:
-            return roles  # Such as node numbers, which name all the columns in order.
+        if _name_all_columns(table, asked, beyond):
+            return roles
         raise InputError(
             "column-not-found",
             f"{table.source} has no header and {table.width:,} columns, so "

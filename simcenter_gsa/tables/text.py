@@ -7,8 +7,7 @@ import zlib
 from pathlib import Path
 from typing import BinaryIO
 
-from simcenter_gsa.core.events import Notice
-from simcenter_gsa.core.text import decode
+from simcenter_gsa.core.text import code_page_notice, decode
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.bulk import blocks_of, read_bulk
 from simcenter_gsa.tables.dialect import find_dialect, unwrap_lines
@@ -108,7 +107,7 @@ def _read_bytes(data: bytes, path: Path, expected: Expected, whole: bool) -> tup
     separator = _SEPARATOR_NAMES[dialect.separator] if dialect.width > 1 else "none"
     table.assumed = {"encoding": encoding, "separator": separator, **table.assumed}
     if not encoding.startswith("utf"):
-        table.notices.append(_code_page_notice(source, encoding))
+        table.notices.append(code_page_notice(source, encoding))
     return table, dialect
 
 
@@ -133,11 +132,3 @@ def _top_lines(lines: list[str]) -> list[str]:
 
 def _is_enough(data_lines: int, size: int) -> bool:
     return data_lines >= _TOP_LINES or (data_lines >= _FEWEST_DATA_LINES and size > _TOP_BYTES)
-
-
-def _code_page_notice(source: str, encoding: str) -> Notice:
-    return Notice(
-        "encoding-guessed",
-        f"{source} is not UTF-8 and was read as {encoding}. Numbers are not affected; if names "
-        "look wrong, save it as UTF-8.",
-    )

@@ -57,6 +57,12 @@ def test_any_scipy_distribution_keeps_its_quantiles_and_moments(law):
     assert_allclose(marginal.moments(), (law.mean(), law.std()), rtol=1e-5)
 
 
+def test_a_long_discrete_tail_is_pooled():
+    (marginal,) = declare({"a": stats.zipf(2)}).law.marginals
+    assert len(marginal.values) <= 500
+    assert_allclose(np.cumsum(marginal.weights), stats.zipf(2).cdf(marginal.values), atol=1e-4)
+
+
 @pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
 def test_scipys_random_variables():
     (marginal,) = declare({"a": 2 * stats.Normal(mu=1, sigma=3)}).law.marginals

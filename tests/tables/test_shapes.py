@@ -72,6 +72,14 @@ def test_a_column_that_changes_within_a_run_is_no_input(tmp_path):
     assert "'time'" in refusal("column-not-found", read, tmp_path, frame, along="time")
 
 
+def test_one_odd_cell_does_not_cost_a_long_table_an_input(tmp_path):
+    frame = long_table()
+    frame.loc[0, ["a", "soil"]] = None
+    assert_is_field(read(tmp_path, frame, along="t"))
+    frame.loc[6, "a"] = 7.0
+    assert "line 8" in refusal("steps-differ", read, tmp_path, frame, along="t")
+
+
 MATRIX = np.random.default_rng(0).random((20, 6)).round(4)
 BARE = pd.DataFrame(MATRIX).to_csv(header=False, index=False)
 
@@ -103,6 +111,8 @@ def test_positions_count_in_each_file_and_never_make_a_run_a_header(tmp_path):
 def test_wrong_positions_are_refused(tmp_path):
     assert "Count from 1" in refusal("column-not-found", read, tmp_path, BARE, outputs=["0"])
     refusal("column-not-found", read, tmp_path, BARE, outputs=["7"])
+    refusal("column-not-found", read, tmp_path, BARE, inputs=list("12345"), outputs=["0"])
+    refusal("column-not-found", read, tmp_path, BARE, inputs=list("1234") + ["5-7"], outputs=["y"])
     refusal("column-count-mismatch", read, tmp_path, BARE, inputs=["1-3"], outputs=["y=3"])
 
 
