@@ -1,5 +1,6 @@
 import inspect
 import pickle
+import re
 import tempfile
 import warnings
 from collections import namedtuple
@@ -187,3 +188,14 @@ def test_errors_speak_of_keywords(call, words):
     with pytest.raises(gsa.InputError) as caught:
         call()
     assert words in str(caught.value)
+
+
+def test_the_reference_has_every_name_and_its_first_examples_run():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    functions = (gsa.run, gsa.analyze, gsa.sample)
+    keywords = {name for each in functions for name in inspect.signature(each).parameters}
+    assert [name for name in (*gsa.__all__, *keywords) if f"`{name}" not in page] == []
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.S)[:2]:
+        exec(example, names)
+        assert names["result"].total.loc["E"].item() == pytest.approx(0.6, abs=0.01)

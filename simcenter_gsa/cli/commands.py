@@ -22,7 +22,7 @@ from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
 from simcenter_gsa.results import terminal
-from simcenter_gsa.results.view import Study
+from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
@@ -127,7 +127,7 @@ def _report(arguments: Namespace, display: Display) -> None:
     from simcenter_gsa.results.result import load
 
     if arguments.output == STANDARD_OUTPUT:
-        streams.deliver([page(Study(load(arguments.result).document))])
+        streams.deliver([page(ResultView(load(arguments.result).document))])
         return
     check_destination(arguments.output, [arguments.result])
     load(arguments.result).report(arguments.output)

@@ -15,7 +15,7 @@ from simcenter_gsa.cli.destinations import Destinations
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.errors import GsaError, as_error
 from simcenter_gsa.results import terminal
-from simcenter_gsa.results.view import Study
+from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
@@ -44,7 +44,7 @@ def deliver_result(
         _record_failure(as_command_error(raised), destinations, display)
         raise
     if not is_piped:
-        show(terminal.summary(Study(result.document), _bar_characters()) + "\n")
+        show(terminal.summary(ResultView(result.document), _bar_characters()) + "\n")
     for warning in result.document["warnings"]:
         display.message("warning", warning["message"], warning["code"])
     if arguments.report:

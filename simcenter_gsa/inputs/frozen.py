@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -54,12 +55,7 @@ def marginal_from_scipy(law: Any) -> Marginal:
     if family is None:
         return _custom(law, ppf, law.logpdf)
     if type(family)._ppf is stats.rv_continuous._ppf:
-        # A periodic density, such as von Mises', needs the range that holds its probability.
-        return (
-            _interpolated(law, median.item(), law.support())
-            or _interpolated(law, median.item(), tuple(ppf([_TAIL_LEVEL, 1 - _TAIL_LEVEL])))
-            or _custom(law, ppf, law.logpdf)
-        )
+        return _interpolated(law, median.item()) or _custom(law, ppf, law.logpdf)
     name = str(family.name)
     if type(family) is type(getattr(stats, name, None)):
         return Continuous(_ALIASES.get(name, name), _parameters(law))
@@ -106,7 +102,7 @@ def _custom(law: Any, ppf: Any, logpdf: Any) -> Continuous:
     return _defined_by(law, ppf, law.cdf, logpdf, (float(law.mean()), float(variance)))
 
 
-def _interpolated(law: Any, median: float, domain: tuple[float, ...]) -> Continuous | None:
+def _interpolated(law: Any, median: float) -> Continuous | None:
     """Tabulate a law without a quantile function, for which SciPy seeks a root at every point.
 
     None if the table misses the law, as it does where the density has a pole or a gap.
@@ -115,7 +111,7 @@ def _interpolated(law: Any, median: float, domain: tuple[float, ...]) -> Continu
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             table = sampling.NumericalInversePolynomial(
-                law, center=median, domain=domain, random_state=0
+                law, center=median, domain=_domain(law), random_state=0
             )
     except sampling.UNURANError:
         return None
@@ -126,6 +122,15 @@ def _interpolated(law: Any, median: float, domain: tuple[float, ...]) -> Continu
     mean = np.average(values, weights=weights)
     variance = np.average((values - mean) ** 2, weights=weights)
     return _defined_by(law, table.ppf, table.cdf, law.logpdf, (float(mean), float(variance)))
+
+
+def _domain(law: Any) -> list[float]:
+    """The support, closed where SciPy can: a periodic density, as von Mises', never dies away."""
+    ends = list(law.support())
+    for side, level in enumerate((_TAIL_LEVEL, 1 - _TAIL_LEVEL)):
+        with contextlib.suppress(ValueError, RuntimeError):
+            ends[side] = ends[side] if np.isfinite(ends[side]) else law.ppf(level)
+    return ends
 
 
 def _defined_by(
