@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import warnings
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -107,11 +108,13 @@ def _interpolated(law: Any, median: float) -> Continuous | None:
 
     None if the table misses the law, as it does where the density has a pole or a gap.
     """
+    # Some densities return an array for one point, which the sampler does not take.
+    density = SimpleNamespace(pdf=lambda x: np.asarray(law.pdf(x)).item())
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             table = sampling.NumericalInversePolynomial(
-                law, center=median, domain=_domain(law), random_state=0
+                density, center=median, domain=_domain(law), random_state=0
             )
     except sampling.UNURANError:
         return None
