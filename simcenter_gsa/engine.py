@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
@@ -11,6 +13,7 @@ from simcenter_gsa.analysis.pipeline import analyse, check_analysable
 from simcenter_gsa.core.events import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.job import (
     ImportedTables,
@@ -22,16 +25,41 @@ from simcenter_gsa.results.result import Result
 from simcenter_gsa.results.storage import FORMAT_VERSION
 from simcenter_gsa.simulation import RunOptions
 
+_Analysis = tuple[dict[str, Any], list[Notice]]
+
 
 def run_job(job: Job, options: RunOptions, progress: Progress = no_progress) -> Result:
     """Do all that a job asks for."""
-    samples = collect(job, options, progress)
-    return evaluate(
+    return conduct(job, options, progress)[1]
+
+
+def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples, Result]:
+    """`run_job`, which also hands back the runs."""
+    job = _with_target(job, options.target_error)
+    analyses: dict[int, _Analysis] = {}
+
+    def assess(samples: Samples, check_wanted: Callable[[], None]) -> float | None:
+        analyses.clear()
+        try:
+            found = analyse(
+                samples, job.settings, job.inputs, options.jobs, lambda *_: check_wanted()
+            )
+        except InputError:
+            return None  # Too few good runs so far. At the end of the budget it is raised again.
+        analyses[len(samples.x)] = found
+        return largest_error(found[0])
+
+    samples = collect(job, options, progress, assess)
+    if analysis := analyses.get(len(samples.x)):
+        return samples, _result(samples, job.settings, job.notices, analysis)
+    return samples, evaluate(
         samples, job.settings, job.inputs, notices=job.notices, jobs=options.jobs, progress=progress
     )
 
 
-def collect(job: Job, options: RunOptions, progress: Progress) -> Samples:
+def collect(
+    job: Job, options: RunOptions, progress: Progress, assess: simulation.Assess | None = None
+) -> Samples:
     """Read the job's tables, or draw its samples and run the model."""
     source = job.source
     if isinstance(source, ImportedTables):
@@ -42,7 +70,37 @@ def collect(job: Job, options: RunOptions, progress: Progress) -> Samples:
         )
     # What cannot be analysed is refused before it costs a run.
     check_analysable(simulation.design_of(job), job.settings)
-    return simulation.simulate(job, options, progress)
+    return simulation.simulate(job, options, progress, assess)
+
+
+def largest_error(body: Mapping[str, Any]) -> float | None:
+    """The largest `estimatedError` of any output or event. None while one of them has no indices.
+
+    An output that never varies has none to wait for, unless no output varies.
+    """
+    outputs = [*body["outputs"], *body["aggregated"]]
+    still = {entry["name"] for entry in outputs if not entry.get("variance")}
+    errors = [
+        entry["estimatedError"]
+        for entry in (*outputs, *body.get("events", ()))
+        if "estimatedError" in entry
+        and (entry["estimatedError"] is not None or entry.get("output", entry["name"]) not in still)
+    ]
+    return None if None in errors else max(errors, default=None)
+
+
+def _with_target(job: Job, target: Any) -> Job:
+    if target is not None:
+        if not (isinstance(target, numbers.Real) and 0 < float(target) < 1):
+            raise InputError(
+                "invalid-option",
+                f"The target error is {target!r}. Give a number between 0 and 1, such as 0.02.",
+            )
+        job = replace(job, settings=replace(job.settings, target_error=float(target)))
+    if job.settings.target_error is None or not isinstance(job.source, ImportedTables):
+        return job
+    notice = Notice("target-ignored", "The target error has no effect: the job imports its runs.")
+    return replace(job, notices=(*job.notices, notice))
 
 
 def evaluate(
@@ -54,7 +112,13 @@ def evaluate(
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> Result:
-    body, findings = analyse(samples, settings, declared, jobs, progress)
+    return _result(samples, settings, notices, analyse(samples, settings, declared, jobs, progress))
+
+
+def _result(
+    samples: Samples, settings: Settings, notices: Iterable[Notice], analysis: _Analysis
+) -> Result:
+    body, findings = analysis
     return Result(
         {
             "formatVersion": FORMAT_VERSION,
@@ -77,18 +141,25 @@ class Plan:
     inputs: int
     outputs: int
     notices: tuple[Notice, ...]
+    study: simulation.Status | None = None
 
 
 def validate(job: Job, options: RunOptions) -> Plan:
     """Check a job and its files without running anything."""
-    notices = list(job.notices)
+    notices, study = list(job.notices), None
     if isinstance(job.source, ImportedTables):
         samples, runs = collect(job, options, no_progress), 0
         outputs = len(samples.output_names)
     else:
         samples, runs = simulation.design_of(job), simulation.run_count(job)
         outputs = sum(output.length for output in job.outputs)
-        notices += simulation.check_model(job, options)
+        try:
+            study = simulation.status_of(job, options)
+        except InputError as error:
+            # A job that names no model is sound: the GUI and --driver supply theirs later.
+            if error.code != "no-model":
+                raise
+            notices.append(Notice(error.code, error.message))
     check_analysable(samples, job.settings)
     notices += samples.notices
-    return Plan(runs, len(samples.x), len(samples.input_names), outputs, tuple(notices))
+    return Plan(runs, len(samples.x), len(samples.input_names), outputs, tuple(notices), study)

@@ -32,6 +32,7 @@ class Display:
         self._began = self._stage_began = self._last_shown = clock()
         self._stage, self._done, self._total = "starting", 0, 1
         self._done_at_start = 0
+        self._estimate: dict[str, float | None] = {}
 
     def progress(self, stage: str, done: int, total: int) -> None:
         """The library's progress callback."""
@@ -41,6 +42,11 @@ class Display:
             self._stage_began, self._done_at_start = self._clock(), done
         self._stage, self._done, self._total = stage, int(done), int(total)
         self._show_progress(is_new)
+
+    def estimate(self, error: float | None, target: float) -> None:
+        """The error of the indices after a batch of runs, if they have any."""
+        self._estimate = {"estimatedError": error, "targetError": target}
+        self._show_progress(is_new=True)
 
     def message(self, kind: str, text: str, code: str | None = None) -> None:
         """`kind` is log, warning or error."""
@@ -59,6 +65,13 @@ class Display:
     def _show_progress(self, is_new: bool) -> None:
         pass
 
+    def _outlook(self) -> str:
+        """The present error, and the time left. A target may end the study sooner."""
+        error, target = self._estimate.get("estimatedError"), self._estimate.get("targetError")
+        left = self._time_left().replace("about", "at most") if target else self._time_left()
+        parts = ["" if error is None else f"error {error:.3g} (target {target:g})", left]
+        return ", ".join(filter(None, parts))
+
     def _time_left(self) -> str:
         gained = self._done - self._done_at_start
         if gained <= 0 or self._done >= self._total:
@@ -76,7 +89,7 @@ class LogLines(Display):
         is_due = now - self._last_shown >= max(pause, _SECONDS_BETWEEN_LINES)
         if is_due and self._done < self._total:
             self._last_shown = now
-            parts = [f"{self._stage}: {self._done:,} of {self._total:,}", self._time_left()]
+            parts = [f"{self._stage}: {self._done:,} of {self._total:,}", self._outlook()]
             self.message("log", ", ".join(filter(None, parts)))
 
 
@@ -96,7 +109,7 @@ class Bar(Display):
             description=printable(self._stage),
             completed=self._done,
             total=self._total,
-            left=self._time_left(),
+            left=self._outlook(),
         )
 
     def message(self, kind: str, text: str, code: str | None = None) -> None:
@@ -153,7 +166,7 @@ class JsonEvents(Display):
     def _emit(self, event: str, **details: Any) -> None:
         position = {"stage": self._stage, "done": self._done, "total": self._total}
         head = {"formatVersion": EVENT_FORMAT_VERSION, "event": event}
-        say(json.dumps({**head, **position, **details}), sys.stderr)
+        say(json.dumps({**head, **position, **self._estimate, **details}), sys.stderr)
 
 
 def choose_display(mode: str) -> Display:

@@ -21,6 +21,13 @@ def is_terminal(stream: TextIO | None) -> bool:
     return stream is not None and stream.isatty()
 
 
+def is_in_foreground() -> bool:
+    """A job in the background of a shell would be suspended if it read from the terminal."""
+    with contextlib.suppress(OSError, AttributeError):
+        return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    return True
+
+
 def say(text: str, stream: TextIO | None) -> None:
     """Print a line for people. Nobody listening is no reason to stop a study."""
     if stream is None:

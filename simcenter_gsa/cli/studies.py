@@ -2,38 +2,60 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli.delivery import deliver_result, show, show_wrapped
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display
+from simcenter_gsa.cli.streams import is_in_foreground, is_terminal, say
+from simcenter_gsa.results.terminal import printable
 from simcenter_gsa.results.wording import counted
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
+    from simcenter_gsa.simulation import Status
+    from simcenter_gsa.simulation.options import SetAside
 
 
 def run(arguments: Namespace, display: Display) -> None:
     def work(destinations: Destinations) -> Result:
         given = list(filter(None, [arguments.job, arguments.driver]))
         destinations.check(given, complete=False)
-        from simcenter_gsa import api
+        from simcenter_gsa import engine
         from simcenter_gsa.job import load_job
+        from simcenter_gsa.simulation import RunOptions
 
         job = load_job(arguments.job)
         at_risk = destinations.model_files_at_risk(job, arguments.driver)
         destinations.check([*given, *files_of(job), *at_risk], complete=True)
-        return api.run(
-            job,
+        can_ask = is_terminal(sys.stdin) and is_terminal(sys.stderr) and is_in_foreground()
+        options = RunOptions(
             driver=arguments.driver,
             workdir=arguments.workdir,
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
-            progress=display.progress,
+            reuse=arguments.reuse,
+            target_error=arguments.target_error,
+            confirm=_ask if can_ask and arguments.progress != "json" else None,
+            show_error=display.estimate,
         )
+        return engine.run_job(job, options, display.progress)
 
     deliver_result(work, arguments, display)
+
+
+def _ask(aside: SetAside) -> bool:
+    """Return whether to keep the runs."""
+    keep = ", k to keep the finished runs" * aside.can_reuse
+    while True:
+        say(f"Run the model again? Type y for yes, n to stop{keep}:", sys.stderr)
+        answer = (sys.stdin.readline() or "n").strip().lower()
+        if answer in ("n", "no"):
+            raise KeyboardInterrupt
+        if answer in ("y", "yes") or (keep and answer in ("k", "keep", "reuse")):
+            return not answer.startswith("y")
 
 
 def validate(arguments: Namespace, display: Display) -> None:
@@ -41,10 +63,26 @@ def validate(arguments: Namespace, display: Display) -> None:
     from simcenter_gsa.job import load_job
     from simcenter_gsa.simulation.options import RunOptions
 
-    plan = engine.validate(load_job(arguments.job), RunOptions(driver=arguments.driver))
+    options = RunOptions(driver=arguments.driver, workdir=arguments.workdir)
+    plan = engine.validate(load_job(arguments.job), options)
     for notice in plan.notices:
         display.message("warning", notice.message, notice.code)
     sizes = [counted(plan.inputs, "input"), counted(plan.outputs, "output") * bool(plan.outputs)]
     show_wrapped(f"{arguments.job} is valid: {', '.join(filter(None, sizes))}.")
-    tables = "" if plan.model_runs else f": its tables hold {plan.rows} rows"
-    show(f"It needs {plan.model_runs} model runs{tables}.")
+    detail = "" if plan.model_runs else f": its tables hold {plan.rows} rows"
+    if plan.study:
+        detail = f": {plan.study.done} done, {plan.study.left} left"
+    show(f"It needs {plan.model_runs} model runs{detail}.")
+    if plan.study:
+        _show_model(plan.study)
+
+
+def _show_model(study: Status) -> None:
+    if study.set_aside:
+        show_wrapped(f"At the next start, {study.set_aside.message}")
+    for title, names in (
+        ("These files are the model, and a change in one repeats the runs:", study.files),
+        ("These do not count, unless Model.include names them:", study.not_counted),
+    ):
+        if names:
+            show("\n".join([title, *(f"  {printable(name)}" for name in names)]))

@@ -4,12 +4,14 @@ import contextlib
 import hashlib
 import os
 import shutil
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from simcenter_gsa.errors import InputError
 
 _BLOCK_BYTES = 2**20
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def write_atomically(path: Path | str, data: str | bytes | Iterable[str]) -> None:
@@ -42,6 +44,21 @@ def check_destination(path: Path | str, inputs: Iterable[Path | str] = ()) -> No
         raise _unwritable(path, getattr(error, "strerror", None) or str(error)) from error
 
 
+def rename(source: Path, target: Path, windows: bool = os.name == "nt") -> Path:
+    """Replace `target`. On Windows, wait for a virus scanner or an indexer to let go of a file."""
+    for pause in _PAUSES if windows else ():
+        try:
+            return source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+    return source.replace(target)
+
+
+def absolute(path: Path, windows: bool = os.name == "nt") -> Path:
+    """Without links, except on Windows: a mapped drive would become a path that cmd.exe refuses."""
+    return Path(os.path.abspath(path)) if windows else path.resolve()  # noqa: PTH100
+
+
 def checksum(path: Path | str) -> str:
     """The SHA-256 of a file, in hexadecimal."""
     digest = hashlib.sha256()
@@ -61,7 +78,7 @@ def _replace(target: Path, data: str | bytes | Iterable[str]) -> None:
         # A new file has no mode to keep, and some network drives have no modes at all.
         with contextlib.suppress(OSError):
             shutil.copymode(target, draft)
-        draft.replace(target)
+        rename(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 

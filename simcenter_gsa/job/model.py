@@ -1,8 +1,11 @@
 """From the `Model` block to a ModelSpec."""
 
+import glob
+import os
 from dataclasses import replace
 from pathlib import Path
 
+from simcenter_gsa.core.files import absolute
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.findings import Findings
 from simcenter_gsa.job.paths import exists, locate
@@ -37,6 +40,7 @@ def read_model(job: Checked, folder: Path, findings: Findings, defaults: ModelSp
         findings.errors.append(
             InputError("invalid-value", "Model has both 'driver' and 'python'. Keep one.")
         )
+    template = template_dir or (driver.parent if driver else folder)
     stated = {field: job.get("Model", key) for field, key in _PLAIN_KEYS.items()}
     return replace(
         defaults,
@@ -44,6 +48,23 @@ def read_model(job: Checked, folder: Path, findings: Findings, defaults: ModelSp
         template_dir=template_dir,
         python_file=path_of("python", python_file.strip()),
         python_function=function.strip() or None,
+        include=defaults.include + _patterns(job, "include", folder, template),
+        exclude=defaults.exclude + _patterns(job, "exclude", folder, template),
         one_call=fold(job.get("Applications", "FEM", "Application", default="")) == "surrogategp",
         **{field: value for field, value in stated.items() if value is not None},
     )
+
+
+def _patterns(job: Checked, key: str, folder: Path, template: Path) -> tuple[str, ...]:
+    """Absolute glob patterns. They start at the job's folder or at the template."""
+    patterns = []
+    for written in job.get("Model", key, default=[]):
+        text = os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
+        choices = [
+            os.path.normpath(Path(glob.escape(str(absolute(start))), spelling))
+            for start in (folder, template)
+            for spelling in (glob.escape(text), text)
+        ]
+        found = [each for each in choices if glob.glob(each, recursive=True)]  # noqa: PTH207
+        patterns += choices if key == "exclude" else found or choices[1:2]
+    return tuple(dict.fromkeys(patterns))

@@ -50,6 +50,9 @@ class ModelSpec:
     retries: int = 0
     max_failed_share: float = 0.5
     keep_workdirs: bool = False
+    include: tuple[str, ...] = ()
+    """Absolute glob patterns of further files that count as the model."""
+    exclude: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,18 @@
 """Running the user's model over a design, so that no finished run is lost or repeated."""
 
-from simcenter_gsa.simulation.choice import check_model
 from simcenter_gsa.simulation.design import design_of, run_count
 from simcenter_gsa.simulation.options import RunOptions
+from simcenter_gsa.simulation.status import Status, known_outputs, status_of
 from simcenter_gsa.simulation.study import simulate
+from simcenter_gsa.simulation.target import Assess
 
-__all__ = ["RunOptions", "check_model", "design_of", "run_count", "simulate"]
+__all__ = [
+    "Assess",
+    "RunOptions",
+    "Status",
+    "design_of",
+    "known_outputs",
+    "run_count",
+    "simulate",
+    "status_of",
+]

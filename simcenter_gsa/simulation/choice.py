@@ -6,8 +6,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.files import absolute
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.simulation.changes.model_files import Selection
 from simcenter_gsa.simulation.design import labels_of
 from simcenter_gsa.simulation.drivers.launch import interpreter_of
 from simcenter_gsa.simulation.drivers.template import Template
@@ -20,36 +21,23 @@ if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
 
 
-def check_model(job: Job, options: RunOptions) -> list[Notice]:
-    """Refuse a model that cannot run, without running or importing it.
-
-    A job that names none is sound: the GUI and `--driver` supply theirs at the last moment.
-    """
-    try:
-        choose_model(job, options)
-    except InputError as error:
-        if error.code != "no-model":
-            raise
-        return [Notice(error.code, error.message)]
-    return []
-
-
 def choose_model(job: Job, options: RunOptions) -> Kind:
     _check_one_model(options)
     _check_template_dir(job)
     spec = job.model
     variables = Variables(job.inputs.names, labels_of(job), job.outputs)
     vectorized = spec.vectorized if options.vectorized is None else options.vectorized
+    selection = Selection(spec.include, spec.exclude)
     kind: Kind
     if options.model is not None:
         check_callable(options.model, variables.inputs)
-        kind = CallableKind(options.model, variables, vectorized, spec.timeout_seconds)
+        kind = CallableKind(variables, spec, selection, vectorized, options.model)
     elif options.driver is None and spec.python_file and spec.python_function:
         function = read_function(spec.python_file, spec.python_function, variables.inputs)
         copied = _template(job, options, spec.python_file) if spec.template_dir else None
-        kind = FileKind(function, job.folder, copied, variables, vectorized, spec.timeout_seconds)
+        kind = FileKind(variables, spec, selection, vectorized, function, job.folder, copied)
     else:
-        kind = _driver(job, options, variables)
+        kind = _driver(job, options, variables, selection)
     if not job.outputs:
         raise InputError(
             "outputs-not-declared",
@@ -62,10 +50,10 @@ def choose_model(job: Job, options: RunOptions) -> Kind:
 def study_path(job: Job, options: RunOptions) -> Path:
     """Beside the job unless told otherwise, so that it is found again from any current folder."""
     if options.workdir is not None:
-        return Path(options.workdir).expanduser().resolve()
+        return absolute(Path(options.workdir).expanduser())
     name = f"{job.path.stem if job.path else 'job'}.study"
     beside = job.folder / name
-    return (beside if beside.exists() or os.access(job.folder, os.W_OK) else Path(name)).resolve()
+    return absolute(beside if beside.exists() or os.access(job.folder, os.W_OK) else Path(name))
 
 
 def _check_one_model(options: RunOptions) -> None:
@@ -73,7 +61,9 @@ def _check_one_model(options: RunOptions) -> None:
         raise InputError("model-conflict", "Both a model and a driver are given. Give only one.")
 
 
-def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:
+def _driver(
+    job: Job, options: RunOptions, variables: Variables, selection: Selection
+) -> DriverKind:
     template = _template(job, options, _driver_path(job, options))
     for text in (*variables.inputs, *(each for set_ in variables.labels.values() for each in set_)):
         if len(text.splitlines()) > 1 or text.endswith(("\n", "\r")):
@@ -83,16 +73,14 @@ def _driver(job: Job, options: RunOptions, variables: Variables) -> DriverKind:
                 "Remove it in the job's randomVariables.",
             )
     interpreter = interpreter_of(template.driver)
-    return DriverKind(
-        template, interpreter, variables, job.model.one_call, job.model.timeout_seconds
-    )
+    return DriverKind(variables, job.model, selection, template, interpreter)
 
 
 def _template(job: Job, options: RunOptions, main_file: Path) -> Template:
     # A link keeps its own name and folder, which are what the user laid out.
-    main_file = main_file.parent.resolve() / main_file.name
-    folder = (job.model.template_dir or main_file.parent).resolve()
-    places = (job.folder.resolve(), Path.cwd(), study_path(job, options))
+    main_file = absolute(main_file.parent) / main_file.name
+    folder = absolute(job.model.template_dir or main_file.parent)
+    places = (absolute(job.folder), study_path(job, options))
     template = Template(folder, main_file, any(place.is_relative_to(folder) for place in places))
     template.entries()  # Refuses a folder that is unreadable or too large.
     return template

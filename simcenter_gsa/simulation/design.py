@@ -35,14 +35,14 @@ def design_of(job: Job) -> Samples:
 
 def run_count(job: Job) -> int:
     """How many runs the whole study has."""
-    count = sampling_of(job).samples * family_size(job)
+    count = sampling_of(job).samples * _family_size(job)
     columns = len(job.inputs.names) + sum(output.length for output in job.outputs)
     check_limit(count, MAX_ROWS, "runs in the study", "Ask for fewer samples.")
     check_limit(count * columns, MAX_CELLS, "values in the study", "Ask for fewer samples.")
     return count
 
 
-def family_size(job: Job) -> int:
+def _family_size(job: Job) -> int:
     """How many successive rows share their random numbers."""
     if job.settings.method != "mc":
         return 1

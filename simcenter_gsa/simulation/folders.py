@@ -12,6 +12,8 @@ import stat
 from dataclasses import dataclass
 from pathlib import Path
 
+from simcenter_gsa.core.files import rename
+
 JOURNAL = "gsa-journal.sqlite"
 LOCK = "gsa.lock"
 TABLE = "gsa-runs.csv"
@@ -21,7 +23,7 @@ SCRATCH = ".gsa-scratch"
 STAMP = ".gsa-run"
 _OWN_NAME = re.compile(
     "|".join(map(re.escape, [LOCK, TABLE, FAILURES, EARLIER, SCRATCH, STAMP]))
-    + rf"|{re.escape(JOURNAL)}(-\w+)?|workdir\.\d+(-\d+)?"
+    + rf"|{re.escape(JOURNAL)}(-\w+)?|(gsa-\w+-)?workdir\.\d+(-\d+)?"
 )
 
 
@@ -33,38 +35,61 @@ def is_own_name(name: str) -> bool:
 class StudyFolder:
     """Run folders are made and deleted in a scratch folder, and only renamed outside it.
 
-    So whenever the engine dies, each `workdir.N` of its making is whole and has its stamp, and a
-    process that is left over from a run follows its folder out of the way.
+    So whenever the engine dies, each `workdir.N` of its making is whole and has its stamp.
     """
 
     path: Path
+    fresh_names: bool = False
+    """Give every run a path that no earlier one has had."""
 
     @property
     def mark(self) -> str:
         """What the marks of this study's processes start with, today's and earlier ones."""
-        return hashlib.sha256(os.fsencode(self.path)).hexdigest()[:24]
+        return hashlib.sha256(os.fsencode(self.path.resolve())).hexdigest()[:24]
 
     def draft(self) -> Path:
         """An unused path in the scratch folder."""
         return self.path / SCRATCH / os.urandom(8).hex()
 
     def place(self, draft: Path, number: int, stamp: str) -> Path:
-        """Turn a filled draft into the folder of a run. `stamp` identifies model and inputs."""
+        """Turn a filled draft into the folder of a run. `stamp` identifies model and inputs.
+
+        A solver of an earlier attempt may live on and write to that attempt's path, so a later
+        attempt works under another name until it has ended.
+        """
         (draft / STAMP).write_text(stamp, encoding="ascii")
-        for suffix in itertools.chain([""], (f"-{count}" for count in itertools.count(2))):
-            folder = self.path / f"workdir.{number}{suffix}"
-            if self._vacate(folder, stamp):
-                break
-        return draft.rename(folder)
+        folder = self.path / f"workdir.{number}"
+        if self.fresh_names or os.path.lexists(folder):
+            folder = self.path / f"gsa-attempt{draft.name[:8]}-workdir.{number}"
+        return rename(draft, folder)
+
+    def settle(self, folder: Path, number: int, stamp: str) -> Path:
+        """Give the folder of an attempt that has ended the name of its run, if that can be done."""
+        others = (f"workdir.{number}-{count}" for count in itertools.count(2))
+        with contextlib.suppress(OSError):
+            for name in itertools.chain([f"workdir.{number}"], others):
+                if name == folder.name:
+                    break
+                if self._vacate(self.path / name, stamp):
+                    return rename(folder, self.path / name)
+        return folder
+
+    def set_aside(self, path: Path, pattern: str) -> Path:
+        """Keep what an earlier model or design left. `pattern` has a place for a number."""
+        (self.path / EARLIER).mkdir(exist_ok=True)
+        names = (self.path / EARLIER / pattern.format(count) for count in itertools.count(1))
+        return rename(path, next(name for name in names if not name.exists()))
 
     def discard(self, folder: Path) -> None:
         """Delete a run's folder. One that is in use, as happens on Windows, stays."""
         with contextlib.suppress(OSError):
-            _delete(folder.rename(self.draft()))
+            _delete(rename(folder, self.draft()))
 
     def make_scratch(self) -> None:
         self.delete_scratch()
         (self.path / SCRATCH).mkdir(exist_ok=True)
+        for unfinished in self.path.glob(f"gsa-attempt*-workdir.*/{STAMP}"):
+            self.discard(unfinished.parent)
 
     def delete_scratch(self) -> None:
         _delete(self.path / SCRATCH)
@@ -79,16 +104,9 @@ class StudyFolder:
         if found == stamp.encode("ascii"):
             self.discard(folder)
         elif found is not None:
-            self._set_aside(folder)
+            with contextlib.suppress(OSError):
+                self.set_aside(folder, f"{folder.name}.{{}}")
         return not os.path.lexists(folder)
-
-    def _set_aside(self, folder: Path) -> None:
-        """Keep what an earlier model or design left: it may hold hours of solver output."""
-        earlier = self.path / EARLIER
-        names = (earlier / f"{folder.name}.{count}" for count in itertools.count(1))
-        with contextlib.suppress(OSError):
-            earlier.mkdir(exist_ok=True)
-            folder.rename(next(name for name in names if not name.exists()))
 
 
 def _delete(folder: Path) -> None:

@@ -1,46 +1,34 @@
-"""The record of finished runs. A run, once written, is never changed or deleted."""
+"""The record of a study: its designs, the versions of its model, and every finished run.
+
+journal_file.py describes the file, and makes sure that it is sound before it is read here.
+"""
 
 from __future__ import annotations
 
+import hashlib
 import json
+import logging
 import sqlite3
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.errors import InputError
+from simcenter_gsa.simulation.journal_file import connect, sealed
 from simcenter_gsa.simulation.runs import Failure
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"GSAj", "big")
+_log = logging.getLogger(__name__)
 _FLOATS = "<f8"
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE models (
-    id INTEGER PRIMARY KEY,
-    recipe TEXT NOT NULL,      -- digest of all that defines the model apart from its files
-    files TEXT NOT NULL,       -- JSON: the digest of each of its files, by name
-    rewritten TEXT NOT NULL,   -- JSON: the names of files that the model writes in every run
-    busy_until REAL NOT NULL   -- when it last ran, in seconds since 1970
-);
-CREATE TABLE by_products (name TEXT PRIMARY KEY);  -- files that appeared while a model ran
-CREATE TABLE runs (
-    model INTEGER NOT NULL REFERENCES models,
-    inputs BLOB NOT NULL,      -- little-endian 8-byte floats, as are the outputs
-    repeat INTEGER NOT NULL,   -- how many earlier rows of the design have the same inputs
-    outputs BLOB,
-    failure TEXT               -- JSON; a row with neither pardons the run's earlier failures
-);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+_CELLS_PER_BLOCK = 2**20
+_SECONDS_BETWEEN_SYNCS = 1.0
+_SECONDS_BETWEEN_TRIES = 0.5
+_PATIENCE_SECONDS = 60.0
 
 RunKey = tuple[bytes, int]
+_Statement = tuple[str, Sequence[Sequence[object]]]
 
 
 def run_keys(x: np.ndarray) -> list[RunKey]:
@@ -48,111 +36,153 @@ def run_keys(x: np.ndarray) -> list[RunKey]:
 
     Equal rows are still separate runs, because a model with noise gives each its own answer.
     """
-    seen: Counter[bytes] = Counter()
+    seen: dict[bytes, int] = {}
     keys = []
     for row in x.astype(_FLOATS, copy=False):
         inputs = row.tobytes()
+        seen[inputs] = seen.get(inputs, -1) + 1
         keys.append((inputs, seen[inputs]))
-        seen[inputs] += 1
     return keys
 
 
-@dataclass
-class ModelVersion:
-    """One state of the model, under which runs are filed."""
+def number_of(*parts: object) -> int:
+    """A number that the content decides, so that a record which was lost gets it again."""
+    digest = hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).digest()
+    return int.from_bytes(digest[:7], "big")
 
-    id: int
-    recipe: str
-    files: dict[str, str]
-    rewritten: list[str]
-    busy_until: float
+
+@dataclass(frozen=True)
+class Entry:
+    key: RunKey
+    version: int
+    outcome: np.ndarray | Failure | None
+    """None gives the run its attempts back."""
+    kept: bool
+    """The run was made by another version, and the user vouched for it."""
+
+    @property
+    def has_outputs(self) -> bool:
+        return isinstance(self.outcome, np.ndarray)
 
 
 class Journal:
     def __init__(self, path: Path) -> None:
-        self._db = sqlite3.connect(path)
-        try:
-            self._prepare(path)
-        except BaseException:
-            self._db.close()
-            raise
+        self.path = path
+        self.last_refusal = float("-inf")
+        """When a write last failed, by `time.perf_counter`."""
+        self.runs_go_on: Callable[[], bool] | None = None
+        """While this is set, a write that fails is tried again."""
+        self._db = connect(path)
+        self._next_sync = 0.0
 
     def close(self) -> None:
         self._db.close()
 
-    def versions(self) -> list[ModelVersion]:
-        """Newest first."""
-        rows = self._db.execute("SELECT * FROM models ORDER BY busy_until DESC")
-        return [
-            ModelVersion(number, recipe, json.loads(files), json.loads(rewritten), busy_until)
-            for number, recipe, files, rewritten, busy_until in rows
+    def records(self, kind: str) -> dict[int, dict[str, Any]]:
+        rows = self._db.execute("SELECT id, record FROM records WHERE kind = ?", (kind,))
+        return {number: json.loads(record) for number, record in rows}
+
+    def put(self, kind: str, number: int, record: dict[str, Any]) -> None:
+        self._write(*_putting(kind, number, record))
+
+    def design(self, number: int, inputs: int) -> np.ndarray:
+        """The stored rows of a design, up to the first block that was lost."""
+        query = "SELECT start, inputs FROM designs WHERE design = ? ORDER BY start"
+        data = bytearray()
+        for start, block in self._db.execute(query, (number,)):
+            if start * inputs * 8 == len(data):
+                data += block
+        return np.frombuffer(data[: len(data) - len(data) % (8 * inputs)], _FLOATS).reshape(
+            -1, inputs
+        )
+
+    def put_design(self, number: int, record: dict[str, Any], x: np.ndarray, start: int) -> None:
+        """Store the rows of `x` from `start` on."""
+        step = max(1, _CELLS_PER_BLOCK // x.shape[1])
+        blocks = [
+            sealed(number, row, x[row : row + step].astype(_FLOATS).tobytes())
+            for row in range(start, len(x), step)
         ]
+        self._write(
+            ("DELETE FROM designs WHERE design = ? AND start >= ?", [(number, start)]),
+            ("INSERT INTO designs VALUES (?, ?, ?, ?)", blocks),
+            *_putting("design", number, record),
+        )
 
-    def add_version(self, recipe: str, files: dict[str, str]) -> ModelVersion:
-        with self._db:
-            query = "INSERT INTO models VALUES (NULL, ?, ?, '[]', 0)"
-            cursor = self._db.execute(query, (recipe, json.dumps(files)))
-        return ModelVersion(cast(int, cursor.lastrowid), recipe, files, [], 0.0)
+    def inputs(self, count: int) -> np.ndarray:
+        """The distinct rows that were ever run with `count` inputs."""
+        query = "SELECT DISTINCT inputs FROM runs WHERE length(inputs) = ?"
+        data = b"".join(inputs for (inputs,) in self._db.execute(query, (8 * count,)))
+        return np.frombuffer(data, _FLOATS).reshape(-1, count)
 
-    def update_version(self, version: ModelVersion) -> None:
-        with self._db:
-            self._db.execute(
-                "UPDATE models SET rewritten = ?, busy_until = ? WHERE id = ?",
-                (json.dumps(version.rewritten), version.busy_until, version.id),
-            )
-
-    def by_products(self) -> set[str]:
-        return {json.loads(name) for (name,) in self._db.execute("SELECT name FROM by_products")}
-
-    def add_by_products(self, names: Iterable[str]) -> None:
-        # As JSON, since a file's name need not be valid Unicode.
-        rows = [(json.dumps(name),) for name in names]
-        with self._db:
-            self._db.executemany("INSERT OR IGNORE INTO by_products VALUES (?)", rows)
-
-    def entries(self, model: int) -> Iterator[tuple[RunKey, np.ndarray | Failure | None]]:
-        """The outputs, failures and pardons (None) of one model version, oldest first."""
-        query = "SELECT inputs, repeat, outputs, failure FROM runs WHERE model = ? ORDER BY rowid"
-        for inputs, repeat, outputs, failure in self._db.execute(query, (model,)):
+    def entries(self, versions: Collection[int]) -> Iterator[Entry]:
+        """Oldest first."""
+        query = f"SELECT * FROM runs WHERE version IN ({','.join(map(str, versions))})"
+        for version, inputs, repeat, outputs, failure, kept, _ in self._db.execute(query):
+            outcome: np.ndarray | Failure | None
             if outputs is not None:
-                yield (inputs, repeat), np.frombuffer(outputs, _FLOATS)
+                outcome = np.frombuffer(outputs, _FLOATS)
             else:
-                yield (inputs, repeat), failure and Failure(**json.loads(failure))
+                outcome = failure and Failure(**json.loads(failure))
+            yield Entry((inputs, repeat), version, outcome, bool(kept))
 
-    def add_outputs(self, model: int, keys: Sequence[RunKey], y: np.ndarray) -> None:
-        rows = zip(keys, y.astype(_FLOATS, copy=False), strict=True)
-        self._add((model, *key, outputs.tobytes(), None) for key, outputs in rows)
+    def add(
+        self,
+        version: int,
+        keys: Sequence[RunKey],
+        outcome: np.ndarray | Failure | None,
+        kept: bool = False,
+    ) -> None:
+        """`outcome` has a row of outputs for each key, or holds for them all."""
+        cells: list[tuple[bytes | None, bytes | None]]
+        if isinstance(outcome, np.ndarray):
+            cells = [(row.tobytes(), None) for row in outcome.astype(_FLOATS, copy=False)]
+        else:
+            cells = [(None, json.dumps(asdict(outcome)).encode() if outcome else None)] * len(keys)
+        pairs = zip(keys, cells, strict=True)
+        rows = [sealed(version, *key, *cell, int(kept)) for key, cell in pairs]
+        self._write(("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows))
 
-    def add_failure(self, model: int, keys: Sequence[RunKey], failure: Failure) -> None:
-        text = json.dumps(asdict(failure))
-        self._add((model, *key, None, text) for key in keys)
+    def forget(self, versions: Collection[int], designs: Collection[int] = ()) -> None:
+        """Delete these versions with their runs, and these designs, and free their space."""
+        self._write(
+            ("DELETE FROM runs WHERE version = ?", [(each,) for each in versions]),
+            ("DELETE FROM designs WHERE design = ?", [(each,) for each in designs]),
+            ("DELETE FROM records WHERE id = ?", [(each,) for each in (*versions, *designs)]),
+        )
+        self._db.execute("VACUUM")
 
-    def add_pardon(self, model: int, keys: Sequence[RunKey]) -> None:
-        self._add((model, *key, None, None) for key in keys)
+    def _write(self, *statements: _Statement) -> None:
+        """One transaction. A full disk is waited out for as long as runs go on, and a minute."""
+        give_up = None
+        while True:
+            try:
+                return self._commit(statements)
+            except sqlite3.OperationalError as error:
+                self.last_refusal = time.perf_counter()
+                if self.runs_go_on is None or (give_up and self.last_refusal > give_up):
+                    raise
+                if give_up is None:
+                    _log.warning("Cannot write %s (%s). Trying again.", self.path, error)
+                if give_up is None or self.runs_go_on():
+                    give_up = self.last_refusal + _PATIENCE_SECONDS
+                time.sleep(_SECONDS_BETWEEN_TRIES)
 
-    def _add(self, rows: Iterable[tuple[object, ...]]) -> None:
+    def _commit(self, statements: Sequence[_Statement]) -> None:
+        # Every commit survives the death of the process. Waiting for the disk, so that it survives
+        # a power cut too, would cost a quick model more than its runs do.
+        is_due = time.perf_counter() >= self._next_sync
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if is_due else 'OFF'}")
         with self._db:
-            self._db.executemany("INSERT INTO runs VALUES (?, ?, ?, ?, ?)", rows)
+            for query, rows in statements:
+                self._db.executemany(query, rows)
+        if is_due:
+            self._next_sync = time.perf_counter() + _SECONDS_BETWEEN_SYNCS
 
-    def _prepare(self, path: Path) -> None:
-        # With an exclusive lock the write-ahead log needs no shared memory, which network drives
-        # lack. A commit then survives any death of the process without waiting for the disk.
-        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        is_new = not self._db.execute("SELECT 1 FROM sqlite_master").fetchall()
-        if not is_new:
-            self._check_format(path)
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        if is_new:
-            self._db.executescript(_SCHEMA)
 
-    def _check_format(self, path: Path) -> None:
-        if self._db.execute("PRAGMA application_id").fetchone() != (_APPLICATION_ID,):
-            raise sqlite3.DatabaseError("it belongs to another program")
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version != FORMAT_VERSION:
-            raise InputError(
-                "journal-version",
-                f"{path} has format version {version}, and this engine reads version "
-                f"{FORMAT_VERSION}. Upgrade simcenter-gsa, or name another folder with --workdir.",
-            )
+def _putting(kind: str, number: int, record: dict[str, Any]) -> list[_Statement]:
+    row = sealed(kind, number, json.dumps(record).encode())
+    return [
+        ("DELETE FROM records WHERE kind = ? AND id = ?", [(kind, number)]),
+        ("INSERT INTO records VALUES (?, ?, ?, ?)", [row]),
+    ]

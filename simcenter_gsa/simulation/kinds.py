@@ -5,21 +5,21 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-import os
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.simulation.changes.model_files import ModelFiles, python_files, template_files
+from simcenter_gsa.simulation.changes.model_files import ModelFiles, Selection, list_files
 from simcenter_gsa.simulation.drivers.launch import mend_script
 from simcenter_gsa.simulation.drivers.model import DriverModel
 from simcenter_gsa.simulation.drivers.template import Template
 from simcenter_gsa.simulation.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.folders import StudyFolder
-from simcenter_gsa.simulation.functions.callables import Description, describe, pickled
+from simcenter_gsa.simulation.functions.callables import Description, describe
 from simcenter_gsa.simulation.functions.model import (
     FunctionInFile,
     InProcessModel,
@@ -27,7 +27,11 @@ from simcenter_gsa.simulation.functions.model import (
     PythonModel,
     import_path,
 )
+from simcenter_gsa.simulation.options import RunOptions
 from simcenter_gsa.simulation.runs import Variables
+
+if TYPE_CHECKING:
+    from simcenter_gsa.job.spec import ModelSpec
 
 _log = logging.getLogger(__name__)
 _CALLS = 32
@@ -36,82 +40,114 @@ _MOST_CELLS = 2**22
 
 
 @dataclass(frozen=True)
-class DriverKind:
-    template: Template
-    interpreter: tuple[str, ...]
+class _Kind:
     variables: Variables
-    one_call: bool
-    timeout: float | None
+    spec: ModelSpec
+    selection: Selection
+    by_position: ClassVar[bool] = False
+    """Whether the model gives its outputs as a plain list of numbers."""
+    follows_current_folder: ClassVar[bool] = False
 
-    def recipe(self) -> str:
-        # A driver never sees the outputs' names, so renaming one keeps the runs.
-        return _recipe(self.variables, "driver", self.template.driver_name, self.variables.width)
+    @property
+    def _labels(self) -> list[str]:
+        return [label for labels in self.variables.labels.values() for label in labels]
 
-    def files(self) -> ModelFiles:
-        return template_files(self.template, _labels(self.variables))
-
-    def rows_per_call(self, total: int) -> int:
-        return total if self.one_call else 1
-
-    def build(self, study: StudyFolder, version: int) -> DriverModel:
-        workdirs, name = _freeze(self.template, study, version), self.template.driver_name
-        mend_script(workdirs.template / name)
-        return DriverModel(self.variables, workdirs, name, self.interpreter, self.timeout)
+    def _recipe(self, *parts: object) -> str:
+        """Stored in journals: a change here would set every user's runs aside."""
+        text = json.dumps([self.variables.inputs, sorted(self.variables.labels.items()), *parts])
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 @dataclass(frozen=True)
-class FileKind:
+class DriverKind(_Kind):
+    template: Template
+    interpreter: tuple[str, ...]
+    by_position: ClassVar[bool] = True
+
+    def recipe(self, outputs: Sequence[Output]) -> str:
+        width = sum(output.length for output in outputs)
+        return self._recipe("driver", self.template.driver_name, width)
+
+    def files(self) -> ModelFiles:
+        return list_files(self.template.folder, [], self.template, self._labels, self.selection)
+
+    def rows_per_call(self, total: int) -> int:
+        return total if self.spec.one_call else 1
+
+    def build(
+        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+    ) -> DriverModel:
+        workdirs, name = _freeze(self.template, study, version), self.template.driver_name
+        mend_script(workdirs.template / name)
+        return DriverModel(variables, workdirs, name, self.interpreter, self.spec.timeout_seconds)
+
+
+@dataclass(frozen=True)
+class _FunctionKind(_Kind):
+    vectorized: bool
+
+    def rows_per_call(self, total: int) -> int:
+        """Never depends on the workers, since an array's length can move the last digit."""
+        if not self.vectorized:
+            return 1
+        columns = len(self.variables.inputs) + self.variables.width
+        return max(1, min(max(_FEWEST_ROWS, total // _CALLS), _MOST_CELLS // columns))
+
+    def _in_workers(
+        self, function: FunctionInFile | PickledFunction, folder: Path, workdirs: Workdirs | None
+    ) -> PythonModel:
+        variables, timeout = self.variables, self.spec.timeout_seconds
+        return PythonModel(
+            function, variables, self.vectorized, folder, workdirs, import_path(), timeout
+        )
+
+
+@dataclass(frozen=True)
+class FileKind(_FunctionKind):
     function: FunctionInFile
     folder: Path
     template: Template | None
-    variables: Variables
-    vectorized: bool
-    timeout: float | None
 
-    def recipe(self) -> str:
+    def recipe(self, outputs: Sequence[Output]) -> str:
         function, kind = self.function, "file in template" if self.template else "file"
-        return _recipe(self.variables, kind, function.path.name, function.name, _shape(self))
+        return self._recipe(kind, function.path.name, function.name, _shape(outputs))
 
     def files(self) -> ModelFiles:
-        labels = _labels(self.variables)
-        own = python_files([self.function.path], self.folder, labels)
-        if self.template is None:
-            return own
-        copied = template_files(self.template, labels)
-        return ModelFiles(own.paths | copied.paths, copied.unmentioned - own.paths.keys())
+        main = self.function.path
+        return list_files(self.folder, [main], self.template, self._labels, self.selection, main)
 
-    def rows_per_call(self, total: int) -> int:
-        return _rows_per_call(self, total)
-
-    def build(self, study: StudyFolder, version: int) -> PythonModel:
+    def build(
+        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+    ) -> PythonModel:
         workdirs = _freeze(self.template, study, version) if self.template else None
-        return _in_workers(self, self.function, self.folder, workdirs)
+        # Read again: the user may have edited it while a question was waiting.
+        function = replace(self.function, source=self.function.path.read_bytes())
+        return self._in_workers(function, self.folder, workdirs)
 
 
 @dataclass(frozen=True)
-class CallableKind:
+class CallableKind(_FunctionKind):
     function: Callable[..., Any]
-    variables: Variables
-    vectorized: bool
-    timeout: float | None
+    follows_current_folder: ClassVar[bool] = True
 
-    def recipe(self) -> str:
-        return _recipe(self.variables, "callable", self._description.digest, _shape(self))
+    def recipe(self, outputs: Sequence[Output]) -> str:
+        return self._recipe("callable", self._description.digest, _shape(outputs))
 
     def files(self) -> ModelFiles:
-        strings = {*self._description.strings, *_labels(self.variables)}
-        return python_files(self._description.files, Path.cwd(), strings)
+        strings = {*self._description.strings, *self._labels}
+        return list_files(Path.cwd(), self._description.files, None, strings, self.selection)
 
-    def rows_per_call(self, total: int) -> int:
-        return _rows_per_call(self, total)
+    def build(
+        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+    ) -> PythonModel | InProcessModel:
+        from simcenter_gsa.simulation.functions.sending import pickled
 
-    def build(self, jobs: int | None, on_cluster: bool) -> PythonModel | InProcessModel:
         here = InProcessModel(self.function, self.variables, self.vectorized)
-        needs_workers = on_cluster or self.timeout is not None
-        if jobs == 1 and not needs_workers:
+        needs_workers = options.scheduler is not None or self.spec.timeout_seconds is not None
+        if options.jobs == 1 and not needs_workers:
             return here
-        if data := pickled(self.function, self._description.plain_modules):
-            return _in_workers(self, PickledFunction(data), Path.cwd())
+        if data := pickled(self.function, self._description):
+            return self._in_workers(PickledFunction(data), Path.cwd(), None)
         if needs_workers:
             raise InputError(
                 "model-not-picklable",
@@ -124,13 +160,13 @@ class CallableKind:
 
     @cached_property
     def _description(self) -> Description:
-        if description := describe(self.function):
-            return description
-        _log.warning(
-            "The model holds an object whose state cannot be compared, so this study cannot be "
-            "resumed. Name the function with Model.python if its runs are costly."
-        )
-        return Description(os.urandom(16).hex())
+        description = describe(self.function)
+        if description.is_in_doubt:
+            _log.warning(
+                "The model holds an object whose state cannot be compared, so only reuse=True "
+                "resumes this study. Name the function with Model.python if its runs are costly."
+            )
+        return description
 
 
 Kind = DriverKind | FileKind | CallableKind
@@ -142,33 +178,5 @@ def _freeze(template: Template, study: StudyFolder, version: int) -> Workdirs:
     return Workdirs(study, copy, version)
 
 
-def _in_workers(
-    kind: FileKind | CallableKind,
-    function: FunctionInFile | PickledFunction,
-    folder: Path,
-    workdirs: Workdirs | None = None,
-) -> PythonModel:
-    return PythonModel(
-        function, kind.variables, kind.vectorized, folder, workdirs, import_path(), kind.timeout
-    )
-
-
-def _rows_per_call(kind: FileKind | CallableKind, total: int) -> int:
-    """Never depends on the number of workers, since an array's length can move the last digit."""
-    if not kind.vectorized:
-        return 1
-    columns = len(kind.variables.inputs) + kind.variables.width
-    return max(1, min(max(_FEWEST_ROWS, total // _CALLS), _MOST_CELLS // columns))
-
-
-def _recipe(variables: Variables, *parts: object) -> str:
-    text = json.dumps([variables.inputs, sorted(variables.labels.items()), *parts])
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _shape(kind: FileKind | CallableKind) -> list[tuple[str, int]]:
-    return [(output.name, output.length) for output in kind.variables.outputs]
-
-
-def _labels(variables: Variables) -> list[str]:
-    return [label for labels in variables.labels.values() for label in labels]
+def _shape(outputs: Sequence[Output]) -> list[tuple[str, int]]:
+    return [(output.name, output.length) for output in outputs]

@@ -22,6 +22,13 @@ def locked(folder: Path) -> Iterator[None]:
         try:
             _lock(stream)
         except OSError as error:
+            if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL):
+                raise InputError(
+                    "study-folder-unusable",
+                    f"The file system of {folder} has no file locks ({error.strerror}), which keep "
+                    "two engines from spoiling one study. Name a folder on another drive with "
+                    "--workdir, or have this one mounted with locks.",
+                ) from error
             if error.errno not in (errno.EAGAIN, errno.EACCES):
                 raise
             stream.seek(0)

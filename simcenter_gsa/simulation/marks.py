@@ -5,12 +5,18 @@ process group, and those of an engine that is dead. It cannot hit a stranger wit
 
 Run as a script, this file waits until its standard input closes, which happens however the engine
 ends, and then ends what bears the given mark. It therefore imports nothing from the package.
+macOS hides the environment of system programs, so the script also ends the process groups that it
+was told of: a line holds a group's number, or minus that number once the group has ended.
 """
 
 import contextlib
+import os
+import signal
 import sys
+from collections.abc import Iterable
 
 VARIABLE = "SIMCENTER_GSA_RUN"
+DISMISSED = 0
 _MOST_SWEEPS = 100
 
 
@@ -33,7 +39,18 @@ def end_marked(prefix: str) -> None:
                 process.kill()
 
 
+def watch(lines: Iterable[bytes], prefix: str) -> None:
+    groups: set[int] = set()
+    for number in map(int, lines):
+        if number == DISMISSED:
+            return
+        groups = groups | {number} if number > 0 else groups - {-number}
+    end_marked(prefix)
+    if sys.platform != "win32":
+        for group in groups:
+            with contextlib.suppress(OSError):
+                os.killpg(group, signal.SIGKILL)
+
+
 if __name__ == "__main__":
-    dismissed = sys.stdin.buffer.read()
-    if not dismissed:
-        end_marked(sys.argv[1])
+    watch(sys.stdin.buffer, sys.argv[1])

@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import numpy as np
     from distributed import Client
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """Finished runs that do not count any more."""
+
+    count: int
+    cause: str
+    can_reuse: bool
+
+    @property
+    def message(self) -> str:
+        offer = " If the model's answers are the same, --reuse keeps them." * self.can_reuse
+        return (
+            f"{self.count:,} finished runs are set aside, because {self.cause}. They stay in the "
+            f"journal, and count again if you undo the change.{offer}"
+        )
 
 
 @dataclass(frozen=True)
@@ -25,3 +43,9 @@ class RunOptions:
     reuse: bool = False
     """Keep the finished runs although the model's files have changed."""
     target_error: float | None = None
+    finished: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """The outputs of rows of the design that the caller has just run."""
+    confirm: Callable[[SetAside], bool] | None = None
+    """Asked before runs are set aside. It returns whether to keep them, or raises to stop."""
+    show_error: Callable[[float | None, float], None] | None = None
+    """Called after each batch with the estimated error and the target."""

@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -71,10 +71,14 @@ class Child:
         if self.expired_after is not None:
             cause = f"{subject} timed out after {self.expired_after:g} s (Model.timeoutSeconds)"
             return Failure(cause, timeout=self.expired_after)
-        if status >= 0:
-            return Failure(f"{subject} ended with exit status {status}")
-        name = next((each.name for each in signal.Signals if each == -status), f"signal {-status}")
-        return Failure(f"{subject} was ended by {name}", external=name in _SENT_FROM_OUTSIDE)
+        # A shell reports the signal that ended its command as 128 plus the signal's number.
+        number = -status if status < 0 else status - 128
+        name = next((each.name for each in signal.Signals if each == number), None)
+        if status < 0:
+            cause = f"{subject} was ended by {name or f'signal {number}'}"
+        else:
+            cause = f"{subject} ended with exit status {status}" + (f" ({name})" if name else "")
+        return Failure(cause, external=name in _SENT_FROM_OUTSIDE)
 
     def _expire(self, seconds: float) -> None:
         self.expired_after = seconds
@@ -84,10 +88,10 @@ class Child:
 class Supervisor:
     """Owns the processes of one study on one machine."""
 
-    def __init__(self, study_mark: str) -> None:
+    def __init__(self, study_mark: str, environment: Mapping[str, str] | None = None) -> None:
         self._mark = f"{study_mark}.{os.urandom(8).hex()}."
         self._serial = itertools.count()
-        self._environment = dict(os.environ)
+        self._environment = dict(os.environ if environment is None else environment)
         self._children: set[Child] = set()
         self._watcher: subprocess.Popen[bytes] | None = None
         self._closed = False
@@ -105,6 +109,7 @@ class Supervisor:
             process = subprocess.Popen(command, cwd=folder, env=environment, **streams, **_DETACHED)
             child = Child(process, mark)
             self._children.add(child)
+            self._tell_watcher(process.pid)
         return child
 
     def wait(self, child: Child) -> None:
@@ -112,6 +117,7 @@ class Supervisor:
         child.end_group()
         with self._lock:
             self._children.discard(child)
+            self._tell_watcher(-child.process.pid)
 
     def close(self) -> None:
         """End everything that still runs, and start nothing more."""
@@ -125,11 +131,17 @@ class Supervisor:
         for child in children:
             child.end_group()
             child.process.kill()
-        watcher.communicate(b"dismissed")
+        watcher.communicate(b"%d\n" % marks.DISMISSED)
+
+    def _tell_watcher(self, number: int) -> None:
+        if self._watcher and self._watcher.stdin:
+            with contextlib.suppress(OSError):
+                self._watcher.stdin.write(b"%d\n" % number)
 
     def _start_watcher(self) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
             [sys.executable, marks.__file__, self._mark],
+            bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -5,15 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from simcenter_gsa.core.samples import Output
-
-if TYPE_CHECKING:
-    from simcenter_gsa.simulation.drivers.workdirs import Workdirs
-    from simcenter_gsa.simulation.processes import Supervisor
 
 
 @dataclass(frozen=True)
@@ -49,6 +44,8 @@ class Batch:
     rows: list[int]
     """Positions in the design, from 0."""
     x: np.ndarray
+    edition: int = 0
+    """Rises when a file of the model is edited, which a worker may have read already."""
 
     @property
     def number(self) -> int:
@@ -84,20 +81,3 @@ Outcome = Success | Failure
 
 class UnusableOutput(Exception):
     """The model ended well, but what it gave is not the outputs of the job."""
-
-
-class Runner(Protocol):
-    """A model at work on one machine. `run` may be called from many threads at once."""
-
-    def run(self, batch: Batch) -> Outcome: ...
-
-    def close(self) -> None: ...
-
-
-class Model(Protocol):
-    """A description of a model that can be sent to another machine."""
-
-    @property
-    def workdirs(self) -> Workdirs | None: ...
-
-    def runner(self, supervisor: Supervisor) -> Runner: ...

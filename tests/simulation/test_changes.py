@@ -172,7 +172,7 @@ def test_data_that_changes_under_a_python_model_is_reported(project):
     (notice,) = project.run(jobs=1).notices
     assert notice.code == "model-changed"
     assert "k.dat" in notice.message
-    assert project.new_calls() == 12
+    assert project.new_calls() == 3
 
 
 def test_a_python_model_in_a_subfolder_brings_its_neighbours(project):

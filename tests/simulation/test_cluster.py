@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, all on loopback."""
 
 import os
+import platform
 import socket
 import subprocess
 import sys
@@ -81,6 +82,34 @@ def test_runs_of_a_killed_engine_are_ended_when_the_study_resumes(project, clien
     assert project.calls == 12 + 2
 
 
+def test_a_worker_that_fails_everything_gets_no_more_runs(project, client, workers, caplog):
+    project.driver(f'[ $PPID = {min(workers)} ] && echo "solver: not found" && exit 127')
+    project.sampling["samples"] = 40
+    assert_right(project.run(jobs=None, scheduler=client))
+    assert project.calls <= 40 + 10
+    assert f"on {platform.node()} gets no more runs" in caplog.text
+    assert "solver: not found" in caplog.text
+
+
+def test_a_worker_with_other_data_gets_no_runs(project, client, workers, caplog):
+    def see_other_files(pid):
+        from simcenter_gsa.simulation import cluster_worker
+        from simcenter_gsa.simulation.changes.model_files import digest
+
+        cluster_worker.digest = (lambda path: "older") if os.getpid() == pid else digest
+
+    project.function("return a + 2 * b, os.getppid()", top="open('k.dat')")
+    project.write("k.dat", "2")
+    project.job["EDP"].append({"name": "parent"})
+    client.run(see_other_files, min(workers))
+    try:
+        samples = project.run(jobs=None, scheduler=client)
+    finally:
+        client.run(see_other_files, None)
+    assert (project.calls, set(samples.y[:, 1])) == (12, {max(workers)})
+    assert "k.dat differs from the engine's" in caplog.text
+
+
 def test_a_worker_killed_midway_costs_one_run(project, client, workers):
     project.driver(
         '[ $n = 9 ] && mkdir "$outside/once" && echo $PPID $$ > "$outside/pids" && sleep 600'
@@ -96,6 +125,26 @@ def test_a_worker_killed_midway_costs_one_run(project, client, workers):
         assert_right(study.result(timeout=90))
     assert sorted(map(int, project.lines("calls"))) == sorted([*range(1, 21), 9])
     assert_ended([driver])
+
+
+def test_the_loss_of_all_workers_is_reported(project, client, workers, caplog, tmp_path):
+    project.driver('[ -e "$outside/hold" ] && echo $$ >> "$outside/pids" && sleep 600')
+    (project.outside / "hold").touch()
+    with ThreadPoolExecutor(1) as thread:
+        study = thread.submit(project.run, scheduler=client)
+        try:
+            wait_until(lambda: len(project.lines("pids")) == 2)
+            for worker in workers.values():
+                worker.kill()
+            wait_until(lambda: "All Dask workers have gone, last tcp://127.0.0.1" in caplog.text)
+        finally:
+            (project.outside / "hold").unlink()
+            late = subprocess.Popen(
+                [sys.executable, "-c", WORKER, client.scheduler.address, tmp_path]
+            )
+            workers[late.pid] = late
+        assert_right(study.result(timeout=90))
+    assert project.calls == 12 + 2
 
 
 def test_an_address_where_no_scheduler_listens(project, monkeypatch):

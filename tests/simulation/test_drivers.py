@@ -4,9 +4,10 @@ import sys
 import numpy as np
 import pytest
 
+from simcenter_gsa.engine import validate
 from simcenter_gsa.errors import InputError, ModelError
 from simcenter_gsa.job import load_job
-from simcenter_gsa.simulation import RunOptions, check_model, simulate
+from simcenter_gsa.simulation import RunOptions, simulate
 from simcenter_gsa.simulation.drivers.launch import interpreter_of
 from simcenter_gsa.tables import read_samples
 from tests.simulation.projects import Project, assert_right, needs_shell
@@ -156,7 +157,7 @@ def test_a_driver_that_cannot_run_is_refused_beforehand(project, change, code):
     project.driver()
     change(project)
     with pytest.raises(InputError) as caught:
-        check_model(load_job(project.save()), RunOptions())
+        validate(load_job(project.save()), RunOptions())
     assert caught.value.code == code
     assert not project.study.exists()
 
@@ -165,7 +166,7 @@ def test_a_job_without_a_model_is_valid_but_cannot_run(project):
     project.driver()
     project.model.clear()
     job = load_job(project.save())
-    assert [notice.code for notice in check_model(job, RunOptions())] == ["no-model"]
+    assert [notice.code for notice in validate(job, RunOptions()).notices] == ["no-model"]
     with pytest.raises(InputError, match="names no model"):
         simulate(job, RunOptions(), lambda *step: None)
 

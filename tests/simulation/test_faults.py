@@ -1,9 +1,14 @@
+import errno
+import sqlite3
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 from simcenter_gsa.errors import ModelError
+from simcenter_gsa.simulation.drivers import workdirs
+from simcenter_gsa.simulation.journal import Journal
 from simcenter_gsa.simulation.ledger import probe_rows
 from tests.simulation.projects import assert_ended, assert_right, needs_shell
 
@@ -129,3 +134,54 @@ def test_quick_crashes_do_not_pass_for_a_broken_model(project):
 def test_the_first_runs_come_from_different_families():
     assert probe_rows(600, 6, 0.1) == [0, 6, 12, 18, 24]
     assert probe_rows(3, 1, 1.0) == [0, 1, 2]
+
+
+def test_a_solver_killed_under_a_wrapper_is_tried_again_at_the_next_start(project):
+    project.driver("""[ $n = 3 ] && mkdir "$outside/once" && { sh -c 'kill -9 $$'; exit $?; }""")
+    assert_right(project.run(), failed=[2])
+    assert "status 137 (SIGKILL)" in (project.study / "gsa-failures.txt").read_text()
+    assert_right(project.run())
+    assert project.calls == 13
+
+
+def test_many_failures_in_a_row_stop_the_study_and_are_tried_again(project):
+    project.driver('[ $n -gt 36 ] && [ ! -e "$outside/licence" ] && exit 1')
+    project.sampling["samples"] = 60
+    with pytest.raises(ModelError, match="15 runs in a row failed, from run 37"):
+        project.run(jobs=1)
+    (project.outside / "licence").touch()
+    assert project.new_calls() == 24
+    assert_right(project.run())
+
+
+def test_the_failures_in_which_a_study_ended_are_tried_again(project):
+    project.driver('[ $n = 2 ] || { [ $n -gt 14 ] && [ ! -e "$outside/licence" ]; } && exit 1')
+    project.sampling["samples"] = 20
+    assert_right(project.run(), failed=[1, *range(14, 20)])
+    (project.outside / "licence").touch()
+    assert_right(project.run(), failed=[1])
+    assert project.calls == 26
+
+
+def test_runs_go_on_while_the_disk_is_full(project, monkeypatch, caplog):
+    commit, copy, refused = Journal._commit, workdirs._copy, []
+    no_room = threading.Lock()
+
+    def full_for_the_journal(journal, statements):
+        if project.calls >= 4 and len(refused) < 2:
+            refused.append(project.calls)
+            raise sqlite3.OperationalError("database or disk is full")
+        commit(journal, statements)
+
+    def full_for_a_folder(source, target):
+        if len(refused) == 2 and no_room.acquire(blocking=False):
+            refused.append(project.calls)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        copy(source, target)
+
+    monkeypatch.setattr(Journal, "_commit", full_for_the_journal)
+    monkeypatch.setattr(workdirs, "_copy", full_for_a_folder)
+    project.driver()
+    assert_right(project.run())
+    assert (project.calls, len(refused), project.new_calls()) == (12, 3, 0)
+    assert "disk is full" in caplog.text

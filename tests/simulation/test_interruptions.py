@@ -1,6 +1,7 @@
 """These tests start the real command and kill it."""
 
 import json
+import shutil
 import signal
 
 import psutil
@@ -101,3 +102,26 @@ def test_a_python_model_in_mid_run_dies_with_the_engine(project):
     (project.outside / "hold").unlink()
     assert_right(project.run())
     assert project.calls == 12 + 2
+
+
+def test_the_journal_file_alone_holds_the_runs_of_a_killed_study(project, engine, tmp_path):
+    engine.kill()
+    engine.wait()
+    (tmp_path / "copy").mkdir()
+    shutil.copy(project.study / "gsa-journal.sqlite", tmp_path / "copy")
+    assert project.new_calls(workdir=tmp_path / "copy") == 34
+
+
+def test_a_solver_that_outlives_a_kill_cannot_reach_the_next_attempt(project):
+    project.driver(
+        '[ -e "$outside/hold" ] && echo "$PWD" > "$outside/place" && sleep 600',
+        # What a solver would do that has left the process tree, and still has its folder's path.
+        after='[ $n = 1 ] && echo 999 > "$(cat "$outside/place")/results.out"; true',
+    )
+    (project.outside / "hold").touch()
+    with project.start("--jobs", "1") as process:
+        wait_until(lambda: project.lines("place"))
+        process.kill()
+    (project.outside / "hold").unlink()
+    assert_right(project.run())
+    assert (project.calls, list(project.study.glob("*workdir*"))) == (13, [])

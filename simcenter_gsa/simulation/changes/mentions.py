@@ -1,4 +1,4 @@
-"""Which files a model's code refers to, as far as its text shows."""
+"""Which files a model's code names or imports."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ _LARGEST_TEXT = 2**20
 _WORD = re.compile(r"[\w.+-]+")
 _PATH = re.compile(r'"([^"\n]+)"|\'([^\'\n]+)\'|([^\s"\'<>|;&()=]+)')
 _NUMBERS = re.compile(r"[+-]?\.?\d[\d.,eE+-]*")
+_COMPUTED = re.compile(r"[$%{}*?!]")
 _PACKAGE = Path(__file__).resolve().parents[2]
 _CODE_SUFFIXES = {".py", ".tcl", ".sh", ".bash", ".bat", ".cmd", ".ps1", ".m", ".r", ".jl", ".awk"}
 
@@ -69,6 +70,11 @@ class Mentions:
         parts = _WORD.findall(name.name)
         is_named = bool(parts) and self.words.issuperset(parts)
         return is_named or name.suffix in self.words or name.name in self.imports
+
+    def may_call(self, script: PurePath) -> bool:
+        """Whether a script is named without its ending, or by a name that is partly computed."""
+        computed = (text for text in self.strings if _COMPUTED.search(PurePath(text).name))
+        return script.stem in self.words or any(text.endswith(script.suffix) for text in computed)
 
     def paths(self, folder: Path) -> Iterator[Path]:
         """The files and folders that exist under a mentioned path, wherever they are."""

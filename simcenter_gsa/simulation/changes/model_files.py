@@ -1,19 +1,21 @@
-"""The files that make up a model, apart from the results, logs and notes that lie beside them."""
+"""The list of files that make up a model."""
 
 from __future__ import annotations
 
 import contextlib
+import fnmatch
+import glob
 import hashlib
 import json
 import os
 import re
-import sys
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
 from simcenter_gsa.core.files import checksum
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.changes.mentions import Mentions, is_code, is_installed
 from simcenter_gsa.simulation.drivers.template import Template, contents, is_model_folder
 from simcenter_gsa.simulation.folders import is_own_name
@@ -23,68 +25,138 @@ _BLOCK_BYTES = 4096
 # These keys of a job choose the rows and the analysis; a run's outputs do not depend on them.
 _STUDY_KEYS = {"UQ", "GSA", "Model", "randomVariables", "correlationMatrix", "formatVersion"}
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/bin", "/usr/bin", "/usr/lib", "/usr/share")
-_RESULT = re.compile(rb'\s*\{\s*"formatVersion":\s*\d+,\s*"status":')
+_RESULT_OR_REPORT = re.compile(
+    rb'^\s*\{\s*"formatVersion":\s*\d+,\s*"status":|<meta name="generator" content="simcenter-gsa'
+)
 _DESIGN = re.compile(rb"(\xef\xbb\xbf)?run,.*\n1,")
-_REPORT = re.compile(rb'<meta name="generator" content="simcenter-gsa')
+_LITTER = re.compile(
+    r"\.ds_store|\._.*|thumbs\.db|desktop\.ini|\.directory|\.nfs\w+|\.fuse_hidden\w+|nohup\.out"
+    r"|slurm-.*\.out|.*~|~\$.*|\.~lock\..*|\.?#.*|\..*\.(sw[a-p]|kate-swp)|.*\.(sw[op]|asv|pyc)",
+    re.IGNORECASE,
+)
 _DOCUMENT = re.compile(
-    r"\..*|.*~|nohup\.out|slurm-.*\.out|(readme|notes).*|thumbs\.db"
-    r"|.*\.(log|err|bak|swp|tmp|md|rst|ipynb|html|pdf|png|jpe?g|svg|docx|pptx)",
+    r"\.git.*|(readme|notes).*|.*\.(log|err|bak|orig|tmp|md|rst|ipynb|html|pdf|png|jpe?g|svg"
+    r"|docx|pptx)",
     re.IGNORECASE,
 )
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The job's `Model.include` and `Model.exclude`, as absolute patterns."""
+
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+
+    def included(self) -> Iterator[Path]:
+        for pattern in self.include:
+            found = [Path(each) for each in glob.glob(pattern, recursive=True)]  # noqa: PTH207
+            if not found:
+                raise InputError(
+                    "include-not-found",
+                    f"Model.include names {pattern}, and no such file exists. Relative paths start "
+                    "at the job file's folder.",
+                )
+            for path in found:
+                yield from contents(path) if path.is_dir() else [path]
+
+    def excludes(self, path: Path) -> bool:
+        places = [str(place) for place in (path, *path.parents)] if self.exclude else []
+        return any(fnmatch.filter(places, pattern) for pattern in self.exclude)
+
+
+@dataclass(frozen=True)
 class ModelFiles:
+    folders: tuple[Path, Path]
+    """Where relative names start, so that they stay the same when the project is moved."""
+    selection: Selection
     paths: dict[str, Path]
-    """By a name that stays the same when the user moves the whole project."""
-    unmentioned: frozenset[str] = frozenset()
-    """Files that merely lie beside the model: they may be read, but a new one is not expected."""
+    copied: frozenset[str] = frozenset()
+    """Files of which the runs use a copy, made when the study starts."""
+    included: frozenset[str] = frozenset()
+    unnamed: frozenset[str] = frozenset()
+    """Data that lies among the user's other work. It counts, but its arrival is no change."""
+    bystanders: dict[str, Path] = field(default_factory=dict)
+    """Scripts in the template that nothing names. They do not count."""
 
-    def digests(self) -> dict[str, str]:
-        found = {}
-        for name, path in self.paths.items():
-            with contextlib.suppress(OSError):
-                found[name] = _digest(path)
-        return found
-
-
-def template_files(template: Template, labels: Iterable[str]) -> ModelFiles:
-    """All of a template counts. Of one that is shared with the user's other work, less does."""
-    files = {name: path for name, path in template.entries().items() if _is_candidate(path)}
-    mentions = Mentions()
-    mentions.add(labels)
-    reached = _follow(mentions, [template.driver], files, template.folder, outside_data=False)
-    outside = {_name(path, template.folder): path for path in reached - set(files.values())}
-    outside.pop(_name(template.driver, template.folder), None)
-    if not template.is_shared:
-        return ModelFiles(files | outside)
-    counted = {
-        name: path
-        for name, path in files.items()
-        if _has_content(path) and (path in reached or not _is_paperwork(path))
-    }
-    unmentioned = frozenset(name for name, path in counted.items() if path not in reached)
-    return ModelFiles(counted | outside, unmentioned)
+    def is_missing(self, name: str) -> bool:
+        """Whether a file that was once on the list is gone, rather than just off the list."""
+        paths = [Path(os.path.normpath(folder / name)) for folder in self.folders]
+        is_ignored = _LITTER.fullmatch(paths[0].name) or any(map(self.selection.excludes, paths))
+        return not is_ignored and not any(map(_has_content, paths))
 
 
-def python_files(sources: Collection[Path], folder: Path, strings: Iterable[str]) -> ModelFiles:
-    """The sources, the user's modules that they import, and the files that any of them name."""
-    mentions = Mentions()
-    mentions.add(strings)
-    homes = {folder, *(path.parent for path in sources)}
-    beside = {_name(path, folder): path for home in homes for path in home.iterdir()}
-    reached = _follow(mentions, sources, beside, folder, outside_data=True)
-    return ModelFiles({_name(path, folder): path for path in reached if _has_content(path)})
+def list_files(
+    folder: Path,
+    sources: Collection[Path],
+    template: Template | None,
+    strings: Iterable[str],
+    selection: Selection,
+    main: Path | None = None,
+) -> ModelFiles:
+    """List a model with these Python `sources`, or else the template's driver.
+
+    `strings` is further text that may name files, such as the labels of the inputs. `main` is a
+    source that is read once, when the study starts.
+    """
+    paths: dict[str, Path] = {}
+    if template is None or sources:
+        homes = {folder, *(path.parent for path in sources)}
+        beside = {name_of(path, folder): path for home in homes for path in home.iterdir()}
+        reached = _follow(strings, sources, beside, folder, outside_data=True)
+        paths = {name_of(path, folder): path for path in reached if _has_content(path)}
+    read_once = {name_of(path, folder) for path in sources if path == main}
+    copied: dict[str, Path] = {}
+    unnamed, bystanders = set(), {}
+    if template is not None:
+        copied = {name: path for name, path in template.entries().items() if _is_candidate(path)}
+        reached = _follow(strings, [template.driver], copied, template.folder, outside_data=False)
+        paths |= {name_of(path, template.folder): path for path in reached - set(copied.values())}
+        for name, path in copied.items():
+            if template.is_shared and not _has_content(path):
+                continue
+            if path in reached:
+                paths[name] = path
+            elif is_code(path) and path.parent in (template.folder, template.driver.parent):
+                bystanders[name] = path
+            elif not _is_document(path):
+                paths[name] = path
+                unnamed |= {name} if template.is_shared else set()
+    known = {path: name for name, path in (paths | copied).items()}
+    chosen = filter(_is_candidate, selection.included())
+    included = {known.get(path) or name_of(path, folder): path for path in chosen}
+    paths = {name: p for name, p in sorted((paths | included).items()) if not selection.excludes(p)}
+    return ModelFiles(
+        (folder, template.folder if template else folder),
+        selection,
+        paths,
+        frozenset(copied.keys() | read_once),
+        frozenset(included),
+        frozenset(unnamed - included.keys()),
+        {n: p for n, p in bystanders.items() if n not in paths and not selection.excludes(p)},
+    )
+
+
+def digest(path: Path) -> str | None:
+    """Of the content, and of a job without its sampling and analysis. None if it cannot be read."""
+    if (job := _job_in(path)) is not None:
+        rest = {key: value for key, value in job.items() if key not in _STUDY_KEYS}
+        return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
+    with contextlib.suppress(OSError):
+        return checksum(path)
+    return None
 
 
 def _follow(
-    mentions: Mentions,
+    strings: Iterable[str],
     sources: Iterable[Path],
     known: dict[str, Path],
     folder: Path,
     outside_data: bool,
 ) -> set[Path]:
-    """Everything that the sources lead to, from one file to the next."""
+    """Everything that the sources name, from one file to the next."""
+    mentions = Mentions()
+    mentions.add(strings)
     reached: set[Path] = set()
     fresh = set(sources)
     while True:
@@ -92,7 +164,7 @@ def _follow(
         for path in fresh:
             if _job_in(path) is None and not _is_table(path):
                 mentions.read(path)
-        named = {path for name, path in known.items() if _is_covered(name, mentions)}
+        named = {path for name, path in known.items() if _is_named(name, mentions, outside_data)}
         for home in {folder, *(path.parent for path in reached if is_code(path))}:
             named.update(_led_to(mentions, home, outside_data))
         fresh = {path for path in named - reached if _is_candidate(path)}
@@ -100,26 +172,27 @@ def _follow(
             return reached
 
 
-def _is_covered(name: str, mentions: Mentions) -> bool:
+def _is_named(name: str, mentions: Mentions, from_python: bool) -> bool:
     path = PurePath(name)
     folders = () if path.is_absolute() else path.parents[:-1]
-    return any(map(mentions.cover, (path, *folders)))
+    is_called = not from_python and is_code(path) and mentions.may_call(path)
+    return is_called or any(map(mentions.cover, (path, *folders)))
 
 
 def _led_to(mentions: Mentions, folder: Path, outside_data: bool) -> Iterator[Path]:
     for path in mentions.modules(folder):
         yield from filter(is_code, contents(path)) if path.is_dir() else [path]
     for path in mentions.paths(folder):
-        if any(map(is_own_name, path.parts[len(folder.parts) :])):
+        if any(map(is_own_name, path.parts[len(folder.parts) :])) or _is_system(path):
             continue
         if path.is_dir():
-            if folder in path.parents and is_model_folder(path) and not _is_system(path):
+            if folder in path.parents and is_model_folder(path):
                 yield from contents(path)
-        elif (outside_data or is_code(path)) and not is_installed(path) and not _is_system(path):
+        elif (outside_data or is_code(path)) and not is_installed(path):
             yield path
 
 
-def _name(path: Path, folder: Path) -> str:
+def name_of(path: Path, folder: Path) -> str:
     return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
 
 
@@ -135,27 +208,19 @@ def _has_content(path: Path) -> bool:
 
 
 def _is_candidate(path: Path) -> bool:
-    """False for folders and for what the engine itself writes."""
+    """False for folders, for litter, and for what the engine itself writes."""
     is_file = os.path.isfile(path)  # noqa: PTH113 - Path.is_file raises if access is denied
-    if is_own_name(path.name) or not is_file or _is_our_stream(path):
+    if is_own_name(path.name) or _LITTER.fullmatch(path.name) or not is_file:
         return False
-    head = _block(path, 0)
-    return is_code(path) or not (_RESULT.match(head) or _REPORT.search(head))
-
-
-def _is_our_stream(path: Path) -> bool:
     for descriptor in (1, 2):
         with contextlib.suppress(OSError):
             if os.path.samestat(os.fstat(descriptor), path.stat()):
-                return True
-    return False
+                return False
+    return is_code(path) or not _RESULT_OR_REPORT.search(_block(path, 0))
 
 
-def _is_paperwork(path: Path) -> bool:
-    script = getattr(sys.modules["__main__"], "__file__", None)
-    is_our_caller = script is not None and path == Path(script).absolute()
-    is_document = bool(_DOCUMENT.fullmatch(path.name)) or _job_in(path) is not None
-    return is_our_caller or is_document or _DESIGN.match(_block(path, 0)) is not None
+def _is_document(path: Path) -> bool:
+    return bool(_DOCUMENT.fullmatch(path.name) or _job_in(path) or _DESIGN.match(_block(path, 0)))
 
 
 def _is_table(path: Path) -> bool:
@@ -177,11 +242,3 @@ def _job_in(path: Path) -> dict[str, Any] | None:
             if isinstance(document, dict) and {"UQ", "randomVariables"} <= document.keys():
                 return document
     return None
-
-
-def _digest(path: Path) -> str:
-    job = _job_in(path)
-    if job is None:
-        return checksum(path)
-    rest = {key: value for key, value in job.items() if key not in _STUDY_KEYS}
-    return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()

@@ -1,172 +1,149 @@
-"""Deciding whether the journal's runs were made by the model as it is now."""
+"""Which of the journal's runs were made by the model as it is now."""
 
 from __future__ import annotations
 
 import logging
-import time
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
 
-from simcenter_gsa.core.events import Notice, listed
-from simcenter_gsa.simulation.changes.mentions import is_code
-from simcenter_gsa.simulation.changes.model_files import ModelFiles
-from simcenter_gsa.simulation.journal import Journal, ModelVersion
+from simcenter_gsa.core.events import listed
+from simcenter_gsa.core.samples import Output
+from simcenter_gsa.simulation.changes.watch import Watch
+from simcenter_gsa.simulation.journal import Journal, number_of
+
+if TYPE_CHECKING:
+    from simcenter_gsa.simulation.kinds import Kind
 
 _log = logging.getLogger(__name__)
-_PULSE_SECONDS = 1.0
-_State = tuple[int, int] | None
+Sources = dict[int, list[int]]
+"""Versions, each with the positions of the wanted values among its outputs."""
 
 
-def current_version(journal: Journal, recipe: str, files: ModelFiles) -> ModelVersion:
-    """The stored version that the model agrees with, or else a new one beside the others."""
-    digests = files.digests()
-    versions = journal.versions()
-    if versions:
-        added = digests.keys() - versions[0].files.keys()
-        journal.add_by_products(name for name in added if _made_by(versions[0], files.paths[name]))
-    by_products = journal.by_products()
-    reason = None
-    for version in versions:
-        if version.recipe != recipe:
-            reason = reason or "The model or its list of inputs and outputs"
-        elif changed := _changed(version, files, digests, by_products):
-            reason = reason or listed(changed)
-        else:
-            _log_additions(version, files, by_products)
-            return version
-    if reason:
-        _log.warning(
-            "%s changed, so the earlier runs do not apply. They stay in the journal, and count "
-            "again if you undo the change.",
-            reason,
-        )
-    return journal.add_version(recipe, digests)
+@dataclass
+class Version:
+    """One state of the model, under which runs are filed."""
+
+    recipe: str
+    """The digest of all that defines the model apart from its files."""
+    files: dict[str, str]
+    used: int
+    """The last session in which its runs counted."""
+    inputs: int | None = None
+    outputs: list[tuple[str, int]] | None = None
+    """A journal of format 1 names neither inputs nor outputs."""
+
+    @property
+    def layout(self) -> tuple[Output, ...]:
+        return tuple(Output(*each) for each in self.outputs or ())
 
 
-def _changed(
-    version: ModelVersion, files: ModelFiles, digests: dict[str, str], by_products: set[str]
-) -> list[str]:
-    def is_excused(name: str) -> bool:
-        if name in version.rewritten or (name in files.unmentioned and name not in version.files):
-            return True
-        return name in by_products and (name not in digests or _made_by(version, files.paths[name]))
+class Versions:
+    def __init__(self, journal: Journal, kind: Kind, watch: Watch, session: int) -> None:
+        self._journal, self._kind, self._watch, self._session = journal, kind, watch, session
+        self.all = {n: Version(**record) for n, record in journal.records("version").items()}
+        self._inputs = number_of(kind.variables.inputs, sorted(kind.variables.labels.items()))
+        self._last: tuple[dict[str, str], int] | None = None
+        self.outputs = kind.variables.outputs
+        """What a new run gives."""
+        for version in self.all.values():
+            if version.outputs is None and version.recipe == kind.recipe(self.outputs):
+                version.inputs, version.outputs = self._inputs, _pairs(self.outputs)
+        if kind.by_position:
+            # The driver that wrote these outputs still writes those that the job has dropped.
+            for number in self.matching(watch.content()):
+                wider = self.all[number].layout
+                is_wider = _width(wider) > _width(self.outputs)
+                if is_wider and any(e.has_outputs for e in journal.entries([number])):
+                    self.outputs = wider
 
-    names = sorted(version.files.keys() | digests.keys())
-    differing = (name for name in names if version.files.get(name) != digests.get(name))
-    return [name for name in differing if not is_excused(name)]
+    def matching(self, content: Mapping[str, str]) -> Sources:
+        """The versions whose runs count when the files have this content."""
+        found = {n: self._columns(v) for n, v in self.all.items() if not self.changes(v, content)}
+        return {number: columns for number, columns in found.items() if columns is not None}
 
+    def last_others(self, present: Sources) -> list[int]:
+        """The versions that were last in use, of those that do not count now."""
+        others = {n: v.used for n, v in self.all.items() if n not in present}
+        last = max(others.values(), default=0)
+        return [number for number, used in others.items() if used == last]
 
-def _made_by(version: ModelVersion, path: Path) -> bool:
-    """Whether the file was last touched before that version stopped running."""
-    try:
-        status = path.stat()
-    except OSError:
-        return False
-    return not is_code(path) and max(status.st_mtime, status.st_ctime) <= version.busy_until
-
-
-def _log_additions(version: ModelVersion, files: ModelFiles, by_products: set[str]) -> None:
-    if added := sorted(files.unmentioned - version.files.keys() - by_products):
-        _log.info("New beside the model, and taken to be no part of it: %s.", listed(added))
-
-
-class FileWatch:
-    """Tells the files that a model writes from those that the user edits while it runs.
-
-    A model writes its log in every run. A user does not, so a file counts as the model's own once
-    it has changed twice, and only for as long as no run has gone by without a change.
-    """
-
-    def __init__(
-        self, journal: Journal, version: ModelVersion, scan: Callable[[], ModelFiles]
-    ) -> None:
-        self._journal = journal
-        self._version = version
-        self._scan = scan
-        self._paths = scan().paths
-        self._at_start = {name: _state(path) for name, path in self._paths.items()}
-        self._known = set(version.rewritten)
-        self._suspects: dict[str, _Suspect] | None = None
-        self._next_pulse = 0.0
-
-    def run_finished(self, started: float) -> None:
-        """`started` is by `time.monotonic`."""
-        if self._suspects is None:
-            self._suspects = self._first_suspects()
-        self._suspects = {
-            name: suspect for name, suspect in self._suspects.items() if suspect.changed(started)
+    def reusable(self, numbers: Sequence[int]) -> Sources:
+        """Those of these versions that had the same inputs, and have the outputs."""
+        found = {
+            number: self._columns(self.all[number], changed=True)
+            for number in numbers
+            if self.all[number].inputs == self._inputs
         }
-        proven = {name for name, suspect in self._suspects.items() if suspect.changes > 1}
-        if (rewritten := sorted(self._known | proven)) != self._version.rewritten:
-            self._version.rewritten = rewritten
-            self._journal.update_version(self._version)
+        return {number: columns for number, columns in found.items() if columns is not None}
 
-    def pulse(self) -> None:
-        """Record ahead that the model is running, in case the engine cannot record its end."""
-        if time.monotonic() >= self._next_pulse:
-            self._next_pulse = time.monotonic() + _PULSE_SECONDS
-            self._record_busy_until(time.time() + 2 * _PULSE_SECONDS)
+    def changes(self, version: Version, content: Mapping[str, str]) -> list[str]:
+        """What has changed since a version, in words."""
+        if version.inputs != self._inputs:
+            return ["the model or its list of inputs and outputs"]
+        if version.recipe != self._kind.recipe(version.layout):
+            return ["the model"]
+        files, then = self._watch.files, version.files
+        added = {name for name in content.keys() - then.keys() if name not in files.unnamed}
+        gone = {name for name in then.keys() - content.keys() if files.is_missing(name)}
+        if self._kind.follows_current_folder:
+            # Seen from another folder, the same file has another name.
+            before = {(PurePosixPath(n).name, then[n]) for n in then.keys() - content.keys()}
+            after = {(PurePosixPath(n).name, content[n]) for n in added}
+            added = {n for n in added if (PurePosixPath(n).name, content[n]) not in before}
+            gone = {n for n in gone if (PurePosixPath(n).name, then[n]) not in after}
+        edited = {name for name in then.keys() & content.keys() if then[name] != content[name]}
+        ignored = files.bystanders.keys() | self._watch.written.keys()
+        return sorted((added | gone | edited) - ignored)
 
-    def close(self) -> None:
-        self._record_busy_until(time.time())
+    def file_under(self, content: dict[str, str]) -> int:
+        """The number of the version with this content, which is recorded if it is new."""
+        if self._last is None or self._last[0] != content:
+            recipe, outputs = self._kind.recipe(self.outputs), _pairs(self.outputs)
+            number = number_of(recipe, outputs, content)
+            self.all[number] = Version(recipe, content, self._session, self._inputs, outputs)
+            self.mark_used([number])
+            self._last = content, number
+        return self._last[1]
 
-    def notices(self, overlapping: bool) -> list[Notice]:
-        """For a model that uses its files where they are, in runs that may be `overlapping`."""
-        notices = []
-        if edited := self._edited():
-            message = (
-                f"{listed(edited)} changed while the model ran, so the runs may mix two versions "
-                "of it. Start the study again to repeat them with the model as it is now."
+    def mark_used(self, numbers: Sequence[int]) -> None:
+        for number in numbers:
+            self.all[number].used = self._session
+            self._journal.put("version", number, asdict(self.all[number]))
+
+    def log_bystanders(self, present: Sources) -> None:
+        content, versions = self._watch.content(), [self.all[number] for number in present]
+        last = max(versions, key=lambda version: version.used).files if versions else content
+        ignored = self._watch.files.bystanders.keys() | self._watch.files.unnamed
+        if names := sorted(name for name in ignored if last.get(name) != content.get(name)):
+            _log.warning(
+                "New or changed, and taken to be no part of the model, which does not name them: "
+                "%s. If the model does use them, list them in Model.include.",
+                listed(names),
             )
-            notices.append(Notice("model-changed", message))
-        suspects = self._suspects or {}
-        if overlapping and (shared := [name for name in suspects if suspects[name].overwritten]):
-            message = (
-                f"The model overwrites {listed(shared)} in every run, and runs overlap. If it "
-                "reads that back, they have mixed their results. Give each run a folder of its own "
-                "with Model.python and Model.templateDir."
-            )
-            notices.append(Notice("runs-share-a-file", message))
-        return notices
 
-    def _edited(self) -> list[str]:
-        excused = {*self._version.rewritten, *(self._suspects or ()), *self._journal.by_products()}
-        watched = sorted(self._at_start.keys() - excused)
-        return [name for name in watched if _state(self._paths[name]) != self._at_start[name]]
-
-    def _first_suspects(self) -> dict[str, _Suspect]:
-        return {
-            name: _Suspect(path, self._at_start.get(name))
-            for name, path in self._scan().paths.items()
-            if not is_code(path)
-        }
-
-    def _record_busy_until(self, moment: float) -> None:
-        self._version.busy_until = moment
-        self._journal.update_version(self._version)
+    def _columns(self, version: Version, changed: bool = False) -> list[int] | None:
+        """A driver never sees the outputs' names, so renaming one keeps the runs."""
+        stored = version.layout
+        is_renamed = not changed or not set(self.outputs) <= set(stored)
+        if self._kind.by_position and is_renamed and _width(stored) == _width(self.outputs):
+            return list(range(_width(stored)))
+        return columns_of(self.outputs, stored)
 
 
-class _Suspect:
-    def __init__(self, path: Path, state: _State) -> None:
-        self.changes = 0
-        self.overwritten = False
-        self._path = path
-        self._state = state
-        self._last_change = float("-inf")
-
-    def changed(self, since: float) -> bool:
-        state = _state(self._path)
-        if state != self._state:
-            # A log only grows.
-            self.overwritten |= bool(state and self._state and state[0] < self._state[0])
-            self._state, self._last_change = state, time.monotonic()
-            self.changes += 1
-        return self._last_change >= since
-
-
-def _state(path: Path) -> _State:
-    try:
-        status = path.stat()
-    except OSError:
+def columns_of(wanted: Sequence[Output], stored: Sequence[Output]) -> list[int] | None:
+    """By name. None unless they are in the same order: a model may return them without names."""
+    if [output for output in stored if output in wanted] != list(wanted):
         return None
-    return status.st_size, status.st_mtime_ns
+    owners = [output for output in stored for _ in range(output.length)]
+    chosen = set(wanted)
+    return [column for column, output in enumerate(owners) if output in chosen]
+
+
+def _pairs(outputs: Sequence[Output]) -> list[tuple[str, int]]:
+    return [(output.name, output.length) for output in outputs]
+
+
+def _width(outputs: Sequence[Output]) -> int:
+    return sum(output.length for output in outputs)

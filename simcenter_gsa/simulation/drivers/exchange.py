@@ -1,5 +1,6 @@
 """The two files through which a driver talks: params.in and results.out."""
 
+import json
 import re
 from pathlib import Path
 
@@ -51,7 +52,8 @@ def read_results(path: Path, rows: int, width: int) -> np.ndarray:
 
 def _spelled(value: float | int | str) -> str:
     if isinstance(value, str):
-        return f'"{value}"'
+        # Backslashes are left alone unless there is a quote: labels are often Windows paths.
+        return json.dumps(value, ensure_ascii=False) if '"' in value else f'"{value}"'
     if isinstance(value, int):
         return str(value)
     short = f"{value:.15e}"

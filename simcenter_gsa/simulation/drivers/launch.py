@@ -5,7 +5,7 @@ import logging
 import os
 import shutil
 import sys
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 
 from simcenter_gsa.errors import InputError
 
@@ -27,6 +27,19 @@ def interpreter_of(driver: Path, windows: bool = os.name == "nt") -> tuple[str, 
         raise _cannot_start(driver, "it is a Windows script", "Write it as a shell script.")
     # quoFEM's drivers have no #! line, and use bash's `source`.
     return () if b"\0" in head else (shutil.which("bash") or "/bin/sh",)
+
+
+def command_of(
+    interpreter: tuple[str, ...], folder: PurePath, name: str, windows: bool = os.name == "nt"
+) -> list[str] | str:
+    """The command that starts the driver `name` in a run's folder."""
+    if not (windows and interpreter[-1:] == ("/c",)):
+        return [*interpreter, str(folder / name)]
+    if str(folder).startswith("\\\\"):
+        remedy = "Map the share to a drive letter, or name a local folder with --workdir."
+        raise _cannot_start(folder / name, "cmd.exe cannot work in a network path", remedy)
+    # /s makes cmd.exe drop just the outer quotes. The inner ones keep & and brackets in the name.
+    return f'"{interpreter[0]}" /d /s /c "".\\{PureWindowsPath(name)}""'
 
 
 def mend_script(copy: Path) -> None:
@@ -68,11 +81,11 @@ def _on_windows(driver: Path, suffix: str, is_python: bool) -> tuple[str, ...]:
     if suffix in (".exe", ".com"):
         return ()
     if suffix == ".ps1":
-        return ("powershell.exe", "-NoProfile", "-File")
+        return ("powershell.exe", "-NoProfile", "-ExecutionPolicy", "Bypass", "-File")
     if is_python:
         return (sys.executable,)
     raise _cannot_start(driver, "Windows does not know its kind", "Use a .bat, .py or .exe file.")
 
 
-def _cannot_start(driver: Path, cause: str, remedy: str) -> InputError:
+def _cannot_start(driver: PurePath, cause: str, remedy: str) -> InputError:
     return InputError("driver-cannot-start", f"Cannot start the driver {driver}: {cause}. {remedy}")

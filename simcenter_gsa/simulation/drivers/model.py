@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import subprocess
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from simcenter_gsa.simulation.drivers.exchange import RESULTS, read_results
+from simcenter_gsa.simulation.drivers.launch import command_of
 from simcenter_gsa.simulation.drivers.template import DRIVER_LOG, SOLVER_LOGS
 from simcenter_gsa.simulation.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.processes import Supervisor, last_lines
@@ -40,28 +41,28 @@ class DriverRunner:
     supervisor: Supervisor
 
     def run(self, batch: Batch) -> Outcome:
-        folder = self.model.workdirs.make(batch, self.model.variables)
+        return self.model.workdirs.run(batch, self.model.variables, partial(self._run_in, batch))
+
+    def _run_in(self, batch: Batch, folder: Path) -> Outcome:
         failure = self._run_driver(folder)
         if failure is None:
             try:
                 y = read_results(folder / RESULTS, len(batch.rows), self.model.variables.width)
-                return Success(y, folder.name)
+                return Success(y)
             except UnusableOutput as error:
                 failure = Failure(str(error))
-        return replace(failure, output=_solver_messages(folder), folder=folder.name)
+        return replace(failure, output=_solver_messages(folder))
 
     def close(self) -> None:
         self.supervisor.close()
 
     def _run_driver(self, folder: Path) -> Failure | None:
         model = self.model
-        # cmd.exe would read an ampersand in the study folder's name as part of the command.
-        relative = os.name == "nt" and model.interpreter
-        driver = f".\\{Path(model.driver_name)}" if relative else str(folder / model.driver_name)
+        command = command_of(model.interpreter, folder, model.driver_name)
         with (folder / DRIVER_LOG).open("ab") as log:
             try:
                 child = self.supervisor.start(
-                    [*model.interpreter, driver],
+                    command,
                     folder,
                     stdin=subprocess.DEVNULL,
                     stdout=log,

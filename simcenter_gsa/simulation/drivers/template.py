@@ -36,7 +36,7 @@ class Template:
     driver: Path
     """The driver or Python file. If it is not in the folder, it is copied in beside the rest."""
     is_shared: bool
-    """The folder also holds the job, the study or the current folder."""
+    """The folder also holds the job or the study."""
 
     @property
     def driver_name(self) -> str:

@@ -1,16 +1,18 @@
-"""A function given to the API: sending it to workers, and telling whether it has changed."""
+"""A function given to the API: what it is made of, so that a change in any part is seen."""
 
 from __future__ import annotations
 
 import contextlib
 import dis
 import hashlib
+import importlib.util
 import io
 import logging
+import os
 import pickle
 import sys
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -29,47 +31,44 @@ _BOOKKEEPING = {
 class Description:
     digest: str
     """Of the function's code and of all the values and functions that it refers to."""
-    strings: frozenset[str] = frozenset()
+    is_in_doubt: bool
+    """It holds something whose state cannot be seen. The digest is then random."""
+    strings: frozenset[str]
     """The text among those values, which may name data files."""
-    files: frozenset[Path] = frozenset()
-    """The user's own modules that it uses, apart from the one in which it was written."""
-    plain_modules: frozenset[str] = frozenset()
-    """Those of them that are in no package. A script may have changed their variables."""
+    files: frozenset[Path]
+    """Of the user's own modules that it uses, apart from the one in which it was written."""
+    modules: tuple[types.ModuleType, ...]
+    """Those that are written in Python. A script may have changed their variables."""
+    handles: dict[int, tuple[str, str]]
+    """Their locks, open files and the like, by `id`: the module and the name of each."""
 
 
-def pickled(function: Callable[..., Any], plain_modules: Iterable[str]) -> bytes | None:
-    """None if the function holds something, such as an open file, that cannot be sent."""
-    import cloudpickle
-
-    try:
-        with contextlib.ExitStack() as stack:
-            for module in (_home(function), *map(sys.modules.get, plain_modules)):
-                stack.enter_context(_by_value(module))
-            return cloudpickle.dumps(function)
-    except Exception:  # An object's own pickling code may raise anything.
-        return None
-
-
-def describe(function: Callable[..., Any]) -> Description | None:
-    """None if the function holds something whose state cannot be seen."""
+def describe(function: Callable[..., Any]) -> Description:
     stream = io.BytesIO()
-    describer = _Describer(stream, _home(function))
+    describer = _Describer(stream, home_of(function))
     try:
         describer.dump(function)
-    except Exception:  # As above.
-        return None
+        digest = hashlib.sha256(stream.getbuffer()).hexdigest()
+    except Exception:  # An object's own pickling code may raise anything.
+        digest = None
     return Description(
-        hashlib.sha256(stream.getbuffer()).hexdigest(),
+        digest or os.urandom(16).hex(),
+        digest is None,
         frozenset(describer.strings),
         frozenset(filter(None, map(_own_file, describer.modules))),
-        frozenset(module.__name__ for module in filter(_is_plain, describer.modules)),
+        tuple(filter(_is_own_python, describer.modules)),
+        describer.handles,
     )
 
 
-def _home(function: Any) -> types.ModuleType | None:
+def home_of(function: Any) -> types.ModuleType | None:
     """The user's own module in which the function was written."""
     module = sys.modules.get(getattr(getattr(function, "func", function), "__module__", ""))
     return module if module and _own_file(module) else None
+
+
+def variables_of(module: types.ModuleType) -> list[tuple[str, Any]]:
+    return [item for item in vars(module).items() if not item[0].startswith("__")]
 
 
 def _own_file(module: types.ModuleType) -> Path | None:
@@ -77,24 +76,26 @@ def _own_file(module: types.ModuleType) -> Path | None:
     return Path(file) if file and not is_installed(Path(file)) else None
 
 
-def _is_plain(module: types.ModuleType) -> bool:
-    file = _own_file(module)
-    return file is not None and file.suffix == ".py" and not module.__package__
+def _is_own_python(module: types.ModuleType) -> bool:
+    """A package without an `__init__.py` has folders, but no file."""
+    if file := _own_file(module):
+        return file.suffix == ".py"
+    folders = [] if vars(module).get("__file__") else vars(module).get("__path__") or []
+    return any(not is_installed(Path(folder)) for folder in folders)
 
 
-@contextlib.contextmanager
-def _by_value(module: types.ModuleType | None) -> Iterator[None]:
-    """Send the code as it is in memory. Importing its module again might start the study again."""
-    import cloudpickle
-
-    if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value():
-        yield
-        return
-    cloudpickle.register_pickle_by_value(module)
+def _is_handle(value: Any) -> bool:
+    """Whether it is a library's object that cannot be copied, such as a lock or a loaded DLL."""
+    module = sys.modules.get(type(value).__module__)
+    plain = list | dict | set | tuple | types.ModuleType | types.SimpleNamespace
+    is_users = module is None or module.__name__ == "__main__" or _own_file(module)
+    if is_users or callable(value) or isinstance(value, plain) or hasattr(value, "__array__"):
+        return False
     try:
-        yield
-    finally:
-        cloudpickle.unregister_pickle_by_value(module)
+        pickle.dumps(value)
+    except Exception:
+        return True
+    return False
 
 
 class _Describer(pickle.Pickler):
@@ -107,11 +108,14 @@ class _Describer(pickle.Pickler):
     def __init__(self, stream: io.BytesIO, home: types.ModuleType | None) -> None:
         super().__init__(stream, protocol=4)
         self.strings: set[str] = set()
-        self.modules: set[types.ModuleType] = set()
+        self.modules: dict[types.ModuleType, None] = {}
+        self.handles: dict[int, tuple[str, str]] = {}
         self._home = home
         self._seen: dict[object, int] = {}
 
     def persistent_id(self, value: Any) -> Any:
+        if id(value) in self.handles:
+            return [type(value).__name__]
         if isinstance(value, str | PurePath):
             if len(str(value)) <= _LONGEST_PATH:
                 self.strings.add(str(value))
@@ -141,7 +145,9 @@ class _Describer(pickle.Pickler):
         """Whether a definition is sent as it is in memory, rather than imported by the worker."""
         module = sys.modules.get(value.__module__)
         return (
-            module is None or module in (self._home, sys.modules["__main__"]) or _is_plain(module)
+            module is None
+            or module in (self._home, sys.modules["__main__"])
+            or _is_own_python(module)
         )
 
     def _definition(self, value: types.FunctionType | type) -> list[Any]:
@@ -150,31 +156,49 @@ class _Describer(pickle.Pickler):
         self._seen[value] = len(self._seen)
         module = sys.modules.get(value.__module__)
         if module and module is not self._home and module.__name__ != "__main__":
-            self.modules.add(module)
+            self._note(module)
         if not self._is_users(value):
             is_made = isinstance(value, types.FunctionType) and "<locals>" in value.__qualname__
             return [value.__module__, value.__qualname__, _closure(value) if is_made else []]
         members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
         if isinstance(value, type):
             return [[*value.__bases__], members]
-        used = sorted(_global_names(value.__code__) & value.__globals__.keys())
+        used = sorted({*_names(value.__code__, _GLOBAL_READS)} & value.__globals__.keys())
         known = [(name, value.__globals__[name]) for name in used]
         defaults = [value.__defaults__, value.__kwdefaults__]
-        return [value.__code__, defaults, _closure(value), known, members]
+        return [value.__code__, defaults, _closure(value), known, members, *_own_imports(value)]
 
     def _use(self, module: types.ModuleType) -> list[Any]:
-        self.modules.add(module)
-        if module in self._seen or not _is_plain(module):
+        self._note(module)
+        if module in self._seen or not _is_own_python(module):
             return []
         self._seen[module] = len(self._seen)
-        return [item for item in vars(module).items() if not item[0].startswith("__")]
+        return variables_of(module)
+
+    def _note(self, module: types.ModuleType) -> None:
+        if module not in self.modules and module is not self._home and _is_own_python(module):
+            for name, value in variables_of(module):
+                if _is_handle(value):
+                    self.handles.setdefault(id(value), (module.__name__, name))
+        self.modules[module] = None
 
 
 def _closure(function: Any) -> list[Any]:
     return [cell.cell_contents for cell in function.__closure__ or ()]
 
 
-def _global_names(code: types.CodeType) -> set[str]:
-    used = {step.argval for step in dis.get_instructions(code) if step.opname in _GLOBAL_READS}
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return used.union(*map(_global_names, inner))
+def _own_imports(function: types.FunctionType) -> Iterator[types.ModuleType]:
+    """The user's modules that a function imports when it is called."""
+    for name in sorted(set(_names(function.__code__, ("IMPORT_NAME",)))):
+        with contextlib.suppress(ImportError, ValueError):
+            spec = importlib.util.find_spec(name.partition(".")[0])
+            places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
+            if any(Path(p).is_absolute() and not is_installed(Path(p)) for p in places if p):
+                yield importlib.import_module(name)
+
+
+def _names(code: types.CodeType, operations: tuple[str, ...]) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
+    for inner in code.co_consts:
+        if isinstance(inner, types.CodeType):
+            yield from _names(inner, operations)

@@ -12,6 +12,7 @@ import tempfile
 import types
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -51,7 +52,8 @@ class PickledFunction:
     data: bytes
 
     def load(self) -> Callable[..., Any]:
-        return pickle.loads(self.data)
+        _modules, function = pickle.loads(self.data)
+        return function
 
 
 @dataclass(frozen=True)
@@ -97,14 +99,17 @@ class WorkerPool:
     def run(self, batch: Batch) -> Outcome:
         if self._model.workdirs is None:
             return self._call(batch, None)
-        folder = self._model.workdirs.make(batch, self._model.variables)
-        return replace(self._call(batch, folder), folder=folder.name)
+        call = partial(self._call, batch)
+        return self._model.workdirs.run(batch, self._model.variables, call)
 
     def _call(self, batch: Batch, folder: Path | None) -> Outcome:
-        try:
+        worker = None
+        with contextlib.suppress(queue.Empty):
             worker = self._idle.get_nowait()
-        except queue.Empty:
-            worker = _Worker(self._model, self._supervisor)
+        if worker is None or worker.edition < batch.edition:
+            if worker:
+                worker.close()
+            worker = _Worker(self._model, self._supervisor, batch.edition)
             if failure := worker.load():
                 worker.close()
                 return failure
@@ -128,7 +133,8 @@ class WorkerPool:
 
 
 class _Worker:
-    def __init__(self, model: PythonModel, supervisor: Supervisor) -> None:
+    def __init__(self, model: PythonModel, supervisor: Supervisor, edition: int) -> None:
+        self.edition = edition
         self._model = model
         self._supervisor = supervisor
         self._printed = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
