@@ -7,6 +7,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,9 @@ from simcenter_gsa.errors import InputError, ModelError
 from simcenter_gsa.job import Job
 from simcenter_gsa.job.building import with_options
 from simcenter_gsa.simulation import RunOptions
-from simcenter_gsa.simulation.folders import FAILURES, TABLE
+from simcenter_gsa.simulation.folders import JOURNAL
 from simcenter_gsa.simulation.functions.checks import check_callable
+from simcenter_gsa.simulation.functions.returns import _table
 from simcenter_gsa.simulation.runs import Variables
 
 _log = logging.getLogger(__name__)
@@ -27,11 +29,13 @@ _MOST_FIRST_CALLS = 5
 
 
 def with_outputs(job: Job, options: RunOptions) -> tuple[Job, RunOptions]:
-    """Learn the outputs from what the model returns for the first row on which it does not fail."""
+    """Learn the outputs from the study folder, or else from a first run, which is handed on."""
     if options.model is None:
         message = "A driver does not say what its numbers are. Name them in order with outputs=."
         raise InputError("outputs-not-declared", message)
     check_callable(options.model, job.inputs.names)
+    if options.workdir is not None and (known := simulation.known_outputs(job, options)):
+        return with_options(job, {}, outputs=known), options
     design = simulation.design_of(job)
     engine.check_analysable(design, job.settings)
     variables = Variables(design.input_names, design.labels, ())
@@ -39,11 +43,13 @@ def with_outputs(job: Job, options: RunOptions) -> tuple[Job, RunOptions]:
         columns = variables.columns(design.x[row : row + 1])
         values = columns if options.vectorized else {n: c.item() for n, c in columns.items()}
         try:
-            outputs = _outputs_of(options.model(**values), job.inputs.names)
+            returned = options.model(**values)
+            outputs = _outputs_of(returned, job.inputs.names)
+            y = _table(returned, tuple(outputs), rows=1)
         except (Exception, SystemExit) as error:
             failure = error
         else:
-            return with_options(job, {}, outputs=outputs), options
+            return with_options(job, {}, outputs=outputs), replace(options, finished={row: y})
     raise ModelError(
         "first-runs-failed",
         f"The model failed on each of the first {row + 1} samples, the last time with "
@@ -74,13 +80,13 @@ def _outputs_of(returned: Any, inputs: Sequence[str]) -> list[Output]:
 
 @contextlib.contextmanager
 def temporary_folder() -> Iterator[Path]:
-    """A study folder that is removed, unless the study ends early and has runs to show."""
+    """A study folder that is removed, unless the study has started and then ends early."""
     folder = Path(tempfile.mkdtemp(prefix="gsa-study-"))
     is_kept = False
     try:
         yield folder
     except BaseException:
-        is_kept = (folder / TABLE).exists() or (folder / FAILURES).exists()
+        is_kept = (folder / JOURNAL).exists()
         if is_kept:
             _log.warning("The runs so far are kept. To carry on, pass workdir=%r.", str(folder))
         raise

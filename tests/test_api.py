@@ -48,6 +48,17 @@ def test_a_function_needs_no_job_and_leaves_nothing(tmp_path, vectorized):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["current", "temporary"]
 
 
+def test_no_run_is_made_twice_to_learn_the_outputs(capsys):
+    def model(a, b):
+        print("called")
+        return {"u": a + b}
+
+    for calls in (32, 0):
+        result = gsa.run(model=model, distributions=LAWS, samples=32, workdir="w", jobs=1)
+        assert capsys.readouterr().out.count("called") == calls
+        assert (first(result)["name"], first(result)["main"]) == ("u", SHARES)
+
+
 Pair = namedtuple("Pair", ["drift", "shear"])
 
 
