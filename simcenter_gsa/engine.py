@@ -64,9 +64,9 @@ def collect(
     source = job.source
     if isinstance(source, ImportedTables):
         paths = source.input_path, source.output_path
-        binary = source.input_binary, source.output_binary
+        forms = source.input_binary, source.output_binary, source.by_order_if_unmatched
         return read_tables(
-            *paths, job.inputs.names or None, job.outputs or None, job.inputs, *binary
+            *paths, job.inputs.names or None, job.outputs or None, job.inputs, *forms
         )
     # What cannot be analysed is refused before it costs a run.
     check_analysable(simulation.design_of(job), job.settings)

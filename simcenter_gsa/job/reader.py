@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -37,11 +37,13 @@ def load_job(
     folder: Path | None = None,
     sampling_only: bool = False,
     model_defaults: ModelSpec | None = None,
+    amend: Callable[[Any, Findings], None] | None = None,
 ) -> Job:
     """Read a job file or dictionary, and raise one InputError with all that is wrong in it.
 
     Relative paths start at `folder`: by default the file's own, or the current one. With
-    `sampling_only`, the job need not be a sensitivity analysis, nor declare outputs.
+    `sampling_only`, the job need not be a sensitivity analysis, nor declare outputs. `amend` may
+    change the document before it is checked.
     """
     if isinstance(source, Path | str):
         path: Path | None = Path(source).absolute()
@@ -50,6 +52,8 @@ def load_job(
     else:
         path, document, findings = None, plain(source, "The job"), Findings("The job")
     folder = Path(folder).absolute() if folder else path.parent if path else Path.cwd()
+    if amend:
+        amend(document, findings)
     job = _checked(document, job_schema(), findings)
     if not sampling_only:
         _require_sensitivity(job, findings.subject)

@@ -22,6 +22,8 @@ class ImportedTables:
     output_path: Path
     input_binary: bool = False
     output_binary: bool = False
+    by_order_if_unmatched: bool = False
+    """A `%` header that lacks some of the names yields to the order of the job."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,10 @@ class ModelSpec:
     include: tuple[str, ...] = ()
     """Absolute glob patterns of further files that count as the model."""
     exclude: tuple[str, ...] = ()
+    from_gui: bool = False
+    """A SimCenter tool made the template, and the driver counts on the ways of their engine."""
+    params_order: tuple[int, ...] = ()
+    """The inputs' positions in the order of the lines of params.in; empty for the job's order."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,8 @@ from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.marginals import Discrete, is_constant
 from simcenter_gsa.job import Job, Sampling
+from simcenter_gsa.quofem.titles import titles
+from simcenter_gsa.results.view import ResultView
 
 # The GUI drops a column of this name, and the first column is ours.
 _RESERVED_HEADINGS = ("idx", "interface")
@@ -31,8 +33,7 @@ def _summary_lines(document: Mapping[str, Any], job: Job, seconds: float) -> Ite
     yield from ("* number of input combinations", len(inputs), "* input names", *inputs)
     yield from ("* number of aggregated outputs", len(aggregated))
     yield from ("* number of outputs", len(outputs), "* output names")
-    yield from (f"[aggregated]{field['name']}" for field in aggregated)
-    yield from (output["name"] for output in outputs)
+    yield from titles(ResultView(document))
     yield "* " + " ".join(f"{kind}({name})" for kind in ("Sm", "St") for name in inputs)
     for entry in (*aggregated, *outputs):
         # The GUI reads past the end of a row that holds anything but numbers.

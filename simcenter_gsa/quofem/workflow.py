@@ -2,9 +2,11 @@
 
 import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from simcenter_gsa._version import __version__
@@ -12,13 +14,16 @@ from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import GsaError, as_error
-from simcenter_gsa.job import ImportedTables, Job, ModelSpec, load_job
+from simcenter_gsa.job import ImportedTables, Job
+from simcenter_gsa.job.gui import load_gui_job
 from simcenter_gsa.quofem import dakota
 from simcenter_gsa.quofem.launcher import job_file
 from simcenter_gsa.quofem.log import ProgressLines, logging_to
+from simcenter_gsa.quofem.titles import REPORT
 from simcenter_gsa.results import terminal
 from simcenter_gsa.results.storage import write_error
-from simcenter_gsa.results.view import Study
+from simcenter_gsa.results.view import ResultView
+from simcenter_gsa.simulation.folders import JOURNAL
 from simcenter_gsa.simulation.options import RunOptions
 
 SUMMARY = "dakota.out"
@@ -26,13 +31,14 @@ TABLE = "dakotaTab.out"
 ERRORS = "dakota.err"
 LOG = "logFileSimUQ.txt"
 RESULT = "result.json"
+KEPT_RUNS = "simcenter-gsa-runs"
 
 # The GUI makes a widget of every cell of its table.
 _MOST_IMPORTED_CELLS = 2_000_000
 _FEWEST_ROWS_SHOWN = 10
 _UNFINISHED = (
-    "simcenter-gsa was stopped before it finished. Finished runs are saved: to keep them, repeat "
-    "the 'simcenter-gsa workflow' command in templatedir. Pressing Run in quoFEM deletes them."
+    "simcenter-gsa was stopped before it finished. The finished runs are saved: press Run again, "
+    "and only the missing ones are made."
 )
 
 _log = logging.getLogger(__name__)
@@ -50,7 +56,8 @@ def run_workflow(workflow_input: Path, driver_file: str, run_type: str) -> int:
             write_atomically(folder / ERRORS, dakota.error_text(_UNFINISHED))
             (folder / SUMMARY).unlink(missing_ok=True)
             stack.enter_context(logging_to(folder / LOG))
-            _run(job_file(Path(workflow_input), template), template / driver_file, template)
+            job_path = job_file(Path(workflow_input), template)
+            _run(job_path, _driver(job_path, template / driver_file), template)
         except (Exception, KeyboardInterrupt) as cause:
             error = as_error(cause, if_interrupted=_UNFINISHED, evidence=f"the file {folder / LOG}")
             if error.code == "internal-error":
@@ -63,29 +70,51 @@ def run_workflow(workflow_input: Path, driver_file: str, run_type: str) -> int:
 def _run(job_path: Path, driver: Path, template: Path) -> None:
     # Imported here, so that a broken dependency too is reported in dakota.err.
     from simcenter_gsa import engine
+    from simcenter_gsa.results.result import Result
 
     began, folder, progress = time.monotonic(), template.parent, ProgressLines()
     _log.info("simcenter-gsa %s is running %s.", __version__, job_path)
-    # The original engine keeps every run's folder, and users look for the solver's files there.
-    job = load_job(job_path, folder=template, model_defaults=ModelSpec(keep_workdirs=True))
-    for name in (SUMMARY, TABLE, RESULT):
+    job = load_gui_job(job_path, template)
+    for name in (SUMMARY, TABLE, RESULT, REPORT):
         check_destination(folder / name, _files_read(job, job_path))
     is_imported = isinstance(job.source, ImportedTables)
-    options = RunOptions() if is_imported else RunOptions(driver=driver, workdir=folder)
-    samples = engine.collect(job, options, progress)
+    options = RunOptions() if is_imported else _study_options(job, driver, folder)
+    samples, result = engine.conduct(job, options, progress)
     rows = _rows_to_show(samples) if is_imported else len(samples.x)
-    notices = (*job.notices, *_shortened(rows, samples))
-    result = engine.evaluate(samples, job.settings, job.inputs, notices=notices, progress=progress)
+    remarks = [asdict(notice) for notice in _shortened(rows, samples)]
+    result = Result({**result.document, "warnings": [*result.document["warnings"], *remarks]})
 
     result.save(folder / RESULT)
+    result.report(folder / REPORT)
     write_atomically(folder / TABLE, dakota.table(samples, job.inputs, rows))
     elapsed = time.monotonic() - began
     write_atomically(folder / SUMMARY, dakota.summary(result.document, job, elapsed))
-    _log.info("\n%s\n", terminal.summary(Study(result.document)))
+    _log.info("\n%s\n", terminal.summary(ResultView(result.document)))
     for warning in result.document["warnings"]:
         _log.warning("Warning (%s): %s", warning["code"], warning["message"])
-    _log.info("%s has the intervals and the diagnostics.", folder / RESULT)
+    _log.info("Open %s in a browser for the intervals, warnings and pictures.", folder / REPORT)
     write_atomically(folder / ERRORS, "")
+
+
+def _driver(job_path: Path, named: Path) -> Path:
+    """EE-UQ's complete job goes with its complete driver, whichever of the two was named."""
+    complete = named.with_name(f"sc_{named.name}")
+    exists = complete.is_file() or (os.name == "nt" and Path(f"{complete}.bat").is_file())
+    return complete if exists and job_path.name.startswith("sc_") else named
+
+
+def _study_options(job: Job, driver: Path, folder: Path) -> RunOptions:
+    """The GUI empties `folder` at each Run, so the journal goes beside it."""
+    options, kept = RunOptions(driver=driver, workdir=folder), folder.parent / KEPT_RUNS
+    if not os.access(kept if kept.exists() else kept.parent, os.W_OK):
+        _log.warning("%s cannot be written, so pressing Run deletes the finished runs.", kept)
+        return replace(options, confirm_stored=True)
+    if (folder / JOURNAL).exists():
+        # The first release began this study, and wrote params.in in the job's order.
+        order = job.model.params_order
+        return replace(options, confirm_stored=list(order) != sorted(order))
+    _log.info("Finished runs are kept in %s. Delete that folder to start afresh.", kept)
+    return replace(options, journal_folder=kept, confirm_stored=True)
 
 
 def _files_read(job: Job, job_path: Path) -> list[Path]:
@@ -121,5 +150,7 @@ def _report_failure(error: GsaError, folder: Path) -> None:
         with contextlib.suppress(OSError):
             # Out of the workflow's sight, but kept: it may be the only copy of an earlier study.
             (folder / TABLE).replace(folder / "dakotaTab.previous.out")
+        with contextlib.suppress(OSError):
+            (folder / REPORT).unlink(missing_ok=True)
         with contextlib.suppress(GsaError, OSError):
             write_error(folder / RESULT, error)

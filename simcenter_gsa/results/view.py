@@ -150,9 +150,6 @@ class ResultView:
         )
 
 
-Study = ResultView
-
-
 def _input_list(document: JsonObject) -> InputList:
     law = document.get("inputLaw", {"marginals": [], "dependence": []})
     singles = {marginal["name"] for marginal in law["marginals"]}

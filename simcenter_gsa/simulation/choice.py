@@ -25,9 +25,9 @@ def choose_model(job: Job, options: RunOptions) -> Kind:
     _check_one_model(options)
     _check_template_dir(job)
     spec = job.model
-    variables = Variables(job.inputs.names, labels_of(job), job.outputs)
+    variables = Variables(job.inputs.names, labels_of(job), job.outputs, spec.params_order)
     vectorized = spec.vectorized if options.vectorized is None else options.vectorized
-    selection = Selection(spec.include, spec.exclude)
+    selection = Selection(spec.include, spec.exclude, spec.from_gui)
     kind: Kind
     if options.model is not None:
         check_callable(options.model, variables.inputs)
@@ -81,7 +81,8 @@ def _template(job: Job, options: RunOptions, main_file: Path) -> Template:
     main_file = absolute(main_file.parent) / main_file.name
     folder = absolute(job.model.template_dir or main_file.parent)
     places = (absolute(job.folder), study_path(job, options))
-    template = Template(folder, main_file, any(place.is_relative_to(folder) for place in places))
+    is_shared = not job.model.from_gui and any(place.is_relative_to(folder) for place in places)
+    template = Template(folder, main_file, is_shared)
     template.entries()  # Refuses a folder that is unreadable or too large.
     return template
 

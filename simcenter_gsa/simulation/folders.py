@@ -41,6 +41,8 @@ class StudyFolder:
     path: Path
     fresh_names: bool = False
     """Give every run a path that no earlier one has had."""
+    plain_numbers: bool = False
+    """End every run folder's name in the run's number, which quoFEM's scripts read from it."""
 
     @property
     def mark(self) -> str:
@@ -65,7 +67,8 @@ class StudyFolder:
 
     def settle(self, folder: Path, number: int, stamp: str) -> Path:
         """Give the folder of an attempt that has ended the name of its run, if that can be done."""
-        others = (f"workdir.{number}-{count}" for count in itertools.count(2))
+        form = "gsa-{1}-workdir.{0}" if self.plain_numbers else "workdir.{0}-{1}"
+        others = (form.format(number, count) for count in itertools.count(2))
         with contextlib.suppress(OSError):
             for name in itertools.chain([f"workdir.{number}"], others):
                 if name == folder.name:

@@ -177,6 +177,7 @@ class _Reader:
             with contextlib.suppress(ValueError, TypeError):
                 written |= {name: {} for name in json.loads(rewritten)}
                 version = {"recipe": recipe, "files": json.loads(files), "used": used}
+                version["is_migrated"] = True
                 yield "records", sealed("version", number, json.dumps(version).encode())
         yield "records", sealed("session", 0, json.dumps({"written": written}).encode())
         for model, inputs, repeat, outputs, failure in self._rows("runs"):

@@ -79,7 +79,10 @@ class DriverKind(_Kind):
     ) -> DriverModel:
         workdirs, name = _freeze(self.template, study, version), self.template.driver_name
         mend_script(workdirs.template / name)
-        return DriverModel(variables, workdirs, name, self.interpreter, self.spec.timeout_seconds)
+        spec = self.spec
+        return DriverModel(
+            variables, workdirs, name, self.interpreter, spec.timeout_seconds, spec.from_gui
+        )
 
 
 @dataclass(frozen=True)

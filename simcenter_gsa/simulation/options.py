@@ -43,6 +43,10 @@ class RunOptions:
     reuse: bool = False
     """Keep the finished runs although the model's files have changed."""
     target_error: float | None = None
+    journal_folder: Path | None = None
+    """For a journal that outlives the study folder. Its size is then bounded."""
+    confirm_stored: bool = False
+    """Repeat one stored run before trusting the others, and try failed runs again."""
     finished: Mapping[int, np.ndarray] = field(default_factory=dict)
     """The outputs of rows of the design that the caller has just run."""
     confirm: Callable[[SetAside], bool] | None = None

@@ -18,6 +18,8 @@ class Variables:
     inputs: tuple[str, ...]
     labels: Mapping[int, tuple[str, ...]]
     outputs: tuple[Output, ...]
+    order: tuple[int, ...] = ()
+    """In which the model gets its inputs; empty for that of `inputs`."""
 
     @property
     def width(self) -> int:
@@ -27,7 +29,8 @@ class Variables:
     def columns(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """The inputs as a model sees them: text for labels, integers for model choices."""
         columns = {}
-        for position, name in enumerate(self.inputs):
+        for position in self.order or range(len(self.inputs)):
+            name = self.inputs[position]
             column = x[:, position].copy()
             if position in self.labels:
                 column = np.array(self.labels[position])[column.astype(int)]

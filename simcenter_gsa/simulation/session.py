@@ -60,6 +60,11 @@ class Session:
         self.present = self.versions.matching(self.watch.content())
         self.ledger = self._ledger(self.present, self.design)
 
+    def forget(self, versions: list[int]) -> None:
+        self.journal.forget(versions)
+        self.versions.drop(versions)
+        self.reload()
+
     def save(self, running: bool) -> None:
         """A record that still lists the files shows the next session that this one was killed."""
         state = running, {name: each.digest for name, each in self.watch.written.items()}

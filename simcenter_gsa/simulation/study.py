@@ -26,6 +26,7 @@ from simcenter_gsa.simulation.executors import Executor, InProcessExecutor, Loca
 from simcenter_gsa.simulation.folders import JOURNAL, TABLE, StudyFolder
 from simcenter_gsa.simulation.functions.model import InProcessModel
 from simcenter_gsa.simulation.journal import Journal
+from simcenter_gsa.simulation.keeping import confirm_stored_runs, prune
 from simcenter_gsa.simulation.kinds import Kind
 from simcenter_gsa.simulation.lock import locked
 from simcenter_gsa.simulation.marks import end_marked
@@ -48,8 +49,8 @@ def simulate(
     With `assess` and a target error in the job's settings, stop as soon as that is met.
     """
     kind = choose_model(job, options)
-    folder = StudyFolder(study_path(job, options))
-    with _opened(folder) as journal:
+    folder = StudyFolder(study_path(job, options), plain_numbers=job.model.from_gui)
+    with _opened(folder, options.journal_folder or folder.path) as journal:
         session = Session(job, kind, journal)
         folder = replace(folder, fresh_names=session.follows_a_kill)
         study = _Study(job, options, kind, session, folder, progress, assess)
@@ -64,17 +65,17 @@ def simulate(
 
 
 @contextlib.contextmanager
-def _opened(folder: StudyFolder) -> Iterator[Journal]:
-    with journal_errors(folder.path / JOURNAL):
-        folder.path.mkdir(parents=True, exist_ok=True)
-        with locked(folder.path), contextlib.closing(Journal(folder.path / JOURNAL)) as journal:
-            # With the lock held, whatever still runs here belongs to an engine that has died.
-            end_marked(folder.mark)
-            folder.make_scratch()
-            try:
-                yield journal
-            finally:
-                folder.delete_scratch()
+def _opened(folder: StudyFolder, home: Path) -> Iterator[Journal]:
+    with journal_errors(home / JOURNAL), contextlib.ExitStack() as stack:
+        for path in dict.fromkeys([folder.path, home]):
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(path))
+        journal = stack.enter_context(contextlib.closing(Journal(home / JOURNAL)))
+        # With the lock held, whatever still runs here belongs to an engine that has died.
+        end_marked(folder.mark)
+        folder.make_scratch()
+        stack.callback(folder.delete_scratch)
+        yield journal
 
 
 @contextlib.contextmanager
@@ -116,14 +117,21 @@ class _Study:
         if options.reuse:
             session.reuse()
         if session.ledger.pending() and (aside := session.set_aside()):
-            if options.reuse:
+            if options.reuse or self.job.model.from_gui:
                 aside = replace(aside, can_reuse=False)
             _log.warning("%s", aside.message)
             if options.confirm and options.confirm(aside):
                 session.reuse()
         session.versions.log_bystanders(session.present)
         session.versions.mark_used(list(session.present))
-        session.ledger.pardon(session.version(), session.ledger.doubtful_failures())
+        if options.confirm_stored and session.ledger.succeeded:
+            with contextlib.closing(self._executor()) as executor:
+                confirm_stored_runs(session, executor, self.folder)
+        elif options.confirm_stored:
+            _log.info("0 runs are reused: none is stored for this model and these samples.")
+        ledger = session.ledger
+        again = ledger.failures if options.confirm_stored else ledger.doubtful_failures()
+        ledger.pardon(session.version(), again)
         for row, y in options.finished.items():
             if not session.ledger.has_ended(row):
                 session.ledger.succeed(session.version(), [row], np.reshape(y, (1, -1)))
@@ -154,6 +162,8 @@ class _Study:
         with contextlib.suppress(sqlite3.OperationalError):
             session.watch.end()
             session.save(running=False)
+            if self.options.journal_folder:
+                prune(session, self.batches.is_done)
         failures = {row: each for row, each in session.ledger.failures.items() if row < size}
         write_files(self.folder, self.samples(size) if session.ledger.succeeded else None, failures)
 

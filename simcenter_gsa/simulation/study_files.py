@@ -26,7 +26,7 @@ def write_files(
     path = study.path
     try:
         if failures:
-            accounts = (_account(row, failures[row], path) + "\n\n" for row in sorted(failures))
+            accounts = (account(row, failures[row], path) + "\n\n" for row in sorted(failures))
             write_atomically(path / FAILURES, accounts)
             _log.info("%s has the messages of the failed runs.", path / FAILURES)
         else:
@@ -71,7 +71,7 @@ def stop_error(ledger: Ledger, max_failed_share: float, study: Path) -> ModelErr
             "stopped. Set Model.keepWorkdirs to look at a run, correct the cause and start again.",
         )
     row = ledger.outage[0] if ledger.outage else min(ledger.failures)
-    example = _account(row, ledger.failures[row], study)
+    example = account(row, ledger.failures[row], study)
     if ledger.first_runs_failed:
         return ModelError(
             "first-runs-failed",
@@ -94,7 +94,7 @@ def stop_error(ledger: Ledger, max_failed_share: float, study: Path) -> ModelErr
     )
 
 
-def _account(row: int, failure: Failure, study: Path) -> str:
+def account(row: int, failure: Failure, study: Path) -> str:
     lines = [f"Run {row + 1} failed: {failure.cause}.", textwrap.indent(failure.output, "    ")]
     if failure.folder:
         # quoFEM adds the solver's messages when the text ends in this way.

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -54,6 +55,7 @@ def entries(root):
 def lay_out(parent, job, files=()):
     """Return `tmp.SimCenter`, holding the results of an earlier study. No file has a run bit."""
     folder = parent / "Étude 1" / "tmp.SimCenter"
+    shutil.rmtree(folder, ignore_errors=True)
     (folder / "templatedir").mkdir(parents=True)
     for name, text in {"scInput.json": json.dumps(job), **dict(files)}.items():
         (folder / "templatedir" / name).write_text(text, encoding="utf-8")
@@ -88,6 +90,7 @@ class Summary:
     total: dict
     samples: int
     pca: tuple | None
+    notes: dict
 
 
 def read_summary(folder):
@@ -101,7 +104,8 @@ def read_summary(folder):
     assert origin != "Import Data Files", "the GUI would parse the user's tables itself"
     inputs = section(int(*section()))
     aggregated = int(*section())
-    names = section(aggregated + int(*section()))
+    titles = [title.partition(" [") for title in section(aggregated + int(*section()))]
+    names, notes = [title[0] for title in titles], {title[0]: title[2] for title in titles}
     rows = [[float(word) for word in line.split()] for line in section(len(names))]
     assert all(len(row) == 2 * len(inputs) and all(abs(v) < 10 for v in row) for row in rows)
     samples = int(*section())
@@ -110,7 +114,7 @@ def read_summary(folder):
     assert list(lines) == [""]
     main = {name: row[: len(inputs)] for name, row in zip(names, rows, strict=True)}
     total = {name: row[len(inputs) :] for name, row in zip(names, rows, strict=True)}
-    return Summary(origin, inputs, aggregated, main, total, samples, pca)
+    return Summary(origin, inputs, aggregated, main, total, samples, pca, notes)
 
 
 def read_table(folder: Path):

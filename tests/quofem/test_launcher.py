@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 from simcenter_gsa.quofem import launcher
-from simcenter_gsa.quofem.install import install
 from tests.job.jobs import normal, sampled_job
 from tests.quofem import gui
 
@@ -25,13 +24,6 @@ awk 'NR > 1 { v[$1] = $2 }
         print v["E"] + 2 * v["P"] + 3 * record + model, v["E"], v["P"], v["g"] }
 ' params.in > results.out
 """
-
-
-@pytest.fixture
-def root(tmp_path):
-    root = gui.make_installation(tmp_path / "quo FEM")
-    install(root)
-    return root
 
 
 def test_the_launcher_needs_only_the_standard_library_of_an_old_python():
@@ -79,6 +71,8 @@ def test_a_study_with_every_kind_of_input_and_output(root, tmp_path):
     assert list(summary.main) == ["[aggregated]wave", "drift", "wave_1", "wave_2", "weight"]
     assert summary.main["drift"] == pytest.approx([5 / 7.5, 2.25 / 7.5, 0.25 / 7.5], abs=0.02)
     assert summary.total["[aggregated]wave"] == pytest.approx([1, 0, 0], abs=0.02)
+    assert [name for name, note in summary.notes.items() if note] == ["weight"]
+    assert "no index, the output is constant" in summary.notes["weight"]
     assert summary.main["weight"] == summary.total["weight"] == [0, 0, 0]
     table = gui.read_table(folder)
     assert list(table) == [

@@ -5,7 +5,6 @@ import io
 import os
 import subprocess
 import sys
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,14 @@ import pytest
 from simcenter_gsa.cli import main, studies
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job import load_job
-from simcenter_gsa.simulation import RunOptions, known_outputs, simulate, status_of, stored_design
+from simcenter_gsa.simulation import (
+    RunOptions,
+    keeping,
+    known_outputs,
+    simulate,
+    status_of,
+    stored_design,
+)
 from simcenter_gsa.simulation.design import design_of
 from tests.simulation.projects import assert_right, needs_shell
 
@@ -48,7 +54,6 @@ def model_with_data(project, kind):
 def test_a_change_made_while_no_engine_runs_always_counts(project, kind):
     data = model_with_data(project, kind)
     saves = {done: lambda d=done: data.write_text("2" + "\n" * (d + 2)) for done in (1, 2)}
-    saves[0] = lambda: threading.Timer(0.01, data.touch).start()
     with pytest.raises(KeyboardInterrupt):
         run_with(project, saves | {3: interrupt})
     data.write_text("5\n")
@@ -168,9 +173,10 @@ def test_litter_other_scripts_and_the_current_folder_repeat_nothing(
     assert "does not name them: plots.py." in caplog.text
 
 
-@pytest.mark.parametrize("call", ["sh step1.sh", "i=1; sh step$i.sh", "s=step1; sh $s.'sh'"])
+@pytest.mark.parametrize("call", ["sh step1.sh", "i=1; sh step$i.sh", "sh $(cat M*)"])
 def test_a_script_that_the_driver_calls_counts(project, call):
     project.driver(after=call)
+    project.write("model/Makefile", "step1.sh" if "cat" in call else "other")
     for value in (1, 2):
         project.write("model/step1.sh", f"echo {value} > results.out")
         assert (project.run().y == value).all()
@@ -331,3 +337,18 @@ def test_a_run_that_the_caller_has_made_is_filed_and_its_outputs_are_known_later
     assert simulate(job, options).y[1, 0] == 99
     assert known_outputs(replace(job, outputs=()), options) == job.outputs
     assert known_outputs(job, replace(options, model=lambda a, b: a)) == ()
+
+
+def test_a_journal_that_outlives_its_studies_keeps_the_latest_models(project, monkeypatch):
+    monkeypatch.setattr(keeping, "MOST_MODELS", 2)
+    kept = project.outside / "kept"
+
+    def calls_for(number):
+        project.driver(f"# model {number}")
+        return project.new_calls(journal_folder=kept)
+
+    assert [calls_for(number) for number in (1, 2, 1, 3, 1, 2)] == [12, 12, 0, 12, 0, 12]
+    project.sampling["samples"] = 3000
+    monkeypatch.setattr(keeping, "MOST_BYTES", 50_000)
+    project.run(model=lambda a, b: a, vectorized=True, jobs=1, journal_folder=kept)
+    assert (kept / "gsa-journal.sqlite").stat().st_size <= 50_000

@@ -74,7 +74,8 @@ class Mentions:
     def may_call(self, script: PurePath) -> bool:
         """Whether a script is named without its ending, or by a name that is partly computed."""
         computed = (text for text in self.strings if _COMPUTED.search(PurePath(text).name))
-        return script.stem in self.words or any(text.endswith(script.suffix) for text in computed)
+        is_word = not self.words.isdisjoint({script.stem, script.suffix})
+        return is_word or any(text.endswith(script.suffix) for text in computed)
 
     def paths(self, folder: Path) -> Iterator[Path]:
         """The files and folders that exist under a mentioned path, wherever they are."""

@@ -47,6 +47,8 @@ class Selection:
 
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
+    is_generated: bool = False
+    """A program made the template, so every script and job file in it is there for the model."""
 
     def included(self) -> Iterator[Path]:
         for pattern in self.include:
@@ -107,21 +109,12 @@ def list_files(
         paths = {name_of(path, folder): path for path in reached if _has_content(path)}
     read_once = {name_of(path, folder) for path in sources if path == main}
     copied: dict[str, Path] = {}
-    unnamed, bystanders = set(), {}
+    unnamed: set[str] = set()
+    bystanders: dict[str, Path] = {}
     if template is not None:
         copied = {name: path for name, path in template.entries().items() if _is_candidate(path)}
-        reached = _follow(strings, [template.driver], copied, template.folder, outside_data=False)
-        paths |= {name_of(path, template.folder): path for path in reached - set(copied.values())}
-        for name, path in copied.items():
-            if template.is_shared and not _has_content(path):
-                continue
-            if path in reached:
-                paths[name] = path
-            elif is_code(path) and path.parent in (template.folder, template.driver.parent):
-                bystanders[name] = path
-            elif not _is_document(path):
-                paths[name] = path
-                unnamed |= {name} if template.is_shared else set()
+        counted, unnamed, bystanders = _sort_template(template, copied, strings, selection)
+        paths |= counted
     known = {path: name for name, path in (paths | copied).items()}
     chosen = filter(_is_candidate, selection.included())
     included = {known.get(path) or name_of(path, folder): path for path in chosen}
@@ -135,6 +128,33 @@ def list_files(
         frozenset(unnamed - included.keys()),
         {n: p for n, p in bystanders.items() if n not in paths and not selection.excludes(p)},
     )
+
+
+def _sort_template(
+    template: Template, files: dict[str, Path], strings: Iterable[str], selection: Selection
+) -> tuple[dict[str, Path], set[str], dict[str, Path]]:
+    """What counts, those names of it that are `unnamed`, and the `bystanders`."""
+    folder, is_shared = template.folder, template.is_shared
+    reached = _follow(strings, [template.driver], files, folder, outside_data=False)
+    counted = {name_of(path, folder): path for path in reached - set(files.values())}
+    # Nothing shows which scripts a compiled driver calls.
+    all_scripts = selection.is_generated or b"\0" in _block(template.driver, 0)
+    unnamed, scripts = set(), {}
+    for name, path in files.items():
+        if is_shared and not _has_content(path):
+            continue
+        if path in reached or (selection.is_generated and _job_in(path)):
+            counted[name] = path
+        elif is_code(path) and not all_scripts and path.parent in (folder, template.driver.parent):
+            scripts[name] = path
+        elif not _is_document(path) and not (is_shared and path.name.startswith(".")):
+            counted[name] = path
+            unnamed |= {name} if is_shared else set()
+    if scripts and not is_shared:
+        # A makefile or an input deck that the solver finds by itself may name a script too.
+        reached = _follow((), counted.values(), scripts, folder, outside_data=False)
+        counted |= {name: scripts.pop(name) for name in list(scripts) if scripts[name] in reached}
+    return counted, unnamed, scripts
 
 
 def digest(path: Path) -> str | None:

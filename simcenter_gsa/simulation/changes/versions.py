@@ -33,6 +33,7 @@ class Version:
     inputs: int | None = None
     outputs: list[tuple[str, int]] | None = None
     """A journal of format 1 names neither inputs nor outputs."""
+    is_migrated: bool = False
 
     @property
     def layout(self) -> tuple[Output, ...]:
@@ -87,6 +88,8 @@ class Versions:
         files, then = self._watch.files, version.files
         added = {name for name in content.keys() - then.keys() if name not in files.unnamed}
         gone = {name for name in then.keys() - content.keys() if files.is_missing(name)}
+        if version.is_migrated and files.selection.is_generated:
+            added = set()  # Format 1 listed less of such a template, which the GUI alone changes.
         if self._kind.follows_current_folder:
             # Seen from another folder, the same file has another name.
             before = {(PurePosixPath(n).name, then[n]) for n in then.keys() - content.keys()}
@@ -111,6 +114,10 @@ class Versions:
         for number in numbers:
             self.all[number].used = self._session
             self._journal.put("version", number, asdict(self.all[number]))
+
+    def drop(self, numbers: Sequence[int]) -> None:
+        self.all = {number: each for number, each in self.all.items() if number not in numbers}
+        self._last = None
 
     def log_bystanders(self, present: Sources) -> None:
         content, versions = self._watch.content(), [self.all[number] for number in present]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import subprocess
+import time
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +24,10 @@ from simcenter_gsa.simulation.runs import (
     Variables,
 )
 
+_log = logging.getLogger(__name__)
+_LATE_SECONDS = 1.0
+_POLL_SECONDS = 0.05
+
 
 @dataclass(frozen=True)
 class DriverModel:
@@ -30,6 +36,8 @@ class DriverModel:
     driver_name: str
     interpreter: tuple[str, ...]
     timeout: float | None
+    is_lenient: bool = False
+    """As in quoFEM's own engine, good results count whatever the status, and may come late."""
 
     def runner(self, supervisor: Supervisor) -> DriverRunner:
         return DriverRunner(self, supervisor)
@@ -43,38 +51,49 @@ class DriverRunner:
     def run(self, batch: Batch) -> Outcome:
         return self.model.workdirs.run(batch, self.model.variables, partial(self._run_in, batch))
 
-    def _run_in(self, batch: Batch, folder: Path) -> Outcome:
-        failure = self._run_driver(folder)
-        if failure is None:
-            try:
-                y = read_results(folder / RESULTS, len(batch.rows), self.model.variables.width)
-                return Success(y)
-            except UnusableOutput as error:
-                failure = Failure(str(error))
-        return replace(failure, output=_solver_messages(folder))
-
     def close(self) -> None:
         self.supervisor.close()
 
-    def _run_driver(self, folder: Path) -> Failure | None:
+    def _run_in(self, batch: Batch, folder: Path) -> Outcome:
+        outcome = self._run_driver(batch, folder)
+        if isinstance(outcome, Failure):
+            return replace(outcome, output=_solver_messages(folder))
+        return outcome
+
+    def _run_driver(self, batch: Batch, folder: Path) -> Outcome:
         model = self.model
         command = command_of(model.interpreter, folder, model.driver_name)
         with (folder / DRIVER_LOG).open("ab") as log:
             try:
                 child = self.supervisor.start(
-                    command,
-                    folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
+                    command, folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log
                 )
             except OSError as error:
                 cause = f"the driver could not be started ({error.strerror or error})"
                 return Failure(cause, external=True)
         with child.time_limit(model.timeout):
-            self.supervisor.wait(child)
-        failed = child.timed_out or child.process.returncode != 0
-        return child.failure("the driver") if failed else None
+            status = child.process.wait()
+        # A driver that was killed may have written half a number.
+        is_cut_off = child.timed_out or (status < 0 and child.failure("").external)
+        deadline = time.monotonic() + _LATE_SECONDS * (model.is_lenient and not is_cut_off)
+        while time.monotonic() < deadline and isinstance(self._read(batch, folder), Failure):
+            time.sleep(_POLL_SECONDS)
+        self.supervisor.wait(child)
+        outcome = self._read(batch, folder)
+        if status == 0 and not is_cut_off:
+            return outcome
+        failure = child.failure("the driver")
+        if is_cut_off or not model.is_lenient or isinstance(outcome, Failure):
+            return failure
+        _log.info("Run %d counts, as its %s is good, but %s.", batch.number, RESULTS, failure.cause)
+        return outcome
+
+    def _read(self, batch: Batch, folder: Path) -> Outcome:
+        try:
+            width = self.model.variables.width
+            return Success(read_results(folder / RESULTS, len(batch.rows), width))
+        except UnusableOutput as error:
+            return Failure(str(error))
 
 
 def _solver_messages(folder: Path) -> str:

@@ -1,0 +1,64 @@
+"""The title of each output's box, which is the window's only place for a warning."""
+
+import re
+from collections.abc import Iterator
+
+from simcenter_gsa.core.events import listed
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.results import support
+from simcenter_gsa.results.subject import Subject
+from simcenter_gsa.results.view import ResultView
+
+REPORT = "report.html"
+
+# Warnings that no key of an output's entry shows.
+_OF_NAMED_OUTPUTS = {"suspect-value": "one value may mark failed runs", "poor-fit": "poor fit"}
+_OF_ALL_OUTPUTS = {
+    "inseparable-inputs": "some inputs cannot be told apart",
+    "outside-the-runs": "the runs do not cover the distributions",
+    "target-not-met": "target error not reached",
+    "model-changed": "the model changed while it ran",
+}
+
+
+def titles(view: ResultView) -> list[str]:
+    """For the whole fields, and then the outputs. A sound result keeps its plain name."""
+    whole = {component: field for field in view.fields for component in field.components}
+    return [
+        *(f"[aggregated]{_title(field, field, view)}" for field in view.fields),
+        *(_title(output, whole.get(output, output), view) for output in view.outputs),
+    ]
+
+
+def _title(subject: Subject, whole: Subject, view: ResultView) -> str:
+    notes = "; ".join(dict.fromkeys(_notes(subject, whole, view)))
+    return f"{subject.name} [CAUTION: {notes} - see {REPORT}]" if notes else subject.name
+
+
+def _notes(subject: Subject, whole: Subject, view: ResultView) -> Iterator[str]:
+    """`whole` is the field of a component, whose entry holds the fit of all its components."""
+    if subject.runs_used < view.rows:
+        yield f"{view.rows - subject.runs_used} of {view.rows} runs failed"
+    if not support.has_indices(subject):
+        cause = "the output is constant" if subject.variance == 0 else "the zeros mean nothing"
+        yield f"no index, {cause}"
+        return
+    pairs = zip(subject.indices[MAIN].values, subject.indices[TOTAL].values, strict=True)
+    absent = [name for name, pair in zip(view.inputs.names, pairs, strict=True) if None in pair]
+    unknown = [*absent, *subject.undetermined]
+    if unknown := [name for name in dict.fromkeys(unknown) if name != view.inputs.noise]:
+        yield f"no index for {listed(unknown, 2)}"
+    if not (support.is_trusted(subject) and support.is_trusted(whole)):
+        yield "poor fit"
+    # With a seed among the inputs, the noise is shown as that input's total index.
+    if subject.unexplained > support.ROUGH_ERROR and view.inputs.noise is None:
+        yield f"{subject.unexplained:.0%} of the variance unexplained"
+    if (error := support.error(subject)) > support.ROUGH_ERROR:
+        yield f"wide intervals, indices may be off by {min(error, 1):.2f}"
+    for code, message in ((each.code, each.message) for each in view.warnings):
+        if code in _OF_ALL_OUTPUTS:
+            yield _OF_ALL_OUTPUTS[code]
+        elif code in _OF_NAMED_OUTPUTS and re.search(
+            rf"(?<!\w){re.escape(subject.name)}(?!\w)", message
+        ):
+            yield _OF_NAMED_OUTPUTS[code]
