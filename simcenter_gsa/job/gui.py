@@ -99,7 +99,14 @@ def _recover_correlations(document: _Document, users_job: Path, findings: Findin
         return
     users = read_document(users_job, Findings(str(users_job)))
     matrix = _matrix(users) if isinstance(users, dict) else None
-    if matrix is None or np.all(matrix == np.eye(len(matrix))):
+    misfit = InputError(
+        "invalid-correlation",
+        f"The correlationMatrix of {users_job} is no square of numbers with a row for each of the "
+        "study's own inputs. Set the correlations again in the RV panel.",
+    )
+    if matrix is None or not np.isfinite(matrix).all():
+        raise misfit
+    if np.all(matrix == np.eye(len(matrix))):
         return
     variables = _named(users, "randomVariables")
     if len(variables) > len(matrix):
@@ -108,11 +115,7 @@ def _recover_correlations(document: _Document, users_job: Path, findings: Findin
     own = [each["name"] for each in variables[: len(matrix)]]
     names = [each["name"] for each in _named(document, "randomVariables")]
     if len(own) < len(matrix) or not set(own) <= set(names):
-        raise InputError(
-            "invalid-correlation",
-            f"The correlationMatrix of {users_job} does not fit the inputs of the study. Set the "
-            "correlations again in the RV panel.",
-        )
+        raise misfit
     whole, places = np.eye(len(names)), [names.index(name) for name in own]
     whole[np.ix_(places, places)] = matrix
     document["correlationMatrix"] = whole.ravel().tolist()

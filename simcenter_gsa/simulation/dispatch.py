@@ -111,7 +111,7 @@ class Dispatcher:
         again = ledger.fail(version, rows, failure)
         if self.session.journal.last_refusal >= handed_out:
             # The disk was full meanwhile, which says nothing about the model.
-            ledger.pardon(version, again := rows)
+            ledger.retry(version, again := rows)
         if again:
             _log.info("Run %d failed and is tried again: %s.", batch.number, failure.cause)
             self._waiting.appendleft(again)

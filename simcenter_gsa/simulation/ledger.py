@@ -129,9 +129,11 @@ class Ledger:
 
     def pardon(self, version: int, rows: Iterable[int]) -> None:
         """Give these runs their attempts back, and all runs if none has given a number."""
-        rows = list(rows)
         if self.first_runs_failed:
             self.has_outputs[:], self.succeeded = False, 0
+        self.retry(version, list(rows))
+
+    def retry(self, version: int, rows: list[int]) -> None:
         if rows:
             self._journal.add(version, [self.keys[row] for row in rows], None)
         for row in rows:

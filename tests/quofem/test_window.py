@@ -200,6 +200,12 @@ def test_ee_uq_keeps_the_users_correlations(window, left):
     assert result_of(window.folder)["settings"]["noiseInput"] == "StochasticSeed"
 
 
+def test_correlations_that_cannot_be_recovered_are_not_dropped_silently(window):
+    files = {"sc_scInput.json": json.dumps(small_job()), "sc_driver": driver()}
+    window.start(small_job(correlationMatrix=[1, "n/a", 0.8, 1]), files).wait()
+    assert "correlationMatrix" in gui.error_shown(window.folder)
+
+
 def test_ee_uqs_seed_is_shown_with_the_share_of_the_noise(window):
     assert run_ee_uq(window, []).total["PFA#2"][2] == pytest.approx(0.9, abs=0.1)
 

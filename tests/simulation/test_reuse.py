@@ -352,3 +352,10 @@ def test_a_journal_that_outlives_its_studies_keeps_the_latest_models(project, mo
     monkeypatch.setattr(keeping, "MOST_BYTES", 50_000)
     project.run(model=lambda a, b: a, vectorized=True, jobs=1, journal_folder=kept)
     assert (kept / "gsa-journal.sqlite").stat().st_size <= 50_000
+
+
+def test_a_trial_by_hand_that_rewrites_the_models_scratch_file_repeats_nothing(project):
+    project.function("open('drift.out', 'w').write(str(a))")
+    assert project.run(jobs=1).notices == ()
+    project.write("drift.out", "a trial")
+    assert project.new_calls() == 0

@@ -26,6 +26,8 @@ class Written:
 
     appeared: bool = True
     grows: bool = True
+    is_scratch: bool = False
+    """It appeared, and then changed in every run, so what it holds beforehand cannot matter."""
     size: int = 0
     digest: str | None = None
     """None where the engine could not record how the model left the file."""
@@ -39,6 +41,8 @@ class Written:
 
     def is_as_left(self, path: Path) -> bool:
         """Any change since the last run counts, except that a log may grow or be deleted."""
+        if self.is_scratch:
+            return True
         size, modified, _ = _stamp(path)
         if self.digest is None or not size:
             return self.until is None or modified <= self.until * 1e9
@@ -127,6 +131,10 @@ class Watch:
         self._adopt_new_files()
         for name in self.written.keys() & self._paths.keys():
             self.written[name].grows &= name not in self._not_growing
+            is_rewritten = (
+                name in (self._in_every_run or ()) and len(self._changes.get(name, ())) > 1
+            )
+            self.written[name].is_scratch |= is_rewritten and self.written[name].appeared
             self.written[name].record(self._paths[name])
 
     def _changed(self, name: str, since: float) -> bool:
@@ -187,8 +195,12 @@ class Watch:
             )
         for name in new:
             self.written[name], self._paths[name] = Written(), files.paths[name]
-        for name in new if self._runs == 1 else ():
-            self._stamps[name] = _stamp(files.paths[name])
+        for name in new if self._runs == 1 and self._in_every_run is not None else ():
+            self._stamps[name], self._changes[name] = (
+                _stamp(files.paths[name]),
+                [time.perf_counter()],
+            )
+            self._in_every_run = {name, *(self._in_every_run or ())}
 
 
 def _form(name: str) -> tuple[PurePosixPath, str]:
