@@ -4,9 +4,11 @@ the engine.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -63,6 +65,10 @@ class Model:
     """The variance of added normal noise."""
     text: Sequence[int] = ()
     """The inputs that reach the engine as labels."""
+    chance: bool = False
+    """Whether `function` is the probability of a 0/1 outcome."""
+    active: Sequence[int] | None = None
+    """The inputs that `function` uses or that depend on those; None for all."""
 
     def levels(self, u: np.ndarray) -> np.ndarray:
         levels = u.copy()
@@ -77,6 +83,8 @@ class Model:
     def sample(self, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         rng = np.random.default_rng([seed, rows])
         x = self.inputs(self.levels(rng.random((rows, len(self.laws)))))
+        if self.chance:
+            return x, (rng.random(rows) < self.function(*x.T)).astype(float)
         return x, self.function(*x.T) + np.sqrt(self.noise) * rng.normal(size=rows)
 
     def table(self, x: np.ndarray) -> dict[str, Any]:
@@ -103,27 +111,62 @@ class Model:
         return {"random_variables": variables, "correlation_matrix": correlation.ravel().tolist()}
 
 
+class Truth:
+    """A model's indices, by conditional sampling of the model itself on Sobol' points."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._count = model, len(model.laws)
+        self._active = list(range(self._count) if model.active is None else model.active)
+        own = qmc.Sobol(2 * len(self._active), seed=1).random(_TRUTH_POINTS).clip(1e-12, 1 - 1e-12)
+        self._u = np.full((2, _TRUTH_POINTS, self._count), 0.5)
+        self._u[:, :, self._active] = np.array(np.hsplit(own, 2))
+        self._levels = [model.levels(u) for u in self._u]
+        self._x = [np.asfortranarray(model.inputs(levels)) for levels in self._levels]
+        self._y = np.array([model.function(*x.T) for x in self._x], dtype=float)
+        mean = self._y.mean()
+        self.variance = mean * (1 - mean) if model.chance else self._y.var() + model.noise
+
+    def _redrawn(self, kept: Collection[int]) -> np.ndarray:
+        """The model with the `kept` inputs of the second sample, and the rest drawn given them."""
+        x = [self._x[j in kept][:, j] for j in range(self._count)]
+        for pair in self._model.pairs:
+            given = {pair.first: pair.first_given_second, pair.second: pair.second_given_first}
+            for own, other in ((pair.first, pair.second), (pair.second, pair.first)):
+                if other in kept and own not in kept:
+                    level = given[own](self._levels[1][:, other], self._u[0, :, own])
+                    x[own] = _quantile(self._model, own, level)
+        return self._model.function(*x)
+
+    def closed(self, kept: Collection[int]) -> float:
+        centred = self._y[1] - self._y[1].mean()
+        return float(np.mean(centred * (self._redrawn(kept) - self._y[0])) / self.variance)
+
+    def main_and_total(self) -> np.ndarray:
+        indices = np.zeros((2, self._count))
+        for j in self._active:
+            change = self._y[1] - self._redrawn(set(self._active) - {j})
+            indices[:, j] = self.closed([j]), np.mean(change**2) / 2 / self.variance
+        return indices
+
+    def shapley_and_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """By enumerating the sets of active inputs."""
+        size = len(self._active)
+        sets = [frozenset(s) for k in range(size + 1) for s in combinations(self._active, k)]
+        closed = {own: self.closed(own) for own in sets}
+        shapley, pairs = np.zeros(self._count), np.zeros((self._count, self._count))
+        for own in sets:
+            for j in set(self._active) - own:
+                shapley[j] += (closed[own | {j}] - closed[own]) / size / comb(size - 1, len(own))
+            if len(own) == 2:
+                i, j = own
+                pairs[i, j] = pairs[j, i] = closed[own] - closed[own - {i}] - closed[own - {j}]
+        return shapley, pairs
+
+
 @cache
 def true_indices(model: Model) -> np.ndarray:
-    """(main or total, inputs), by conditional sampling of the model itself on Sobol' points."""
-    count = len(model.laws)
-    u = qmc.Sobol(2 * count, seed=1).random(_TRUTH_POINTS).clip(1e-12, 1 - 1e-12)
-    a, b = model.levels(u[:, :count]), model.levels(u[:, count:])
-    at_a, at_b = model.inputs(a), model.inputs(b)
-    ya, yb = model.function(*at_a.T), model.function(*at_b.T)
-    indices = np.empty((2, count))
-    for j in range(count):
-        kept, redrawn = at_a.copy(), at_a.copy()
-        kept[:, j] = redrawn[:, j] = at_b[:, j]
-        for pair in model.pairs:
-            if j in (pair.first, pair.second):
-                other = pair.first + pair.second - j
-                given = {pair.first: pair.first_given_second, pair.second: pair.second_given_first}
-                kept[:, other] = _quantile(model, other, given[other](b[:, j], u[:, other]))
-                redrawn[:, j] = _quantile(model, j, given[j](a[:, other], u[:, count + j]))
-        indices[0, j] = np.mean((yb - yb.mean()) * (model.function(*kept.T) - ya))
-        indices[1, j] = np.mean((ya - model.function(*redrawn.T)) ** 2) / 2
-    return indices / (np.var([ya, yb]) + model.noise)
+    """(main or total, inputs)"""
+    return Truth(model).main_and_total()
 
 
 def _quantile(model: Model, j: int, level: np.ndarray) -> np.ndarray:
