@@ -9,6 +9,8 @@ from typing import Any
 
 from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
+from simcenter_gsa.analysis.document import document_body
+from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pipeline import analyse, check_analysable
 from simcenter_gsa.core.events import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Samples
@@ -25,8 +27,6 @@ from simcenter_gsa.results.result import Result
 from simcenter_gsa.results.storage import FORMAT_VERSION
 from simcenter_gsa.simulation import RunOptions
 
-_Analysis = tuple[dict[str, Any], list[Notice]]
-
 
 def run_job(job: Job, options: RunOptions, progress: Progress = no_progress) -> Result:
     """Do all that a job asks for."""
@@ -36,7 +36,7 @@ def run_job(job: Job, options: RunOptions, progress: Progress = no_progress) -> 
 def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples, Result]:
     """`run_job`, which also hands back the runs."""
     job = _with_target(job, options.target_error)
-    analyses: dict[int, _Analysis] = {}
+    analyses: dict[int, Analysis] = {}
 
     def assess(samples: Samples, check_wanted: Callable[[], None]) -> float | None:
         analyses.clear()
@@ -47,7 +47,7 @@ def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples,
         except InputError:
             return None  # Too few good runs so far. At the end of the budget it is raised again.
         analyses[len(samples.x)] = found
-        return largest_error(found[0])
+        return largest_error(document_body(found))
 
     samples = collect(job, options, progress, assess)
     if analysis := analyses.get(len(samples.x)):
@@ -69,7 +69,7 @@ def collect(
             *paths, job.inputs.names or None, job.outputs or None, job.inputs, *forms
         )
     # What cannot be analysed is refused before it costs a run.
-    check_analysable(simulation.design_of(job), job.settings)
+    check_analysable(simulation.design_of(job), job.settings, job.outputs)
     return simulation.simulate(job, options, progress, assess)
 
 
@@ -116,9 +116,9 @@ def evaluate(
 
 
 def _result(
-    samples: Samples, settings: Settings, notices: Iterable[Notice], analysis: _Analysis
+    samples: Samples, settings: Settings, notices: Iterable[Notice], analysis: Analysis
 ) -> Result:
-    body, findings = analysis
+    notices = (*notices, *samples.notices, *analysis.notices)
     return Result(
         {
             "formatVersion": FORMAT_VERSION,
@@ -128,8 +128,8 @@ def _result(
             "samples": len(samples.x),
             "tables": list(samples.tables),
             **({"study": samples.study} if samples.study is not None else {}),
-            **body,
-            "warnings": [asdict(notice) for notice in (*notices, *samples.notices, *findings)],
+            **document_body(analysis),
+            "warnings": [asdict(notice) for notice in notices],
         }
     )
 
@@ -160,6 +160,6 @@ def validate(job: Job, options: RunOptions) -> Plan:
             if error.code != "no-model":
                 raise
             notices.append(Notice(error.code, error.message))
-    check_analysable(samples, job.settings)
+    check_analysable(samples, job.settings, job.outputs)
     notices += samples.notices
     return Plan(runs, len(samples.x), len(samples.input_names), outputs, tuple(notices), study)

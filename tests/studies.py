@@ -51,6 +51,11 @@ def declared_uniform(inputs, low=0.0, high=1.0):
     return [{"name": f"x{j + 1}", **keys} for j in range(inputs)]
 
 
+def declared_normal(inputs):
+    keys = {"distribution": "Normal", "mean": 0, "stdDev": 1}
+    return [{"name": f"x{j + 1}", **keys} for j in range(inputs)]
+
+
 def document(x, y, **options):
     found = gsa.analyze(x, y, **options).to_dict()
     check_document(found)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from simcenter_gsa.analysis.cohorts import Cohort, Cohorts
+from simcenter_gsa.analysis.designs import design_runs
 from simcenter_gsa.analysis.outputs import Columns
 from simcenter_gsa.analysis.reduction import Reduction, reduce_outputs
 from simcenter_gsa.analysis.screening import Inputs
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.core.settings import Settings
-from simcenter_gsa.methods.problem import Problem
+from simcenter_gsa.methods.design import Design
+from simcenter_gsa.methods.problem import Problem, Question
 
 _AUTOMATIC_PCA_ABOVE = 15
 _MOST_PATTERNS = 6
@@ -28,6 +30,9 @@ class Block:
     """Numbers of the output columns."""
     cohort: Cohort
     problem: Problem
+    mean: np.ndarray
+    deviation: np.ndarray
+    """With `mean`, what each output was standardised by."""
     field: str | None = None
     reduction: Reduction | None = None
     filled: bool = False
@@ -41,11 +46,12 @@ class Splitter:
         inputs: Inputs,
         columns: Columns,
         cohorts: Cohorts,
-        settings: Settings,
+        design: Design | None,
+        question: Question,
     ) -> None:
         self._samples, self._inputs, self._columns = samples, inputs, columns
-        self._cohorts, self._settings = cohorts, settings
-        self._x: dict[Cohort, np.ndarray] = {}
+        self._cohorts, self._design = cohorts, design
+        self._question, self._settings = question, question.settings
 
     def blocks(self) -> Iterator[Block]:
         samples, choice = self._samples, self._settings.perform_pca
@@ -57,9 +63,12 @@ class Splitter:
         for field in samples.fields:
             scalar[field.columns] = False
             members = np.array(field.columns)[analysable[field.columns]]
-            yield from (self._reduced if reduce else self.alone)(members, field.name)
+            yield from (self._reduced if reduce and not field.categorical else self.alone)(
+                members, field.name
+            )
         members = np.flatnonzero(scalar & analysable)
-        if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE):
+        delta = self._settings.delta and len(members) <= _MOST_SCALARS_FITTED_ALONE
+        if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE and not delta):
             for block in self._reduced(members):
                 # Unrelated outputs compress badly, and each is then better off with its own route.
                 unrelated = 2 * block.problem.y.shape[1] > len(block.columns)
@@ -73,13 +82,14 @@ class Splitter:
         for column in members:
             one = np.array([column])
             cohort = self._cohorts.of(self._finite(one)[:, 0])
-            mean, deviation = self._columns.mean[column], self._columns.deviation[column]
-            zero = float(-mean / deviation) if self._columns.one_signed[column] else None
-            y = self._standardised(cohort.rows, one)
-            problem = Problem(
-                self._x_of(cohort), y, cohort.law, zero=zero, family_size=cohort.family_size
-            )
-            yield Block(one, cohort, problem, field)
+            y, mean, deviation = self._standardised(cohort.rows, one)
+            zero = float(-mean[0] / deviation[0]) if self._columns.one_signed[column] else None
+            problem = replace(self._problem(cohort, one), y=y, zero=zero)
+            yield Block(one, cohort, problem, mean, deviation, field)
+
+    def _problem(self, cohort: Cohort, columns: np.ndarray) -> Problem:
+        known = self._design, self._question, cohort, self._inputs, self._samples.y, columns
+        return replace(cohort.problem, pick_freeze=partial(design_runs, *known))
 
     def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         for columns, usable in self._by_gaps(members):
@@ -87,22 +97,19 @@ class Splitter:
                 yield from self.alone(columns, field)
                 continue
             cohort = self._cohorts.of(usable)
-            z = self._standardised(cohort.rows, columns)
+            z, mean, deviation = self._standardised(cohort.rows, columns)
             filled = bool(np.isnan(z).any())
             # Scalars may be in any units, so each counts the same.
-            sizes = self._columns.deviation[columns] if field else np.ones(len(columns))
-            weights = variance_weights(sizes)
+            weights = variance_weights(deviation if field else np.ones(len(columns)))
             reduction = reduce_outputs(z, weights, self._settings.pca_variance_ratio)
-            problem = Problem(
-                self._x_of(cohort),
-                reduction.scores,
-                cohort.law,
-                reduction.loadings,
-                weights,
-                reduction.lost,
-                family_size=cohort.family_size,
+            problem = replace(
+                self._problem(cohort, columns),
+                y=reduction.scores,
+                loadings=reduction.loadings,
+                weights=weights,
+                lost=reduction.lost,
             )
-            yield Block(columns, cohort, problem, field, reduction, filled)
+            yield Block(columns, cohort, problem, mean, deviation, field, reduction, filled)
 
     def _by_gaps(self, members: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Columns with the same failed runs, or with about as many if there are many patterns."""
@@ -124,23 +131,23 @@ class Splitter:
             return np.broadcast_to(complete, (len(complete), len(columns)))
         return np.isfinite(self._samples.y[:, columns]) & complete
 
-    def _standardised(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _standardised(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The values with NaN in their gaps, and the means and deviations that were taken out."""
         large = len(rows) * len(columns) > _SINGLE_PRECISION_ABOVE
         z = np.empty((len(rows), len(columns)), dtype=np.float32 if large else float)
+        means, deviations = np.empty((2, len(columns)))
         step = max(1, _CELLS_AT_ONCE // len(rows))
         for at in range(0, len(columns), step):
-            part = columns[at : at + step]
-            values = self._samples.y[:, part][rows].astype(float)
-            values[~np.isfinite(values)] = np.nan
-            z[:, at : at + step] = (values - self._columns.mean[part]) / self._columns.deviation[
-                part
-            ]
-        return z
-
-    def _x_of(self, cohort: Cohort) -> np.ndarray:
-        if cohort not in self._x:
-            self._x[cohort] = self._inputs.x[cohort.rows]
-        return self._x[cohort]
+            part = slice(at, at + step)
+            values = self._samples.y[:, columns[part]][rows].astype(float)
+            finite = np.isfinite(values)
+            # Working at unit size keeps squares from overflowing or vanishing.
+            size = np.abs(values).max(axis=0, where=finite, initial=0)
+            values = np.where(finite, values, np.nan) / size
+            mean, deviation = values.mean(axis=0, where=finite), values.std(axis=0, where=finite)
+            z[:, part] = (values - mean) / deviation
+            means[part], deviations[part] = size * mean, size * deviation
+        return z, means, deviations
 
 
 def variance_weights(deviations: np.ndarray) -> np.ndarray:

@@ -1,57 +1,112 @@
-"""The runs that a set of outputs shares, and the input law that those runs follow."""
+"""The runs that a set of outputs shares: their structure, and the input law that they follow."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from simcenter_gsa.analysis.ordering import row_order
 from simcenter_gsa.analysis.screening import Inputs
 from simcenter_gsa.core.events import Notice, listed
-from simcenter_gsa.inputs import dependence
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.inputs import dependence, overlap
 from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.inference import infer_law
-from simcenter_gsa.inputs.law import Law
-from simcenter_gsa.methods.design import Design, family_labels, recognise_design
-from simcenter_gsa.methods.problem import Question
+from simcenter_gsa.inputs.inference import Inference, Table, infer_law
+from simcenter_gsa.inputs.joint import JointDistribution
+from simcenter_gsa.inputs.marginals import Discrete, Empirical
+from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure, row_labels
+from simcenter_gsa.methods.problem import Departure, Problem
+
+MOSTLY_OUTSIDE = 0.5
+"""With more of a declared law than this outside the runs, no index is given."""
 
 _FEWEST_FAILURES = 3
 _MOST_ROWS_TESTED = 50_000
-_BEYOND_DOUBT = 1e-6
+_FAILURE_FALSE_ALARM = 5e-4
+_OUTPUTS_TESTED = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
     rows: np.ndarray
-    """Row numbers in random order, with the rows of a family next to each other."""
-    law: Law
-    family_size: float
-    design: Design | None
-    """The table's pick-and-freeze design, less the families with a failed run."""
-    families_left_out: int
-    surely_dependent: bool
+    """Row numbers in random order. Of a table that was pasted in twice, one copy."""
+    usable: np.ndarray
+    """A mask of all the rows with a value, copies included."""
+    x: np.ndarray
+    structure: Structure
+    inference: Inference
     censored: list[int]
     """The inputs on which failure depends."""
+    outside: float
+    """The share of a declared law that lies beyond the range of the runs."""
     notices: list[Notice]
+
+    @property
+    def law(self) -> JointDistribution:
+        return self.inference.law
+
+    @property
+    def out_of_reach(self) -> bool:
+        return self.outside > MOSTLY_OUTSIDE and bool(self.inference.departs.any())
+
+    @cached_property
+    def problem(self) -> Problem:
+        """All of a problem but its outputs."""
+        law, structure, departs = self.law, self.structure, self.inference.departs
+        points = row_labels(structure.codes) if structure.tie_chance.all() else None
+        departure = None
+        if departs.any():
+            own = [
+                Empirical(np.sort(column))
+                if differs and j not in law.text_columns and declared
+                else marginal
+                for j, (column, marginal, differs, declared) in enumerate(
+                    zip(self.x.T, law.marginals, departs, law.declared, strict=True)
+                )
+            ]
+            departure = Departure(departs, overlap.row_weights(law, self.x, departs), tuple(own))
+        return Problem(
+            self.x,
+            np.empty((len(self.x), 0)),
+            law,
+            units=tuple(
+                u.of_row
+                for u in structure.partitions
+                if self._predicts_new(u.columns) and len(u.sizes) >= FEWEST_UNITS
+            ),
+            design_effect=np.diag(structure.design_effect),
+            point_of_row=points if points is not None and points.max() + 1 < len(points) else None,
+            departure=departure,
+        )
+
+    def _predicts_new(self, columns: np.ndarray) -> bool:
+        """Whether the law holds combinations of these columns that no unit has."""
+        members = np.flatnonzero(columns & (self.structure.tie_chance < 1))
+        if not all(isinstance(self.law.marginals[j], Discrete) for j in members):
+            return True
+        return len(members) > 1 and not any(
+            set(members) <= set(c.columns) for c in self.law.copulas
+        )
 
 
 class Cohorts:
     def __init__(
-        self, inputs: Inputs, declared: DeclaredLaw | None, drawn: bool, question: Question
+        self, samples: Samples, inputs: Inputs, declared: DeclaredLaw | None, settings: Settings
     ) -> None:
-        self._inputs, self._declared, self._drawn = inputs, declared, drawn
-        self.design = recognise_design(inputs.x)
-        self._independent = np.zeros(len(inputs.x), dtype=bool)
-        if self.design is None:
-            self._family = family_labels(inputs.x)
-            self._independent[np.unique(self._family, return_index=True)[1]] = True
-        else:
-            self._family = np.empty(len(inputs.x), dtype=int)
-            self._family[self.design.rows] = np.arange(self.design.rows.shape[1])
-            self._independent[self.design.rows[:2]] = True
-        place = question.random("order").permutation(self._family.max() + 1)[self._family]
-        self._order = np.argsort(place, kind="stable")
+        self._samples, self._inputs = samples, inputs
+        self._declared, self._settings = declared, settings
+        complete = np.flatnonzero(inputs.complete)
+        self.order = row_order(inputs.ranks, samples.y, complete, settings.seed, inputs.fewest_rows)
         self._known: dict[bytes, Cohort] = {}
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Of all the runs, whether they failed or not."""
+        return Structure(self._inputs.x[self.order])
 
     def of(self, usable: np.ndarray) -> Cohort:
         key = np.packbits(usable).tobytes()
@@ -60,45 +115,99 @@ class Cohorts:
         return self._known[key]
 
     def _cohort(self, usable: np.ndarray) -> Cohort:
-        inputs = self._inputs
-        rows = self._order[usable[self._order]]
-        independent = rows[self._independent[rows]]
-        if len(independent) < inputs.fewest_rows:
-            independent = rows
-        censored = self._causes_of_failure(usable)
-        x = inputs.x[independent]
-        law, notices = infer_law(
-            x, inputs.names, inputs.labels, self._declared, drawn=self._drawn, censored=censored
+        inputs, choice = self._inputs, self._settings.input_law
+        rows = self.order[usable[self.order]]
+        if len(rows) < inputs.fewest_rows:
+            rows = np.resize(rows, len(rows) * -(-inputs.fewest_rows // len(rows)))
+        x, censored = inputs.x[rows], self._causes_of_failure(usable)
+        structure = self.structure if np.array_equal(rows, self.order) else Structure(x)
+        drawn = self._samples.study is not None
+        table = Table(
+            x, inputs.names, inputs.labels, structure, self._some_outputs(rows), drawn, censored
         )
+        inference = infer_law(table, self._declared, choice)
+        notices, outside = list(inference.notices), 0.0
         if censored:
             message = (
-                f"Whether a run fails depends on {listed([inputs.names[j] for j in censored])}. "
+                f"Whether a run fails depends on {listed(inputs.named(censored))}. "
                 "The indices describe only the range where runs succeed; look into the others."
             )
             notices.append(Notice("failure-depends-on-input", message))
-        design, left_out, surely = self.design, 0, False
-        if design is not None:
-            whole = usable[design.rows].all(axis=0)
-            design, left_out = replace(design, rows=design.rows[:, whole]), int((~whole).sum())
-            surely = not law.independent and bool(
-                any(copula.declared for copula in law.copulas)
-                or dependence.dependent_pairs(
-                    x[:_MOST_ROWS_TESTED], law.text_columns, _BEYOND_DOUBT
-                ).any()
+        if choice == "declared":
+            outside = overlap.share_outside(
+                inference.law,
+                x,
+                inference.departs if inference.departs.any() else np.array(inference.law.declared),
             )
-        family_size = len(rows) / len(np.unique(self._family[rows]))
-        return Cohort(rows, law, family_size, design, left_out, surely, censored, notices)
+        cohort = Cohort(rows, usable, x, structure, inference, censored, outside, notices)
+        return replace(cohort, notices=notices + _design_notices(cohort, inputs))
+
+    def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
+        y = self._samples.y
+        columns = np.unique(np.linspace(0, y.shape[1] - 1, _OUTPUTS_TESTED).round().astype(int))
+        values = np.asarray(y[:, columns], dtype=float)[rows[: _MOST_ROWS_TESTED * 40]]
+        values = values[:, np.isfinite(values).all(axis=0)]
+        values = values[:, values.max(axis=0) > values.min(axis=0)]
+        return values / np.abs(values).max(axis=0) if values.size else None
 
     def _causes_of_failure(self, usable: np.ndarray) -> list[int]:
-        inputs = self._inputs
-        rows = self._order[(inputs.complete & self._independent)[self._order]][:_MOST_ROWS_TESTED]
+        inputs, rows = self._inputs, self.order[:_MOST_ROWS_TESTED]
         failed = ~usable[rows]
         if min(failed.sum(), (~failed).sum()) < _FEWEST_FAILURES:
             return []
         features = [
             dependence.rank_features(c, j in inputs.labels) for j, c in enumerate(inputs.x[rows].T)
         ]
-        chance = dependence.association([dependence.rank_features(failed.astype(float))], features)[
-            0
-        ]
-        return np.flatnonzero(chance < 5e-4 / len(features)).tolist()
+        # Failures repeat with an input's units only as far as whole units fail together.
+        effect = np.ones(len(features))
+        for units in self.structure.partitions:
+            of_row, centred = units.of_row[: len(rows)], failed - failed.mean()
+            together = np.sum(np.bincount(of_row, centred) ** 2) / (centred @ centred)
+            if len(units.sizes) >= 30:
+                own = np.minimum(together, np.diag(self.structure.design_effect))
+                effect = np.maximum(effect, own * units.columns)
+        chance = dependence.association(
+            [dependence.rank_features(failed.astype(float))], features, effect
+        )
+        return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
+
+
+def check_declaration(declared: DeclaredLaw | None, settings: Settings) -> None:
+    stated = declared is not None and any(law is not None for law in declared.marginals)
+    if settings.input_law == "declared" and not stated:
+        message = (
+            "The input law is set to declared, but no input has a distribution. Give them with "
+            "--distributions or in the job, or leave the input law on auto."
+        )
+        raise InputError("missing-distribution", message)
+
+
+def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
+    """What these runs cannot show."""
+    notices = []
+    apart = np.flatnonzero(cohort.structure.never_varied_together.any(axis=0))
+    if len(apart):
+        message = (
+            f"The runs vary {listed(inputs.named(apart))} one at a time around a base point. Such "
+            "runs cannot show interactions, so the values describe these sweeps alone, the "
+            "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
+            "sample command does."
+        )
+        notices.append(Notice("one-at-a-time", message))
+    for columns in cohort.inference.inseparable:
+        message = (
+            f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
+            "show which of them acts, and their intervals are open. Put them in one group, leave "
+            "all but one out, or add runs in which they differ."
+        )
+        notices.append(Notice("inseparable-inputs", message))
+    if cohort.outside > 0 and cohort.inference.departs.any():
+        consequence = (
+            "no index is given" if cohort.out_of_reach else "the intervals are wider to match"
+        )
+        message = (
+            f"{cohort.outside:.1%} of the declared law lies outside the range of the runs, where "
+            f"the model's response is a guess, so {consequence}. Add runs there."
+        )
+        notices.append(Notice("outside-the-runs", message))
+    return notices

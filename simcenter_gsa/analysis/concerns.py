@@ -9,17 +9,37 @@ from typing import NamedTuple
 import numpy as np
 
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.choice import POOR_FIT, Verdict
 from simcenter_gsa.analysis.reduction import WELL_DESCRIBED
-from simcenter_gsa.analysis.routes import splits_dependent_inputs
+from simcenter_gsa.analysis.scheduling import Outcome
+from simcenter_gsa.analysis.selection import POOR_FIT, RouteSelection
 from simcenter_gsa.core.events import Notice, listed
-from simcenter_gsa.methods.problem import POOLED
+from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL
+from simcenter_gsa.methods.mc import DesignSummary
+from simcenter_gsa.methods.problem import POOLED, Question
 
 _WIDE = 0.1
 _NOISY = 0.03
 _ROWS_PER_INPUT = 10
 
 _MESSAGES = {
+    "failed-check": (
+        "No fit of {outputs} reproduces the table: {cause}. So its intervals are open, or it has "
+        "no indices. The likely cause is an output among the inputs, a value that marks failed "
+        "runs, or a few extreme runs: see --outputs, --failed-value and --log."
+    ),
+    "law-replaced": (
+        "With the inputs' fitted law, {outputs} did not match the table: {cause}. The indices go "
+        "by the rows themselves instead, as if all inputs depended on each other. If they do not, "
+        "use --input-law independent."
+    ),
+    "nothing-explained": (
+        "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
+        "row of inputs."
+    ),
+    "no-delta": (
+        "Delta is not given for {outputs}, which went through principal components. Set "
+        "performPCA to No to fit each output on its own."
+    ),
     "poor-fit": (
         "The best fit of {outputs} misses {up_to}{size:.0%} of the variance on held-out runs, and "
         "that does not look like plain noise. Go by the intervals, not the values, and add runs."
@@ -66,18 +86,21 @@ class _Concern(NamedTuple):
     cause: str = ""
 
 
-def fit_notices(findings: Sequence[tuple[Block, Verdict]], names: Sequence[str]) -> list[Notice]:
+def fit_notices(
+    outcomes: Sequence[Outcome], names: Sequence[str], question: Question
+) -> list[Notice]:
     """One warning per kind of concern, naming the outputs and quoting the worst case."""
-    fits = Counter(column for block, _ in findings for column in block.columns.tolist())
+    fits = Counter(column for outcome in outcomes for column in outcome.block.columns.tolist())
     cases: dict[str, list[tuple[_Concern, str]]] = defaultdict(list)
-    for block, verdict in findings:
+    for outcome in outcomes:
+        block = outcome.block
         # An output that was fitted again on its own is judged there.
         own = {
             row: names[column]
             for row, column in enumerate(block.columns.tolist())
             if fits[column] == 1 or len(block.columns) == 1
         }
-        for concern, name in _concerns(block, verdict, own):
+        for concern, name in _concerns(block, outcome.selection, own, question):
             cases[concern.code].append((concern, name))
     notices = []
     for code, found in cases.items():
@@ -89,47 +112,65 @@ def fit_notices(findings: Sequence[tuple[Block, Verdict]], names: Sequence[str])
 
 
 def _concerns(
-    block: Block, verdict: Verdict, names: dict[int, str]
+    block: Block, selection: RouteSelection, names: dict[int, str], question: Question
 ) -> Iterator[tuple[_Concern, str]]:
     """A field is judged as a whole, and by its steps only where they are badly fitted."""
     whole_field = block.field is not None and len(block.columns) > 1
     titles = {POOLED: str(block.field)} if whole_field else names
-    shared = list(_about_the_runs(block, verdict))
+    shared = list(_about_the_runs(block, selection, question))
     for row, title in titles.items():
-        yield from ((concern, title) for concern in (*_about_the_fit(block, verdict, row), *shared))
-    route = verdict.routes[verdict.method]
-    for row, name in names.items() if verdict.method != "mc" else ():
+        yield from (
+            (concern, title)
+            for concern in (*_about_the_fit(block, selection, row, question), *shared)
+        )
+    route = selection.routes[selection.method]
+    for row, name in names.items() if selection.method != "mc" else ():
         if block.problem.lost[row] > WELL_DESCRIBED:
             yield _Concern("poorly-reduced", block.problem.lost[row]), name
-        if whole_field and not verdict.forced and route.missed(row) - route.noise(row) > POOR_FIT:
+        if whole_field and not selection.forced and route.missed(row) - route.noise(row) > POOR_FIT:
             yield _Concern("poor-fit", min(route.missed(row), 1.0)), name
 
 
-def _about_the_fit(block: Block, verdict: Verdict, row: int) -> Iterator[_Concern]:
-    answer = verdict.answer
-    cause = verdict.distrust(verdict.method, row)
-    if verdict.method == "mc" and splits_dependent_inputs(block):
-        cause = "the inputs seem to depend on each other, which this design ignores"
+def _about_the_fit(
+    block: Block, selection: RouteSelection, row: int, question: Question
+) -> Iterator[_Concern]:
+    answer = selection.answer
+    if selection.failures:
+        yield _Concern("failed-check", 0.0, selection.failures[0])
+        return
+    if selection.unexplained_outputs[row]:
+        yield _Concern("nothing-explained")
+        return
+    cause = selection.distrust(selection.method, row)
     if cause:
-        code = "untrusted-route" if verdict.forced else "poor-fit"
+        code = "untrusted-route" if selection.forced else "poor-fit"
         yield _Concern(code, min(answer.missed(row), 1.0), cause)
-    if answer.noise(row) > _NOISY:
+    if answer.noise(row) > _NOISY and question.settings.noise_input is None:
         yield _Concern("unexplained-variance", answer.noise(row))
     if answer.error[row] > _WIDE:
         yield _Concern("wide-intervals", answer.error[row])
     if not block.cohort.law.independent:
-        excess = np.max(answer.indices["main"].value[row] - answer.indices["total"].value[row])
+        excess = np.max(answer.indices[MAIN].value[row] - answer.indices[TOTAL].value[row])
         if excess > 0.01:
             yield _Concern("main-above-total")
 
 
-def _about_the_runs(block: Block, verdict: Verdict) -> Iterator[_Concern]:
+def _about_the_runs(
+    block: Block, selection: RouteSelection, question: Question
+) -> Iterator[_Concern]:
     cohort = block.cohort
-    if len(cohort.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1]):
+    if (
+        len(cohort.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
+        and not selection.answer.exact
+    ):
         yield _Concern("few-rows", len(cohort.rows))
-    if "mc" in verdict.routes and cohort.families_left_out:
-        lost, remain = cohort.families_left_out, verdict.routes["mc"].details["baseSize"]
-        cause = f"{lost:,} are left out of the mc route, and N = {remain:,} remain"
-        yield _Concern("families-left-out", lost, cause)
+    for summary in (part for route in selection.routes.values() for part in route.diagnostics):
+        if isinstance(summary, DesignSummary) and (lost := summary.families_left_out):
+            cause = f"{lost:,} are left out of the mc route, and N = {summary.base_size:,} remain"
+            yield _Concern("families-left-out", lost, cause)
+    if selection.fitted and selection.fitted.refuted:
+        yield _Concern("law-replaced", 0.0, selection.fitted.refuted[0])
+    if DELTA in question.kinds and DELTA not in selection.answer.indices:
+        yield _Concern("no-delta")
     if block.filled:
         yield _Concern("gaps-estimated")

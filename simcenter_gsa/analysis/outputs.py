@@ -14,6 +14,8 @@ _CELLS_AT_ONCE = 2_000_000
 _ROUNDING = 1e-13
 _PRINTED_ROUNDING = 3e-9
 _NAMED_ONE_BY_ONE = 3
+_FEWEST_SHARING = 3
+_FEWEST_OTHER_VALUES = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,9 @@ class Columns:
     one_signed: np.ndarray
     top_share: np.ndarray
     """The share of the variance held by the few most extreme rows."""
+    suspect: np.ndarray
+    """A value that many runs share, far from all the others; NaN if there is none."""
+    suspect_count: np.ndarray
 
     @cached_property
     def variance(self) -> np.ndarray:
@@ -56,12 +61,31 @@ def _describe(y: np.ndarray, rounding: float) -> tuple[np.ndarray, ...]:
     mean = y.sum(axis=0) / np.maximum(count, 1)
     squares = ((y - mean) * finite) ** 2
     total = squares.sum(axis=0)
-    constant = high - low <= rounding
+    constant, one_signed = high - low <= rounding, low * high > 0
     for column in np.flatnonzero(~constant & (high - low <= _PRINTED_ROUNDING)):
         constant[column] = len(np.unique(y[finite[:, column], column])) <= 3
     top = np.partition(squares, -_few(len(y)), axis=0)[-_few(len(y)) :].sum(axis=0)
     deviation = size * np.sqrt(total / np.maximum(count, 1))
-    return count, size * mean, deviation, constant, low * high > 0, top / (total + 1e-300)
+    suspect, sharing = _suspects(y, finite, low, high)
+    shares = top / (total + 1e-300)
+    return count, size * mean, deviation, constant, one_signed, shares, size * suspect, sharing
+
+
+def _suspects(
+    y: np.ndarray, finite: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An extreme that runs share, further from the other values than those are from each other."""
+    suspect, sharing = np.full(y.shape[1], np.nan), np.zeros(y.shape[1], dtype=int)
+    for extreme in (low, high):
+        counts = np.sum((y == extreme) & finite, axis=0)
+        for column in np.flatnonzero(counts >= _FEWEST_SHARING):
+            others = np.unique(y[finite[:, column], column])
+            others = others[others != extreme[column]]
+            if len(others) >= _FEWEST_OTHER_VALUES and np.abs(
+                others - extreme[column]
+            ).min() > np.ptp(others):
+                suspect[column], sharing[column] = extreme[column], counts[column]
+    return suspect, sharing
 
 
 def _few(rows: int) -> int:
@@ -98,6 +122,16 @@ def output_notices(
             f"No index is given for {names(~enough)}: fewer than {fewest_rows} runs have a value."
         )
         notices.append(Notice("too-few-rows", message))
+    for value in np.unique(
+        [float(f"{v:.7g}") for v in columns.suspect[np.isfinite(columns.suspect)]]
+    )[:_NAMED_ONE_BY_ONE]:
+        sharing = np.isclose(columns.suspect, value, rtol=1e-6, atol=0)
+        message = (
+            f"{columns.suspect_count[sharing].max():,} of {rows:,} runs have the value {value:.7g} "
+            f"for {names(sharing)}, far from all the others. It is analysed as data, and no input "
+            f"is called fixable. If it marks a failed run, say so with --failed-value {value:.7g}."
+        )
+        notices.append(Notice("suspect-value", message))
     ruled = np.flatnonzero(
         enough & ~columns.constant & (columns.count >= 30) & (columns.top_share > 0.5)
     )
@@ -121,7 +155,7 @@ def _dominant_rows(
     more = f" The same goes for {others:,} more outputs." if others else ""
     message = (
         f"{subject} {shares[rows].sum():.1%} of the variance of {samples.output_names[column]}. If "
-        "that is a diverged run, blank the value; if it is real, add runs or analyse the "
-        f"logarithm.{more}"
+        "that is a diverged run, blank the value; if it is real, add runs, analyse the "
+        f"logarithm with --log, or use --delta, which extremes do not sway.{more}"
     )
     return Notice("dominant-rows", message)

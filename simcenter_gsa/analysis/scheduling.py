@@ -1,65 +1,116 @@
-"""Share the routes of all blocks among threads, and gather a verdict for each block."""
+"""Run the routes of all blocks on threads, and select one for each block."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
-
-from simcenter_gsa.analysis import routes
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.choice import Verdict, choose
+from simcenter_gsa.analysis.fitting import Fitted, fit_block
+from simcenter_gsa.analysis.race import SURROGATES, route_module
+from simcenter_gsa.analysis.selection import NOTICEABLE_NOISE, RouteSelection, select_route
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.events import Progress
-from simcenter_gsa.core.settings import Settings
-from simcenter_gsa.methods.problem import Question
+from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.core.routes import AUTO, ROUTES
+from simcenter_gsa.methods.crossfit import Map
+from simcenter_gsa.methods.problem import POOLED, Estimate, NotApplicable, Question
+
+_ROWS_FOR_A_NOISE_CHECK = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    block: Block
+    selection: RouteSelection
 
 
 @dataclass(frozen=True, eq=False)
 class Scheduler:
-    y: np.ndarray
     question: Question
-    settings: Settings
     jobs: int | None
     progress: Progress
 
-    def judge(self, blocks: Sequence[Block], stage: str) -> list[tuple[Block, Verdict]]:
-        plans = [self._plan(block) for block in blocks]
-        total = sum(map(len, plans))
-        if total:
-            self.progress(stage, 0, total)
-        pool = ThreadPoolExecutor(self.jobs or usable_cores())
+    def run(self, blocks: Sequence[Block], stage: str) -> tuple[list[Outcome], dict[Block, str]]:
+        """The outcomes, and why a forced route gave none for the other blocks."""
+        workers = self.jobs or usable_cores()
+        if blocks:
+            self.progress(stage, 0, len(blocks))
+        outer, inner = ThreadPoolExecutor(workers), ThreadPoolExecutor(workers)
+        # Blocks keep the workers busy if there are enough of them; otherwise their folds do.
+        each: Map = inner.map if len(blocks) < workers else map
         try:
-            futures = [[pool.submit(task) for task in plan] for plan in plans]
-            for done, future in enumerate(as_completed([f for own in futures for f in own]), 1):
+            futures = [outer.submit(self._select, block, each) for block in blocks]
+            for done, future in enumerate(as_completed(futures), 1):
                 future.result()
-                self.progress(stage, done, total)
+                self.progress(stage, done, len(blocks))
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-        verdicts = [self._verdict([future.result() for future in own]) for own in futures]
-        return list(zip(blocks, verdicts, strict=True))
+            for pool in (outer, inner):
+                pool.shutdown(wait=False, cancel_futures=True)
+        found = {block: future.result() for block, future in zip(blocks, futures, strict=True)}
+        refused = {block: why for block, why in found.items() if isinstance(why, str)}
+        return [Outcome(b, s) for b, s in found.items() if not isinstance(s, str)], refused
 
-    def _plan(self, block: Block) -> list[Callable[[], routes.Attempts]]:
-        """The independent pieces of work for one block, longest first."""
-        problem, question, settings = block.problem, self.question, self.settings
-        surrogates = partial(routes.run_surrogates, problem, question)
-        mixtures = partial(routes.run_mixtures, problem, question, settings)
-        pick_and_freeze = partial(routes.run_pick_freeze, block, self.y, question, settings)
-        if settings.method == "auto":
-            return [partial(surrogates, "auto"), mixtures, pick_and_freeze]
-        if settings.method in ("pce", "gp"):
-            return [partial(surrogates, settings.method)]
-        forced = mixtures if settings.method == "gmm" else pick_and_freeze
-        if question.shapley or question.second_order:
-            return [partial(surrogates, "auto"), forced]
-        if settings.method == "mc":
-            return [partial(routes.run_checked_pick_freeze, block, self.y, question, settings)]
-        return [forced]
+    def _select(self, block: Block, each: Map) -> RouteSelection | str:
+        question, method = self.question, self.question.settings.method
+        names = [n for n, route in ROUTES.items() if route.kind == "direct" and method in (AUTO, n)]
+        pending = each(self._direct(block), names)
+        if block.cohort.structure.tie_chance.all():
+            pending = list(pending)
+        fitted = None
+        if method == AUTO or method in SURROGATES:
+            # Beside sums over the table, one surrogate is enough to look for noise.
+            summed = isinstance(pending, list) and any(
+                getattr(own, "exact", False) for own in pending
+            )
+            every = SURROGATES[:1] if summed and not self._needs_surrogate else SURROGATES
+            fitted = fit_block(block, question, every if method == AUTO else [method], each)
+        found = dict(zip(names, pending, strict=True))
+        if isinstance(found.get(method), str):
+            return found[method]
+        direct = {name: own for name, own in found.items() if not isinstance(own, str)}
+        skipped = {name: why for name, why in found.items() if isinstance(why, str)}
+        fitted = fitted or self._supplement(block, direct[method], each)
+        return select_route(block, question, fitted, direct, skipped)
 
-    def _verdict(self, attempts: Sequence[routes.Attempts]) -> Verdict:
-        estimates = {name: e for attempt in attempts for name, e in attempt.estimates.items()}
-        skipped = {name: why for attempt in attempts for name, why in attempt.skipped.items()}
-        return choose(estimates, skipped, self.settings.method)
+    @property
+    def _needs_surrogate(self) -> bool:
+        settings = self.question.settings
+        return bool(settings.above or settings.below or settings.delta or settings.noise_input)
+
+    def _direct(self, block: Block) -> Callable[[str], Any]:
+        def attempt(name: str) -> Estimate | str:
+            try:
+                return route_module(name).estimate(block.problem, self.question)
+            except NotApplicable as obstacle:
+                return str(obstacle)
+
+        return attempt
+
+    def _supplement(self, block: Block, estimate: Estimate, each: Map) -> Fitted | None:
+        """A surrogate for what a forced direct route cannot give, or cannot see."""
+        question, problem = self.question, block.problem
+        if (
+            self._needs_surrogate
+            or problem.departure
+            or set(question.kinds) - set(estimate.indices)
+        ):
+            return fit_block(block, question, SURROGATES, each)
+        # Noise adds itself to every total, so one small total rules it out.
+        if (
+            estimate.cv_error is not None
+            or estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE
+        ):
+            return None
+        head = slice(_ROWS_FOR_A_NOISE_CHECK)
+        first_rows = replace(
+            problem,
+            x=problem.x[head],
+            y=problem.y[head],
+            units=(),
+            point_of_row=None,
+            design_effect=None,
+        )
+        return fit_block(replace(block, problem=first_rows), question, SURROGATES[:1], each)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import numpy as np
 
+from simcenter_gsa.analysis.ordering import column_order, ranks_of
+from simcenter_gsa.analysis.requests import known_name, table_name
 from simcenter_gsa.core import limits
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.samples import Samples
@@ -16,19 +18,35 @@ from simcenter_gsa.methods.problem import Question
 
 _FEWEST_ROWS = 10
 _ROUNDING = 1e-13
-_ROWS_TO_JUDGE_A_SWEEP = 20_000
 _WIDEST_RANGE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """The inputs that vary, a generator's seed aside, in the order of `ordering.column_order`."""
+
     names: tuple[str, ...]
     x: np.ndarray
-    """(runs, inputs that vary)"""
+    """(runs, inputs); a label's code is its place in alphabetical order."""
     labels: dict[int, tuple[str, ...]]
     complete: np.ndarray
     """A mask of the runs with a value for every input."""
     constants: tuple[str, ...]
+    ranks: np.ndarray
+    """(complete runs, inputs)"""
+    positions: np.ndarray
+    """Each input's column in the samples."""
+    varying: tuple[str, ...]
+    """All that vary, the seed included, in the table's order."""
+    noise_input: str | None
+
+    @property
+    def table_order(self) -> list[int]:
+        return np.argsort(self.positions).tolist()
+
+    def named(self, columns: Iterable[int]) -> list[str]:
+        """Names in the table's order."""
+        return [self.names[j] for j in sorted(columns, key=lambda j: self.positions[j])]
 
     @property
     def width(self) -> int:
@@ -40,7 +58,20 @@ class Inputs:
         return max(_FEWEST_ROWS, len(self.names) + 2)
 
 
-def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """What gets an index: each input, or each group that the user named."""
+
+    members: list[tuple[str, ...]]
+    hold_noise: np.ndarray
+    """A mask of those with the seed of a generator among their members."""
+
+    @property
+    def names(self) -> list[str]:
+        return [",".join(members) for members in self.members]
+
+
+def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[Notice]]:
     source = table_name(samples)
     finite = np.isfinite(samples.x)
     complete = finite.all(axis=1)
@@ -67,14 +98,31 @@ def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
         )
         raise InputError("extreme-input", message)
 
-    kept = np.flatnonzero(varies).tolist()
-    constants = tuple(n for n, moves in zip(samples.input_names, varies, strict=True) if not moves)
+    names, seed = samples.input_names, settings.noise_input
+    seed = None if seed is None else known_name(seed, names, "The noise input is", "input")
+    kept = np.flatnonzero(varies & (np.array(names) != seed))
+    if not len(kept):
+        message = f"Only the noise input {seed} varies in {source}, so there is nothing to rank."
+        raise InputError("no-varying-input", message)
+    x, labels = samples.x[:, kept], {}
+    for place in np.flatnonzero(np.isin(kept, list(samples.labels))).tolist():
+        own = samples.labels[kept[place]]
+        labels[place] = tuple(sorted(own))
+        codes = np.argsort(sorted(range(len(own)), key=own.__getitem__))
+        x[complete, place] = codes[x[complete, place].astype(int)]
+    ranks = ranks_of(x if complete.all() else x[complete])
+    order = column_order(ranks, [names[j] for j in kept])
+    constants = tuple(name for name, moves in zip(names, varies, strict=True) if not moves)
     inputs = Inputs(
-        tuple(samples.input_names[j] for j in kept),
-        samples.x if varies.all() else samples.x[:, kept],
-        {place: samples.labels[j] for place, j in enumerate(kept) if j in samples.labels},
+        tuple(names[j] for j in kept[order]),
+        x[:, order],
+        {place: labels[j] for place, j in enumerate(order.tolist()) if j in labels},
         complete,
         constants,
+        ranks[:, order],
+        kept[order],
+        tuple(name for name in names if name not in constants),
+        seed,
     )
     if complete.sum() < inputs.fewest_rows:
         raise too_few_rows(samples, int(complete.sum()), inputs.fewest_rows, gappy)
@@ -89,26 +137,7 @@ def screen_inputs(samples: Samples) -> tuple[Inputs, list[Notice]]:
             f"left out (data row {listed(rows.tolist())})."
         )
         notices.append(Notice("missing-inputs", message))
-    if _one_at_a_time(inputs.x[:_ROWS_TO_JUDGE_A_SWEEP]):
-        message = (
-            "The runs vary one input at a time around a base point. Such runs cannot show "
-            "interactions, so the indices describe these sweeps and not the whole range of the "
-            "inputs. Vary all inputs together, as the sample command does."
-        )
-        notices.append(Notice("one-at-a-time", message))
     return inputs, notices
-
-
-def _one_at_a_time(x: np.ndarray) -> bool:
-    changed = np.zeros(len(x), dtype=int)
-    for column in x.T:
-        values, counts = np.unique(column, return_counts=True)
-        changed += column != values[counts.argmax()]
-    return x.shape[1] > 1 and bool(changed.max() <= 1)
-
-
-def table_name(samples: Samples) -> str:
-    return listed([table["path"] for table in samples.tables]) or "the samples"
 
 
 def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -> InputError:
@@ -120,17 +149,17 @@ def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -
     return InputError("too-few-rows", message)
 
 
-def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, list[str], list[Notice]]:
-    """The question for the routes, and the name of each of its groups."""
-    groups = [[_known(name, inputs) for name in group] for group in settings.groups]
-    varying = [[name for name in group if name in inputs.names] for group in groups]
-    names = [",".join(group) for group, rest in zip(groups, varying, strict=True) if rest]
-    if groups and not names:
+def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups, list[Notice]]:
+    every = (*inputs.varying, *inputs.constants)
+    named = [
+        tuple(known_name(n, every, "The groups name", "input") for n in g) for g in settings.groups
+    ]
+    names = [group for group in named if set(group) & set(inputs.varying)]
+    if named and not names:
         message = "Every input named in the groups is constant. Name inputs that vary."
         raise InputError("no-varying-input", message)
-    masks = np.array([np.isin(inputs.names, group) for group in varying if group])
-    if not groups:
-        names, masks = list(inputs.names), np.eye(len(inputs.names), dtype=bool)
+    names = names or [(name,) for name in inputs.varying]
+    masks = np.array([[name in group for name in inputs.names] for group in map(set, names)])
     fewer = "Gather the inputs into fewer groups."
     limits.check_limit(len(names), limits.MAX_GROUPS, "groups of inputs", fewer)
     if settings.shapley:
@@ -146,41 +175,22 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, list[st
     if settings.shapley and overlapping:
         message = "Shapley effects are not given: they need groups that have no input in common."
         notices.append(Notice("overlapping-groups", message))
-    question = Question(
-        inputs.names,
-        masks,
-        settings.confidence_level,
-        settings.second_order,
-        settings.shapley and not overlapping,
-        settings.seed,
-    )
-    return question, names, notices
+    groups = Groups(names, np.array([inputs.noise_input in group for group in names]))
+    return Question(inputs.names, masks, settings), groups, notices
 
 
-def check_size(samples: Samples, inputs: Inputs, question: Question, settings: Settings) -> None:
-    outputs = len(samples.output_names)
+def check_size(samples: Samples, inputs: Inputs, question: Question) -> None:
+    outputs, settings = len(samples.output_names), question.settings
     if settings.perform_pca == "No":
         what, remedy = "outputs to fit one by one", "Set performPCA to Automatic."
         limits.check_limit(outputs, limits.MAX_OUTPUTS_WITHOUT_PCA, what, remedy)
     if settings.method == "gmm":
         what, remedy = "inputs and labels for the method gmm", "Use the method auto."
         limits.check_limit(inputs.width, limits.MAX_MIXTURE_INPUTS, what, remedy)
-    per_output = len(question.groups) + (len(question.pairs) if question.second_order else 0)
+    per_output = len(question.groups) + (len(question.pairs) if settings.second_order else 0)
     limits.check_limit(
         per_output * outputs,
         limits.MAX_INDICES,
         "indices to estimate (outputs times inputs)",
         "Analyse fewer outputs at a time, or gather the inputs into groups.",
     )
-
-
-def _known(name: str, inputs: Inputs) -> str:
-    every = (*inputs.names, *inputs.constants)
-    if name in every:
-        return name
-    alike = [other for other in every if other.casefold().split() == name.casefold().split()]
-    if len(alike) == 1:
-        return alike[0]
-    near = get_close_matches(name, every, 1)
-    advice = f"Did you mean '{near[0]}'?" if near else f"The inputs are {listed(every, 12)}."
-    raise InputError("unknown-name", f"The groups name '{name}', which is not an input. {advice}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -34,6 +34,17 @@ class Field:
     columns: range
     categorical: bool = False
     """Whether the columns are the 0/1 indicators of a text outcome's labels."""
+
+
+def layout_of(outputs: Sequence[Output]) -> tuple[tuple[str, ...], tuple[Field, ...]]:
+    """The names of the columns that these outputs fill, and the fields among them."""
+    names: list[str] = []
+    fields = []
+    for output in outputs:
+        if output.length > 1:
+            fields.append(Field(output.name, range(len(names), len(names) + output.length)))
+        names += output.column_names
+    return tuple(names), tuple(fields)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 Two inputs are independent when every function of one is uncorrelated with every function of the
 other. The tests use low-degree polynomials of the ranks (Kallenberg and Ledwina 1999), and
-indicators for categories.
+indicators for categories. Evidence counts independent units, not rows: each statistic is divided by
+the design effect of its columns.
 """
 
 from __future__ import annotations
@@ -15,6 +16,10 @@ from scipy import special
 _MOST_CATEGORIES = 8
 _ALL_BUT_FIXED = 0.04
 _MOST_INPUTS_FOR_TRIPLES = 15
+_ROWS_FOR_QUARTICS = 200
+_ROWS_PER_COEFFICIENT = 4
+_SIDE_TESTS = 4
+"""Each test beside that of the correlations gets one part in so many of the false alarms."""
 
 
 def mid_ranks(column: np.ndarray) -> np.ndarray:
@@ -28,12 +33,16 @@ def rank_scores(x: np.ndarray) -> np.ndarray:
     return np.column_stack([special.ndtri(mid_ranks(column)) for column in x.T])
 
 
-def orthonormalised(features: np.ndarray) -> np.ndarray:
-    """Centred, uncorrelated columns of unit variance with the same span."""
+def whitening(features: np.ndarray) -> np.ndarray:
+    """The matrix that turns centred `features` into uncorrelated columns of unit variance."""
     centred = features - features.mean(axis=0)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     kept = variances > 1e-9 * max(variances.max(initial=0.0), 1e-12)
-    return centred @ (axes[:, kept] / np.sqrt(variances[kept]))
+    return axes[:, kept] / np.sqrt(variances[kept])
+
+
+def orthonormalised(features: np.ndarray) -> np.ndarray:
+    return (features - features.mean(axis=0)) @ whitening(features)
 
 
 def rank_features(column: np.ndarray, is_text: bool = False) -> np.ndarray:
@@ -41,17 +50,19 @@ def rank_features(column: np.ndarray, is_text: bool = False) -> np.ndarray:
         values, counts = np.unique(column, return_counts=True)
         commonest = values[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]]
         return orthonormalised((column[:, None] == commonest).astype(float))
-    degree = 4 if len(column) >= 200 else 2
+    degree = 4 if len(column) >= _ROWS_FOR_QUARTICS else 2
     return orthonormalised(np.vander(2 * mid_ranks(column) - 1, degree + 1)[:, :-1])
 
 
-def association(left: Sequence[np.ndarray], right: Sequence[np.ndarray]) -> np.ndarray:
+def association(
+    left: Sequence[np.ndarray], right: Sequence[np.ndarray], effect: np.ndarray | float = 1.0
+) -> np.ndarray:
     """P-values of independence for each pair of one left and one right set of features."""
     stacked_left, stacked_right = np.hstack(left), np.hstack(right)
     squares = (stacked_left.T @ stacked_right) ** 2 / len(stacked_left)
     rows, columns = _membership(left), _membership(right)
     freedom = np.outer(rows.sum(axis=1), columns.sum(axis=1))
-    return special.chdtrc(np.maximum(freedom, 1), rows @ squares @ columns.T)
+    return special.chdtrc(np.maximum(freedom, 1), rows @ squares @ columns.T / effect)
 
 
 def _membership(features: Sequence[np.ndarray]) -> np.ndarray:
@@ -64,44 +75,103 @@ def false_alarm_rate(rows: int) -> float:
     return float(np.clip(2 / rows, 5e-4, 0.02))
 
 
-def dependent_pairs(x: np.ndarray, text_columns: Collection[int], level: float) -> np.ndarray:
+def dependent_pairs(
+    x: np.ndarray, text_columns: Collection[int], level: float, effect: np.ndarray | float = 1.0
+) -> np.ndarray:
     """A symmetric boolean matrix of the inputs that the sample shows to be linked.
 
-    `level` is about the chance of finding any link among independent inputs.
+    `level` is about the chance of finding any link among independent inputs, and `effect` the
+    (inputs, inputs) design effect.
     """
     rows, inputs = x.shape
     if inputs < 2:
         return np.zeros((inputs, inputs), dtype=bool)
     pairs = inputs * (inputs - 1) // 2
     others = ~np.eye(inputs, dtype=bool)
+    units = np.maximum(rows / np.broadcast_to(effect, others.shape), 2.5)
     scores = rank_scores(x)
     scores = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-12)
     squared = np.where(others, scores.T @ scores / rows, 0.0) ** 2
-    linear = special.betaincc(0.5, (rows - 2) / 2, np.minimum(squared, 1.0))
+    linear = special.betaincc(0.5, (units - 2) / 2, np.minimum(squared, 1.0))
     features = [rank_features(x[:, j], j in text_columns) for j in range(inputs)]
-    general = np.where(others, association(features, features), 1.0)
+    general = np.where(others, association(features, features, effect), 1.0)
 
-    linked = (linear < level / pairs) | (general < level / pairs / 4)
+    linked = (linear < level / pairs) | (general < level / pairs / _SIDE_TESTS)
     if inputs <= _MOST_INPUTS_FOR_TRIPLES:
-        linked |= _linked_in_threes(x, linked, level / 4)
-    if not linked.any() and special.chdtrc(pairs, (rows - 1) * squared.sum() / 2) < level / 4:
+        linked |= _linked_in_threes(x, linked, level / _SIDE_TESTS, rows / units)
+    rest = others & ~linked
+    jointly = special.chdtrc(max(rest.sum() / 2, 1), np.sum(((units - 1) * squared)[rest]) / 2)
+    if jointly < level / _SIDE_TESTS:
         return others  # Many correlations, each too weak to stand out alone.
+    # Once independence is refuted, weaker evidence will do for further links.
     if linked.any():
-        # Once independence is refuted, weaker evidence will do for further links.
-        found = linked.sum() / 2
-        linked |= linear < min(0.05, 10 * level * (found + 1) / pairs)
+        linked |= linear < min(0.05, 10 * level * (linked.sum() / 2 + 1) / pairs)
     return linked & others
 
 
-def _linked_in_threes(x: np.ndarray, linked: np.ndarray, level: float) -> np.ndarray:
-    """Inputs that are independent in pairs and yet tied, as in a half-fraction design."""
+def linked_along_response(
+    x: np.ndarray, y: np.ndarray, text_columns: Collection[int], effect: np.ndarray, level: float
+) -> np.ndarray:
+    """A mask of the inputs whose weak dependence adds up in an output, if there are any.
+
+    With h_j the additive effect of input j, independence makes Var(sum of h_j) the sum of the
+    Var(h_j). The difference is a sum over pairs, with variance 2 sum Var(h_i) Var(h_j) / units.
+    `y` is (rows, outputs). Pairs whose `effect` is infinite are left out.
+    """
     rows, inputs = x.shape
+    found = np.zeros(inputs, dtype=bool)
+    columns = [
+        rank_features(c, True)
+        if j in text_columns
+        else orthonormalised(special.ndtri(mid_ranks(c))[:, None])
+        for j, c in enumerate(x.T)
+    ]
+    design = np.hstack(columns)
+    if inputs < 3 or rows < _ROWS_PER_COEFFICIENT * design.shape[1]:
+        return found
+    slopes = np.linalg.lstsq(design, y - y.mean(axis=0), rcond=None)[0]
+    tested = np.isfinite(effect) & ~np.eye(inputs, dtype=bool)
+    for slope in slopes.T:
+        effects = (design * slope) @ _membership(columns).T
+        covariance = effects.T @ effects / rows
+        variances = np.diag(covariance)
+        chance = 2 * np.sum(np.outer(variances, variances)[tested] * effect[tested]) / rows
+        if (
+            special.chdtrc(1, covariance[tested].sum() ** 2 / (chance + 1e-300))
+            < level / y.shape[1]
+        ):
+            found |= variances > variances.sum() / rows
+    return found
+
+
+def level_design_effect(first: np.ndarray, second: np.ndarray) -> tuple[float, bool]:
+    """The design effect of two columns of codes, if every tie in them is a shared draw.
+
+    That is the variance of a sum of products when values are dealt to the levels at random. The
+    second result says whether some combination that should be common never occurs.
+    """
+    rows = len(first)
+    left, right = np.bincount(first).astype(float), np.bincount(second).astype(float)
+    cells, counts = np.unique(first.astype(np.int64) * len(right) + second, return_counts=True)
+    expected = left[cells // len(right)] * right[cells % len(right)] / rows
+    squares = counts @ (counts - 2 * expected) + (left @ left) * (right @ right) / rows**2
+    spread = (1 - left @ left / rows**2) * (1 - right @ right / rows**2)
+    common = np.outer(np.sort(left)[-200:], np.sort(right)[-200:]) / rows > 5
+    return max(squares / (rows * max(spread, 1e-9)), 1.0), bool(common.sum() > np.sum(expected > 5))
+
+
+def _linked_in_threes(
+    x: np.ndarray, linked: np.ndarray, level: float, effect: np.ndarray
+) -> np.ndarray:
+    """Inputs that are independent in pairs and yet tied, as in a half-fraction design."""
+    inputs = x.shape[1]
     ranks = np.column_stack([mid_ranks(column) - 0.5 for column in x.T])
     found = np.zeros_like(linked)
     triples = inputs * (inputs - 1) * (inputs - 2) / 6
     for first in range(inputs - 2):
         sums = (ranks * ranks[:, [first]]).T @ ranks
         squares = (ranks**2 * ranks[:, [first]] ** 2).T @ ranks**2
+        squares *= np.minimum(effect, np.minimum.outer(effect[first], effect[first]))
         unlikely = special.chdtrc(1, sums**2 / np.maximum(squares, 1e-12)) < level / triples
         for second, third in np.argwhere(np.triu(unlikely, 1)):
             trio = np.ix_([first, second, third], [first, second, third])

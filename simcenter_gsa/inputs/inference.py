@@ -3,87 +3,188 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.inputs import dependence
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
 from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.law import Law
+from simcenter_gsa.inputs.joint import JointDistribution
+from simcenter_gsa.inputs.links import Links, find_links, fitted_copula, upheld
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
-from simcenter_gsa.inputs.recognition import agrees, recognise, shape_doubt
+from simcenter_gsa.inputs.recognition import agrees, recognise, shape_error
+from simcenter_gsa.inputs.structure import Structure
 
 _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
-_MOST_CELLS_FOR_DEPENDENCE = 2_000_000
 
 
-def infer_law(
-    x: np.ndarray,
-    names: Sequence[str],
-    labels: Mapping[int, tuple[str, ...]],
-    declared: DeclaredLaw | None = None,
-    *,
-    drawn: bool = False,
-    censored: Collection[int] = (),
-) -> tuple[Law, list[Notice]]:
-    """`x` holds independent runs in random order; `drawn` says that they come from `declared`.
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The runs that a law is inferred from."""
 
-    Failed runs have cut the `censored` inputs, so no declaration holds for those.
+    x: np.ndarray
+    """(rows, inputs), in random order."""
+    names: Sequence[str]
+    labels: Mapping[int, tuple[str, ...]]
+    structure: Structure
+    y: np.ndarray | None = None
+    """(rows, a few outputs): dependence that moves their variance is looked for with more power."""
+    drawn: bool = False
+    """Whether the engine drew the rows from the declared law."""
+    censored: Collection[int] = ()
+    """The inputs that failed runs have cut, so that no declaration holds for them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    law: JointDistribution
+    alternative: JointDistribution | None
+    """Another law that the table cannot rule out. The intervals reach its indices."""
+    departs: np.ndarray
+    """A mask of the inputs in which the rows are no sample of `law`, at the user's wish."""
+    inseparable: list[np.ndarray]
+    """Sets of inputs that always move together."""
+    notices: list[Notice]
+
+
+def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "auto") -> Inference:
+    """The joint distribution of the inputs; `choice` is the option `input_law`.
+
+    `auto` takes what is declared where the table could be a sample of it, and the table's own law
+    elsewhere. `independent` does so for the marginals, and drops all dependence. `declared` takes
+    every marginal that is declared, and no dependence but the declared one among those inputs.
     """
-    x = x[:_MOST_ROWS]
-    trusted = drawn and not censored
-    marginals, known, refuted = [], [], []
-    for j, name in enumerate(names):
-        stated = None if j in censored else _stated_marginal(declared, name)
-        usable = _in_table_codes(stated, labels.get(j)) if stated is not None else None
-        if usable is not None and (trusted or agrees(usable, x[:, j])):
-            marginals.append(usable)
-        else:
-            marginals.append(recognise(x[:, j], labels.get(j)))
-            refuted += [name] if stated is not None else []
-        known.append(marginals[-1] is usable)
-    doubts = {
-        j: shape_doubt(marginal, x[:, j], likely=j in censored)
-        for j, marginal in enumerate(marginals)
-        if isinstance(marginal, Continuous) and marginal.is_flat and not known[j]
-    }
-    law = Law(tuple(marginals), tuple(known), rows=len(x), shape_doubts=doubts)
-
-    notices = []
-    if refuted:
+    names = table.names
+    law, refuted = _marginals(table, declared, insist=choice == "declared")
+    stated = _stated_copulas(declared, names, law)
+    departs, notices = refuted & np.array(law.declared), []
+    if (refuted & ~departs).any():
         message = (
-            f"The table does not follow the declared distribution of {listed(refuted)}, so the "
-            "indices go by the table's own values there. Correct the job if that is a surprise."
+            "The table does not follow the declared distribution of "
+            f"{_named(table, refuted & ~departs)}, "
+            "so the indices go by the table's own values there. Correct the job if that is a "
+            "surprise, or insist on the declaration with --input-law declared."
         )
         notices.append(Notice("declared-law-mismatch", message))
-    stated_copulas = _stated_copulas(declared, names, law)
-    if trusted:
-        return replace(law, copulas=tuple(stated_copulas)), notices
-    copulas, contradicted = _settle_dependence(x, law, stated_copulas)
-    if contradicted:
-        message = (
-            f"The table does not show the declared dependence between "
-            f"{listed([names[j] for j in contradicted])}, so the indices go by the table."
+    if table.drawn and not table.censored:
+        held, links = stated, Links.none(len(names))
+    else:
+        held = [copula for copula in stated if upheld(copula, table.x, table.structure, law)]
+        links = find_links(table.x, table.structure, law.text_columns, table.y, held)
+    contradicted = np.isin(
+        np.arange(len(names)), [j for c in stated if c not in held for j in c.columns]
+    )
+    found = _copulas(table, law, links.likely, held)
+
+    if choice == "auto":
+        if contradicted.any():
+            message = (
+                f"The table does not show the declared dependence between "
+                f"{_named(table, contradicted)}, so the indices go by the table."
+            )
+            notices.append(Notice("declared-dependence-mismatch", message))
+        notices += _dependence_notices(table, found, links)
+        other = None
+        if (links.likely != links.possible).any():
+            other = replace(law, copulas=_copulas(table, law, links.possible, held))
+        return Inference(replace(law, copulas=found), other, departs, links.inseparable, notices)
+
+    copulas = list(stated) if choice == "declared" else []
+    for copula in found:
+        undeclared = choice == "declared" and not np.array(law.declared)[copula.columns].any()
+        if undeclared and not any(set(c.columns) & set(copula.columns) for c in stated):
+            copulas.append(copula)
+        elif copula not in copulas:
+            departs[copula.columns] = True
+    departs |= contradicted & (choice == "declared")
+    return Inference(
+        replace(law, copulas=tuple(copulas)), None, departs, links.inseparable, notices
+    )
+
+
+def _named(table: Table, inputs: np.ndarray) -> str:
+    return listed(sorted(np.array(table.names)[inputs]))
+
+
+def _marginals(
+    table: Table, declared: DeclaredLaw | None, insist: bool
+) -> tuple[JointDistribution, np.ndarray]:
+    """Independent inputs, and a mask of those whose declaration the table refutes."""
+    structure = table.structure
+    marginals, known, units, errors = [], [], [], {}
+    refuted = np.zeros(len(table.names), dtype=bool)
+    for j, name in enumerate(table.names):
+        column, labels = table.x[:_MOST_ROWS, j], table.labels.get(j)
+        draws = table.x[structure.independent_rows(np.array([j]))[:_MOST_ROWS], j]
+        cut = j in table.censored
+        stated = None if cut and not insist else _stated_marginal(declared, name)
+        usable = _in_table_codes(stated, labels) if stated is not None else None
+        follows = usable is not None and not cut
+        if usable is not None and follows and not (table.drawn and not table.censored):
+            follows = agrees(usable, draws)
+        refuted[j] = stated is not None and not follows
+        own = (
+            usable
+            if usable is not None and (follows or insist)
+            else recognise(column, labels, draws)
         )
-        notices.append(Notice("declared-dependence-mismatch", message))
-    for copula in copulas:
-        derived = (
-            None
-            if copula.declared
-            else dependence.derived_column(x[:_ROWS_FOR_A_HINT, copula.columns])
-        )
+        marginals.append(own)
+        known.append(own is usable)
+        exact = own is usable or structure.is_chosen(j, labels is not None)
+        units.append(np.inf if exact else float(len(draws)))
+        if isinstance(own, Continuous) and own.is_flat and not exact and len(draws) == len(column):
+            errors[j] = shape_error(own, column, cut)
+    return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors), refuted
+
+
+def _copulas(
+    table: Table, law: JointDistribution, linked: np.ndarray, held: Sequence[Copula]
+) -> tuple[Copula, ...]:
+    linked = linked.copy()
+    for copula in held:
+        linked[np.ix_(copula.columns, copula.columns)] = True
+    return tuple(
+        next((copula for copula in held if set(copula.columns) == set(columns)), None)
+        or fitted_copula(columns, table.x[:_MOST_ROWS], table.structure, law)
+        for columns in dependence.connected_sets(linked)
+    )
+
+
+def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -> list[Notice]:
+    notices = []
+    fitted = [copula for copula in copulas if not copula.declared]
+    for copula in fitted:
+        rows = table.structure.independent_rows(copula.columns)[:_ROWS_FOR_A_HINT]
+        derived = dependence.derived_column(table.x[np.ix_(rows, copula.columns)])
         if derived is not None:
             message = (
-                f"The input {names[copula.columns[derived]]} all but follows from other inputs, "
-                "which drives their total indices towards zero. If it is an output, or is computed "
-                "from them, list it with the outputs or leave it out of the inputs."
+                f"The input {table.names[copula.columns[derived]]} all but follows from other "
+                "inputs, which drives their total indices towards zero. If it is an output, or is "
+                "computed from them, name it and any others like it with --outputs, or leave them "
+                "out of the inputs."
             )
             notices.append(Notice("derived-input", message))
-    return replace(law, copulas=tuple(copulas)), notices
+    unsure = (links.likely != links.possible).any(axis=0)
+    unsure &= ~table.structure.never_varied_together.any(axis=0)
+    if fitted:
+        members = np.concatenate([copula.columns for copula in fitted])
+        message = (
+            f"In this table {_named(table, members)} depend on each other, and the indices allow "
+            "for that. If it comes only from how the runs were laid out, and the inputs are really "
+            "independent, use --input-law independent."
+        )
+        notices.append(Notice("dependent-inputs", message))
+    if unsure.any():
+        message = (
+            f"The table has too few different combinations of {_named(table, unsure)} to show "
+            "whether they depend on each other, so the intervals cover both cases. If they do "
+            "not, use --input-law independent."
+        )
+        notices.append(Notice("dependence-unclear", message))
+    return notices
 
 
 def _stated_marginal(declared: DeclaredLaw | None, name: str) -> Marginal | None:
@@ -105,7 +206,9 @@ def _in_table_codes(stated: Marginal, labels: tuple[str, ...] | None) -> Margina
     return Discrete(np.sort(codes), stated.weights[np.argsort(codes)], labels)
 
 
-def _stated_copulas(declared: DeclaredLaw | None, names: Sequence[str], law: Law) -> list[Copula]:
+def _stated_copulas(
+    declared: DeclaredLaw | None, names: Sequence[str], law: JointDistribution
+) -> list[Copula]:
     if declared is None:
         return []
     column_of = {declared.names.index(n): j for j, n in enumerate(names) if n in declared.names}
@@ -116,70 +219,11 @@ def _stated_copulas(declared: DeclaredLaw | None, names: Sequence[str], law: Law
         correlation[np.ix_(here, here)] = declared.normal_correlation[np.ix_(there, there)]
         for columns in dependence.connected_sets(correlation != 0):
             members = [law.marginals[j] for j in columns]
-            copulas.append(GaussianCopula(columns, members, correlation[columns][:, columns], True))
+            copulas.append(GaussianCopula(columns, members, correlation[columns][:, columns]))
     for group, rows in declared.data_groups.items():
         present = [position for position, member in enumerate(group) if member in column_of]
         columns = np.array([column_of[group[position]] for position in present])
         if len(columns) > 1:
             members = [law.marginals[j] for j in columns]
-            copulas.append(EmpiricalCopula(columns, members, rows[:, present], True))
+            copulas.append(EmpiricalCopula(columns, members, rows[:, present]))
     return copulas
-
-
-def _settle_dependence(
-    x: np.ndarray, law: Law, stated: Sequence[Copula]
-) -> tuple[list[Copula], list[int]]:
-    """The dependent sets, and the inputs whose declared dependence the table refutes."""
-    sample = x[: max(2_000, _MOST_CELLS_FOR_DEPENDENCE // x.shape[1])]
-    linked = dependence.dependent_pairs(
-        sample, law.text_columns, dependence.false_alarm_rate(len(sample))
-    )
-    upheld, contradicted = [], []
-    for copula in stated:
-        if _upheld(copula, sample, law):
-            upheld.append(copula)
-            linked[np.ix_(copula.columns, copula.columns)] = True
-        else:
-            contradicted += list(copula.columns)
-    copulas = []
-    for columns in dependence.connected_sets(linked):
-        same = [copula for copula in upheld if set(copula.columns) == set(columns)]
-        copulas.append(same[0] if same else _fitted_copula(columns, x, law))
-    return copulas, contradicted
-
-
-def _upheld(copula: Copula, x: np.ndarray, law: Law) -> bool:
-    """Compare the table's rank correlations with those of a large draw from the declaration."""
-    columns = copula.columns
-    u = np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, (max(50_000, 4 * len(x)), len(columns)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        expected, seen = (
-            np.arctanh(np.clip(np.corrcoef(dependence.rank_scores(rows).T), -0.99, 0.99))
-            for rows in (copula.draw(u), x[:, columns])
-        )
-    worst = np.abs(expected - seen).max() * np.sqrt(max(len(x) - 3, 1)) / 1.15
-    if not 2 * special.ndtr(-worst) * len(columns) * (len(columns) - 1) / 2 > 1e-3:
-        return False
-    if isinstance(copula, EmpiricalCopula):
-        return all(law.declared[j] for j in columns)
-    return _has_categories(columns, law) or dependence.fits_gaussian_copula(
-        _scores(columns, x, law)
-    )
-
-
-def _fitted_copula(columns: np.ndarray, x: np.ndarray, law: Law) -> Copula:
-    members = [law.marginals[j] for j in columns]
-    if not _has_categories(columns, law):
-        scores = _scores(columns, x, law)
-        if dependence.fits_gaussian_copula(scores[: _MOST_CELLS_FOR_DEPENDENCE // 100]):
-            return GaussianCopula(columns, members, np.corrcoef(scores.T), False)
-    return EmpiricalCopula(columns, members, x[:, columns], False)
-
-
-def _has_categories(columns: np.ndarray, law: Law) -> bool:
-    return any(isinstance(law.marginals[j], Discrete) for j in columns)
-
-
-def _scores(columns: np.ndarray, x: np.ndarray, law: Law) -> np.ndarray:
-    u = np.column_stack([law.marginals[j].cdf(x[:, j]) for j in columns])
-    return special.ndtri(np.clip(u, 0.05 / len(x), 1 - 0.05 / len(x)))

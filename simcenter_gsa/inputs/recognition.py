@@ -7,51 +7,70 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
+from simcenter_gsa.inputs.structure import FEW_LEVELS
 
 _MOST_LEVELS = 50
+_DRAWS_PER_LEVEL = 3.5
+_UNITS_FOR_A_FAMILY = 300
+"""From here on, a family and the table's own values give indices within about 0.02."""
+_EQUAL_WEIGHTS_LEVEL = 0.01
+_STUDENT_DEGREES = (3, 4, 6, 10)
 _FEWEST_ROWS_FOR_A_FAMILY = 15
-# Log-likelihood that a family must gain to beat the uniform and the normal, which are far commoner.
-_HANDICAP = {"uniform": 0.0, "norm": 0.0, "expon": 0.0, "lognorm": 0.5, "beta": 6.0, "triang": 5.0}
-_OTHER_HANDICAP = 2.0
 # Anderson-Darling statistics that a true member exceeds about once in 300 samples. They are lower
 # where the fit has already used the middle of the sample.
 _FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4, "triang": 2.4}
 _OTHER_CRITICAL = 1.3
 _SURELY_BENT = 3.2
-_TYPICAL_BEND = 0.15
 # A true declaration fails either of these about once in 2,000 samples.
 _DECLARED_CRITICAL = 6.6
 _DECLARED_LIKELIHOOD_GAP = 10.0
 
 
-def recognise(column: np.ndarray, labels: tuple[str, ...] | None = None) -> Marginal:
-    """Categories, the likeliest common family that fits, or else the empirical law."""
+def recognise(
+    column: np.ndarray, labels: tuple[str, ...] | None = None, draws: np.ndarray | None = None
+) -> Marginal:
+    """Categories, the likeliest common family that fits, or else the empirical law.
+
+    `draws` are the column's independent values, if a design repeats them. A few such values are
+    the table's own choice, and are kept as they are.
+    """
+    repeated = draws is not None and len(draws) < len(column)
+    draws = column if draws is None else draws
     values, counts = np.unique(column, return_counts=True)
-    if labels is not None or len(values) <= max(2, min(_MOST_LEVELS, len(column) / 3.5)):
-        return Discrete(values, counts / len(column), labels)
-    ordered = np.sort(column)
-    if len(column) >= _FEWEST_ROWS_FOR_A_FAMILY:
+    most = max(FEW_LEVELS if repeated else 2, min(_MOST_LEVELS, len(draws) / _DRAWS_PER_LEVEL))
+    if labels is not None and len(values) > FEW_LEVELS and not repeated:
+        # With a few runs for each label, chance in the counts would move the indices.
+        statistic = counts.var() * len(counts) / counts.mean()
+        if special.chdtrc(len(counts) - 1, statistic) > _EQUAL_WEIGHTS_LEVEL:
+            counts = np.ones_like(counts)
+    if labels is not None or len(values) <= most:
+        return Discrete(values, counts / counts.sum(), labels)
+    if len(draws) >= (_UNITS_FOR_A_FAMILY if repeated else _FEWEST_ROWS_FOR_A_FAMILY):
+        ordered = np.sort(values if repeated and len(values) > len(draws) else draws)
         for law in _likeliest(ordered)[:2]:
             critical = _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL)
             bent = law.is_flat and np.abs(_bends(law, ordered)).max() > _SURELY_BENT
             if _anderson_darling(law, ordered) < critical and not bent:
                 return law
-    return Empirical(ordered)
+    return Empirical(np.sort(column))
 
 
-def shape_doubt(law: Continuous, column: np.ndarray, likely: bool) -> np.ndarray:
-    """How far a law taken as flat may be tilted or bent, in standard errors of each Legendre term.
+def shape_error(law: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
+    """The error of a flat law along its first two Legendre terms, in standard errors of each.
 
-    A truncated normal or a mild beta can pass for uniform. The chance of that follows from a Bayes
-    factor, and an interval must reach the rival law once it is more than a few percent likely.
-    `likely` says that there is other cause to expect it.
+    A truncated normal or a mild beta can pass for uniform. With b the sample's standardised term
+    and r = rows * TYPICAL_BEND^2, the Bayes factor of such a law is exp(b^2 r / 2(1 + r)) over
+    sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says that
+    failed runs have cut the input, which makes another shape as likely as not.
     """
     bends = _bends(law, column)
-    ratio = len(column) * _TYPICAL_BEND**2
-    exponent = np.minimum(bends**2 / 2 * ratio / (1 + ratio), 50)
-    odds = (2.0 if likely else 0.25) * np.exp(exponent) / np.sqrt(1 + ratio)
-    return np.minimum(3 * odds / (1 + odds), 1) * np.sqrt(1 + bends**2 / 2)
+    ratio = len(column) * calibration.TYPICAL_BEND**2
+    shrinkage = ratio / (1 + ratio)
+    factor = np.exp(np.minimum(bends**2 / 2 * shrinkage, 50)) / np.sqrt(1 + ratio)
+    odds = (1.0 if cut else calibration.ODDS_OF_A_BEND) * factor
+    return np.sqrt(odds / (1 + odds) * shrinkage * (1 + shrinkage * bends**2))
 
 
 def _bends(law: Continuous, column: np.ndarray) -> np.ndarray:
@@ -98,7 +117,9 @@ def _likeliest(ordered: np.ndarray) -> list[Continuous]:
 
 
 def _score(law: Continuous, ordered: np.ndarray) -> float:
-    score = law.logpdf(ordered).sum() - _HANDICAP.get(law.family, _OTHER_HANDICAP)
+    score = law.logpdf(ordered).sum() - calibration.FAMILY_PENALTY.get(
+        law.family, calibration.OTHER_PENALTY
+    )
     return float(score) if np.isfinite(score) else -np.inf
 
 
@@ -118,6 +139,7 @@ def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
     yield Continuous("norm", (mean, deviation))
     yield Continuous("gumbel_r", _fit_gumbel(ordered))
     yield Continuous("logistic", (mean, deviation * np.sqrt(3) / np.pi))
+    yield from _fit_student(ordered)
     yield _fit_beta(ordered)
     yield _fit_triangular(ordered)
     if ordered[0] <= 0 or deviation < 1e-3 * mean:
@@ -159,6 +181,19 @@ def _fit_gumbel(sample: np.ndarray) -> tuple[float, float]:
         weights = np.exp(-excess / scale)
         scale += 0.45 * (excess.mean() - weights @ excess / weights.sum() - scale)
     return sample.min() - scale * np.log(np.exp(-excess / scale).mean()), scale
+
+
+def _fit_student(sample: np.ndarray) -> Iterator[Continuous]:
+    """Location and scale by EM, for a few degrees of freedom, if the tails are at all heavy."""
+    if np.mean((sample - sample.mean()) ** 4) < 3.5 * sample.var() ** 2:
+        return
+    for degrees in _STUDENT_DEGREES:
+        location, variance = np.median(sample), sample.var()
+        for _ in range(8):
+            weights = 1 / (degrees + (sample - location) ** 2 / variance)
+            location = weights @ sample / weights.sum()
+            variance = weights @ (sample - location) ** 2 / weights.sum()
+        yield Continuous("t", (degrees, location, np.sqrt(variance)))
 
 
 def _fit_beta(ordered: np.ndarray) -> Continuous:

@@ -1,4 +1,4 @@
-"""Recognise a pick-and-freeze design, or any rows that share coordinates, from the inputs alone."""
+"""Recognise a pick-and-freeze design from the inputs alone."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ import numpy as np
 _FEWEST_FAMILIES = 4
 _LARGEST_FAMILY = 4_002
 _PROBE = 8
-_MOST_DISTINCT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +20,31 @@ class Design:
     from_b: np.ndarray
     """(members, inputs): which columns each member takes from B; the rest are A's."""
 
+    def with_families(self, kept: np.ndarray) -> Design:
+        return Design(self.layout, self.rows[:, kept], self.from_b)
+
     def member(self, from_b: np.ndarray) -> int | None:
         found = np.flatnonzero((self.from_b == from_b).all(axis=1))
         return int(found[0]) if len(found) else None
 
     def covers(self, group: np.ndarray) -> bool:
         return self.member(group) is not None or self.member(~group) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class DesignRuns:
+    design: Design
+    """Less the families with a failed run."""
+    y: np.ndarray
+    """(rows of the table, outputs)"""
+    families_left_out: int = 0
+    doubt: str | None = None
+
+
+def drawn_design(rows: int, from_b: np.ndarray) -> Design:
+    """The engine's own design, one family after another. A last family in part is left out."""
+    families = rows // len(from_b)
+    return Design("families", np.arange(families * len(from_b)).reshape(families, -1).T, from_b)
 
 
 def recognise_design(x: np.ndarray) -> Design | None:
@@ -52,7 +70,9 @@ def _arrangements(count: int) -> Iterator[tuple[str, np.ndarray]]:
 def _sources(x: np.ndarray, rows: np.ndarray, strict: bool) -> np.ndarray | None:
     a, b = x[rows[0]], x[rows[1]]
     # A grid repeats values too, but there a base column is constant or the same in both.
-    if strict and ((a == b).all(axis=0) | (a == a[0]).all(axis=0) | (b == b[0]).all(axis=0)).any():
+    fixed = (a == a[0]).all(axis=0) | (b == b[0]).all(axis=0)
+    rare = ((a != b).mean(axis=0) < 0.25) & (a != b).any(axis=0)  # As a rare switch is.
+    if strict and ((a == b).all(axis=0) | fixed & ~rare).any():
         return None
     from_b = np.empty((len(rows), x.shape[1]), dtype=bool)
     for member, numbers in enumerate(rows):
@@ -68,28 +88,3 @@ def _merely_repeated(x: np.ndarray, rows: np.ndarray, from_b: np.ndarray) -> boo
     if np.ptp(from_b.astype(int), axis=1).any():
         return False
     return len(rows) > 4 or (x[rows[0]] == x[rows[1]]).all(axis=1).mean() > 0.1
-
-
-def family_labels(x: np.ndarray) -> np.ndarray:
-    """One label per row, the same for repeated rows and for what is left of a broken design."""
-    rows, inputs = x.shape
-    firsts = []
-    for column in x.T:
-        values = np.unique(column)
-        if 20 <= len(values) <= _MOST_DISTINCT * rows and _finely_resolved(values):
-            _, first, position = np.unique(column, return_index=True, return_inverse=True)
-            firsts.append(first[position])
-    # Spread the lowest row number along shared values; a family is only a few links across.
-    labels = np.arange(rows)
-    for first in firsts * 3:
-        np.minimum.at(labels, first, labels.copy())
-        labels = labels[first]
-    sizes = np.bincount(labels)
-    in_families = len(firsts) > 1 and 20 <= np.count_nonzero(sizes) <= 0.6 * rows
-    return labels if in_families and sizes.max() <= 4 * inputs + 50 else np.arange(rows)
-
-
-def _finely_resolved(values: np.ndarray) -> bool:
-    """Whether a tie means a shared value: on a coarse grid, values tie by chance."""
-    steps = np.diff(values) / np.diff(values).min()
-    return bool(steps.mean() > 20 or np.abs(steps - steps.round()).max() > 0.1)

@@ -11,19 +11,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simcenter_gsa.inputs.law import Law
-from simcenter_gsa.inputs.marginals import Discrete
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.core.limits import MAX_MIXTURE_INPUTS
+from simcenter_gsa.inputs.marginals import Discrete, Marginal
 from simcenter_gsa.methods.mixtures import Fitted, MixtureBatch
 from simcenter_gsa.methods.moments import (
-    Moment,
-    batch_errors,
+    UnitSums,
     covariance,
     per_output,
     products,
-    ratio_errors,
+    ratio_variance,
     with_pooled,
 )
-from simcenter_gsa.methods.problem import POOLED, Estimate, Indices, Problem, Question
+from simcenter_gsa.methods.problem import (
+    POOLED,
+    Estimate,
+    Indices,
+    NotApplicable,
+    Problem,
+    Question,
+)
 
 _MOST_ROWS = 50_000
 _MOST_PRODUCT_CELLS = 3e7
@@ -31,7 +38,24 @@ _MOST_BATCH_CELLS = 4e6
 _ROWS_PER_DIMENSION = 5
 _MOST_LEVELS_AS_INDICATORS = 5
 _FOLDS = 3
-_ERROR_BATCHES = 40
+
+
+@dataclass(frozen=True)
+class PerIndex:
+    main: list[float]
+    total: list[float]
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    components: PerIndex
+    converged: PerIndex
+    rows_fitted: int
+
+
+@dataclass(frozen=True)
+class MixtureScores:
+    held_out_score: PerIndex
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,31 +68,32 @@ class _Regressions:
     converged: np.ndarray
 
 
-def estimate(problem: Problem, question: Question, max_components: int) -> Estimate:
-    x, owner = _encoded(problem.x[:_MOST_ROWS], problem.law)
+def estimate(problem: Problem, question: Question) -> Estimate:
+    """Var E[y | x_u] / Var y, from one mixture for each group and one for its complement."""
+    x, owner = _encoded(problem.x[:_MOST_ROWS], problem.marginals)
+    if x.shape[1] > MAX_MIXTURE_INPUTS:
+        raise NotApplicable("There are too many inputs and labels for a mixture.")
     rows = min(
         len(x), max(2_000, int(2 * _MOST_PRODUCT_CELLS / (x.shape[1] + problem.y.shape[1]) ** 2))
     )
     y = problem.y[:rows] - problem.y[:rows].mean(axis=0)
     groups = question.groups
     subsets = np.vstack([groups, ~groups, np.ones(groups.shape[1], dtype=bool)])
-    found = _regress(x[:rows], y, subsets[:, owner], max_components)
+    found = _regress(x[:rows], y, subsets[:, owner], question.settings.max_components)
 
     lost = with_pooled(problem, problem.lost)
-    batches = min(_ERROR_BATCHES, rows // 2)
-    whole = Moment(covariance(y, y), batch_errors(products(y, y), batches))
-    variance = per_output(problem, whole.value) + lost
-    moments, misses = [], []
+    sums, whole = UnitSums(problem, np.arange(rows)), products(y, y)
+    variance = per_output(problem, whole.mean(axis=0))[:, None] + lost[:, None]
+    explained, errors, misses = [], [], []
     for fitted, held_out in zip(found.fitted, found.held_out, strict=True):
         mean = fitted.T - fitted.mean(axis=1)
-        influence = products(mean, 2 * y - mean)
-        moments.append(Moment(covariance(mean, mean), batch_errors(influence, batches)))
+        explained.append(covariance(mean, mean))
+        errors.append(sums(products(mean, 2 * y - mean)))
         misses.append(covariance(y - held_out.T, y - held_out.T))
-    closed = per_output(problem, np.array([m.value for m in moments])) / variance[:, None]
-    score = 1 - (per_output(problem, np.array(misses)) + lost[:, None]) / variance[:, None]
-    error = question.critical_value * np.hypot(
-        ratio_errors(problem, moments, whole, variance), 2 / rows
-    )
+    closed = per_output(problem, np.array(explained)) / variance
+    score = 1 - (per_output(problem, np.array(misses)) + lost[:, None]) / variance
+    sampling = ratio_variance(problem, np.array([errors]), sums(whole)[None], closed) / variance**2
+    error = question.critical_value * np.sqrt(sampling + (2 / rows) ** 2)
 
     # A held-out score is a floor under the true share; what even the mixture of all inputs misses
     # may be missing from any other.
@@ -76,32 +101,33 @@ def estimate(problem: Problem, question: Question, max_components: int) -> Estim
     low, high = np.minimum(closed, score) - error, closed + error + missed
     main, total = slice(len(groups)), slice(len(groups), -1)
     indices = {
-        "main": Indices(closed[:, main], low[:, main], high[:, main]).within_unit_range(),
-        "total": Indices(
-            1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]
-        ).within_unit_range(),
+        MAIN: Indices(closed[:, main], low[:, main], high[:, main]).within(0, 1),
+        TOTAL: Indices(1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]).within(0, 1),
     }
-    per_subset = {
-        "components": found.components.max(axis=1),
-        "converged": found.converged.all(axis=1),
-        "heldOutScore": score[POOLED],
-    }
-    details = {
-        k: {"main": v[main].tolist(), "total": v[total].tolist()} for k, v in per_subset.items()
-    }
-    overfitting = float(np.max((closed - score)[POOLED]))
-    return Estimate(indices, {**details, "rowsFitted": rows}, missed[:, 0], overfitting=overfitting)
+    components, converged, scores = (
+        PerIndex(values[main].tolist(), values[total].tolist())
+        for values in (
+            found.components.max(axis=1),
+            np.asarray(found.converged.all(axis=1)),
+            score[POOLED],
+        )
+    )
+    return Estimate(
+        indices,
+        (Mixtures(components, converged, rows),),
+        (MixtureScores(scores),),
+        missed[:, 0],
+        doubt="it describes the rows, and they do not follow the input law"
+        if problem.departure
+        else None,
+        overfitting=float(np.max((closed - score)[POOLED])),
+    )
 
 
-def dimension(law: Law) -> int:
-    """Of the largest mixture, with one column for each label. The work grows as its cube."""
-    return sum(len(m.values) if isinstance(m, Discrete) and m.labels else 1 for m in law.marginals)
-
-
-def _encoded(x: np.ndarray, law: Law) -> tuple[np.ndarray, np.ndarray]:
+def _encoded(x: np.ndarray, marginals: tuple[Marginal, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Standardised columns, with indicators for categories, and the input behind each column."""
     parts = []
-    for marginal, column in zip(law.marginals, x.T, strict=True):
+    for marginal, column in zip(marginals, x.T, strict=True):
         part = column[:, None]
         if isinstance(marginal, Discrete):
             values = np.unique(column)
@@ -156,11 +182,11 @@ def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int
 
 def _cross_validated(batch: MixtureBatch, mixtures: np.ndarray, fit: Fitted) -> np.ndarray:
     """Predict each fold from components re-estimated on the other folds."""
-    membership, _ = batch.expect(mixtures, fit.gaussians.take(mixtures))
+    responsibilities, _ = batch.expect(mixtures, fit.gaussians.take(mixtures))
     fold_of_row = np.arange(batch.rows) * _FOLDS // batch.rows
     predictions = np.empty((len(mixtures), batch.rows))
     for fold in range(_FOLDS):
         unseen = fold_of_row == fold
-        gaussians = batch.maximise(mixtures, membership * ~unseen)
+        gaussians = batch.maximise(mixtures, responsibilities * ~unseen)
         predictions[:, unseen] = batch.conditional_means(mixtures, gaussians)[:, unseen]
     return predictions

@@ -1,55 +1,33 @@
-"""A Gaussian process: Matern 5/2, one length scale per input, and a noise term."""
+"""A Gaussian process: Matern 5/2, one length scale per input, and a noise term.
+
+The kernel is (1 + r + r^2 / 3) exp(-r), with r the distance in units of length / sqrt(5). Its
+parameters maximise the marginal likelihood (Rasmussen and Williams 2006, chapter 5).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from scipy import special
 
-from simcenter_gsa.inputs.marginals import Discrete, Marginal
-from simcenter_gsa.methods.log_scale import on_log_scale
-from simcenter_gsa.methods.problem import Problem
-from simcenter_gsa.methods.surrogate import Learner, Trial, mean_square, try_learner
+from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
+from simcenter_gsa.methods.surrogate import Candidate, Surrogate
+from simcenter_gsa.methods.transforms import transformed
 
-MOST_ROWS = 2_000
-_TUNING_ROWS = 400
-_RETUNING_ROWS = 1_000
-_ROWS_PER_PARAMETER = 20
-_WORTH_RETUNING = 0.01
+_MOST_ROWS = 2_000
+_MOST_TABLE_ROWS = 40_000
+_TUNING_ROWS = 320
+_TUNING_STEPS = 30
+_ROWS_PER_PARAMETER = 12
+"""From here on, lengths that were tuned on some rows flatter them too little to matter."""
 _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(1e3))
 _LOG_NUGGET_BOUNDS = (np.log(1e-10), np.log(30.0))
-_CELLS_AT_ONCE = 60_000
-
-
-class Coordinates:
-    """The space in which distances are measured: scaled inputs, and indicators for labels."""
-
-    def __init__(self, marginals: Sequence[Marginal], x: np.ndarray) -> None:
-        self._maps = [_coordinate(law, column) for law, column in zip(marginals, x.T, strict=True)]
-        widths = [mapping(x[:1, j]).shape[1] for j, mapping in enumerate(self._maps)]
-        self.owner = np.repeat(np.arange(len(widths)), widths)
-        self.inputs = len(widths)
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.hstack([mapping(x[:, j]) for j, mapping in enumerate(self._maps)])
-
-
-def _coordinate(law: Marginal, column: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    if isinstance(law, Discrete) and law.labels is not None:
-        values = law.values
-        return lambda x: (x[:, None] == values).astype(float)
-    mean, deviation = column.mean(), column.std() or 1.0
-    if abs(np.mean(((column - mean) / deviation) ** 3)) < 1:
-        return lambda x: ((x - mean) / deviation)[:, None]
-    # One length scale cannot suit both the crowded end and the long tail of a skewed input.
-    levels = special.ndtr(np.linspace(-5, 5, 201))
-    knots = np.unique(law.ppf(levels))
-    scores = special.ndtri(np.clip(law.cdf(knots), 1e-7, 1 - 1e-7))
-    return lambda x: np.interp(x, knots, scores)[:, None]
+_IRRELEVANT_LENGTH = 150.0
+_SINGLE_PRECISION_ERROR = 1e-3
+_CELLS_AT_ONCE = 100_000
 
 
 def _distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -68,20 +46,24 @@ def _matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
     return kernel
 
 
+def _cholesky(kernel: np.ndarray, nugget: float) -> np.ndarray:
+    """The lower factor of the kernel matrix with its noise term. Overwrites `kernel`."""
+    while True:
+        kernel[np.diag_indices_from(kernel)] += nugget
+        try:
+            return np.linalg.cholesky(kernel)
+        except np.linalg.LinAlgError:
+            nugget *= 10  # Rounding has made the matrix indefinite.
+
+
 def _inverse(kernel: np.ndarray, nugget: float) -> tuple[np.ndarray, float]:
     """The inverse and the log-determinant of the kernel matrix with its noise term."""
     from scipy.linalg import lapack
 
-    while True:
-        noisy = kernel.copy()
-        noisy[np.diag_indices_from(noisy)] += nugget
-        factor, failed = lapack.dpotrf(noisy.T, lower=True, overwrite_a=True)
-        if not failed:
-            break
-        nugget *= 10  # Rounding has made the matrix indefinite.
+    factor = _cholesky(kernel, nugget)
     determinant = 2 * np.log(np.diag(factor)).sum()
-    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = lower + lower.T
+    upper = lapack.dpotri(factor.T, lower=False, overwrite_c=True)[0]
+    inverse = upper + upper.T
     inverse[np.diag_indices_from(inverse)] /= 2
     return inverse, float(determinant)
 
@@ -118,86 +100,96 @@ def negative_log_posterior(
     return (value + short @ short / 4) / rows, gradient / rows
 
 
+@dataclass(frozen=True)
+class Kernel:
+    length_scales: dict[str, float]
+    noise_share: float
+    rows_fitted: int
+
+
 @dataclass(frozen=True, eq=False)
-class Process:
+class GaussianProcess(Surrogate):
     coordinates: Coordinates
     parameters: np.ndarray
+    """The log lengths, then the log of the noise's variance over the signal's."""
+    scale: np.ndarray
     points: np.ndarray
+    """The training rows' coordinates, times `scale`."""
     weights: np.ndarray
     mean: np.ndarray
-    left_out: np.ndarray
     noise_share: float
 
     @property
+    def rows(self) -> int:
+        return len(self.points)
+
+    @property
     def cost(self) -> float:
-        return len(self.points) * (50.0 + self.points.shape[1] / 2)
+        return len(self.points) * self.points.itemsize * (4 + self.points.shape[1] / 16)
 
     @property
     def active(self) -> np.ndarray:
-        return np.ones(self.coordinates.inputs, dtype=bool)
+        return np.bincount(self.coordinates.owner, self.scale) > 0
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        scale = np.sqrt(5) * np.exp(-self.parameters[self.coordinates.owner])
-        new, known = self.coordinates(x) * scale, self.points * scale
-        step = max(16, _CELLS_AT_ONCE // len(known))
+        new = (self.coordinates(x) * self.scale).astype(self.points.dtype)
+        step = max(16, _CELLS_AT_ONCE // len(self.points))
         parts = []
         for at in range(0, len(new), step):
-            distance = _distances(new[at : at + step], known)
+            distance = _distances(new[at : at + step], self.points)
             parts.append(_matern(distance, np.exp(-distance)) @ self.weights)
         return np.concatenate(parts) + self.mean
 
-    @property
-    def self_assessing(self) -> bool:
-        return len(self.points) >= _ROWS_PER_PARAMETER * len(self.parameters)
-
-    def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
-        lengths = dict(zip(input_names, np.exp(self.parameters[:-1]).tolist(), strict=True))
-        return {"lengthScales": lengths, "noiseShare": self.noise_share}
+    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
+        lengths = sorted(zip(input_names, np.exp(self.parameters[:-1]).tolist(), strict=True))
+        return (Kernel(dict(lengths), self.noise_share, len(self.points)),)
 
 
 def fit_process(
-    coordinates: Coordinates, x: np.ndarray, y: np.ndarray, start: Process | None = None
-) -> Process:
-    points, mean = coordinates(x), y.mean(axis=0)
-    y = y - mean
+    coordinates: Coordinates, x: np.ndarray, y: np.ndarray, first: GaussianProcess | None = None
+) -> GaussianProcess:
+    """The posterior mean for (rows, inputs) `x` and (rows, components) `y`."""
+    from scipy.linalg import cho_solve
+
+    points, mean = coordinates(x[:_MOST_ROWS]), y[:_MOST_ROWS].mean(axis=0)
+    y = y[:_MOST_ROWS] - mean
     variance = y.var(axis=0).sum() + 1e-300
-    if start is None or len(x) < 2 * _TUNING_ROWS:
-        fresh = np.append(np.full(coordinates.inputs, np.log(coordinates.inputs) / 2 + 0.7), -4.0)
-        parameters = _tune(fresh, points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates.owner, 40)
-    elif mean_square(start.left_out) > _WORTH_RETUNING * variance:
-        rows = _RETUNING_ROWS
-        parameters = _tune(start.parameters, points[:rows], y[:rows], coordinates.owner, 8)
+    if first is None or len(x) < _ROWS_PER_PARAMETER * (coordinates.inputs + 1):
+        parameters = _tune(points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates)
     else:
-        parameters = start.parameters
-    scaled = points * (np.sqrt(5) * np.exp(-parameters[coordinates.owner]))
-    distance = _distances(scaled, scaled)
-    nugget = np.exp(parameters[-1])
-    inverse, _ = _inverse(_matern(distance, np.exp(-distance)), nugget)
-    weights = inverse @ y
+        parameters = first.parameters
+    lengths, nugget = np.exp(parameters[coordinates.owner]), np.exp(parameters[-1])
+    # Without noise, a very long length is how the process follows a gentle linear trend.
+    scale = np.sqrt(5) / lengths * ((lengths < _IRRELEVANT_LENGTH) | (nugget < 1e-4))
+    points = points * scale
+    distance = _distances(points, points)
+    factor = _cholesky(_matern(distance, np.exp(-distance)), nugget)
+    weights = cho_solve((factor.T, False), y, check_finite=False)
     noise_share = float(nugget * np.sum(y * weights) / len(y) / variance)
-    residuals = weights / np.diag(inverse)[:, None]
-    return Process(coordinates, parameters, points, weights, mean, residuals, noise_share)
+    rounding = np.finfo(np.float32).eps * np.linalg.norm(weights) * (1 + np.max(points**2))
+    if rounding < _SINGLE_PRECISION_ERROR * np.sqrt(variance):
+        points, weights = points.astype(np.float32), weights.astype(np.float32)
+    return GaussianProcess(coordinates, parameters, scale, points, weights, mean, noise_share)
 
 
-def _tune(
-    start: np.ndarray, points: np.ndarray, y: np.ndarray, owner: np.ndarray, steps: int
-) -> np.ndarray:
+def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.ndarray:
     from scipy.optimize import minimize
 
-    bounds = [_LOG_LENGTH_BOUNDS] * (len(start) - 1) + [_LOG_NUGGET_BOUNDS]
+    inputs = coordinates.inputs
     return minimize(
         negative_log_posterior,
-        start,
-        args=(points, y, owner),
+        np.append(np.full(inputs, np.log(2 * np.sqrt(inputs))), -4.0),
+        args=(points, y, coordinates.owner),
         jac=True,
         method="L-BFGS-B",
-        bounds=bounds,
-        options={"maxfun": steps, "ftol": 3e-5, "gtol": 3e-4},
+        bounds=[_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS],
+        options={"maxfun": _TUNING_STEPS, "ftol": 1e-4, "gtol": 1e-3},
     ).x
 
 
-def trial(problem: Problem) -> Trial:
-    plain: Learner = partial(fit_process, Coordinates(problem.law.marginals, problem.x))
-    learners = [plain, *on_log_scale(problem, plain)]
-    trials = [try_learner(problem, learn, MOST_ROWS) for learn in learners]
-    return min(trials, key=lambda each: each.error)
+def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    if len(problem.x) > _MOST_TABLE_ROWS and question.settings.method != "gp":
+        raise NotApplicable("It could use only a small part of the rows that other routes take.")
+    learn = partial(fit_process, Coordinates(problem.marginals, problem.x))
+    yield Candidate(learn)
+    yield from transformed(problem, question, learn)

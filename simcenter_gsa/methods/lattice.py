@@ -9,16 +9,17 @@ from functools import lru_cache
 
 import numpy as np
 
-SHIFTS = 4
 # Primes near powers of two, each with a primitive root.
 _ROOTS = {257: 3, 521: 3, 1021: 10, 2053: 2, 4093: 2, 8191: 17, 16381: 2}
 
 
-def lattice_points(at_most: float, dimension: int, rng: np.random.Generator) -> np.ndarray:
-    """`SHIFTS` independent copies of one lattice, stacked; their scatter measures the error."""
-    size = max((p for p in _ROOTS if p * SHIFTS <= 1.03 * at_most), default=min(_ROOTS))
+def lattice_points(
+    about: float, dimension: int, shifts: int, rng: np.random.Generator
+) -> np.ndarray:
+    """`shifts` independent copies of one lattice, stacked; their scatter measures the error."""
+    size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
     lattice = np.outer(np.arange(size), _generator(size, dimension)) % size / size
-    shifted = (lattice + rng.random((SHIFTS, 1, dimension))) % 1
+    shifted = (lattice + rng.random((shifts, 1, dimension))) % 1
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
     return np.clip(1 - np.abs(2 * shifted - 1), 1e-10, 1 - 1e-10).reshape(-1, dimension)
 

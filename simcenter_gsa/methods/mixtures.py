@@ -56,21 +56,21 @@ class MixtureBatch:
         parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
         penalty = parameters * np.log(self.rows)
         everyone = np.arange(len(self._columns))
-        membership = self._initial_membership(components)
-        gaussians = self.maximise(everyone, membership)
+        responsibilities = self._initial_responsibilities(components)
+        gaussians = self.maximise(everyone, responsibilities)
         likelihood = np.full(len(everyone), -np.inf)
         needed = np.broadcast_to((penalty - rival_bic) / (2 * self.rows), len(everyone))
         running = everyone
         for step in range(_MOST_STEPS):
-            membership, now = self.expect(running, gaussians.take(running))
+            responsibilities, now = self.expect(running, gaussians.take(running))
             gain = np.abs(now - likelihood[running])
             hopeless = (step >= 4) & (now + _PATIENCE * gain < needed[running])
             settled = (gain < _TOLERANCE) | hopeless | (components == 1)
             likelihood[running] = now
-            running, membership = running[~settled], membership[~settled]
+            running, responsibilities = running[~settled], responsibilities[~settled]
             if not len(running):
                 break
-            update = self.maximise(running, membership)
+            update = self.maximise(running, responsibilities)
             gaussians.weights[running], gaussians.means[running] = update.weights, update.means
             gaussians.covariances[running] = update.covariances
         bic = penalty - 2 * self.rows * likelihood
@@ -79,26 +79,28 @@ class MixtureBatch:
             bic[gaussians.weights.min(axis=1) * self.rows < self._size + 1] = np.inf
         return Fitted(gaussians, bic, ~np.isin(everyone, running))
 
-    def _initial_membership(self, components: int) -> np.ndarray:
+    def _initial_responsibilities(self, components: int) -> np.ndarray:
         """Lloyd's k-means, started from equal slices along the leading principal axis."""
         everyone = np.arange(len(self._columns))
-        membership = np.ones((len(everyone), 1, self.rows))
+        responsibilities = np.ones((len(everyone), 1, self.rows))
         if components == 1:
-            return membership
-        axis = np.linalg.eigh(self.maximise(everyone, membership).covariances)[1][..., -1]
+            return responsibilities
+        axis = np.linalg.eigh(self.maximise(everyone, responsibilities).covariances)[1][..., -1]
         along = self._linear(everyone, axis, np.zeros((len(everyone), 1)))[:, 0]
         edges = np.quantile(along, np.arange(1, components) / components, axis=1)
         labels = (along > edges[:, :, None]).sum(axis=0)
         for _ in range(4):
-            membership = (labels[:, None] == np.arange(components)[:, None]).astype(float)
-            means = self.maximise(everyone, membership).means
+            responsibilities = (labels[:, None] == np.arange(components)[:, None]).astype(float)
+            means = self.maximise(everyone, responsibilities).means
             labels = self._linear(everyone, means, -np.sum(means**2, axis=2) / 2).argmax(axis=1)
         return (labels[:, None] == np.arange(components)[:, None]).astype(float)
 
-    def maximise(self, mixtures: np.ndarray, membership: np.ndarray) -> Gaussians:
-        """`membership` is (mixtures, components, rows)."""
-        count, components, _ = membership.shape
-        sums = (membership.reshape(-1, self.rows) @ self._products.T).reshape(count, components, -1)
+    def maximise(self, mixtures: np.ndarray, responsibilities: np.ndarray) -> Gaussians:
+        """`responsibilities` is (mixtures, components, rows)."""
+        count, components, _ = responsibilities.shape
+        sums = (responsibilities.reshape(-1, self.rows) @ self._products.T).reshape(
+            count, components, -1
+        )
         own = np.take_along_axis(sums, self._position[mixtures, None], axis=2)
         moments = np.empty((count, components, self._size + 1, self._size + 1))
         moments[..., self._upper[0], self._upper[1]] = own
@@ -132,21 +134,21 @@ class MixtureBatch:
         peak = logs.max(axis=1, keepdims=True)
         logs -= peak
         # Single precision is ample for a probability, and its exponential is much faster.
-        membership = np.exp(np.maximum(logs, -60).astype(np.float32)).astype(float)
-        total = membership.sum(axis=1, keepdims=True)
-        membership /= total
-        return membership, (peak + np.log(total)).mean(axis=(1, 2))
+        responsibilities = np.exp(np.maximum(logs, -60).astype(np.float32)).astype(float)
+        total = responsibilities.sum(axis=1, keepdims=True)
+        responsibilities /= total
+        return responsibilities, (peak + np.log(total)).mean(axis=(1, 2))
 
     def conditional_means(self, mixtures: np.ndarray, gaussians: Gaussians) -> np.ndarray:
         """(mixtures, rows): the mean of the last column given the others, in closed form."""
-        membership, _ = self.expect(mixtures, gaussians, self._size - 1)
+        responsibilities, _ = self.expect(mixtures, gaussians, self._size - 1)
         covariances, means = gaussians.covariances, gaussians.means
         slopes = np.zeros_like(means)
         slopes[..., :-1] = np.linalg.solve(covariances[..., :-1, :-1], covariances[..., :-1, -1:])[
             ..., 0
         ]
         lines = self._linear(mixtures, slopes, means[..., -1] - np.sum(slopes * means, axis=2))
-        return np.einsum("skn,skn->sn", membership, lines)
+        return np.einsum("skn,skn->sn", responsibilities, lines)
 
     def _linear(self, mixtures: np.ndarray, slopes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         spread = np.zeros((*slopes.shape[:2], len(self._table)))

@@ -7,26 +7,20 @@ their upper triangles.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from simcenter_gsa.methods.problem import Problem
 
-_CELLS_AT_ONCE = 4_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Moment:
-    value: np.ndarray
-    """(triangle,)"""
-    errors: np.ndarray
-    """(sources, triangle): the change from one standard error in each independent source."""
+_CELLS_AT_ONCE = 2_000_000
+_MOST_BUNDLES, _MOST_BUNDLES_OF_A_FIELD = 500, 40
 
 
 def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Row by row, the triangle of the symmetrised outer product."""
+    if left.shape[1] == 1:
+        return left * right
     left, right = np.ascontiguousarray(left.T) / 2, np.ascontiguousarray(right.T)
     return np.concatenate([left[k] * right[k:] + left[k:] * right[k] for k in range(len(left))]).T
 
@@ -37,11 +31,31 @@ def covariance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return ((matrix + matrix.T) / 2)[np.triu_indices(len(matrix))]
 
 
-def batch_errors(terms: np.ndarray, batches: int) -> np.ndarray:
-    """Error sources of the mean of `terms`, from the scatter between runs of adjacent rows."""
-    starts = np.linspace(0, len(terms), batches + 1).astype(int)[:-1]
-    sums = np.add.reduceat(terms - terms.mean(axis=0), starts)
-    return sums / len(terms) * np.sqrt(batches / (batches - 1))
+class UnitSums:
+    """The errors of a mean over rows, as the sums of its centred terms over independent units.
+
+    The squared sums add up to the mean's variance. Units that cross each add their own (Cameron
+    et al. 2011). Many units are gathered into `most` bundles, which costs only degrees of freedom.
+    """
+
+    def __init__(self, problem: Problem, rows: np.ndarray) -> None:
+        most = _MOST_BUNDLES if problem.y.shape[1] == 1 else _MOST_BUNDLES_OF_A_FIELD
+        self._ways = []
+        for of_row in [units[rows] for units in problem.units] or [rows]:
+            bundle = np.unique(of_row, return_inverse=True)[1] % most
+            order = np.argsort(bundle, kind="stable")
+            self._ways.append((order, np.searchsorted(bundle[order], np.arange(bundle.max() + 1))))
+        self.freedom = max(min(len(starts) for _, starts in self._ways) - 1, 1)
+
+    def __call__(self, terms: np.ndarray) -> np.ndarray:
+        """(bundles, triangle) from (rows, triangle)."""
+        centred = (terms - terms.mean(axis=0)) / len(terms)
+        return np.concatenate(
+            [
+                np.add.reduceat(centred[order], starts) * np.sqrt(1 + 1 / max(len(starts) - 1, 1))
+                for order, starts in self._ways
+            ]
+        )
 
 
 def per_output(problem: Problem, triangles: np.ndarray) -> np.ndarray:
@@ -53,25 +67,32 @@ def with_pooled(problem: Problem, shares: np.ndarray) -> np.ndarray:
     return np.append(shares, problem.weights @ shares)
 
 
-def ratio_errors(
-    problem: Problem, parts: Sequence[Moment], whole: Moment, variance: np.ndarray
+def ratio_variance(
+    problem: Problem, errors: np.ndarray, whole: np.ndarray, ratios: np.ndarray
 ) -> np.ndarray:
-    """(outputs + 1, parts) standard errors of part / variance; `whole` is its uncertain term."""
-    errors, done = [], 0
-    for forms in _quadratic_forms(problem):
-        scale = variance[done : done + len(forms), None]
+    """The delta method for part / whole: the sum over errors of (d part - ratio * d whole)^2.
+
+    `errors` is (halves, parts, errors, triangle) and `whole` (halves, errors, triangle); `ratios`
+    and the result are (outputs + 1, parts). Of two halves the product is taken. The caller
+    divides by the whole's square.
+    """
+    found, done = [], 0
+    flat = errors.reshape(-1, errors.shape[-1])
+    for forms in _quadratic_forms(problem, len(flat)):
+        own = ratios[done : done + len(forms)].T[None, :, None]
         done += len(forms)
-        shared = forms @ whole.errors.T / scale
-        changes = (forms @ p.errors.T - (forms @ p.value)[:, None] * shared for p in parts)
-        errors.append(np.column_stack([np.linalg.norm(c, axis=1) for c in changes]) / scale)
-    return np.concatenate(errors)
+        change = (flat @ forms.T).reshape(*errors.shape[:-1], len(forms))
+        change -= own * (whole @ forms.T)[:, None]
+        squares = np.einsum("pen,pen->np", change[0], change[-1])
+        found.append(np.maximum(squares, np.einsum("hpen,hpen->np", change, change) / 8))
+    return np.concatenate(found)
 
 
-def _quadratic_forms(problem: Problem) -> Iterator[np.ndarray]:
+def _quadratic_forms(problem: Problem, width: int = 200) -> Iterator[np.ndarray]:
     loadings = problem.loadings
     first, second = np.triu_indices(len(loadings))
     twice = np.where(first == second, 1.0, 2.0)
-    step = max(1, _CELLS_AT_ONCE // max(len(first), 200))
+    step = max(1, _CELLS_AT_ONCE // max(len(first), width))
     for start in range(0, loadings.shape[1], step):
         chunk = loadings[:, start : start + step].T
         yield chunk[:, first] * chunk[:, second] * twice

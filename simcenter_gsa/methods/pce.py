@@ -2,35 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods import polynomials
-from simcenter_gsa.methods.integration import CURVE_POINTS
-from simcenter_gsa.methods.log_scale import on_log_scale
-from simcenter_gsa.methods.moments import products
+from simcenter_gsa.methods.curves import CURVE_POINTS
 from simcenter_gsa.methods.polynomials import Basis
-from simcenter_gsa.methods.problem import Curve, Estimate, Problem, Question
-from simcenter_gsa.methods.surrogate import (
-    Learner,
-    Surrogate,
-    mean_square,
-    relative_error,
-    try_learner,
-)
-from simcenter_gsa.methods.surrogate_indices import surrogate_estimate
+from simcenter_gsa.methods.problem import Curve, Problem, Question
+from simcenter_gsa.methods.projections import TermSums
+from simcenter_gsa.methods.surrogate import Candidate, Surrogate, mean_square
 from simcenter_gsa.methods.term_search import Term, TermTable, degrees_of, faint_terms, select_terms
+from simcenter_gsa.methods.transforms import Transformed, transformed
 
 _TOLERANCE = 1e-7
-_TRIAL_TOLERANCE = 1e-5
 _FIELD_TOLERANCE = 1e-4
-_GOOD_ENOUGH = 3e-4
-_MOST_ROWS = 1_000_000
+_ROWS_FOR_THE_FULL_PENALTY = 30
 _ROWS_FOR_FAINT_TERMS = 250_000
 _MOST_WORK = 1e11
 _ROWS_AT_ONCE = 20_000
@@ -38,16 +28,55 @@ _CELLS_AT_ONCE = 500_000
 _LEADING_TERMS = 10
 
 
+@dataclass(frozen=True)
+class ExpansionSize:
+    basis: str
+    degree: int
+    terms: int
+    rows_fitted: int
+
+
+@dataclass(frozen=True)
+class CoefficientIndices:
+    main: list[float]
+    total: list[float]
+
+
+@dataclass(frozen=True)
+class LeadingTerm:
+    degrees: dict[str, int]
+    share: float
+
+
+@dataclass(frozen=True)
+class TermShares:
+    """Shares of the expansion's own variance, as the textbooks define them."""
+
+    coefficient_indices: CoefficientIndices
+    interaction: list[float]
+    total_interaction: list[float]
+    leading_terms: list[LeadingTerm]
+
+
+@dataclass(frozen=True)
+class LeaveOneOut:
+    leave_one_out_error: float
+
+
+@dataclass(frozen=True)
+class Source:
+    from_coefficients: bool
+
+
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class Expansion(Surrogate):
     bases: Sequence[Basis]
     basis_name: str
     terms: Sequence[Term]
     coefficients: np.ndarray
     """(terms, components)"""
-    left_out: np.ndarray
+    loo_residuals: np.ndarray
     rows: int
-    self_assessing = False
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -70,14 +99,13 @@ class Expansion:
         )
         return np.concatenate([table.values(self.terms).T @ self.coefficients for table in tables])
 
-    def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
+    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
         degree = int(self.degrees.sum(axis=1).max())
-        return {
-            "basis": self.basis_name,
-            "degree": degree,
-            "terms": len(self.terms),
-            "rowsFitted": self.rows,
-        }
+        return (ExpansionSize(self.basis_name, degree, len(self.terms), self.rows),)
+
+    def term_sums(self, x: np.ndarray) -> TermSums:
+        values = TermTable(self.bases, x, self.degrees.max(axis=0).tolist()).values(self.terms[1:])
+        return TermSums(self.degrees[1:] > 0, self.coefficients[1:], values, self.coefficients[0])
 
 
 def fit_expansion(
@@ -86,14 +114,17 @@ def fit_expansion(
     x: np.ndarray,
     y: np.ndarray,
     tolerances: np.ndarray | None = None,
+    effect: np.ndarray | None = None,
 ) -> Expansion:
     """Each component gets its own terms, chosen on the first rows and fitted on many more.
 
-    The search for terms stops at a residual variance of `tolerances`.
+    The search for terms stops at a residual variance of `tolerances`. `effect` is each input's
+    design effect.
     """
+    effect = np.ones(len(bases)) if effect is None else effect
     tolerances = _TOLERANCE * y.var(axis=0) if tolerances is None else tolerances
     chosen = [
-        _chosen_terms(bases, x, column, tolerance)
+        _chosen_terms(bases, x, column, tolerance, effect)
         for column, tolerance in zip(y.T, tolerances, strict=True)
     ]
     terms = list(dict.fromkeys(term for own in chosen for term in own))
@@ -101,22 +132,24 @@ def fit_expansion(
     coefficients, residuals = np.zeros((len(terms), y.shape[1])), []
     rows = min(len(x), max(_ROWS_AT_ONCE, int(_MOST_WORK / sum(len(own) ** 2 for own in chosen))))
     for k, own in enumerate(chosen):
-        solution, left_out = _least_squares(bases, own, x[:rows], y[:rows, k])
+        solution, loo_residuals = _least_squares(bases, own, x[:rows], y[:rows, k])
         coefficients[[position[term] for term in own], k] = solution
-        residuals.append(left_out)
+        residuals.append(loo_residuals)
     return Expansion(bases, basis_name, terms, coefficients, np.column_stack(residuals), rows)
 
 
 def _chosen_terms(
-    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float
+    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float, effect: np.ndarray
 ) -> list[Term]:
     searched = int(np.clip(len(x) // 20, 4_000, 12_000))
-    terms = select_terms(bases, x[:searched], y[:searched], tolerance)
+    terms = select_terms(bases, x[:searched], y[:searched], tolerance, effect)
     if len(x) < 3 * searched:
         return terms
     x, y = x[:_ROWS_FOR_FAINT_TERMS], y[:_ROWS_FOR_FAINT_TERMS]
-    solution, left_out = _least_squares(bases, terms, x[: 4 * searched], y[: 4 * searched])
-    residual = y - Expansion(bases, "", terms, solution[:, None], left_out, len(x)).predict(x)[:, 0]
+    solution, loo_residuals = _least_squares(bases, terms, x[: 4 * searched], y[: 4 * searched])
+    residual = (
+        y - Expansion(bases, "", terms, solution[:, None], loo_residuals, len(x)).predict(x)[:, 0]
+    )
     return terms + faint_terms(bases, terms, x, residual) if residual.var() > tolerance else terms
 
 
@@ -139,123 +172,96 @@ def _least_squares(
     return solution, (y[:step] - solution @ first) / np.maximum(1 - leverage, 1e-6)
 
 
-def fit(problem: Problem) -> Surrogate:
-    """The best of a few kinds of expansion, compared on rows that they did not see."""
-    trials = []
-    for learn in _learners(problem):
-        trials.append(try_learner(problem, learn, _MOST_ROWS))
-        if relative_error(problem, trials[-1].error) < _GOOD_ENOUGH:
-            break
-    # The plainer kinds come first, and give way only to a clear gain.
-    handicaps = [trial.error * 1.1**place for place, trial in enumerate(trials)]
-    close = [t for t, error in zip(trials, handicaps, strict=True) if error <= 1.5 * min(handicaps)]
-    finished = [_with_tail_error(problem, trial.complete()) for trial in close]
-    return finished[int(np.argmin([s.error * 1.1**place for place, s in enumerate(finished)]))]
-
-
-def _learners(problem: Problem) -> list[Learner]:
-    marginals, rows = problem.law.marginals, len(problem.x)
+def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    """Polynomials of the inputs; then of their probability levels, which stay bounded."""
+    marginals, rows = problem.marginals, len(problem.x)
     reach = np.max(problem.loadings**2, axis=1)
-    tolerances = (_FIELD_TOLERANCE if len(reach) > 1 else _TOLERANCE) / reach
+    effect = np.ones(len(marginals)) if problem.design_effect is None else problem.design_effect
 
     def learn(
-        bases: Sequence[Basis], name: str, x: np.ndarray, y: np.ndarray, start: object
+        bases: Sequence[Basis], name: str, x: np.ndarray, y: np.ndarray, first: object
     ) -> Expansion:
-        # A first trial need only show which kind of expansion is best.
-        needed = tolerances if start else np.maximum(tolerances, _TRIAL_TOLERANCE / reach)
-        return fit_expansion(bases, name, x, y, needed * (1 if len(reach) > 1 else y.var()))
+        tolerances = _FIELD_TOLERANCE / reach if len(reach) > 1 else _TOLERANCE * y.var(axis=0)
+        # Fewer rows, or rows that were averaged, hold fewer repeats of a unit.
+        own = np.clip(effect * len(x) / rows, 1, max(len(x) / _ROWS_FOR_THE_FULL_PENALTY, 1))
+        return fit_expansion(bases, name, x, y, tolerances, own)
 
-    natural = [polynomials.natural_basis(law, rows) for law in marginals]
-    learners: list[Learner] = [partial(learn, natural, "natural")]
+    natural = partial(learn, [polynomials.natural_basis(law, rows) for law in marginals], "natural")
+    yield Candidate(natural)
+    yield from transformed(problem, question, natural)
     if any(polynomials.has_tails(law) for law in marginals):
-        ranks = [polynomials.rank_basis(law, rows) for law in marginals]
-        learners.append(partial(learn, ranks, "ranks"))
-    return learners + on_log_scale(problem, learners[0])
-
-
-def _with_tail_error(problem: Problem, surrogate: Surrogate) -> Surrogate:
-    """Charge an imperfect expansion for variance that it has and the sample does not show."""
-    model = surrogate.model
-    if isinstance(model, Expansion) and problem.law.independent:
-        variance = np.sum(model.coefficients[1:] ** 2)
-    else:
-        u = np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, (20_000, problem.x.shape[1]))
-        variance = model.predict(problem.law.draw(u).x).var(axis=0).sum()
-    squares = np.sum(problem.y**2, axis=1)
-    plausible = squares.mean() + 2 * squares.std() / np.sqrt(len(squares) / problem.family_size)
-    excess = max(float(variance - plausible), 0.0)
-    return replace(surrogate, tail_error=min(excess, 30 * surrogate.error))
-
-
-def estimate(
-    problem: Problem, question: Question, surrogate: Surrogate, least_error: float
-) -> Estimate:
-    model = surrogate.model
-    details: dict[str, Any] = {"fromCoefficients": False}
-    if model.left_out is not None:
-        details["leaveOneOutError"] = relative_error(problem, mean_square(model.left_out))
-    if isinstance(model, Expansion) and problem.law.independent:
-        found = surrogate_estimate(
-            problem, question, surrogate, least_error, _partial_variances(model, question)
+        yield Candidate(
+            partial(learn, [polynomials.rank_basis(m, rows) for m in marginals], "ranks")
         )
-        details |= {"fromCoefficients": True, **_term_details(problem, question, model)}
-        return replace(found, details=found.details | details, curves=_curves(problem, model))
-    # The terms are not orthogonal, or not those of the output itself: it is only a surrogate.
-    found = surrogate_estimate(problem, question, surrogate, least_error)
-    return replace(found, details=found.details | details)
 
 
-def _curves(problem: Problem, model: Expansion) -> list[Curve]:
+def is_orthonormal(problem: Problem, surrogate: Surrogate) -> bool:
+    """Whether the surrogate is a sum of terms that are orthonormal under the problem's law."""
+    same = all(a is b for a, b in zip(problem.marginals, problem.law.marginals, strict=True))
+    return isinstance(surrogate, Expansion) and problem.law.independent and same
+
+
+def describe(
+    problem: Problem, question: Question, surrogate: Surrogate
+) -> tuple[tuple[object, ...], tuple[object, ...]]:
+    """The diagnostics of an expansion refitted to all rows: general ones, and pooled ones."""
+    source = Source(is_orthonormal(problem, surrogate))
+    if not isinstance(surrogate, Expansion):
+        general = (source, *surrogate.diagnostics(question.input_names))
+        if isinstance(surrogate, Transformed) and isinstance(surrogate.inner, Expansion):
+            share = mean_square(surrogate.inner.loo_residuals) / surrogate.fitted_variance
+            return general, (LeaveOneOut(share),)
+        return general, ()
+    expansion = surrogate
+    if len(problem.x) <= _ROWS_AT_ONCE and problem.y.shape[1] == 1:
+        solution, residuals = _least_squares(
+            surrogate.bases, surrogate.terms, problem.x, problem.y[:, 0]
+        )
+        expansion = replace(
+            surrogate,
+            coefficients=solution[:, None],
+            loo_residuals=residuals[:, None],
+            rows=len(residuals),
+        )
+    loo = LeaveOneOut(mean_square(expansion.loo_residuals) / (mean_square(problem.y) + 1e-300))
+    shares = [_term_shares(problem, question, expansion)] if source.from_coefficients else []
+    return (source, *expansion.diagnostics(question.input_names)), (loo, *shares)
+
+
+def mean_response(problem: Problem, expansions: Sequence[Expansion]) -> list[Curve]:
     """An input's mean response is the sum of the terms that involve it alone."""
     levels = (np.arange(CURVE_POINTS) + 0.5) / CURVE_POINTS
     curves = []
-    for j, (law, basis) in enumerate(zip(problem.law.marginals, model.bases, strict=True)):
+    for j, law in enumerate(problem.law.marginals):
         x = law.values if isinstance(law, Discrete) else np.unique(law.ppf(levels))
-        own = np.flatnonzero(
-            (model.degrees[:, j] > 0) & (np.count_nonzero(model.degrees, axis=1) == 1)
-        )
-        values = basis.evaluate(x, int(model.degrees[:, j].max()))[model.degrees[own, j] - 1]
-        mean = model.coefficients[0] + values.T @ model.coefficients[own]
-        curves.append(Curve(x, mean, np.zeros(mean.shape[1])))
+        means = []
+        for expansion in expansions:
+            degrees = expansion.degrees
+            own = np.flatnonzero((degrees[:, j] > 0) & (np.count_nonzero(degrees, axis=1) == 1))
+            values = expansion.bases[j].evaluate(x, int(degrees[:, j].max()))[degrees[own, j] - 1]
+            means.append(expansion.coefficients[0] + values.T @ expansion.coefficients[own])
+        curves.append(Curve(x, np.mean(means, axis=0), np.zeros(problem.y.shape[1])))
     return curves
 
 
-def _partial_variances(model: Expansion, question: Question) -> dict[str, np.ndarray]:
-    """Each index is the summed squares of the coefficients of one set of terms."""
-    involved = model.degrees[1:] > 0
-    squares = products(model.coefficients[1:], model.coefficients[1:])
-    inside = question.groups.astype(float) @ involved.T
-    order = involved.sum(axis=1)
-    closed, touched = inside == order, inside > 0
-    known = {"variance": squares.sum(axis=0), "main": closed @ squares, "total": touched @ squares}
-    if question.second_order and question.pairs:
-        first, second = np.transpose(question.pairs)
-        pure = (inside[first] + inside[second] == order) & touched[first] & touched[second]
-        known["secondOrder"] = pure @ squares
-    if question.shapley:
-        # A term's variance is split evenly among the groups that it involves (Owen 2014).
-        players = touched.sum(axis=0) + (inside.sum(axis=0) < order)
-        known["shapley"] = (touched / np.maximum(players, 1)) @ squares
-    return known
-
-
-def _term_details(problem: Problem, question: Question, model: Expansion) -> dict[str, Any]:
-    """Shares of the expansion's own variance, pooled over the outputs."""
-    involved = model.degrees[1:] > 0
+def _term_shares(problem: Problem, question: Question, expansion: Expansion) -> TermShares:
+    involved, coefficients = expansion.degrees[1:] > 0, expansion.coefficients[1:]
     metric = (problem.loadings * problem.weights) @ problem.loadings.T
-    shares = np.sum((model.coefficients[1:] @ metric) * model.coefficients[1:], axis=1)
+    shares = np.sum((coefficients @ metric) * coefficients, axis=1)
     shares /= max(shares.sum(), 1e-300)
     inside = question.groups.astype(float) @ involved.T
-    all_members = inside == question.groups.sum(axis=1)[:, None]
-    leading = np.argsort(-shares, kind="stable")[:_LEADING_TERMS]
-    return {
-        "interaction": ((all_members & (inside == involved.sum(axis=1))) @ shares).tolist(),
-        "totalInteraction": (all_members @ shares).tolist(),
-        "leadingTerms": [
-            {
-                "degrees": {question.input_names[j]: degree for j, degree in model.terms[row + 1]},
-                "share": float(shares[row]),
-            }
-            for row in leading
-        ],
-    }
+    closed = inside == involved.sum(axis=1)
+    all_members = (inside == question.groups.sum(axis=1)[:, None]) & (inside > 0)
+    leading = [
+        LeadingTerm(
+            dict(sorted((question.input_names[j], d) for j, d in expansion.terms[row + 1])),
+            float(shares[row]),
+        )
+        for row in np.argsort(-shares, kind="stable")[:_LEADING_TERMS]
+    ]
+    return TermShares(
+        CoefficientIndices((closed @ shares).tolist(), ((inside > 0) @ shares).tolist()),
+        ((all_members & closed) @ shares).tolist(),
+        (all_members @ shares).tolist(),
+        leading,
+    )

@@ -12,6 +12,7 @@ from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marg
 
 _BOUNDED_DEGREE = 60
 _UNBOUNDED_DEGREE = 14
+_LEVELS = np.linspace(0, 1, 4001)[1::2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +64,10 @@ def natural_basis(law: Marginal, rows: int) -> Basis:
     if isinstance(law, Discrete):
         return _contrasts(law)
     if isinstance(law, Empirical):
-        return _stieltjes(law.ppf(np.linspace(0, 1, 4001)[1::2]), np.ones(2000), _UNBOUNDED_DEGREE)
-    if law.is_flat:
-        return rank_basis(law, rows)
+        return _stieltjes(law.ppf(_LEVELS), np.ones(len(_LEVELS)), _degree(law, _UNBOUNDED_DEGREE))
+    # Student's t has too few moments for polynomials of its own.
+    if law.is_flat or law.family == "t":
+        return rank_basis(law, rows) if law.is_flat else _truncated_basis(law)
     if law.family in ("norm", "lognorm"):
         steps = np.arange(1.0, _UNBOUNDED_DEGREE + 1)
         return Polynomials(_normal_score(law), np.zeros(len(steps)), np.sqrt(steps))
@@ -83,8 +85,8 @@ def rank_basis(law: Marginal, rows: int) -> Basis:
         # Tied values keep the levels from being uniform.
         distinct = np.unique(law.ordered)
         levels = law.cdf(distinct)
-        nodes = np.interp(law.ppf(np.linspace(0, 1, 4001)[1::2]), distinct, levels)
-        inner = _stieltjes(nodes, np.ones(len(nodes)), degree)
+        nodes = np.interp(law.ppf(_LEVELS), distinct, levels)
+        inner = _stieltjes(nodes, np.ones(len(nodes)), _degree(law, degree))
         return Polynomials(
             lambda x: inner.variable(np.interp(x, distinct, levels)), inner.a, inner.b
         )
@@ -101,6 +103,18 @@ def has_tails(law: Marginal) -> bool:
     return isinstance(law, Empirical)
 
 
+def _truncated_basis(law: Continuous) -> Polynomials:
+    """The input itself, standardised; then nothing, as no higher power need have a variance."""
+    mean, deviation = law.moments()
+    return Polynomials(lambda x: (x - mean) / deviation, np.zeros(1), np.ones(1))
+
+
+def _degree(law: Empirical, most: int) -> int:
+    """A handful of values bears every degree; of many, a third keeps the polynomials tame."""
+    count = len(np.unique(law.ppf(_LEVELS))), len(np.unique(law.ordered))
+    return max(1, min(most, max(min(count) // 3, min(*count, 6) - 1)))
+
+
 def _normal_score(law: Continuous) -> Callable[[np.ndarray], np.ndarray]:
     *shapes, location, scale = law.parameters
     if law.family == "norm":
@@ -109,6 +123,7 @@ def _normal_score(law: Continuous) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomials:
+    """The orthonormal polynomials of a discrete measure, by Stieltjes' procedure."""
     weights = weights / weights.sum()
     centre = weights @ nodes
     spread = np.sqrt(weights @ (nodes - centre) ** 2)
@@ -116,7 +131,7 @@ def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomia
     a: list[float] = []
     b: list[float] = []
     earlier, current = np.zeros_like(t), np.ones_like(t)
-    for _ in range(max(1, min(degree, len(np.unique(nodes)) // 3))):
+    for _ in range(degree):
         a.append(weights @ (t * current**2))
         following = (t - a[-1]) * current - (b[-1] if b else 0.0) * earlier
         b.append(np.sqrt(weights @ following**2))

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simcenter_gsa.inputs.law import Law
+from simcenter_gsa.core.kinds import KINDS, MAIN, TOTAL, IndexKind
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.inputs.joint import JointDistribution
+from simcenter_gsa.inputs.marginals import Marginal
+
+if TYPE_CHECKING:
+    from simcenter_gsa.methods.design import DesignRuns
 
 POOLED = -1
 """The row of an `Estimate` that is pooled over its outputs."""
+
+
+class NotApplicable(Exception):
+    """A route cannot be used on a problem; the text says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +31,16 @@ class Question:
     input_names: tuple[str, ...]
     groups: np.ndarray
     """(groups, inputs) boolean: the members of each group."""
-    confidence: float = 0.95
-    second_order: bool = False
-    shapley: bool = False
-    seed: int = 0
+    settings: Settings = Settings()
 
     @property
     def critical_value(self) -> float:
-        return NormalDist().inv_cdf((1 + self.confidence) / 2)
+        return NormalDist().inv_cdf((1 + self.settings.confidence_level) / 2)
+
+    @property
+    def kinds(self) -> list[IndexKind]:
+        """The kinds of index that were asked for."""
+        return [k for k in KINDS if not k.optional or getattr(self.settings, k.name)]
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
@@ -37,7 +50,19 @@ class Question:
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream that depends on the seed and the purpose, not on what else has run."""
-        return np.random.default_rng([self.seed, *purpose.encode()])
+        return np.random.default_rng([self.settings.seed, *purpose.encode()])
+
+
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """How the rows stand to a law that they are no sample of."""
+
+    inputs: np.ndarray
+    """A mask of the inputs in which they differ from it."""
+    weights: np.ndarray
+    """(rows,) weights that make a mean over the rows one over the law."""
+    marginals: tuple[Marginal, ...]
+    """The marginals of the rows themselves, on which polynomials are well conditioned."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +70,10 @@ class Problem:
     """Outputs scaled to unit variance and written as `y @ loadings`; one output is 1 by 1."""
 
     x: np.ndarray
-    """(rows, inputs), in random order, with the rows of a family next to each other."""
+    """(rows, inputs), in random order."""
     y: np.ndarray
     """(rows, components), centred."""
-    law: Law
+    law: JointDistribution
     loadings: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     weights: np.ndarray = field(default_factory=lambda: np.ones(1))
     """Each output's share of the outputs' summed variance."""
@@ -56,13 +81,30 @@ class Problem:
     """The share of each output's variance that the components leave out."""
     zero: float | None = None
     """Where zero lies on the scale of `y`, for a single output that never changes sign."""
-    family_size: float = 1.0
-    """The mean number of rows that share coordinates."""
+    units: tuple[np.ndarray, ...] = ()
+    """For each way in which rows repeat, each row's unit. Empty for a plain sample."""
+    design_effect: np.ndarray | None = None
+    """(inputs,) rows for each independent draw of an input."""
+    point_of_row: np.ndarray | None = None
+    """If some rows have the same inputs, a number that is the same for those."""
+    departure: Departure | None = None
+    pick_freeze: Callable[[], DesignRuns] | None = None
+    """Gives the runs of the table's pick-and-freeze design, or raises `NotApplicable`."""
+
+    @property
+    def marginals(self) -> tuple[Marginal, ...]:
+        """The marginals that the rows follow."""
+        return self.departure.marginals if self.departure else self.law.marginals
+
+    def row_weights(self, rows: np.ndarray) -> np.ndarray:
+        """(len(rows), 1), with mean 1."""
+        weights = self.departure.weights[rows] if self.departure else np.ones(len(rows))
+        return (weights / weights.mean())[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Indices:
-    """Arrays of shape (outputs + 1, indices). The last row is pooled over the outputs."""
+    """Arrays of shape (outputs + 1, indices); the last row is pooled. NaN where there is none."""
 
     value: np.ndarray
     low: np.ndarray
@@ -70,15 +112,15 @@ class Indices:
 
     @property
     def reach(self) -> np.ndarray:
-        """Per row, the largest distance from an index to an end of its interval."""
-        return np.maximum(self.value - self.low, self.high - self.value).max(axis=1)
+        """The larger distance from each index to an end of its interval."""
+        return np.maximum(self.value - self.low, self.high - self.value)
 
-    def widened(self, low: np.ndarray, high: np.ndarray) -> Indices:
+    def widened(self, low: np.ndarray | float, high: np.ndarray | float) -> Indices:
         return Indices(self.value, np.minimum(self.low, low), np.maximum(self.high, high))
 
-    def within_unit_range(self) -> Indices:
+    def within(self, lowest: float, highest: float) -> Indices:
         """Cut the intervals, never the values, to what an index can be."""
-        low, high = np.maximum(self.low, 0), np.minimum(self.high, 1)
+        low, high = np.maximum(self.low, lowest), np.minimum(self.high, highest)
         return Indices(self.value, np.minimum(low, self.value), np.maximum(high, self.value))
 
 
@@ -94,30 +136,58 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorParts:
+    """For each output and pooled, the shares of the squared error of its least certain index."""
+
+    sampling: np.ndarray
+    remainder: np.ndarray
+    input_law: np.ndarray
+    integration: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class LawMoments:
+    """Each output's mean and variance under the input law, on the scale of `Problem.y`."""
+
+    mean: np.ndarray
+    mean_error: np.ndarray
+    variance: np.ndarray
+    variance_error: np.ndarray
+    """Each error is a standard error."""
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
-    indices: dict[str, Indices]
-    """`main` and `total`; on request `shapley`, and `secondOrder` for `Question.pairs`."""
-    details: dict[str, Any]
-    """The route's own diagnostics, ready for JSON."""
-    held_out_error: np.ndarray | None = None
-    """Per row of the indices, the share of variance missed on rows that the fit did not see."""
+    """What a route found. Arrays have an entry for each output, then one that is pooled."""
+
+    indices: dict[IndexKind, Indices]
+    diagnostics: tuple[object, ...] = ()
+    """Dataclasses of plain values that describe the fit."""
+    pooled_diagnostics: tuple[object, ...] = ()
+    """Likewise, where the values are pooled over the outputs and describe no single one."""
+    cv_error: np.ndarray | None = None
+    """The share of the variance that is missed on rows that the fit did not see."""
     unexplained: np.ndarray | None = None
-    """Per row of the indices, the part of that share which is noise."""
+    """The part of that which is noise. None if the route counts noise in every total."""
+    unexplained_interval: np.ndarray | None = None
+    """(low or high, outputs + 1)"""
     curves: list[Curve] | None = None
+    error_parts: ErrorParts | None = None
+    moments: LawMoments | None = None
+    exact: bool = False
+    """Whether the indices are sums over the table, with no fit and no estimator in between."""
+    doubt: str | None = None
+    """Why the route's assumptions do not hold here, if they do not."""
     overfitting: float = 0.0
     """The most that the route's own rows flatter one of its indices."""
 
-    @property
-    def knows_noise(self) -> bool:
-        """Surrogates tell noise apart; the other routes count it in every total."""
-        return self.unexplained is not None
-
     def missed(self, row: int) -> float:
-        return 0.0 if self.held_out_error is None else float(self.held_out_error[row])
+        return 0.0 if self.cv_error is None else float(self.cv_error[row])
 
     def noise(self, row: int) -> float:
         return 0.0 if self.unexplained is None else float(self.unexplained[row])
 
     @cached_property
     def error(self) -> np.ndarray:
-        return np.maximum(self.indices["main"].reach, self.indices["total"].reach)
+        """The largest distance from a main or total index to an end of its interval."""
+        return np.maximum(self.indices[MAIN].reach, self.indices[TOTAL].reach).max(axis=1)

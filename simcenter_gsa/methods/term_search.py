@@ -12,6 +12,7 @@ from math import comb
 
 import numpy as np
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.methods.polynomials import Basis
 
 Term = tuple[tuple[int, int], ...]
@@ -23,8 +24,8 @@ _MOST_POOL_CELLS = 12_000_000
 _PARTNERS = 12
 _MOST_FAINT_CANDIDATES = 1_500
 _MOST_FAINT_TERMS = 150
+_FAINT_CHI_SQUARE = 9.0
 _ROWS_AT_ONCE = 4_000
-_PRICE_OF_A_TERM = 4.5
 
 
 class TermTable:
@@ -53,10 +54,11 @@ class TermTable:
         return values
 
 
-class _Fit:
+class _LeastSquares:
     """A least-squares fit that takes one more column at a time, by an updated QR factorisation."""
 
-    def __init__(self, y: np.ndarray, capacity: int) -> None:
+    def __init__(self, y: np.ndarray, capacity: int, effect: np.ndarray) -> None:
+        self._effect = effect.tolist()
         self.rows = len(y)
         self.terms: list[Term] = [()]
         self._q = np.empty((capacity, self.rows))
@@ -66,7 +68,7 @@ class _Fit:
         self._inverse_r = np.zeros((capacity, capacity))
         self._inverse_r[0, 0] = self.rows**-0.5
         self._coefficient_variance = 1 / self.rows
-        self._luck = 0.0
+        self._selection_penalty = 0.0
         self.scores = [self._score()]
 
     @property
@@ -75,7 +77,7 @@ class _Fit:
 
     @property
     def noise(self) -> float:
-        return float(self.residual @ self.residual) / (self.rows - len(self.terms))
+        return float(self.residual @ self.residual) / max(self.rows - len(self.terms), 1)
 
     def add(self, term: Term, inside: np.ndarray, outside: np.ndarray, rivals: int) -> None:
         """The term's values are `inside @ q + outside`."""
@@ -88,16 +90,20 @@ class _Fit:
         self.residual = self.residual - direction * (direction @ self.residual)
         self._leverage += direction**2
         # Leaving a row out does not undo the choice of the best among many rivals.
-        self._luck += (np.log(max(rivals / size, 1)) + _PRICE_OF_A_TERM) / (self.rows - size - 1)
+        price = np.log(max(rivals / size, 1)) + calibration.TERM_PENALTY
+        effect = min(self._effect[j] for j, _ in term)
+        self._selection_penalty += price * effect / (self.rows - size - 1)
         self.scores.append(self._score())
 
     def _score(self) -> float:
         left_out = self.residual / np.maximum(1 - self._leverage, 1e-6)
         size = len(self.terms)
         # Terms that the sample barely sees are free to go wild where it does not reach.
-        unseen = max(self._coefficient_variance - size / (self.rows - size), 0)
+        unseen = max(self._coefficient_variance - size / max(self.rows - size, 1), 0)
         return float(
-            np.log(left_out @ left_out / self.rows + 1e-300) + self._luck + 2 * np.log1p(unseen)
+            np.log(left_out @ left_out / self.rows + 1e-300)
+            + self._selection_penalty
+            + 2 * np.log1p(unseen)
         )
 
 
@@ -118,7 +124,9 @@ class _Pool:
         for start in range(0, len(fresh), step):
             chunk = fresh[start : start + step]
             if len(self.terms) + len(chunk) > self._capacity:
-                kept = np.argsort(-self._promise(residual), kind="stable")[: self._capacity // 2]
+                kept = np.argsort(-self._correlations(residual), kind="stable")[
+                    : self._capacity // 2
+                ]
                 self._values[: len(kept)] = self._values[kept]
                 self.terms = [self.terms[k] for k in kept]
             values = self._table.values(chunk)
@@ -127,25 +135,26 @@ class _Pool:
             self.terms += chunk
 
     def shortlist(self, residual: np.ndarray, count: int) -> list[Term]:
-        best = np.argsort(-self._promise(residual), kind="stable")[:count]
+        best = np.argsort(-self._correlations(residual), kind="stable")[:count]
         return [self.terms[k] for k in best]
 
-    def _promise(self, residual: np.ndarray) -> np.ndarray:
+    def _correlations(self, residual: np.ndarray) -> np.ndarray:
         unit = (residual / (np.linalg.norm(residual) + 1e-300)).astype(np.float32)
         return np.abs(self._values[: len(self.terms)] @ unit)
 
 
 def select_terms(
-    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float
+    bases: Sequence[Basis], x: np.ndarray, y: np.ndarray, tolerance: float, effect: np.ndarray
 ) -> list[Term]:
     """The terms, constant first, that minimise a penalised leave-one-out error.
 
-    The search ends early once the residual variance is below `tolerance`.
+    The search ends early once the residual variance is below `tolerance`. `effect` is each
+    input's design effect: a term must earn its place on independent units, not on rows.
     """
     rows = len(y)
     table = TermTable(bases, x, [basis.size for basis in bases])
-    capacity = int(min(_MOST_TERMS + len(bases), 0.6 * rows))
-    fit, pool = _Fit(y, capacity), _Pool(table, rows)
+    capacity = max(int(min(_MOST_TERMS + len(bases), 0.6 * rows)), 1)
+    fit, pool = _LeastSquares(y, capacity, effect), _Pool(table, rows)
     pool.offer(_first_candidates(bases, rows), fit.residual)
     while pool.terms and len(fit.terms) < capacity and fit.noise > tolerance:
         size = len(fit.terms)
@@ -179,7 +188,7 @@ def faint_terms(
         squares += np.square(values, out=values) @ residual[rows] ** 2
     evidence = sums**2 / (squares + 1e-300)
     best = np.argsort(-evidence, kind="stable")[:_MOST_FAINT_TERMS]
-    return [candidates[k] for k in best if evidence[k] > 9]
+    return [candidates[k] for k in best if evidence[k] > _FAINT_CHI_SQUARE]
 
 
 def degrees_of(terms: Sequence[Term], inputs: int) -> np.ndarray:
@@ -192,7 +201,12 @@ def degrees_of(terms: Sequence[Term], inputs: int) -> np.ndarray:
 
 
 def _take_best(
-    fit: _Fit, terms: Sequence[Term], values: np.ndarray, steps: int, rivals: int, tolerance: float
+    fit: _LeastSquares,
+    terms: Sequence[Term],
+    values: np.ndarray,
+    steps: int,
+    rivals: int,
+    tolerance: float,
 ) -> None:
     inside = values @ fit.q.T
     values -= inside @ fit.q

@@ -1,66 +1,135 @@
-"""Gradient-boosted trees: a surrogate for jumps, and for more rows than a process can take."""
+"""Gradient-boosted trees (Friedman 2001), for jumps along the inputs' axes.
+
+Every node at one depth of a tree asks the same question, so a prediction is a few comparisons and
+a look-up. scikit-learn's boosting is no more accurate here, and takes longer to import than this
+takes to fit; `benchmarks/speed.py` measures both.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from simcenter_gsa.methods.problem import Problem
-from simcenter_gsa.methods.surrogate import Trial, try_learner
+from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
+from simcenter_gsa.methods.surrogate import Candidate, Surrogate
 
-_MOST_ROWS = 300_000
-_MOST_CATEGORIES = 255
+_MOST_ROWS, _FEWEST_ROWS = 40_000, 60
+_MOST_COMPONENTS = 4
+_BINS = 256
+_TREES, _LEARNING_RATE = 60, 0.3
+_ROWS_FOR_DEEPER_TREES = 3_000
+_LEAF_PENALTY = 2.0
+"""A leaf's mean is shrunk as if this many more of its rows had no residual."""
+
+
+@dataclass(frozen=True)
+class EnsembleSize:
+    trees: int
+    rows_fitted: int
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
+class BoostedTrees(Surrogate):
     inputs: int
-    regressors: list[Any]
-    left_out = None
-    self_assessing = False
+    label_ranks: dict[int, np.ndarray]
+    """For each text input, the rank of each label's mean output."""
+    columns: np.ndarray
+    """(trees, depth)"""
+    thresholds: np.ndarray
+    leaves: np.ndarray
+    """(trees, 2^depth, components)"""
+    rows: int
 
     @property
     def cost(self) -> float:
-        return 150.0 * sum(regressor.n_iter_ for regressor in self.regressors)
+        return 8.0 * self.columns.size
 
     @property
     def active(self) -> np.ndarray:
-        return np.ones(self.inputs, dtype=bool)
+        return np.bincount(self.columns.ravel(), minlength=self.inputs) > 0
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        with threadpool_limits(1, "openmp"):
-            return np.column_stack([regressor.predict(x) for regressor in self.regressors])
+        z = _ranked(x, self.label_ranks)
+        total = np.zeros((len(x), self.leaves.shape[2]))
+        for columns, thresholds, leaves in zip(
+            self.columns, self.thresholds, self.leaves, strict=True
+        ):
+            leaf = np.zeros(len(x), dtype=np.uint8)
+            for column, threshold in zip(columns, thresholds, strict=True):
+                leaf += leaf
+                leaf += z[column] > threshold
+            total += leaves.take(leaf, axis=0)
+        return total
 
-    def details(self, input_names: tuple[str, ...]) -> dict[str, Any]:
-        return {"trees": int(sum(regressor.n_iter_ for regressor in self.regressors))}
+    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
+        return (EnsembleSize(len(self.columns), self.rows),)
 
 
-def fit_forest(
-    text_columns: list[int], x: np.ndarray, y: np.ndarray, start: object = None
-) -> Forest:
-    from sklearn.ensemble import HistGradientBoostingRegressor
+def _ranked(x: np.ndarray, label_ranks: dict[int, np.ndarray]) -> np.ndarray:
+    """(inputs, points)"""
+    z = x.T.copy()
+    for j, ranks in label_ranks.items():
+        z[j] = ranks[z[j].astype(int)]
+    return z
 
-    large = len(x) > 10_000
-    categories = [j for j in text_columns if x[:, j].max() < _MOST_CATEGORIES]
-    boosting = partial(
-        HistGradientBoostingRegressor,
-        max_iter=400 if large else 120,
-        learning_rate=0.15,
-        max_leaf_nodes=int(np.clip(np.sqrt(len(x)) / 4, 4, 64)),
-        min_samples_leaf=20 if large else 3,
-        categorical_features=categories or None,
-        early_stopping=large,
-        tol=1e-6,
-        random_state=0,
+
+def fit_trees(
+    labels: dict[int, int], x: np.ndarray, y: np.ndarray, first: object = None
+) -> BoostedTrees:
+    """`labels` gives the number of labels of each text input; `y` is (rows, components)."""
+    x, y = x[:_MOST_ROWS], y[:_MOST_ROWS]
+    (rows, inputs), mean = x.shape, y.mean(axis=0)
+    residuals, label_ranks = y - mean, {}
+    for j, count in labels.items():
+        codes = x[:, j].astype(int)
+        means = np.bincount(codes, residuals[:, 0], count) / (np.bincount(codes, None, count) + 1)
+        label_ranks[j] = np.argsort(np.argsort(means, kind="stable")).astype(float)
+    z, bins = _ranked(x, label_ranks), min(_BINS, rows)
+    edges = np.array([_edges(column, bins) for column in z])
+    cells = np.array(
+        [np.searchsorted(e, c) + j * bins for j, (e, c) in enumerate(zip(edges, z, strict=True))]
     )
-    # One thread, so that sums come out the same whatever the number of cores.
-    with threadpool_limits(1, "openmp"):
-        return Forest(x.shape[1], [boosting().fit(x, column) for column in y.T])
+    large = rows >= _ROWS_FOR_DEEPER_TREES
+    depth, count = 3 + large, _TREES * (1 + large)
+    splits, leaves = np.zeros((count, depth), dtype=int), np.zeros((count, 2**depth, y.shape[1]))
+    for tree in range(count):
+        # Each tree follows the component that has most left to explain.
+        target = np.tile(residuals[:, np.argmax(np.sum(residuals**2, axis=0))], inputs)
+        leaf = np.zeros(rows, dtype=int)
+        for level in range(depth):
+            index, shape = (cells + leaf * (inputs * bins)).ravel(), (2**level, inputs, bins)
+            sums = np.bincount(index, target, np.prod(shape)).reshape(shape).cumsum(axis=2)
+            sizes = np.bincount(index, None, np.prod(shape)).reshape(shape).cumsum(axis=2)
+            gain = sums**2 / (sizes + _LEAF_PENALTY)
+            gain += (sums[..., -1:] - sums) ** 2 / (sizes[..., -1:] - sizes + _LEAF_PENALTY)
+            best = splits[tree, level] = gain.sum(axis=0).argmax()
+            leaf = 2 * leaf + (cells[best // bins] > best)
+        sizes = np.bincount(leaf, None, 2**depth) + _LEAF_PENALTY
+        for k, column in enumerate(residuals.T):
+            leaves[tree, :, k] = _LEARNING_RATE * np.bincount(leaf, column, 2**depth) / sizes
+        residuals = residuals - leaves[tree, leaf]
+    leaves[0] += mean
+    return BoostedTrees(inputs, label_ranks, splits // bins, edges.ravel()[splits], leaves, rows)
 
 
-def trial(problem: Problem) -> Trial:
-    return try_learner(problem, partial(fit_forest, problem.law.text_columns), _MOST_ROWS)
+def _edges(column: np.ndarray, bins: int) -> np.ndarray:
+    """Midpoints between neighbouring values, at equal steps of rank; the last is infinite."""
+    values = np.unique(column)
+    middles = np.append((values[1:] + values[:-1]) / 2, np.inf)
+    return middles[np.ceil(np.linspace(0, len(middles) - 1, bins)).astype(int)]
+
+
+def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    if question.settings.method != "trees":
+        if len(problem.x) < _FEWEST_ROWS:
+            raise NotApplicable("There are too few runs for it.")
+        if problem.y.shape[1] > _MOST_COMPONENTS:
+            raise NotApplicable("The outputs have too many principal components for it.")
+    law = problem.law
+    highest = {
+        j: max(problem.x[:, j].max(), law.marginals[j].ppf(np.ones(1))[0]) for j in law.text_columns
+    }
+    yield Candidate(partial(fit_trees, {j: int(code) + 1 for j, code in highest.items()}))

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simcenter_gsa.core.events import Notice, Progress, listed, no_progress
-from simcenter_gsa.core.samples import Field, Output, Samples
+from simcenter_gsa.core.samples import Samples, layout_of
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.changes.versions import columns_of
 from simcenter_gsa.simulation.choice import choose_model, study_path
@@ -182,8 +182,7 @@ class _Study:
         }
         layout = self.session.versions.outputs
         y = ledger.y[:size] if layout == outputs else ledger.y[:size, columns_of(outputs, layout)]
-        names = tuple(name for output in outputs for name in output.column_names)
-        design, fields = self.session.design, _fields(outputs)
+        design, (names, fields) = self.session.design, layout_of(outputs)
         return replace(
             design, x=design.x[:size], output_names=names, y=y, fields=fields, study=study
         )
@@ -261,12 +260,3 @@ class _Study:
                 "reads that back, they have mixed their results. Give each run a folder of its own "
                 "with Model.python and Model.templateDir.",
             )
-
-
-def _fields(outputs: tuple[Output, ...]) -> tuple[Field, ...]:
-    fields, start = [], 0
-    for output in outputs:
-        if output.length > 1:
-            fields.append(Field(output.name, range(start, start + output.length)))
-        start += output.length
-    return tuple(fields)

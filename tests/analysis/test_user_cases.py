@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import simcenter_gsa as gsa
-from simcenter_gsa.methods.pick_freeze import FIRST_ORDER, TOTAL_ORDER
+from simcenter_gsa.methods.mc import FIRST_ORDER, TOTAL_ORDER
 from tests import studies
 from tests.studies import (
     covers,

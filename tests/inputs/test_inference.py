@@ -3,16 +3,22 @@ import pytest
 from scipy import special
 
 from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.inference import infer_law
+from simcenter_gsa.inputs.inference import Table, infer_law
 from simcenter_gsa.inputs.marginals import Continuous
+from simcenter_gsa.inputs.structure import Structure
 from tests.studies import normal, uniform
 
 NAMES = ("a", "b", "c")
 STANDARD = (Continuous("norm", (0.0, 1.0)),) * 3
 
 
+def inferred(x, declared=None):
+    found = infer_law(Table(x, NAMES, {}, Structure(x)), declared)
+    return found.law, [notice for notice in found.notices if notice.code != "dependent-inputs"]
+
+
 def dependence(x, declared=None):
-    law, notices = infer_law(x, NAMES, {}, declared)
+    law, notices = inferred(x, declared)
     sets = [(copula.kind, copula.columns.tolist(), copula.declared) for copula in law.copulas]
     return sets, [notice.code for notice in notices]
 
@@ -61,7 +67,7 @@ def test_a_declared_correlation_holds_only_if_the_table_shows_it():
 def test_a_placeholder_gives_way_to_the_data():
     x = normal(500, 3)
     x[:, 1] = 200 + 10 * x[:, 1]
-    law, notices = infer_law(x, NAMES, {}, DeclaredLaw(NAMES, STANDARD))
+    law, notices = inferred(x, DeclaredLaw(NAMES, STANDARD))
     assert law.declared == (True, False, True)
     assert law.marginals[1].moments() == pytest.approx((200, 10), abs=1)
     assert "distribution of b," in notices[0].message
@@ -72,7 +78,7 @@ def test_redrawn_inputs_follow_their_conditional_law(gaussian):
     x = normal(2000, 3)
     mean = (lambda a: 0.8 * a) if gaussian else (lambda a: a**2)
     x[:, 1] = mean(x[:, 0]) + 0.6 * x[:, 1]
-    law, _ = infer_law(x, NAMES, {})
+    law, _ = inferred(x)
     base, donor = law.draw(uniform(20_000, 3, 1)), law.draw(uniform(20_000, 3, 2))
     mixed = law.redraw(np.array([True, False, False]), base, donor)
     scatter = mixed[:, 1] - mean(mixed[:, 0])
@@ -84,5 +90,5 @@ def test_redrawn_inputs_follow_their_conditional_law(gaussian):
 def test_an_output_among_the_inputs_is_pointed_out():
     x = 1 + uniform(500, 3)
     x[:, 1] = x[:, 0] / x[:, 2]
-    _, (notice,) = infer_law(x, NAMES, {})
+    _, (notice,) = inferred(x)
     assert (notice.code, notice.message[:11]) == ("derived-input", "The input b")

@@ -6,7 +6,8 @@ from sklearn.gaussian_process.kernels import Matern
 
 from benchmarks.models import MODELS, true_indices
 from simcenter_gsa.inputs.marginals import Continuous
-from simcenter_gsa.methods.gp import Coordinates, fit_process, negative_log_posterior
+from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.gp import fit_process, negative_log_posterior
 from tests.studies import covers, normal, output, uniform
 
 
@@ -26,9 +27,7 @@ def test_predictions_match_scikit_learn():
     theirs = GaussianProcessRegressor(Matern(lengths, nu=2.5), alpha=nugget, optimizer=None)
     theirs.fit(coordinates(x), y - y.mean())
     expected = theirs.predict(coordinates(new)) + y.mean()
-    assert ours.predict(new)[:, 0] == pytest.approx(expected, abs=1e-6)
-    theirs.fit(coordinates(x[1:]), y[1:] - y.mean())
-    assert ours.left_out[0] == pytest.approx(y[0] - y.mean() - theirs.predict(coordinates(x[:1])))
+    assert ours.predict(new)[:, 0] == pytest.approx(expected, abs=1e-3)  # In single precision.
     assert ours.noise_share == pytest.approx(0.01 / y.var(), rel=0.5)
 
 

@@ -17,7 +17,7 @@ def test_the_lattice_integrates_as_well_as_scipys_sobol_points():
     def error(points):
         return np.prod(1 + (np.exp(points) - np.e + 1) / np.arange(1, 9), axis=1).mean() - 1
 
-    ours = [error(lattice_points(4096, 8, np.random.default_rng(seed))) for seed in range(10)]
+    ours = [error(lattice_points(4096, 8, 4, np.random.default_rng(seed))) for seed in range(10)]
     theirs = [error(qmc.Sobol(8, seed=seed).random(4096)) for seed in range(10)]
     assert np.linalg.norm(ours) < 2 * np.linalg.norm(theirs)
 

@@ -52,7 +52,7 @@ def test_leave_one_out_residuals_equal_refitting_without_the_row():
     values = TermTable(bases, x, [basis.size for basis in bases]).values(model.terms).T
     for row in range(5):
         refit = np.linalg.lstsq(np.delete(values, row, 0), np.delete(y, row, 0), rcond=None)[0]
-        assert model.left_out[row] == pytest.approx(y[row] - values[row] @ refit)
+        assert model.loo_residuals[row] == pytest.approx(y[row] - values[row] @ refit)
 
 
 def test_group_indices_agree_with_openturns():

@@ -9,11 +9,13 @@ once as they are and once per bootstrap resample.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, TOTAL, IndexKind
 from simcenter_gsa.methods.design import Design
-from simcenter_gsa.methods.problem import Estimate, Indices, Question
+from simcenter_gsa.methods.problem import Estimate, Indices, NotApplicable, Problem, Question
 
 Mean = Callable[[np.ndarray], np.ndarray]
 Ratio = tuple[np.ndarray, np.ndarray]
@@ -87,28 +89,36 @@ class _Bootstrap:
         return np.tensordot(self._weights, sums, 1)
 
 
-def estimate(
-    design: Design,
-    y: np.ndarray,
-    weights: np.ndarray,
-    question: Question,
-    first_order: str = "saltelli2010",
-    total_order: str = "jansen1999",
-) -> Estimate:
-    """`y` is (rows, outputs) and finite on the design's rows; `weights` pool the outputs."""
+@dataclass(frozen=True)
+class DesignSummary:
+    design: str
+    base_size: int
+    families_left_out: int
+    first_order: str
+    total_order: str
+    resamples: int
+
+
+def estimate(problem: Problem, question: Question) -> Estimate:
+    """The indices of a pick-and-freeze design, with intervals from resampling its families."""
+    if problem.pick_freeze is None:
+        raise NotApplicable("The table is not a pick-and-freeze design.")
+    runs, weights = problem.pick_freeze(), problem.weights
+    design, y = runs.design, runs.y
+    first_order, total_order = question.settings.first_order, question.settings.total_order
     families, outputs = design.rows.shape[1], y.shape[1]
     resamples = int(np.clip(200_000 // outputs, _FEWEST_RESAMPLES, _RESAMPLES))
     mean = _Bootstrap(families, resamples, question.random("bootstrap"))
     both_ways = all(design.member(m) is not None for m in (*question.groups, *~question.groups))
-    pairs = question.pairs if question.second_order and both_ways else []
+    pairs = question.pairs if SECOND_ORDER in question.kinds and both_ways else []
     widest = max(len(design.rows), len(pairs))
     step = max(1, _CELLS_AT_ONCE // (max(families, resamples) * widest))
-    parts: dict[str, list[np.ndarray]] = {}
-    pooled: dict[str, np.ndarray] = {}
+    parts: dict[IndexKind, list[np.ndarray]] = {}
+    pooled: dict[IndexKind, np.ndarray] = {}
     for at in range(0, outputs, step):
         values = _standardised(y[:, at : at + step][design.rows])
         ratios = {
-            "main": _ratio(
+            MAIN: _ratio(
                 FIRST_ORDER[first_order],
                 mean,
                 values,
@@ -116,7 +126,7 @@ def estimate(
                 question,
                 both_ways and first_order == "saltelli2002",
             ),
-            "total": _ratio(
+            TOTAL: _ratio(
                 TOTAL_ORDER[total_order],
                 mean,
                 values,
@@ -126,7 +136,7 @@ def estimate(
             ),
         }
         if pairs:
-            ratios["secondOrder"] = _second_order(mean, values, design, question)
+            ratios[SECOND_ORDER] = _second_order(mean, values, design, question)
         for kind, ratio in ratios.items():
             parts.setdefault(kind, []).append(_summary(ratio, question))
             pooled[kind] = pooled.get(kind, 0) + ratio @ weights[at : at + step, None]
@@ -134,14 +144,9 @@ def estimate(
         kind: Indices(*np.concatenate([*parts[kind], _summary(pooled[kind], question)], axis=1))
         for kind in parts
     }
-    details = {
-        "design": design.layout,
-        "baseSize": families,
-        "firstOrder": first_order,
-        "totalOrder": total_order,
-        "resamples": resamples,
-    }
-    return Estimate(indices, details)
+    left_out = runs.families_left_out
+    summary = DesignSummary(design.layout, families, left_out, first_order, total_order, resamples)
+    return Estimate(indices, (summary,), doubt=runs.doubt)
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
@@ -192,7 +197,7 @@ def _summary(ratio: np.ndarray, question: Question) -> np.ndarray:
     reach = question.critical_value * resampled.std(axis=0)
     low, high = value - reach, value + reach
     if len(resampled) == _RESAMPLES:
-        tail = (1 - question.confidence) / 2
+        tail = (1 - question.settings.confidence_level) / 2
         lowest, highest = np.quantile(resampled, [tail, 1 - tail], axis=0)
         low, high = np.minimum(low, lowest), np.maximum(high, highest)
     return np.array([value, low, high])

@@ -5,21 +5,23 @@ from SALib.sample import sobol as salib_sample
 from scipy import stats
 
 import simcenter_gsa as gsa
-from simcenter_gsa.methods import pick_freeze
-from simcenter_gsa.methods.design import family_labels, recognise_design
-from simcenter_gsa.methods.problem import Question
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.inputs.structure import Structure
+from simcenter_gsa.methods import mc
+from simcenter_gsa.methods.design import DesignRuns, recognise_design
+from simcenter_gsa.methods.problem import Problem, Question
 from tests import studies
 from tests.studies import document, ishigami, on_circle, output, stacked, uniform, warnings
 
-QUESTION = Question(("x1", "x2", "x3"), np.eye(3, dtype=bool), second_order=True)
-ESTIMATORS = list(
-    zip(pick_freeze.FIRST_ORDER, [*pick_freeze.TOTAL_ORDER, "jansen1999"], strict=True)
-)
+ESTIMATORS = list(zip(mc.FIRST_ORDER, [*mc.TOTAL_ORDER, "jansen1999"], strict=True))
 
 
-def estimate(x, y, *estimators):
-    found = pick_freeze.estimate(recognise_design(x), y[:, None], np.ones(1), QUESTION, *estimators)
-    return {kind: indices.value[0] for kind, indices in found.indices.items()}
+def estimate(x, y, first="saltelli2010", total="jansen1999"):
+    runs = DesignRuns(recognise_design(x), y[:, None])
+    settings = Settings(second_order=True, first_order=first, total_order=total)
+    question = Question(("x1", "x2", "x3"), np.eye(3, dtype=bool), settings)
+    found = mc.estimate(Problem(x, y[:, None], None, pick_freeze=lambda: runs), question)
+    return {kind.key: indices.value[0] for kind, indices in found.indices.items()}
 
 
 @pytest.mark.parametrize("both_ways", [False, True])
@@ -87,8 +89,9 @@ def test_tables_that_only_look_like_a_design_are_none():
 
 def test_families_are_found_in_a_shuffled_design_but_not_in_rounded_values():
     x = np.random.default_rng(0).permutation(stacked(studies.pick_freeze(100, 3)))[:-7]
-    assert len(np.unique(family_labels(x))) == 100
-    assert len(np.unique(family_labels(uniform(100).round(2)))) == 100
+    (families,) = Structure(x).partitions
+    assert families.effective == pytest.approx(100, rel=0.05)
+    assert Structure(uniform(100).round(2)).partitions == []
 
 
 def test_generalised_indices_weigh_outputs_by_their_variance():

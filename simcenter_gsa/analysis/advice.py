@@ -1,0 +1,95 @@
+"""Turn indices into advice: what can be fixed, which way an input acts, what would help."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simcenter_gsa.analysis.scheduling import Outcome
+from simcenter_gsa.analysis.selection import RouteSelection
+from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.methods.problem import Question
+
+_FIXABLE_ALONE = 0.01
+_FIXABLE_TOGETHER = 0.02
+_FLAT = 0.05
+_PRECISE = 0.005
+_RUNS_WHILE_SAMPLING, _RUNS_WHILE_LEARNING = 4, 2.5
+
+DECLARE = (
+    "Most of the error comes from estimating the inputs' distributions from the table. Declare "
+    "them, with --distributions or in a job: that costs no runs."
+)
+
+
+def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
+    """Groups whose totals are surely small, each and together."""
+    selection, cohort = outcome.selection, outcome.block.cohort
+    law = selection.fitted.law if selection.fitted else cohort.law
+    total = selection.answer.indices[TOTAL]
+    value, high = np.maximum(total.value[row], 0), total.high[row]
+    chosen: list[int] = []
+    for group in np.argsort(high, kind="stable").tolist():
+        members, trial = question.groups[group], [*chosen, group]
+        # Of two inputs that carry the same information, either has a small total; one must stay.
+        needed = law.split_by(members) or members[cohort.censored].any() or not members.any()
+        together = value[trial].sum() + np.linalg.norm((high - value)[trial])
+        if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
+            chosen.append(group)
+    return sorted(chosen)
+
+
+def _open(selection: RouteSelection, row: int) -> bool:
+    return bool(
+        selection.failures or selection.undetermined.any() or selection.unexplained_outputs[row]
+    )
+
+
+def runs_to_halve(outcome: Outcome, row: int) -> int | None:
+    """Sampling error halves with four times the runs; a lack of fit usually falls faster."""
+    selection, parts = outcome.selection, outcome.selection.answer.error_parts
+    summed = selection.answer.exact and selection.answer.error[row] < _PRECISE
+    if selection.failures or selection.unexplained_outputs[row] or summed:
+        return None
+    learning = parts is not None and parts.remainder[row] > 0.5
+    factor = _RUNS_WHILE_LEARNING if learning else _RUNS_WHILE_SAMPLING
+    return int(float(f"{len(outcome.block.cohort.rows) * factor:.2g}"))
+
+
+def remedy(outcome: Outcome, row: int) -> str:
+    """What would narrow the intervals, going by the largest part of the error."""
+    selection, cohort = outcome.selection, outcome.block.cohort
+    parts, runs = selection.answer.error_parts, runs_to_halve(outcome, row)
+    if _open(selection, row):
+        return "More runs of the same kind would not help; see the warnings."
+    if runs is None or selection.answer.error[row] < _PRECISE:
+        return "The indices need no more runs."
+    if (
+        selection.answer.exact
+        and cohort.problem.point_of_row is None
+        and parts
+        and parts.sampling[row] > 0.5
+    ):
+        return "Running the combinations that are missing would make the indices exact."
+    if cohort.inference.alternative is not None:
+        return "Say whether the inputs are independent, with --input-law: that costs no runs."
+    if parts is not None and parts.input_law[row] > 0.5:
+        return DECLARE
+    if parts is not None and parts.integration[row] > 0.5:
+        return (
+            "Most of the error comes from integrating the surrogate, so more runs would do little."
+        )
+    if outcome.block.problem.departure and cohort.outside > 0:
+        return "Runs drawn from the declared law would narrow the intervals most."
+    return f"About {runs:,} runs in all would halve the intervals."
+
+
+def trend(mean: np.ndarray, ordered: bool, indistinct: bool) -> str:
+    """`mean` is a curve in units of the output's standard deviation."""
+    if indistinct or np.ptp(mean) < _FLAT:
+        return "flat"
+    if not ordered:
+        return "categories"
+    fall, rise = (np.max(np.maximum.accumulate(m) - m) for m in (mean, -mean))
+    if min(fall, rise) > 0.2 * np.ptp(mean):
+        return "mixed"
+    return "rising" if rise > fall else "falling"

@@ -1,0 +1,35 @@
+"""The typed result of an analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from simcenter_gsa.analysis.exceedance import EventOutcome
+from simcenter_gsa.analysis.layout import Layout
+from simcenter_gsa.analysis.outputs import Columns
+from simcenter_gsa.analysis.requests import Prepared
+from simcenter_gsa.analysis.scheduling import Outcome
+from simcenter_gsa.analysis.screening import (
+    Groups,
+    Inputs,
+)
+from simcenter_gsa.core.events import Notice
+from simcenter_gsa.methods.problem import Question
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """All that was found. `document` turns it into JSON."""
+
+    prepared: Prepared
+    inputs: Inputs
+    groups: Groups
+    question: Question
+    columns: Columns
+    layout: Layout
+    outcomes: list[Outcome]
+    """An output that was fitted again on its own is in two; the later one counts."""
+    events: list[EventOutcome]
+    outside: float
+    """The largest share of a declared law that lies outside the runs of an output."""
+    notices: list[Notice]

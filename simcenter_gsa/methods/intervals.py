@@ -1,0 +1,146 @@
+"""Turn the measured terms of the one-step estimator into indices with intervals.
+
+The distance from an index to each end of its interval is the root of the summed squares of four
+parts: the sampling error of the correction, the remainder, the estimated law, and integration.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.core import calibration
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.methods.estimator import Decomposition
+from simcenter_gsa.methods.indices import DEFINITIONS, Bounds
+from simcenter_gsa.methods.moments import per_output, with_pooled
+from simcenter_gsa.methods.noise import ResidualEvidence, lack_of_fit
+from simcenter_gsa.methods.problem import ErrorParts, Estimate, Indices, Problem, Question
+
+RESOLUTION = 5e-4
+"""No finite table can vouch for more digits of an index than this."""
+_FEW_UNITS = 30
+
+
+def estimate_from(
+    problem: Problem, question: Question, found: Decomposition, evidence: ResidualEvidence
+) -> Estimate:
+    critical, tail = question.critical_value, (1 + question.settings.confidence_level) / 2
+    error, lack = _held_out_error(problem, question, found, evidence)
+    main = _main_remainder(question, found, evidence, lack)
+    total = _total_remainder(question, found, lack, main)
+    scale = critical / special.ndtri(0.975)
+    indices, squares = {}, {}
+    for kind, terms in found.terms.items():
+        low, likely, high = DEFINITIONS[kind].remainder(question, main, total)
+        value = terms.one_step + likely
+        if found.decided:
+            # A sharp boundary errs on both sides alike, so the correction and the remainder
+            # cancel, and the few runs on the wrong side would only add their noise.
+            value, likely = terms.plug_in, terms.plug_in - terms.one_step
+        size = np.sqrt(np.clip(np.abs(value), 0, 1))
+        sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
+        integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
+        integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
+        law = critical**2 * terms.input_law
+        unchecked = found.unchecked[:, None] ** 2
+        below, above = (
+            (scale * np.maximum(side, 0)) ** 2 + unchecked for side in (likely - low, high - likely)
+        )
+        reach = [np.sqrt(sampling + side + law + integration) for side in (below, above)]
+        lowest = DEFINITIONS[kind].lowest
+        indices[kind] = Indices(value, value - reach[0], value + reach[1]).within(lowest, 1)
+        squares[kind] = np.array([sampling, np.maximum(below, above), law, integration])
+    parts = np.concatenate([squares[MAIN], squares[TOTAL]], axis=2)
+    worst = parts[:, np.arange(parts.shape[1]), parts.sum(axis=0).argmax(axis=1)]
+    noise = np.clip(error - lack[::-1], 0, 1)
+    relative = found.moments.variance_error / found.moments.variance
+    chance = (
+        critical
+        * noise[1]
+        * np.hypot(found.residual_error * (1 - noise[1]), relative * np.sqrt(1 - noise[1]))
+    )
+    return Estimate(
+        indices,
+        cv_error=error * (1 if problem.departure else found.moments.variance),
+        unexplained=noise[1],
+        unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], chance),
+        curves=found.curves,
+        error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
+        moments=found.moments,
+    )
+
+
+def _held_out_error(
+    problem: Problem, question: Question, found: Decomposition, evidence: ResidualEvidence
+) -> tuple[np.ndarray, np.ndarray]:
+    """The held-out error, and its (least, likely, most) lack of fit, as shares of the variance."""
+    components = len(found.residual)
+    fractions = lack_of_fit(evidence, components, question.critical_value)
+    if question.settings.noise_input is not None and evidence.shared is not None:
+        # The user says that there is noise, so only what neighbours share speaks against it.
+        fractions[1] = np.minimum(fractions[1], np.maximum(fractions[0], fractions[1] / 2))
+    triangle, lost = np.triu_indices(components), with_pooled(problem, problem.lost)
+    # What the components leave out is as much noise as the last of them is.
+    last = min(found.residual[-1, -1] / (problem.y[:, -1].var() + 1e-300), 1.0)
+    error, *lack = (
+        per_output(problem, (np.outer(root, root) * found.residual)[triangle])
+        + lost * (1 - last * (1 - root[-1] ** 2))
+        for root in np.sqrt([np.ones(components), *fractions])
+    )
+    # The held-out error is itself an estimate, and from a handful of units a poor one.
+    few = found.units / special.chdtri(found.units, question.settings.confidence_level)
+    lack[2] *= max(
+        1 + calibration.ERROR_DOUBT * found.residual_error, few if found.units < _FEW_UNITS else 1
+    )
+    return error / found.moments.variance, np.clip(lack / found.moments.variance, 0, 1)
+
+
+def _main_remainder(
+    question: Question, found: Decomposition, evidence: ResidualEvidence, lack: np.ndarray
+) -> Bounds:
+    """What bins of one input show in the residuals; for a group, anything up to the lack of fit."""
+    between, chance = found.main_remainder
+    shown = np.maximum(between - chance, 0)
+    # The standard error of a noncentral chi-square with one degree of freedom less than the bins.
+    error = np.sqrt((2 * chance + 4 * shown) * chance / np.maximum(found.bins - 1, 1))
+    reach = question.critical_value * error
+    # The folds' own estimation error is about as large as chance, and held-out rows cannot show it.
+    likely = np.where(shown > reach, shown, 0) + calibration.MAIN_ESTIMATION * np.minimum(
+        chance, lack[1][:, None]
+    )
+    high = shown + reach + calibration.MAIN_DOUBT * lack[2][:, None]
+    unknown = np.isnan(between)
+    if evidence.shared_along is not None:
+        unknown = unknown | question.groups @ evidence.shared_along
+    share = np.clip(found.terms[MAIN].one_step, 0, 1) ** 2
+    likely = np.where(np.isnan(between), share * lack[1][:, None], likely)
+    high = np.where(
+        unknown,
+        np.fmax(lack[2][:, None], high),
+        np.minimum(high, np.maximum(lack[2][:, None], likely)),
+    )
+    empty = ~question.groups.any(axis=1)
+    return (
+        np.nan_to_num(np.maximum(shown - reach, 0)) * (shown > reach),
+        likely * ~empty,
+        high * ~empty,
+    )
+
+
+def _total_remainder(
+    question: Question, found: Decomposition, lack: np.ndarray, main: Bounds
+) -> Bounds:
+    """Between the main remainder and the lack of fit.
+
+    What a surrogate misses is mostly a high-order interaction of the inputs that matter, so the
+    likely share grows with the total index, as a power of it.
+    """
+    terms = found.terms[TOTAL]
+    size = np.clip(terms.one_step / np.maximum(1 - lack[1][:, None], 0.1), 0, 1)
+    share = size**calibration.TOTAL_POWER
+    likely = share * lack[1][:, None]
+    most = np.minimum(share + calibration.TOTAL_DOUBT + lack[2][:, None], 1) * lack[2][:, None]
+    least = np.maximum(share - calibration.TOTAL_DOUBT_BELOW, 0) * lack[0][:, None]
+    some = question.groups.any(axis=1)
+    return least * some, likely * some, most * some

@@ -1,0 +1,36 @@
+"""Small networks: for slanted jumps and ridges, outputs with few values, and many labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
+from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
+from simcenter_gsa.methods.surrogate import Candidate
+from simcenter_gsa.methods.transforms import MOST_CLASSES, transformed
+
+_MOST_COORDINATES = 130
+_MOST_COMPONENTS = 3
+_FEWEST_ROWS = 30
+
+
+def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    coordinates = Coordinates(problem.marginals, problem.x)
+    if question.settings.method != "network":
+        if len(coordinates.owner) > _MOST_COORDINATES or problem.y.shape[1] > _MOST_COMPONENTS:
+            raise NotApplicable("There are too many inputs, labels or components for it.")
+        if len(problem.x) < _FEWEST_ROWS:
+            raise NotApplicable("There are too few runs for it.")
+    classes = len(np.unique(problem.y)) if problem.y.shape[1] == 1 else np.inf
+    if classes <= MOST_CLASSES:
+        found = "The output is a flag." if classes == 2 else f"The output has {classes} classes."
+        fit = Classifiers.shared(problem, question).fit
+        yield from (Candidate(partial(fit, kinds), "classes", found) for kinds in (SHARP, SMOOTH))
+    if classes > 2:
+        learn = partial(fit_regressor, coordinates, question.settings.seed, 1)
+        yield Candidate(learn)
+        yield from transformed(problem, question, learn)
