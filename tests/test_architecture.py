@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import simcenter_gsa as gsa
+from simcenter_gsa.analysis.concerns import _MESSAGES
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "simcenter_gsa"
@@ -38,17 +39,19 @@ def test_imports_run_one_way(part):
 
 
 def test_the_public_names_are_those_in_the_manual():
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert all(name in manual and getattr(gsa, name) for name in gsa.__all__)
 
 
 def test_every_code_is_in_the_manual():
     source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
-    codes = set(re.findall(r'(?:Notice|InputError|ModelError|GsaError)\(\s*"([a-z-]+)"', source))
-    codes |= set(re.findall(r'_Concern\("([a-z-]+)"', source))
+    codes = set(re.findall(r'(?:Notice|InputError|ModelError|GsaError)\(\s*"([a-z0-9-]+)"', source))
+    codes |= set(_MESSAGES)
     manual = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\| `([a-z0-9-]+)` \|", manual, re.MULTILINE))
     assert len(codes) > 30
-    assert {code for code in codes if f"`{code}`" not in manual} == set()
+    assert codes - listed == set()
+    assert {code for code in listed if f'"{code}"' not in source} == set()
 
 
 def test_a_small_analysis_does_not_wait_for_the_heavy_libraries(tmp_path):
