@@ -21,7 +21,7 @@ from simcenter_gsa.job.building import with_options
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.folders import JOURNAL
 from simcenter_gsa.simulation.functions.checks import check_callable
-from simcenter_gsa.simulation.functions.returns import _table
+from simcenter_gsa.simulation.functions.returns import output_table
 from simcenter_gsa.simulation.runs import Variables
 
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def with_outputs(job: Job, options: RunOptions) -> tuple[Job, RunOptions]:
         try:
             returned = options.model(**values)
             outputs = _outputs_of(returned, job.inputs.names)
-            y = _table(returned, tuple(outputs), rows=1)
+            y = output_table(returned, tuple(outputs), rows=1)
         except (Exception, SystemExit) as error:
             failure = error
         else:

@@ -40,7 +40,6 @@ _ARGUMENTS = {*inspect.signature(api.run).parameters, *inspect.signature(api.ana
 _WITHOUT_JOB = {
     ", or the job's randomVariables": "",
     ", or a job's EDP": "",
-    "the job's EDP list": "the list of outputs",
     "which the job does not have": "which is no input",
     "Correct the job": "Correct the distributions",
 }

@@ -13,7 +13,7 @@ from simcenter_gsa.job.document import plain
 from simcenter_gsa.job.findings import Findings
 from simcenter_gsa.job.groups import resolve_groups
 from simcenter_gsa.job.options import settings_from_options
-from simcenter_gsa.job.reader import _check_study, _check_unique
+from simcenter_gsa.job.reader import check_study, check_unique
 from simcenter_gsa.job.schema import Checked
 from simcenter_gsa.job.spec import Job, Sampling
 
@@ -47,7 +47,7 @@ def with_options(
         groups = resolve_groups(settings.groups, job.inputs.names, "groups", findings)
         settings = replace(settings, groups=groups)
     job = replace(job, settings=settings, outputs=tuple(outputs or job.outputs))
-    _check_unique(job.inputs.names, job.outputs, findings)
+    check_unique(job.inputs.names, job.outputs, findings)
     if isinstance(job.source, Sampling):
         source = Sampling(
             _checked("sampling", sampling, findings) or job.source.method,
@@ -55,7 +55,7 @@ def with_options(
             settings.seed if "seed" in given else job.source.seed,
         )
         findings.raise_errors()
-        _check_study(job.inputs, job.outputs, settings, source)
+        check_study(job.inputs, job.outputs, settings, source)
         job = replace(job, source=source)
     elif samples is not None or sampling is not None:
         message = "The job imports its runs from tables. Leave out samples and sampling."

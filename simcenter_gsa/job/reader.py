@@ -65,7 +65,7 @@ def load_job(
     )
     law = law_reader.read()
     outputs = _read_outputs(job, findings)
-    _check_unique(law.names, outputs, findings)
+    check_unique(law.names, outputs, findings)
     settings = _read_settings(job, law, findings)
     runs: ImportedTables | Sampling | None = None
     if method == _IMPORT:
@@ -75,7 +75,7 @@ def load_job(
         law_reader.require_distributions()
         _require_entries(job, ["randomVariables"] + ([] if sampling_only else ["EDP"]), findings)
         with findings.collecting():
-            _check_study(law, outputs, settings, runs)
+            check_study(law, outputs, settings, runs)
     findings.raise_errors()
     assert runs is not None
     notices = tuple(dict.fromkeys(findings.notices))
@@ -91,7 +91,7 @@ def declared_law(
     document = {"randomVariables": random_variables, "correlationMatrix": correlation_matrix}
     job = _checked(plain(document, findings.subject), {**job_schema(), "required": []}, findings)
     law = LawReader(job, findings, Path.cwd()).read()
-    _check_unique(law.names, (), findings)
+    check_unique(law.names, (), findings)
     findings.raise_errors()
     for notice in findings.notices:
         logging.getLogger(__name__).warning(notice.message)
@@ -126,7 +126,7 @@ def _read_outputs(job: Checked, findings: Findings) -> tuple[Output, ...]:
     return ()
 
 
-def _check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Findings) -> None:
+def check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Findings) -> None:
     counts = Counter([*inputs, *(output.name for output in outputs)])
     for field in dict.fromkeys(output for output in outputs if output.length > 1):
         counts.update(field.column_names)
@@ -178,7 +178,7 @@ def _require_entries(job: Checked, keys: Sequence[str], findings: Findings) -> N
     ]
 
 
-def _check_study(
+def check_study(
     law: DeclaredLaw, outputs: Sequence[Output], settings: Settings, sampling: Sampling
 ) -> None:
     """Refuse now what would otherwise fail only after the model has run."""

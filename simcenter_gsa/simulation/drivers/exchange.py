@@ -41,7 +41,7 @@ def read_results(path: Path, rows: int, width: int) -> np.ndarray:
     if len(values) != rows * width:
         raise UnusableOutput(
             f"{RESULTS} holds {len(values):,} value{'' if len(values) == 1 else 's'}, but the "
-            f"job's EDP list asks for {width:,}"
+            f"list of outputs asks for {width:,}"
             + (f" in each of {rows:,} rows" if rows > 1 else "")
         )
     # A transposed table has the right count too, and would pair outputs with the wrong runs.
@@ -66,7 +66,7 @@ def _text(path: Path, count: int) -> str:
     try:
         if path.stat().st_size > _SPARE_BYTES + _BYTES_PER_VALUE * count:
             raise UnusableOutput(
-                f"{RESULTS} is far too large for the outputs in the job's EDP list"
+                f"{RESULTS} is far too large for the list of outputs"
             )
         data = path.read_bytes()
         # Zeros at the end are what a full disk leaves, so the last number may be cut short.

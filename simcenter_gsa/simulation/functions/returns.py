@@ -24,7 +24,7 @@ def call(
         if vectorized:
             return Success(_call_with_arrays(function, variables, x))
         values = {name: column.item() for name, column in variables.columns(x).items()}
-        return Success(_table(function(**values), variables.outputs, rows=1))
+        return Success(output_table(function(**values), variables.outputs, rows=1))
     except UnusableOutput as error:
         return Failure(str(error))
     except (Exception, SystemExit) as error:
@@ -47,10 +47,10 @@ def _call_with_arrays(
     if rows > 1 and rows in {variables.width, len(outputs), *(each.length for each in outputs)}:
         halves = np.array_split(x, 2)
         return np.vstack([_call_with_arrays(function, variables, half) for half in halves])
-    return _table(function(**variables.columns(x)), outputs, rows)
+    return output_table(function(**variables.columns(x)), outputs, rows)
 
 
-def _table(returned: Any, outputs: tuple[Output, ...], rows: int) -> np.ndarray:
+def output_table(returned: Any, outputs: tuple[Output, ...], rows: int) -> np.ndarray:
     """Accept outputs by name, one item per output, or all values in one array."""
     names = [output.name for output in outputs]
     if _has_names(returned, names):
@@ -86,7 +86,7 @@ def _block(value: Any, rows: int, length: int, name: str) -> np.ndarray:
         return array.reshape(rows, length)
     wanted = f"{length:,} value{'' if length == 1 else 's'}"
     raise UnusableOutput(
-        f"the model returned shape {array.shape} for {name}, but the job's EDP list asks for "
+        f"the model returned shape {array.shape} for {name}, but the list of outputs asks for "
         + (f"{wanted} for each of {rows:,} samples" if rows > 1 else wanted)
     )
 
