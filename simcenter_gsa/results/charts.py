@@ -22,6 +22,7 @@ SHADES = (
 )
 
 _SMALL_CHART_LETTERS = 20
+_ENOUGH_TICKS = 6
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Axis:
         power = 10.0 ** math.floor(math.log10(rough))
         step = power * min((1, 2, 5, 10), key=lambda size: abs(math.log(size * power / rough)))
         counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+        if len(counts) < 2 and about < _ENOUGH_TICKS:  # One tick gives no scale.
+            return self.ticks(about + 1, whole=whole)
         return [(self.at(count * step), _tick_label(count * step, step)) for count in counts]
 
 

@@ -1,7 +1,5 @@
 """Plain sentences about a whole result: its table, its inputs, its runs, and many outputs."""
 
-from collections import Counter
-
 from simcenter_gsa.core.events import listed
 from simcenter_gsa.results import statements, support, wording
 from simcenter_gsa.results.statements import MOST_NAMED, Statement, stated
@@ -95,8 +93,13 @@ def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
     if rough := len(subjects) - sum(error <= ROUGH_ERROR for error in errors):
         of_all = counted(len(subjects), "output")
         sentences.append(f"The indices of {rough:,} of {of_all} are only rough.")
-    advice = Counter(subject.advice for subject in subjects if subject.advice)
-    return " ".join([*sentences, *(text for text, _ in advice.most_common(1))])
+    advised = [subject for subject in subjects if subject.advice]
+    if advised:
+        worst = max(advised, key=support.error)
+        is_shared = all(subject.advice == worst.advice for subject in advised)
+        sentences += [] if is_shared else [f"The least certain is {worst.name}."]
+        sentences.append(worst.advice)
+    return " ".join(sentences)
 
 
 def _dependence(inputs: InputList) -> str:

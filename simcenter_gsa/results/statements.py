@@ -20,6 +20,8 @@ _ERROR_SOURCES = {
     "integration": "numerical integration",
 }
 _LEAST_PART_NAMED = 0.1
+_NAMED_BY_ADVICE = ("inputLaw", "integration")
+"""More runs do not cure these, so the advice names them when they make up most of the error."""
 
 
 class Statement(NamedTuple):
@@ -35,9 +37,9 @@ def about(subject: Subject, level: str) -> list[Statement]:
     """What there is to say about a subject; `level` is that of the intervals, such as '95%'."""
     chance = {"Probability": probability(subject, level)}
     if support.explains_nothing(subject):
-        return stated(chance | {"Caution": nothing_explained(subject.name)})
+        return stated(chance | {"Caution": nothing_explained((subject.parent or subject).name)})
     nature = {
-        "Recognised": subject.recognised,
+        "Recognised": _recognised(subject),
         "Labels": _label_shares(subject),
         "Declared law": under_law(subject, level),
     }
@@ -97,8 +99,11 @@ def probability(subject: Subject, level: str) -> str:
         return text
     count = f"{event.runs_beyond:,}" if event.runs_beyond else "none"
     text += f" That happens in {count} of the {counted(subject.runs_used, 'run')}"
-    is_extrapolated = not event.runs_beyond and event.probability is not None
-    return text + (", so the number rests on extrapolation." if is_extrapolated else ".")
+    if not event.runs_beyond and event.probability is not None:
+        return f"{text}, so the number rests on extrapolation."
+    if subject.parent and subject.parent.mean_under_law:
+        return f"{text}, which need not follow the declared distributions."
+    return f"{text}."
 
 
 def under_law(subject: Subject, level: str) -> str:
@@ -117,6 +122,12 @@ def told_labels(subject: Subject) -> list[Subject]:
     labels = [c for c in subject.components if c.label is not None and support.shows_indices(c)]
     labels.sort(key=lambda label: -(label.mean or 0))
     return labels[-1:] if len(subject.components) == 2 else labels[:MOST_NAMED]
+
+
+def _recognised(subject: Subject) -> str:
+    """What all the labels of a text outcome have in common holds for the outcome too."""
+    of_labels = {part.recognised for part in subject.components if subject.is_categorical}
+    return subject.recognised or (of_labels.pop() if len(of_labels) == 1 else "")
 
 
 def _label_shares(subject: Subject) -> str:
@@ -143,6 +154,11 @@ def _caution(subject: Subject) -> str:
         opening = "The fit does not reproduce the table, so do not rely on these indices."
         return " ".join([opening, *subject.check_failures[:MOST_NAMED]])
     if not support.is_trusted(subject):
+        if missed := support.poor_fit(subject):
+            return (
+                f"The fit is poor: it misses {percent(missed)} of the variance in runs that it has "
+                "not seen. Go by the intervals, not the values."
+            )
         return "The route that gave these indices does not suit the data well; they may be far off."
     if support.error(subject) > ROUGH_ERROR:
         return "The intervals are wide, so take the shares and their order as rough."
@@ -302,7 +318,7 @@ def _unexplained(subject: Subject) -> str:
     if subject.inputs.noise is not None:
         return (
             f"The other inputs leave {share} of the variance unexplained. That counts as the "
-            f"total index of {subject.inputs.noise}, the seed."
+            f"total index of {subject.inputs.noise}, whose main index may be anything up to that."
         )
     return (
         f"The inputs leave {share} of the variance unexplained: noise in the model, a cause that "
@@ -311,6 +327,11 @@ def _unexplained(subject: Subject) -> str:
 
 
 def _fixable(subject: Subject) -> str:
+    if subject.parent and (needed := support.fixable_but_for_event(subject)):
+        return (
+            f"Do not fix {listed(needed, 2 * MOST_NAMED)} for this question: what adds little to "
+            f"the variance of {subject.parent.name} can still tip it over the limit."
+        )
     if subject.fixable is None:
         return ""
     names = support.fixable(subject)
@@ -340,6 +361,8 @@ def _certainty(subject: Subject, level: str) -> str:
 
 def _error_sources(subject: Subject) -> str:
     parts = sorted(subject.error_parts.items(), key=lambda part: -part[1])
+    if subject.advice and any(k in _NAMED_BY_ADVICE and s > support.MOST for k, s in parts):
+        return ""
     named = [
         f"{percent(share)}{' of it comes' * (not order)} from {_ERROR_SOURCES.get(key, key)}"
         for order, (key, share) in enumerate(parts)

@@ -40,10 +40,15 @@ def has_indices(subject: Subject) -> bool:
 
 
 def error(subject: Subject) -> float:
-    """The largest distance from a main or total index to an end of its interval."""
-    largest = 0.0
+    """The largest distance from a main or total index to an end of its interval.
+
+    The main index of a seed is left out: no number of runs can place it between 0 and its total.
+    """
+    largest, inputs = 0.0, subject.inputs
     for kind in (MAIN, TOTAL):
-        for value, ends in zip(*subject.indices[kind], strict=True):
+        for name, value, ends in zip(inputs.names, *subject.indices[kind], strict=True):
+            if name == inputs.noise and kind is MAIN:
+                continue
             if ends and value is not None and not ends[1] - largest <= value <= ends[0] + largest:
                 largest = max(ends[1] - value, value - ends[0])
     return largest
@@ -76,6 +81,12 @@ def shows_indices(subject: Subject) -> bool:
 def is_trusted(subject: Subject) -> bool:
     """False if the check failed, or the route fits poorly or breaks its assumptions."""
     return not subject.has_failed_check and (subject.fit is None or subject.fit.is_trusted)
+
+
+def poor_fit(subject: Subject) -> float | None:
+    """The share of the variance that the fit misses, if that is well above the noise."""
+    missed = subject.fit.held_out_error if subject.fit else None
+    return missed if missed is not None and missed - subject.unexplained > ROUGH_ERROR else None
 
 
 def bounds_hold(subject: Subject) -> bool:
@@ -117,6 +128,12 @@ def fixable(subject: Subject) -> list[str]:
         return []
     small = {subject.inputs.names[at] for at, *_, high in _bounds(subject) if high <= SLIGHT}
     return [name for name in subject.fixable if name in small and name not in subject.undetermined]
+
+
+def fixable_but_for_event(event: Subject) -> list[str]:
+    """Inputs that can be fixed for the variance of an event's output, yet surely act on it."""
+    small = fixable(event.parent) if event.parent else []
+    return [e.name for e in drivers(event) if e.name in small and e.larger.low > SLIGHT]
 
 
 def interaction_bounds(subject: Subject) -> tuple[float, float]:

@@ -216,6 +216,8 @@ def _reduction(holder: JsonObject) -> Reduction | None:
 def _exceedance(entry: JsonObject) -> Exceedance:
     side: Literal["above", "below"] = "above" if "above" in entry else "below"
     probability = _interval(entry, "probability")
+    if probability and (probability.low, probability.high) == (0, 1):
+        probability = None  # The number would be read, and its interval overlooked.
     return Exceedance(entry["output"], side, entry[side], probability, entry.get("runsBeyond"))
 
 

@@ -11,6 +11,8 @@ from simcenter_gsa.results.subject import Interval, Subject
 from simcenter_gsa.results.view import ResultView
 
 _LEAST_PLAIN_CHANCE = 1e-6
+_ROUNDING = 1e-14
+"""A mean below this many standard deviations is what rounding leaves of zero."""
 
 
 def route_title(name: str) -> str:
@@ -115,7 +117,9 @@ def facts(subject: Subject) -> str:
     elif subject.length is not None:
         parts.append(f"field of {counted(subject.length, 'component')}")
     elif subject.mean is not None and subject.deviation is not None:
-        parts.append(f"mean {quantity(subject.mean, subject.deviation)}")
+        mean = subject.mean if abs(subject.mean) > _ROUNDING * subject.deviation else 0.0
+        whose = "the runs have " if subject.mean_under_law else ""
+        parts.append(f"{whose}mean {quantity(mean, subject.deviation)}")
         parts.append(f"standard deviation {quantity(subject.deviation)}")
     parts.append(counted(subject.runs_used, "run"))
     if subject.route:

@@ -40,3 +40,7 @@ def test_a_strip_joins_equal_neighbours_and_leaves_gaps():
         charts.SHADES[0]: "M0 0h2v1h-2z",
         charts.SHADES[-1]: "M3 0h1v1h-1z",
     }
+
+
+def test_an_axis_has_two_ticks_at_least():
+    assert len(Axis(0.02, 0.98).ticks(3)) >= 2

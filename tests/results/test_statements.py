@@ -113,6 +113,12 @@ def test_an_answer_from_an_untrusted_route_opens_with_a_caution():
     assert list(found) == ["Caution", "Drivers"]
 
 
+def test_a_poor_fit_is_called_that():
+    route = {**documents.estimate([0.2, 0.8]), "trusted": False, "heldOutError": 0.3}
+    found = said_of([0.2, 0.8], error=0.05, routes={"pce": route})
+    assert found["Caution"].startswith("The fit is poor: it misses 30% of the variance")
+
+
 def test_an_output_without_indices_says_why():
     assert "does not vary" in said_of([None, None])["No indices"]
     assert said_of([None, None], reason="Too few rows.") == {"No indices": "Too few rows."}
@@ -219,10 +225,15 @@ def test_a_seed_is_randomness_and_no_interaction():
 
 
 def test_the_parts_of_the_error_and_the_advice_replace_the_count_of_runs():
-    assert said(documents.limit_state())["Certainty"] == (
-        "By the 95% intervals, each index is good to within 0.02. Where the error is largest, 70% "
-        "of it comes from estimating the inputs' distributions from the table and 24% from chance "
-        "in the runs. Declaring the distributions would narrow the intervals most."
+    study = documents.limit_state()
+    assert said(study)["Certainty"] == (
+        "By the 95% intervals, each index is good to within 0.02. Declaring the distributions "
+        "would narrow the intervals most."
+    )
+    parts = {"sampling": 0.7, "remainder": 0.25, "inputLaw": 0.05, "integration": 0}
+    study["outputs"][0] |= {"errorParts": parts, "advice": "Add runs."}
+    assert said(study)["Certainty"].endswith(
+        "70% of it comes from chance in the runs and 25% from what the fit misses. Add runs."
     )
 
 

@@ -65,9 +65,7 @@ def _text(path: Path, count: int) -> str:
         raise UnusableOutput(f"the driver wrote no {RESULTS}")
     try:
         if path.stat().st_size > _SPARE_BYTES + _BYTES_PER_VALUE * count:
-            raise UnusableOutput(
-                f"{RESULTS} is far too large for the list of outputs"
-            )
+            raise UnusableOutput(f"{RESULTS} is far too large for the list of outputs")
         data = path.read_bytes()
         # Zeros at the end are what a full disk leaves, so the last number may be cut short.
         if data.endswith(b"\0\0\0\0"):
