@@ -32,6 +32,23 @@ def test_the_beam_table_comes_from_its_script(command):
     np.testing.assert_allclose(np.loadtxt("beam/runs.csv", delimiter=",", skiprows=1), shipped)
 
 
+def test_the_frame_tables_come_from_their_script(command):
+    command("example frame")
+    shipped = {path: path.read_text() for path in Path("frame").glob("*.csv")}
+    for path in shipped:
+        path.unlink()
+    runpy.run_path("frame/make_runs.py", run_name="__main__")
+    assert shipped and {path: path.read_text() for path in shipped} == shipped
+
+
+def test_the_frame_has_the_shares_of_its_formula(command):
+    command("example frame")
+    assert command("run frame/job.json").status == 0
+    shares = load("result.json").total["log(drift)"].to_dict()
+    expected = {"pga": 0.67, "strength": 0.17, "damping": 0.04, "seed": 0.12}
+    assert shares == pytest.approx(expected, abs=0.06)
+
+
 def test_copying_again_is_safe_but_never_replaces_an_edit(command):
     assert [command("example beam").status for _ in range(2)] == [0, 0]
     Path("beam/job.json").write_text("mine")
