@@ -14,7 +14,7 @@ from benchmarks.models import NORMAL, UNIT, Model, between, gaussian_pair
 Function = Callable[..., np.ndarray]
 
 SHAPES = ("smooth", "kinks", "jumps", "oscillation")
-GENERAL = (*SHAPES, "many_inputs", "skewed", "discrete", "correlated", "noisy")
+GENERAL = (*SHAPES, "many_inputs", "skewed", "discrete", "correlated", "noisy", "fine_detail")
 ROUGH = SHAPES[1:]
 STRUCTURAL = (
     "flag",
@@ -110,6 +110,9 @@ def _general(kind: str, rng: np.random.Generator) -> Model:
     terms = [[factor([j], rng.random() < 0.6)] for j in active]
     terms += [[factor([j], place == 0) for place, j in enumerate(some(size))] for size in (2, 2, 3)]
     terms += [[factor(some(2), True)]]
+    if kind == "fine_detail":
+        speed, trio = rng.uniform(2, 5), some(3)
+        terms[-1] = [lambda z: np.sin(speed * sum(z[j] for j in trio))]
     sizes = np.append(0.75 ** np.arange(len(active)), rng.uniform(0.1, 0.7, 4))
 
     def parts(x: Any) -> list[np.ndarray]:

@@ -1,0 +1,138 @@
+"""Set the constants of `simcenter_gsa/core/calibration.py`, on seeds that no benchmark reports.
+
+    python benchmarks/calibrate.py intervals [--cache FILE]
+    python benchmarks/calibrate.py scan NAME VALUE [VALUE ...]
+
+`intervals` analyses each model once, keeps the estimator's measured terms, and then searches the
+constants that turn those into intervals, one at a time. `scan` repeats the analyses for each value
+of any one constant. Both minimise the same loss: the largest miss of an index, plus the mean
+interval score (Gneiting and Raftery 2007), which a 95% interval of the least width minimises.
+"""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import pickle
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import simcenter_gsa as gsa
+from simcenter_gsa.analysis import fitting
+from simcenter_gsa.core import calibration
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.methods.intervals import estimate_from
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from benchmarks.generator import GENERAL, STRUCTURAL, random_model  # noqa: E402
+from benchmarks.models import MODELS, true_indices  # noqa: E402
+
+ROWS = (100, 300, 1_000)
+# `accuracy.py` reports on seeds from 100 on.
+SEEDS = dict.fromkeys(MODELS, 2) | dict.fromkeys(STRUCTURAL, 2) | dict.fromkeys(GENERAL, 5)
+SEEDS |= {"noisy": 20, "ishigami_noisy": 6, "chance_flag": 6}
+SEARCHED = {
+    "CORRECTION_DOUBT": (0, 1, 4, 16),
+    "PATCHY_EVENNESS": (0.1, 0.2, 0.3),
+    "ESTIMATION_SHARE": (0, 0.25, 0.5, 0.75, 1, 1.5),
+    "ROWS_THAT_HIDE_DETAIL": (0, 100, 300, 1_000, 3_000),
+    "ROWS_THAT_PROVE_NOTHING": (0, 10, 20, 50, 100),
+    "MAIN_DOUBT": (0, 0.1, 0.2, 0.3, 0.5),
+    "TOTAL_POWER": (0.25, 0.33, 0.5, 0.75, 1),
+}
+
+
+def measure(name: str, seed: int, constants: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """For each number of rows: the model's kind, its true indices, and what the estimator saw."""
+    warnings.simplefilter("ignore")
+    vars(calibration).update(constants)
+    model, cases = MODELS.get(name) or random_model(name, seed), []
+    for rows in ROWS:
+        x, y = model.sample(rows, seed)
+        with patch.object(fitting, "estimate_from", wraps=estimate_from) as spy:
+            gsa.analyze(model.table(x), y, jobs=1)
+        problem, question, found, evidence = spy.call_args_list[0].args
+        seen = replace(problem, law=None, pick_freeze=None), question, found, evidence
+        cases.append((name, rows, true_indices(model), seen))
+    return cases
+
+
+def measure_all(constants: dict[str, Any], names: list[str]) -> list[tuple[Any, ...]]:
+    with ProcessPoolExecutor() as pool:
+        futures = [
+            pool.submit(measure, n, seed, constants) for n in names for seed in range(SEEDS[n])
+        ]
+        return [case for future in futures for case in future.result()]
+
+
+def judge(cases: list[tuple[Any, ...]]) -> tuple[float, str]:
+    losses, errors, covered, widths = [], [], [], []
+    for _, rows, truth, seen in cases:
+        indices = estimate_from(*seen).indices
+        value, low, high = np.moveaxis(
+            [list(vars(indices[k]).values()) for k in (MAIN, TOTAL)], 1, 0
+        )[:, :, 0]
+        counted = truth > 0.01
+        outside = np.maximum(low - truth, 0) + np.maximum(truth - high, 0)
+        errors.append(np.abs(value - truth).max())
+        losses.append(
+            np.sqrt(rows) * (errors[-1] + np.mean((high - low + 40 * outside)[counted]) / 2)
+        )
+        covered += list(outside[counted] == 0)
+        widths += list((high - low)[counted])
+    figures = (
+        f"error {np.mean(errors):.4f}, coverage {np.mean(covered):.1%}, "
+        f"width {np.median(widths):.4f}"
+    )
+    return float(np.mean(losses)), f"loss {np.mean(losses):.4f}, {figures}"
+
+
+def search(cases: list[tuple[Any, ...]]) -> None:
+    print("start:", judge(cases)[1])
+    for _ in range(2):
+        for name, values in SEARCHED.items():
+            results = {}
+            for value in values:
+                setattr(calibration, name, value)
+                results[value] = judge(cases)
+            setattr(calibration, name, best := min(results, key=results.__getitem__))
+            losses = " ".join(f"{value}: {loss:.3f}" for value, (loss, _) in results.items())
+            print(f"{name} = {best}  ({losses})  {results[best][1]}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("task", choices=["intervals", "scan"])
+    parser.add_argument("constant", nargs="?")
+    parser.add_argument("values", nargs="*", type=ast.literal_eval)
+    parser.add_argument("--cache", type=Path, help="keeps the measured terms between searches")
+    parser.add_argument("--models", nargs="+", choices=list(SEEDS), default=list(SEEDS))
+    options = parser.parse_args()
+    for value in options.values:
+        setattr(calibration, options.constant, value)
+        print(
+            f"{options.constant} = {value}:",
+            judge(measure_all({options.constant: value}, options.models))[1],
+            flush=True,
+        )
+    if options.task == "intervals":
+        if options.cache and options.cache.exists():
+            cases = pickle.loads(options.cache.read_bytes())
+        else:
+            cases = measure_all({}, options.models)
+        if options.cache:
+            options.cache.write_bytes(pickle.dumps(cases))
+        search(cases)
+
+
+if __name__ == "__main__":
+    main()
