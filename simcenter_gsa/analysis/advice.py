@@ -12,12 +12,13 @@ from simcenter_gsa.methods.problem import Question
 _FIXABLE_ALONE = 0.01
 _FIXABLE_TOGETHER = 0.02
 _FLAT = 0.05
-_PRECISE = 0.005
+PRECISE = 0.005
 _RUNS_WHILE_SAMPLING, _RUNS_WHILE_LEARNING = 4, 2.5
 
+ENOUGH = "The indices need no more runs."
 DECLARE = (
     "Most of the error comes from estimating the inputs' distributions from the table. Declare "
-    "them, with --distributions or in a job: that costs no runs."
+    "those that you know, with --distributions or in a job: that costs no runs."
 )
 
 
@@ -47,7 +48,7 @@ def _open(selection: RouteSelection, row: int) -> bool:
 def runs_to_halve(outcome: Outcome, row: int) -> int | None:
     """Sampling error halves with four times the runs; a lack of fit usually falls faster."""
     selection, parts = outcome.selection, outcome.selection.answer.error_parts
-    summed = selection.answer.exact and selection.answer.error[row] < _PRECISE
+    summed = selection.answer.exact and selection.answer.error[row] < PRECISE
     if selection.failures or selection.unexplained_outputs[row] or summed:
         return None
     learning = parts is not None and parts.remainder[row] > 0.5
@@ -61,8 +62,8 @@ def remedy(outcome: Outcome, row: int) -> str:
     parts, runs = selection.answer.error_parts, runs_to_halve(outcome, row)
     if _open(selection, row):
         return "More runs of the same kind would not help; see the warnings."
-    if runs is None or selection.answer.error[row] < _PRECISE:
-        return "The indices need no more runs."
+    if runs is None or selection.answer.error[row] < PRECISE:
+        return ENOUGH
     if (
         selection.answer.exact
         and cohort.problem.point_of_row is None

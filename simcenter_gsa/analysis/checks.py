@@ -7,7 +7,7 @@ import numpy as np
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods.crossfit import CrossFit
-from simcenter_gsa.methods.curves import bin_means
+from simcenter_gsa.methods.curves import bin_means, bins_between
 from simcenter_gsa.methods.lattice import lattice_points
 from simcenter_gsa.methods.moments import UnitSums
 from simcenter_gsa.methods.problem import POOLED, Estimate, Problem, Question
@@ -110,5 +110,5 @@ def discrepancies(
 
 def _binned(x: np.ndarray, edges: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, int]:
     """Each row's bin mean, and the number of bins."""
-    bins = np.unique(np.searchsorted(edges, x, side="right"), return_inverse=True)[1]
+    bins = bins_between(x, edges)
     return bin_means(bins, y)[bins], int(bins.max()) + 1

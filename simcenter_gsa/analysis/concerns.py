@@ -34,7 +34,7 @@ _MESSAGES = {
     ),
     "nothing-explained": (
         "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
-        "row of inputs."
+        "row of inputs, and that no value stands for a failed run."
     ),
     "no-delta": (
         "Delta is not given for {outputs}, which went through principal components. Set "

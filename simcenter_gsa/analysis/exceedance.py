@@ -11,8 +11,10 @@ from scipy import special
 from simcenter_gsa.analysis.requests import Event
 from simcenter_gsa.analysis.scheduling import Outcome
 from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.methods import grid
 from simcenter_gsa.methods.events import EventEstimate, Margin, estimate_event
-from simcenter_gsa.methods.problem import Indices, NotApplicable, Question
+from simcenter_gsa.methods.problem import Estimate, Indices, NotApplicable, Question
 from simcenter_gsa.methods.surrogate import Surrogate
 
 _FAR_BEYOND = 3.0
@@ -64,22 +66,33 @@ def answer_event(
         lead = parts[0].outcome
         assert lead.selection.fitted is not None
         beyond = max(-seen.max(), seen.min(), 0.0)
+        if lead.selection.answer.exact and beyond == 0 and _levels_chosen(lead):
+            reason = "It is a sum over the grid, which holds the combinations of the inputs."
+            return replace(
+                blank,
+                method=lead.selection.method,
+                found=_summed(lead, observed, question),
+                reason=reason,
+            )
+        if lead.selection.unexplained_outputs[-1]:
+            raise NotApplicable(f"The inputs explain nothing of {event.output}.")
         if beyond > _FAR_BEYOND * seen.std():
             raise NotApplicable(
-                f"The limit lies {beyond / seen.std():.1f} standard deviations beyond every run."
+                f"The limit lies {beyond / seen.std():.1f} standard deviations beyond every "
+                "run. Add runs nearer to it."
             )
         found = estimate_event(
             _margin(parts, observed, beyond, question), lead.selection.fitted.law, question
         )
     except NotApplicable as obstacle:
-        message = f"No probability is given for {event.name}. {obstacle} Add runs near the limit."
+        message = f"No probability is given for {event.name}. {obstacle}"
         return replace(blank, reason=str(obstacle), notice=Notice("event-out-of-reach", message))
 
     cohort, notice = lead.block.cohort, None
     if lead.block.problem.departure is None:
         units = len(cohort.rows) / np.diag(cohort.structure.design_effect).max()
         found = _reconciled(found, blank.runs_beyond / blank.runs, units)
-    doubtful = lead.selection.undetermined.any() or lead.selection.unexplained_outputs[-1]
+    doubtful = lead.selection.undetermined.any()
     if doubtful or cohort.inference.alternative or lead.block.problem.departure:
         found = _widened(found, 1.0 if doubtful else cohort.outside, lead)
     if beyond > 0:
@@ -100,6 +113,24 @@ def answer_event(
     )
 
 
+def _levels_chosen(outcome: Outcome) -> bool:
+    parts = outcome.selection.answer.error_parts
+    return parts is not None and not parts.input_law.any()
+
+
+def _summed(lead: Outcome, observed: np.ndarray, question: Question) -> EventEstimate:
+    """The grid's own sums over the event's indicator."""
+    flags = (observed[lead.block.cohort.rows] > 0).astype(float)[:, None]
+    found = grid.estimate(replace(lead.block.cohort.problem, y=flags), question)
+    size = found.diagnostics[0]
+    assert found.moments is not None and isinstance(size, grid.GridSize)
+    share = float(np.clip(found.moments.mean[0], 1e-9, 1 - 1e-9))
+    reach = question.critical_value * found.moments.mean_error[0] + size.cells_missing / size.cells
+    indices = {kind: found.indices[kind] for kind in (MAIN, TOTAL)}
+    interval = max(share - reach, 0.0), min(share + reach, 1.0)
+    return EventEstimate(share, interval, Estimate(indices, curves=found.curves, exact=True), False)
+
+
 def _steps(event: Event, margins: np.ndarray, outcomes: Sequence[Outcome]) -> list[_Steps]:
     """The blocks behind the event, that of the step nearest to the limit first."""
     sign, nearest = 1 if event.above else -1, np.argsort(-margins.max(axis=0), kind="stable")
@@ -117,7 +148,7 @@ def _steps(event: Event, margins: np.ndarray, outcomes: Sequence[Outcome]) -> li
         loadings = sign * block.problem.loadings[:, own] * block.deviation[own]
         parts.append(_Steps(outcome, loadings, sign * (block.mean[own] - limits)))
     if not parts:
-        raise NotApplicable(f"There is no surrogate of {event.output}.")
+        raise NotApplicable(f"The output {event.output} has no indices; its own warning says why.")
     return parts
 
 

@@ -20,6 +20,7 @@ from simcenter_gsa.methods.estimator import OneStep
 from simcenter_gsa.methods.intervals import estimate_from
 from simcenter_gsa.methods.noise import ResidualEvidence, gather_evidence, lack_of_fit
 from simcenter_gsa.methods.problem import Estimate, Problem, Question
+from simcenter_gsa.methods.transforms import described
 
 _EFFORT_FOR_A_LOSER = 0.15
 
@@ -41,8 +42,9 @@ class Validated:
 
     @property
     def recognised(self) -> str | None:
-        sentence = self.fit.candidate.recognised
-        if self.fit.surrogate.decided() is None:
+        problem = self.fit.problem
+        sentence = described(problem.y[:, 0]) if problem.loadings.size == 1 else None
+        if sentence is None or self.fit.surrogate.decided() is None:
             return sentence
         how = (
             "The inputs decide it, with a sharp boundary."
@@ -54,9 +56,7 @@ class Validated:
     def lack_of_fit(self, question: Question) -> np.ndarray:
         """The (least, likely, most) fraction of the held-out error that is no noise."""
         errors = np.mean(self.fit.residuals**2, axis=0) + 1e-300
-        return (
-            lack_of_fit(self.evidence, len(errors), question.critical_value) @ errors / errors.sum()
-        )
+        return lack_of_fit(self.evidence, len(errors), question) @ errors / errors.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,9 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
         }
         estimate = replace(estimate, indices=both)
     if DELTA in question.kinds and problem.loadings.size == 1:
-        ranked = validate(run_race(delta.on_ranks(problem), question, routes, each).ranked[0])
+        ranked = validate(
+            run_race(delta.on_ranks(problem), question, routes, each).ranked[0], question
+        )
         found = delta.delta_indices(problem, question, ranked.fit, ranked.lack_of_fit(question))
         estimate = replace(estimate, indices={**estimate.indices, DELTA: found})
 
@@ -119,10 +121,10 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
     )
 
 
-def validate(fit: CrossFit) -> Validated:
+def validate(fit: CrossFit, question: Question) -> Validated:
     """Look for noise in the residuals. A classifier that finds none takes the likelier class."""
     evidence, decided = gather_evidence(fit), fit.decided()
-    if decided is None:
+    if decided is None or question.settings.noise_input is not None:
         return Validated(fit, evidence)
     if evidence.pure_error is not None:
         sharp = evidence.pure_error[0] < calibration.SEPARABLE / 2
@@ -139,10 +141,10 @@ def _attempts(
     block: Block, question: Question, ranked: Sequence[CrossFit], each: Map
 ) -> Iterator[tuple[Problem, Validated]]:
     """The winner; then the runner-up; then the winner with the rows themselves as the law."""
-    problem, winner = block.problem, validate(ranked[0])
+    problem, winner = block.problem, validate(ranked[0], question)
     yield problem, winner
     if len(ranked) > 1:
-        yield problem, validate(ranked[1].completed(each))
+        yield problem, validate(ranked[1].completed(each), question)
     law, inputs = problem.law, problem.x.shape[1]
     if question.settings.input_law == "auto" and inputs > 1:
         units = float(block.cohort.structure.column_units.min())

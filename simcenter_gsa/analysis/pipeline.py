@@ -82,7 +82,7 @@ def analyse(
         )
         notices.append(Notice("not-a-design", message))
     outcomes = [
-        replace(o, selection=with_noise_input(o.selection, groups.hold_noise)) for o in outcomes
+        replace(o, selection=with_noise_input(o.selection, question.hold_noise)) for o in outcomes
     ]
     notices += dict.fromkeys(notice for block in blocks for notice in block.cohort.notices)
     notices += fit_notices(outcomes, samples.output_names, question)

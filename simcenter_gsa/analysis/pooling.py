@@ -64,5 +64,6 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         else None,
         exact=all(estimate.exact for estimate in estimates),
         doubt=next((estimate.doubt for estimate in estimates if estimate.doubt), None),
+        open_mains=estimates[0].open_mains,
         overfitting=max(estimate.overfitting for estimate in estimates),
     )

@@ -9,6 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.core.routes import ROUTES
 from simcenter_gsa.methods.crossfit import CrossFit, Map, splits_of
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
@@ -24,7 +25,7 @@ _FINALISTS = (3, 2)
 _HOPELESS = 2.0
 _PLAINER_FIRST = 1.04
 """A later candidate must be better by this factor: among equals, the plainest is the surest."""
-_RECOGNISED = 0.85
+_KEEPS_FORM = 0.85
 """A candidate that keeps to the output's classes or point mass may be worse by this factor."""
 
 
@@ -43,25 +44,30 @@ def run_race(problem: Problem, question: Question, routes: Sequence[str], each: 
     """Fit a fold of each candidate, then more folds of those that may yet be the best."""
     skipped: dict[str, str] = {}
     fits = list(_first_round(problem, question, routes, skipped, each))
-    handicap = {
-        fit.candidate: _RECOGNISED if fit.candidate.recognised else _PLAINER_FIRST ** min(place, 2)
-        for place, fit in enumerate(fits)
-    }
+    places = {fit.candidate: place for place, fit in enumerate(fits)}
     running = fits
     dropped: list[CrossFit] = []
     for number, most in enumerate(_FINALISTS):
-        leaders = _leaders(running, [handicap[fit.candidate] for fit in running], most)
+        leaders = _leaders(
+            running, [_handicap(fit, places[fit.candidate]) for fit in running], most
+        )
         dropped = sorted((f for f in running if f not in leaders), key=lambda f: f.error) + dropped
         last = len(leaders) == 1 or number == len(_FINALISTS) - 1
         half = (len(fits[0].splits) + 1) // 2
         running = [fit.completed(each) if last else fit.extended(half, each) for fit in leaders]
         if last:
             break
-    running.sort(key=lambda fit: fit.score * handicap[fit.candidate])
+    running.sort(key=lambda fit: fit.score * _handicap(fit, places[fit.candidate]))
     best: dict[str, CrossFit] = {}
     for fit in running + dropped:
         best.setdefault(fit.route, fit)
     return Race(list(best.values()), skipped)
+
+
+def _handicap(fit: CrossFit, place: int) -> float:
+    if fit.candidate.keeps_form and fit.error < calibration.SEPARABLE:
+        return _KEEPS_FORM
+    return _PLAINER_FIRST ** min(place, 2)
 
 
 def _first_round(

@@ -10,6 +10,8 @@ WELL_DESCRIBED = 0.05
 """The most of an output's variance that the components may leave out."""
 
 _MOST_COMPONENTS = 40
+_FEW_OUTPUTS, _LOST_AMONG_FEW = 15, 0.005
+"""So few outputs could each be fitted alone, and so can afford more components."""
 _LARGEST_GRAM = 2_500
 _NEGLIGIBLE = 1e-7
 _FILLING_ROUNDS = 5
@@ -44,13 +46,14 @@ def reduce_outputs(z: np.ndarray, weights: np.ndarray, ratio: float) -> Reductio
 
     # Refit what is left of the badly described outputs, with components of their own.
     lost = 1 - kept[count - 1]
-    bad = np.flatnonzero(lost > WELL_DESCRIBED / 2)
+    allowed = _LOST_AMONG_FEW if outputs <= _FEW_OUTPUTS else WELL_DESCRIBED / 2
+    bad = np.flatnonzero(lost > allowed)
     if len(bad) and count < most:
         rest = z[:, bad] - axes @ loadings[:, bad].astype(z.dtype)
         extra = _leading_axes(rest, min(most - count, len(bad)))
         more = (extra.T @ z).astype(float) / rows
         left = (lost[bad] - np.cumsum(more[:, bad] ** 2, axis=0)).max(axis=1)
-        needed = int(np.searchsorted(-left, -WELL_DESCRIBED / 2)) + 1
+        needed = int(np.searchsorted(-left, -allowed)) + 1
         axes, loadings = np.hstack([axes, extra[:, :needed]]), np.vstack([loadings, more[:needed]])
     size = np.sqrt(np.mean(loadings**2, axis=1))
     lost = np.maximum(1 - np.sum(loadings**2, axis=0), 0)

@@ -63,8 +63,6 @@ class Groups:
     """What gets an index: each input, or each group that the user named."""
 
     members: list[tuple[str, ...]]
-    hold_noise: np.ndarray
-    """A mask of those with the seed of a generator among their members."""
 
     @property
     def names(self) -> list[str]:
@@ -175,8 +173,9 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups,
     if settings.shapley and overlapping:
         message = "Shapley effects are not given: they need groups that have no input in common."
         notices.append(Notice("overlapping-groups", message))
-    groups = Groups(names, np.array([inputs.noise_input in group for group in names]))
-    return Question(inputs.names, masks, settings), groups, notices
+    hold_noise = np.array([inputs.noise_input in group for group in names])
+    question = Question(inputs.names, masks, settings, hold_noise if hold_noise.any() else None)
+    return question, Groups(names), notices
 
 
 def check_size(samples: Samples, inputs: Inputs, question: Question) -> None:

@@ -104,14 +104,14 @@ def select_route(
     )
 
 
-def with_noise_input(selection: RouteSelection, holds_noise: np.ndarray) -> RouteSelection:
+def with_noise_input(selection: RouteSelection, holds_noise: np.ndarray | None) -> RouteSelection:
     """Give the unexplained share to the groups that hold a generator's seed.
 
     It is the seed's total index. Its main index is the same if the noise is additive, and may be
     anything down to zero if it is not.
     """
     answer = selection.answer
-    if not holds_noise.any() or answer.unexplained is None or answer.unexplained_interval is None:
+    if holds_noise is None or answer.unexplained is None or answer.unexplained_interval is None:
         return selection
     value, low, high = (
         end[:, None] * holds_noise for end in (answer.unexplained, *answer.unexplained_interval)
@@ -122,7 +122,7 @@ def with_noise_input(selection: RouteSelection, holds_noise: np.ndarray) -> Rout
         indices[kind] = Indices(
             own.value + value, own.low + low * (kind is TOTAL), own.high + high
         ).within(0, 1)
-    return replace(selection, answer=replace(answer, indices=indices))
+    return replace(selection, answer=replace(answer, indices=indices, open_mains=holds_noise))
 
 
 def _best(routes: dict[str, Estimate], surrogate: str, failed: bool) -> str:

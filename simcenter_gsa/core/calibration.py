@@ -1,37 +1,72 @@
-"""The constants that were set by experiment."""
+"""The constants that were set by experiment, and not derived.
 
-BOUND_ERROR = 1.3
+Each group names the script that sets it. Thresholds that only bound the work, and levels of tests,
+stand beside the code that uses them.
+"""
+
+# From the estimator's terms to an interval: `benchmarks/calibrate.py intervals`.
+
+CORRECTION_DOUBT = 16
+"""A correction counts by half when its square is this many times its sampling variance. A few rows
+hold most of a rough model's residual, and they make the plain one-step estimate the noisier one.
+Larger values gain under 0.3% of the loss, and would let a real bias through."""
+TOTAL_POWER = 0.33
+"""The likely share of the lack of fit in a total index S is S to this power: what a surrogate
+misses is mostly a high-order interaction of the inputs that matter."""
+MAIN_DOUBT = 0.2
+"""The share of the lack of fit that may lie in one main effect without bins of the residuals
+showing it. Held-out rows cannot show the error that all folds took from the same sample."""
+PATCHY_EVENNESS = 0.3
+"""Residuals begin to count as lack of fit when their median square is below this share of their
+mean square, and count in full at half of it. Normal noise has 0.45."""
+ESTIMATION_SHARE = 0.75
+"""How much of the gap between held-out and training error is lack of fit."""
+ROWS_THAT_PROVE_NOTHING = 20
+"""So many rows' share of the held-out error is never taken as proven noise."""
+ROWS_THAT_HIDE_DETAIL = 1_000
+"""Up to here, only close neighbours prove noise. Beyond it, a detail that no route and no pair of
+rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
+hide any detail, so the safer value stands."""
+
+# The fits and the law: `benchmarks/calibrate.py scan NAME VALUE ...`.
+
+TERM_PENALTY = 4.5
+"""What a polynomial term must take off rows * log(error), beyond the log of its rivals' number."""
+SEPARABLE = 0.6
+"""A boundary is sharp if the classifier's training error is below this share of its held-out error,
+and that below this share of the variance. A chance outcome stays on the wrong side in training."""
 TYPICAL_BEND = 0.15
-ODDS_OF_A_BEND = 0.5
+"""The size of the first Legendre terms of a density that can pass for flat."""
+ODDS_OF_A_BEND = 0.3
+"""The odds that a column which passes for flat is not, before its values are seen."""
+BOUND_ERROR = 1.3
+"""The standard error of a flat law's bound, in mean gaps between rows. It is 1 for normal errors,
+and a gap is exponential."""
 FAMILY_PENALTY = {
-    "uniform": 0.0,
-    "norm": 0.0,
-    "expon": 0.0,
+    "uniform": 0,
+    "norm": 0,
+    "expon": 0,
     "lognorm": 0.5,
-    "beta": 6.0,
-    "triang": 5.0,
-    "t": 3.0,
+    "t": 3,
+    "triang": 5,
+    "beta": 6,
 }
+"""The log-likelihood that a family must gain over the commoner uniform and normal."""
 OTHER_PENALTY = 2.0
 RESPONSE_TEST_LEVEL = 0.005
-TERM_PENALTY = 4.5
-EVENNESS_RANGE = (0.08, 0.2)
-SHARED_FACTOR = 2.0
-LEARNING_FACTOR = 2.0
-OVERFIT_FACTOR = 1.0
-LEARNING_DOUBT = 2.0
-UNSEEN_ROWS = 50.0
-ERROR_DOUBT = 1.0
-MAIN_ESTIMATION = 0.5
-MAIN_DOUBT = 0.1
-TOTAL_POWER = 0.5
-TOTAL_DOUBT = 0.3
-TOTAL_DOUBT_BELOW = 0.3
-SEPARABLE = 0.6
-DELTA_SAMPLING = 0.6
-DELTA_UNSEEN = 0.5
+"""The false alarms of the test for dependence along the response."""
+
+# Events and delta: set so that `benchmarks/events.py --first-seed 0` covers at least 90%.
+
 EVENT_FIT = 0.5
-EVENT_SPREAD = 1.0
+"""The share of the held-out error near a limit that may all point one way."""
 EVENT_EXTRAPOLATION = 0.1
+"""The surrogate's error at a limit beyond the runs, as a share of the distance to it."""
 EVENT_INDEX = 0.4
+"""An index S moves by this, times sqrt(S (1 - S)), for each unit of error in logit P."""
 EVENT_UNSEEN = 0.2
+"""Any index may move by this if the surrogate's own error in logit P is 1 or more."""
+DELTA_SAMPLING = 0.6
+"""The variance that an estimated law gives delta is this, times delta (1 - delta) / rows."""
+DELTA_UNSEEN = 0.5
+"""What the surrogate misses can move delta by this, times the root of the lack of fit."""

@@ -111,18 +111,27 @@ class JointDistribution:
         """
         parts = [
             (self._shapes(columns, x) - mean) @ scale
-            for columns, mean, scale in self._standardisers
+            for columns, mean, scale, _ in self._standardisers
             if inputs[columns].any()
         ]
         return np.hstack([np.empty((len(x), 0)), *parts])
+
+    def score_covariance(self, inputs: np.ndarray) -> np.ndarray:
+        """(errors, errors): the covariance of `scores` under this law."""
+        blocks = [own for columns, _, _, own in self._standardisers if inputs[columns].any()]
+        ends = np.cumsum([0, *map(len, blocks)])
+        covariance = np.zeros((ends[-1], ends[-1]))
+        for start, end, block in zip(ends, ends[1:], blocks, strict=False):
+            covariance[start:end, start:end] = block
+        return covariance
 
     def _lone_columns(self) -> list[int]:
         joined = {j for copula in self.copulas for j in copula.columns}
         return [j for j in range(len(self.marginals)) if j not in joined]
 
     @cached_property
-    def _standardisers(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each estimated marginal or copula: its columns, and its shapes' mean and scale."""
+    def _standardisers(self) -> list[tuple[np.ndarray, ...]]:
+        """For each estimated marginal or copula: columns, mean, scale and covariance."""
         levels = (np.arange(_REFERENCE_POINTS) + 0.5) / _REFERENCE_POINTS
         strata = np.tile(levels[:, None], len(self.marginals))
         x = self.draw(np.random.default_rng(0).permuted(strata, axis=0)).x
@@ -130,7 +139,7 @@ class JointDistribution:
         sets += [
             (c.columns, min(c.units, *(self.units[j] for j in c.columns))) for c in self.copulas
         ]
-        found = []
+        found: list[tuple[np.ndarray, ...]] = []
         for columns, units in sets:
             if not self.estimated[columns[0]]:
                 continue
@@ -140,7 +149,8 @@ class JointDistribution:
                 # The bounds of a flat law are known to about one part in `units`.
                 bound = calibration.BOUND_ERROR / units
                 scale = np.diag([bound, bound, *self.shape_errors[columns[0]] / np.sqrt(units)])
-            found.append((columns, shapes.mean(axis=0), scale))
+            scores = (shapes - shapes.mean(axis=0)) @ scale
+            found.append((columns, shapes.mean(axis=0), scale, scores.T @ scores / len(x)))
         return found
 
     def _shapes(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -22,13 +22,15 @@ class Coordinates:
         self._maps = [
             _coordinate(law, c, ratios) for law, c in zip(marginals, columns, strict=True)
         ]
-        widths = [mapping(x[:1, j]).shape[1] for j, mapping in enumerate(self._maps)]
+        widths = [len(mapping(x[:1, j])) for j, mapping in enumerate(self._maps)]
         self.owner = np.repeat(np.arange(len(widths)), widths)
         """The input behind each coordinate."""
         self.inputs = len(widths)
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return np.hstack([mapping(x[:, j]) for j, mapping in enumerate(self._maps)])
+    def __call__(self, x: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        """(points, coordinates), of all inputs or of a mask of them."""
+        used = range(self.inputs) if inputs is None else np.flatnonzero(inputs).tolist()
+        return np.vstack([np.empty((0, len(x))), *(self._maps[j](x[:, j]) for j in used)]).T
 
 
 def _coordinate(
@@ -36,17 +38,17 @@ def _coordinate(
 ) -> Callable[[np.ndarray], np.ndarray]:
     if isinstance(law, Discrete) and law.labels is not None:
         values = law.values
-        return lambda x: (x[:, None] == values).astype(float)
+        return lambda x: (x == values[:, None]).astype(float)
     mean, deviation = column.mean(), column.std() or 1.0
     even = abs(np.mean(((column - mean) / deviation) ** 3)) < _SKEWED or isinstance(law, Discrete)
     if column.min() > 0 and (ratios or not even):
         logs = np.log(column)
         centre, spread, least = logs.mean(), logs.std() or 1.0, column.min() / 100
         if abs(np.mean(((logs - centre) / spread) ** 3)) < _SKEWED:
-            return lambda x: ((np.log(np.maximum(x, least)) - centre) / spread)[:, None]
+            return lambda x: ((np.log(np.maximum(x, least)) - centre) / spread)[None]
     if even:
-        return lambda x: ((x - mean) / deviation)[:, None]
+        return lambda x: ((x - mean) / deviation)[None]
     # One length scale cannot suit both the crowded end and the long tail of a skewed input.
     knots = np.unique(law.ppf(special.ndtr(np.linspace(-5, 5, 201))))
     scores = special.ndtri(np.clip(law.cdf(knots), 1e-7, 1 - 1e-7))
-    return lambda x: np.interp(x, knots, scores)[:, None]
+    return lambda x: np.interp(x, knots, scores)[None]

@@ -26,7 +26,9 @@ _FEWEST_TESTED = 10
 _MOST_TESTED = 200_000
 _MOST_TESTED_WORK = 2e9
 _PRECISION = 5e-4
-"""Folds are added until sqrt(held-out error / rows tested), the sampling error, is below this."""
+"""Folds are added until the sampling error, sqrt(held-out error / rows tested), is below this,
+or below the next over sqrt(rows), which is about a third of the error of an estimated law."""
+_BELOW_THE_LAW, _FLAT_LAW = 0.15, 0.1
 _COMPARED_POINTS = 4_096
 _COMPARISON_WORK = 4e7
 
@@ -85,7 +87,14 @@ class CrossFit:
 
     def completed(self, each: Map = map) -> CrossFit:
         """The same with as many folds as the precision of the indices can gain from."""
-        rows = self.error / _PRECISION**2
+        law = self.problem.law
+        # A flat law is known much better than one of another family.
+        shares = [
+            _FLAT_LAW if j in law.shape_errors else 1.0
+            for j in np.flatnonzero(law.estimated & self.surrogate.active).tolist()
+        ]
+        from_law = _BELOW_THE_LAW**2 * np.mean(shares or [0.0]) / len(self.problem.x)
+        rows = self.error / max(_PRECISION**2, float(from_law))
         rows = min(rows, _MOST_TESTED, _MOST_TESTED_WORK / self.surrogate.cost)
         return self.extended(max(2, int(np.ceil(rows / len(self.splits[0].test)))), each)
 
@@ -139,7 +148,7 @@ class CrossFit:
     def fit(self, rows: np.ndarray, first: Surrogate | None) -> Surrogate:
         """Fit the candidate to these rows, with the runs of a point that is repeated averaged."""
         x, y, point = self.problem.x[rows], self.problem.y[rows], self.problem.point_of_row
-        if point is not None and self.problem.units and self.candidate.output_scale in _AVERAGED:
+        if point is not None and self.problem.units and not self.candidate.keeps_form:
             _, kept, place, counts = np.unique(point[rows], True, True, True)
             means = np.column_stack([np.bincount(place, column) / counts for column in y.T])
             x, y = (x[kept], means) if len(kept) > 1 else (x, y)
@@ -152,6 +161,3 @@ class CrossFit:
 
     def _tested(self, surrogate: Surrogate, rows: np.ndarray) -> Fold:
         return Fold(surrogate, rows, self.problem.y[rows] - surrogate.predict(self.problem.x[rows]))
-
-
-_AVERAGED = ("linear", "log")

@@ -12,12 +12,20 @@ from simcenter_gsa.methods.projections import Redraws
 
 CURVE_POINTS = 15
 _ROWS_PER_POINT = 20
+_CURVE_SAMPLE = 6_000
 
 
 def bins_of(x: np.ndarray, count: int | None) -> np.ndarray:
     """Each value's bin: one of `count` of equal probability, or with None its own category."""
-    edges = np.unique(x)[1:] if count is None else np.quantile(x, np.arange(1, count) / count)
-    return np.unique(np.searchsorted(edges, x, side="right"), return_inverse=True)[1]
+    if count is None:
+        return np.unique(x, return_inverse=True)[1]
+    return bins_between(x, np.sort(x)[np.arange(1, count) * len(x) // count])
+
+
+def bins_between(x: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Each value's bin, with the empty bins left out of the count."""
+    bins = np.searchsorted(edges, x, side="right")
+    return (np.cumsum(np.bincount(bins) > 0) - 1)[bins]
 
 
 def bin_means(bins: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -39,6 +47,7 @@ def binned_curve(x: np.ndarray, y: np.ndarray, discrete: bool) -> Curve:
 def sampled_curves(samples: Sequence[Redraws]) -> list[Curve]:
     """Each input's curve, from the redraws that its main index has used."""
     marginals = samples[0].law.marginals
+    samples = samples[: -(-_CURVE_SAMPLE // len(samples[0].base.x))]
     at_donor = np.vstack([sample.at_donor for sample in samples])
     curves = []
     for j, alone in enumerate(np.eye(len(marginals), dtype=bool)):

@@ -40,9 +40,12 @@ from simcenter_gsa.methods.projections import (
 from simcenter_gsa.methods.surrogate import mean_square
 
 _WORK = 1.5e9
-"""Multiplications for the plug-in integral; the rows and the law each get as many again at most."""
+"""Multiplications for the plug-in integral; the rows get as many again at most."""
 _POINTS = (5_000, 80_000)
-_LAW_POINTS = (1_000, 4_096)
+_POINTS_PER_ROW = 5
+_LAW_SHARE = 0.25
+"""An estimated law costs about as much precision as a held-out error of this size."""
+_LAW_WORK, _LAW_POINTS = 4e7, (2_048, 16_384)
 _DRAWS = (2, 16)
 _FEWEST_SHIFTS = 4
 _FEWEST_ROWS = 2_000
@@ -92,7 +95,7 @@ class OneStep:
     """Measures the terms of a cross-fit under the law of `problem`; `effort` scales the work."""
 
     def __init__(self, problem: Problem, question: Question, fit: CrossFit, effort: float = 1.0):
-        self._problem, self._question, self._fit = problem, question, fit
+        self._problem, self._question, self._fit, self._effort = problem, question, fit, effort
         self._exact = pce.is_orthonormal(problem, fit.surrogate)
         law, (inputs, components) = problem.law, (problem.x.shape[1], problem.y.shape[1])
         relevant = law.linked_to(fit.surrogate.active)
@@ -100,17 +103,22 @@ class OneStep:
         budget = effort * _WORK / (passes * (fit.surrogate.cost + 10 * inputs))
         most = _MOST_CELLS / max(inputs, components**2, 20)
         fewest = _POINTS[0] * (3 if len(question.kinds) > 2 else 1)
-        self._points = float(np.clip(min(budget, most), fewest * effort, _POINTS[1] * effort))
+        # Integration need only be well below the error that the rows leave anyway.
+        from_rows = max(fit.error, _LAW_SHARE if (law.estimated & relevant).any() else 0, 0.01)
+        useful = _POINTS_PER_ROW * len(problem.x) / from_rows
+        useful *= 10 if fit.candidate.keeps_form else 1
+        self._points = effort * float(np.clip(min(budget, most, useful), fewest, _POINTS[1]))
 
         rows = _MOST_CELLS * 40 / fit.surrogate.cost if self._exact else min(budget, most / 2)
         share = int(max(min(rows, 10 * most), _FEWEST_ROWS)) // len(fit.folds)
         self._folds = [Fold(f.surrogate, f.rows[:share], f.residuals[:share]) for f in fit.folds]
         self._rows = np.concatenate([fold.rows for fold in self._folds])
-        self._draws = int(np.clip(min(budget, most) / 2 / len(self._rows), *_DRAWS))
+        self._draws = int(np.clip(self._points / 3 / len(self._rows), *_DRAWS))
         self._parts = [self._projectors(number) for number in range(len(self._folds))]
         self._influence = None
         if (law.estimated & relevant).any():
-            points = float(np.clip(min(budget, most) / 4, *_LAW_POINTS))
+            points = _LAW_WORK / (passes * (fit.surrogate.cost + 50 * inputs + components**2))
+            points = float(np.clip(points, *_LAW_POINTS)) * max(effort, 0.25)
             self._influence = LawInfluence(fit.surrogate, law, points, question.random("law"))
         self._sums = UnitSums(problem, self._rows)
 
@@ -168,7 +176,7 @@ class OneStep:
             max(float(freedom), 2.0),
             self._sums.freedom + 1,
             len(whole.integration),
-            self._curves(),
+            self._curves() if self._effort == 1 else [],
         )
 
     def _moment(self, plug_in: np.ndarray, terms: np.ndarray, law: np.ndarray | None) -> _Moment:

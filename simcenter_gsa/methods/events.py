@@ -101,7 +101,8 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     passes = 2 * np.sum(question.groups @ relevant[:-1]) + 1
     size = int(np.clip(_WORK / margin.cost / passes, *_POINTS_OF_THE_EVENT))
     picks = np.searchsorted(np.cumsum(inside) / inside.sum(), (np.arange(size) + 0.5) / size)
-    members = points[rng.permutation(picks)]
+    picks = rng.permutation(picks)
+    members = points[picks]
 
     # Errors of log P: the surrogate's near the limit, the estimated law's, and the sampling's.
     critical = question.critical_value
@@ -109,7 +110,7 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     shift = (critical / special.ndtri(0.975)) * np.linalg.norm(
         [
             calibration.EVENT_FIT * local * np.sqrt(margin.lack_of_fit[1]),
-            calibration.EVENT_SPREAD * np.sqrt(spread * (len(margin.folds) - 1)),
+            np.sqrt(spread * (len(margin.folds) - 1)),
             2 * local / np.sqrt(len(near)) + abs(errors.mean()),
             calibration.EVENT_EXTRAPOLATION * margin.beyond,
         ]
@@ -129,12 +130,16 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     reach = np.sqrt(fit**2 + of_law**2 + sampled**2 + (critical * _RESOLUTION) ** 2)
     low, high = special.expit(special.logit(rare) + reach * [-1, 1])
 
-    def chance_at(x: np.ndarray) -> np.ndarray:
+    def chance_at(x: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
+        """Of the event at these points: with this noise, or else over all noise."""
         value = side * margin.predict(x)
-        return special.ndtr(value / noises[1]) if noises[1] > 0 else (value > 0).astype(float)
+        if noise is None and noises[1] > 0:
+            return special.ndtr(value / noises[1])
+        return (value + (0 if noise is None else noise) > 0).astype(float)
 
     donor = law.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
-    indices = _indices(chance_at, members, donor, law, relevant[:-1], rare, question)
+    own_noise = side * noises[1] * z[picks, -1] if question.settings.noise_input else None
+    indices = _indices(chance_at, members, own_noise, donor, law, relevant[:-1], rare, question)
     found = {}
     for kind, (value, error) in zip((MAIN, TOTAL), indices, strict=True):
         size_of = np.clip(value, 0, 1)
@@ -193,23 +198,28 @@ def _proposal(centres: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def _indices(
-    chance_at: Callable[[np.ndarray], np.ndarray],
+    chance_at: Callable[[np.ndarray, np.ndarray | None], np.ndarray],
     members: Points,
+    noise: np.ndarray | None,
     donor: Points,
     law: JointDistribution,
     relevant: np.ndarray,
     probability: float,
     question: Question,
 ) -> np.ndarray:
-    """(main or total, value or standard error, groups)"""
-    found, stays = np.zeros((2, 2, len(question.groups))), chance_at(members.x)
+    """(main or total, value or standard error, groups). A named seed makes `noise` an input."""
+    seeded = (
+        np.zeros(len(question.groups), bool) if question.hold_noise is None else question.hold_noise
+    )
+    found, stays = np.zeros((2, 2, len(question.groups))), chance_at(members.x, noise)
     # Resampling repeats some points of the event.
     distinct = len(np.unique(members.x @ np.linspace(1, 2, members.x.shape[1])))
     count = max(distinct, len(stays) / 4)
-    for place in np.flatnonzero(question.groups @ relevant):
+    for place in np.flatnonzero(question.groups @ relevant | seeded):
+        kept, others = (noise, None) if seeded[place] else (None, noise)
         group = question.groups[place]
-        main = chance_at(law.redraw(group, members, donor)) - probability
-        total = stays - chance_at(law.redraw(~group, members, donor))
+        main = chance_at(law.redraw(group, members, donor), kept) - probability
+        total = stays - chance_at(law.redraw(~group, members, donor), others)
         for kind, terms in enumerate((main, total)):
             found[kind, :, place] = terms.mean(), np.sqrt((terms.var() + 1 / count) / count)
     return found / (1 - probability)

@@ -120,10 +120,6 @@ class GaussianProcess(Surrogate):
     noise_share: float
 
     @property
-    def rows(self) -> int:
-        return len(self.points)
-
-    @property
     def cost(self) -> float:
         return len(self.points) * self.points.itemsize * (4 + self.points.shape[1] / 16)
 

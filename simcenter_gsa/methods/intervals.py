@@ -1,7 +1,8 @@
 """Turn the measured terms of the one-step estimator into indices with intervals.
 
-The distance from an index to each end of its interval is the root of the summed squares of four
-parts: the sampling error of the correction, the remainder, the estimated law, and integration.
+The distance from an index to each end of its interval is the remainder's bound on that side, plus
+the root of the summed squares of three independent errors: the sampling error of the correction,
+the estimated law, and integration.
 """
 
 from __future__ import annotations
@@ -30,32 +31,41 @@ def estimate_from(
     main = _main_remainder(question, found, evidence, lack)
     total = _total_remainder(question, found, lack, main)
     scale = critical / special.ndtri(0.975)
-    indices, squares = {}, {}
+    indices, lengths = {}, {}
     for kind, terms in found.terms.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, main, total)
         value = terms.one_step + likely
-        if found.decided:
-            # A sharp boundary errs on both sides alike, so the correction and the remainder
-            # cancel, and the few runs on the wrong side would only add their noise.
-            value, likely = terms.plug_in, terms.plug_in - terms.one_step
+        # The surrogate's own shares of all that is no noise. A correction to them that is within
+        # its sampling error is mostly that error.
+        plain = terms.plug_in * (1 - error + lack[1])[:, None]
+        signal = (value - plain) ** 2
+        weight = signal / (signal + calibration.CORRECTION_DOUBT * terms.sampling + 1e-300)
+        # At a sharp boundary the correction and the remainder cancel, but for that error.
+        value = terms.plug_in if found.decided else plain + weight * (value - plain)
+        likely = value - terms.one_step
         size = np.sqrt(np.clip(np.abs(value), 0, 1))
         sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
         integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
         integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
         law = critical**2 * terms.input_law
-        unchecked = found.unchecked[:, None] ** 2
+        chance = np.sqrt(sampling + law + integration)
         below, above = (
-            (scale * np.maximum(side, 0)) ** 2 + unchecked for side in (likely - low, high - likely)
+            scale * np.maximum(side, 0) + found.unchecked[:, None]
+            for side in (likely - low, high - likely)
         )
-        reach = [np.sqrt(sampling + side + law + integration) for side in (below, above)]
         lowest = DEFINITIONS[kind].lowest
-        indices[kind] = Indices(value, value - reach[0], value + reach[1]).within(lowest, 1)
-        squares[kind] = np.array([sampling, np.maximum(below, above), law, integration])
-    parts = np.concatenate([squares[MAIN], squares[TOTAL]], axis=2)
+        indices[kind] = Indices(value, value - below - chance, value + above + chance).within(
+            lowest, 1
+        )
+        # The independent errors divide their sum by their variances.
+        shares = np.array([sampling, 0 * law, law, integration]) / (chance + 1e-300)
+        shares[1] = np.maximum(below, above)
+        lengths[kind] = shares
+    parts = np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)
     worst = parts[:, np.arange(parts.shape[1]), parts.sum(axis=0).argmax(axis=1)]
     noise = np.clip(error - lack[::-1], 0, 1)
     relative = found.moments.variance_error / found.moments.variance
-    chance = (
+    spread = (
         critical
         * noise[1]
         * np.hypot(found.residual_error * (1 - noise[1]), relative * np.sqrt(1 - noise[1]))
@@ -64,7 +74,7 @@ def estimate_from(
         indices,
         cv_error=error * (1 if problem.departure else found.moments.variance),
         unexplained=noise[1],
-        unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], chance),
+        unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], spread),
         curves=found.curves,
         error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
         moments=found.moments,
@@ -76,10 +86,7 @@ def _held_out_error(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The held-out error, and its (least, likely, most) lack of fit, as shares of the variance."""
     components = len(found.residual)
-    fractions = lack_of_fit(evidence, components, question.critical_value)
-    if question.settings.noise_input is not None and evidence.shared is not None:
-        # The user says that there is noise, so only what neighbours share speaks against it.
-        fractions[1] = np.minimum(fractions[1], np.maximum(fractions[0], fractions[1] / 2))
+    fractions = lack_of_fit(evidence, components, question)
     triangle, lost = np.triu_indices(components), with_pooled(problem, problem.lost)
     # What the components leave out is as much noise as the last of them is.
     last = min(found.residual[-1, -1] / (problem.y[:, -1].var() + 1e-300), 1.0)
@@ -90,9 +97,7 @@ def _held_out_error(
     )
     # The held-out error is itself an estimate, and from a handful of units a poor one.
     few = found.units / special.chdtri(found.units, question.settings.confidence_level)
-    lack[2] *= max(
-        1 + calibration.ERROR_DOUBT * found.residual_error, few if found.units < _FEW_UNITS else 1
-    )
+    lack[2] *= max(1 + found.residual_error, few if found.units < _FEW_UNITS else 1)
     return error / found.moments.variance, np.clip(lack / found.moments.variance, 0, 1)
 
 
@@ -105,10 +110,7 @@ def _main_remainder(
     # The standard error of a noncentral chi-square with one degree of freedom less than the bins.
     error = np.sqrt((2 * chance + 4 * shown) * chance / np.maximum(found.bins - 1, 1))
     reach = question.critical_value * error
-    # The folds' own estimation error is about as large as chance, and held-out rows cannot show it.
-    likely = np.where(shown > reach, shown, 0) + calibration.MAIN_ESTIMATION * np.minimum(
-        chance, lack[1][:, None]
-    )
+    likely = np.where(shown > reach, shown, 0)
     high = shown + reach + calibration.MAIN_DOUBT * lack[2][:, None]
     unknown = np.isnan(between)
     if evidence.shared_along is not None:
@@ -131,16 +133,10 @@ def _main_remainder(
 def _total_remainder(
     question: Question, found: Decomposition, lack: np.ndarray, main: Bounds
 ) -> Bounds:
-    """Between the main remainder and the lack of fit.
-
-    What a surrogate misses is mostly a high-order interaction of the inputs that matter, so the
-    likely share grows with the total index, as a power of it.
-    """
+    """Between the main remainder and the whole lack of fit."""
     terms = found.terms[TOTAL]
     size = np.clip(terms.one_step / np.maximum(1 - lack[1][:, None], 0.1), 0, 1)
     share = size**calibration.TOTAL_POWER
     likely = share * lack[1][:, None]
-    most = np.minimum(share + calibration.TOTAL_DOUBT + lack[2][:, None], 1) * lack[2][:, None]
-    least = np.maximum(share - calibration.TOTAL_DOUBT_BELOW, 0) * lack[0][:, None]
     some = question.groups.any(axis=1)
-    return least * some, likely * some, most * some
+    return main[0], np.maximum(likely, main[1]) * some, np.maximum(lack[2][:, None], main[1]) * some

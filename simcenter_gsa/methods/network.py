@@ -27,9 +27,8 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
             raise NotApplicable("There are too few runs for it.")
     classes = len(np.unique(problem.y)) if problem.y.shape[1] == 1 else np.inf
     if classes <= MOST_CLASSES:
-        found = "The output is a flag." if classes == 2 else f"The output has {classes} classes."
         fit = Classifiers.shared(problem, question).fit
-        yield from (Candidate(partial(fit, kinds), "classes", found) for kinds in (SHARP, SMOOTH))
+        yield from (Candidate(partial(fit, kinds), "classes") for kinds in (SHARP, SMOOTH))
     if classes > 2:
         learn = partial(fit_regressor, coordinates, question.settings.seed, 1)
         yield Candidate(learn)

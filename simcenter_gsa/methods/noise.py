@@ -1,8 +1,8 @@
 """Split a surrogate's held-out error into noise and lack of fit.
 
 Noise belongs to no input, and lack of fit to some. Runs that were repeated measure the noise.
-Otherwise the error is lack of fit as far as neighbouring runs share it, as it lies in patches, or
-as it is still falling with more rows. Every function gives a fraction for each component.
+Without them, near neighbours stand in: what their residuals do not share is noise, provided that
+the lack of fit changes between them no more than the surrogate itself does.
 """
 
 from __future__ import annotations
@@ -13,13 +13,20 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.methods.crossfit import CrossFit, fold_labels
+from simcenter_gsa.inputs.dependence import mid_ranks
+from simcenter_gsa.methods.crossfit import CrossFit
+from simcenter_gsa.methods.curves import bin_means, bins_of
+from simcenter_gsa.methods.problem import Question
 from simcenter_gsa.methods.transforms import MOST_CLASSES
 
-_MOST_ROWS = 3_000
+Pairs = tuple[np.ndarray, np.ndarray]
+"""Two rows each, the closest pair first."""
+
+_MOST_ROWS = 2_000
+_BINS = 6
 _FEWEST_REPLICATES = 8
 _FEWEST_ROWS = 30
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 4e-3
 _FALSE_ALARM = 1e-3
 _CLOSEST = (1.0, 0.25)
 """The shares of the neighbouring pairs that are tested: all, and the closest quarter."""
@@ -40,9 +47,8 @@ class ResidualEvidence:
     """(inputs,) whether neighbours in one input alone share the first component's residuals."""
     evenness: np.ndarray | None = None
     """The median squared residual over the mean one: 0.45 for normal noise, near 0 for a jump."""
-    gain: np.ndarray | None = None
-    """How much larger the error of a fit to half the rows is, as a fraction of the error."""
-    gain_error: np.ndarray | None = None
+    roughness: np.ndarray | None = None
+    """Half the squared change of the surrogate between neighbours, as a fraction of the error."""
     training: np.ndarray | None = None
     """The error on the fit's own rows, as a fraction of the held-out error."""
 
@@ -55,48 +61,53 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
         return ResidualEvidence(len(fit.rows), pure / error, freedom)
     if fit.error < _NEGLIGIBLE or len(rows) < _FEWEST_ROWS:
         return ResidualEvidence(len(fit.rows))
-    shared, along = _shared_by_neighbours(problem.x[rows], residuals, fit.surrogate.active)
+    predicted = problem.y[rows] - residuals
+    along, nearest = _neighbours(
+        problem.x[rows], _importance(problem.x[rows], predicted, fit.surrogate.active)
+    )
+    shared = _correlations([*along, *nearest], residuals)
+    first, second = (ends[: max(len(ends) // 4, _FEWEST_ROWS // 2)] for ends in nearest[0])
+    roughness = np.mean((predicted[first] - predicted[second]) ** 2, axis=0) / 2
     train = fit.splits[0].train[: _MOST_ROWS // 3]
     training = np.mean((problem.y[train] - fit.surrogate.predict(problem.x[train])) ** 2, axis=0)
-    evenness = np.median(fit.residuals**2, axis=0) / error
+    evenness = np.array(
+        [_evenness(own, g) for own, g in zip(residuals.T, predicted.T, strict=True)]
+    )
     if len(np.unique(problem.y[:_MOST_ROWS, 0])) <= MOST_CLASSES:
         evenness = np.ones_like(evenness)  # Chance in a rare outcome lies in patches too.
-    gain, gain_error = _learning_gain(fit)
     return ResidualEvidence(
         len(fit.rows),
         None,
         0,
-        shared,
-        along,
+        shared.max(axis=0),
+        shared[: len(along), 0] > 0,
         evenness,
-        gain / error,
-        gain_error / error,
+        roughness / error,
         training / error,
     )
 
 
-def lack_of_fit(evidence: ResidualEvidence, components: int, critical: float) -> np.ndarray:
+def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question) -> np.ndarray:
     """(least, likely, most) by components: the fraction of the held-out error that is no noise."""
     if evidence.pure_error is not None:
-        spread = np.exp(critical * np.sqrt(2 / evidence.replicates) * np.array([[1], [0], [-1]]))
+        spread = np.exp(
+            question.critical_value * np.sqrt(2 / evidence.replicates) * np.array([[1], [0], [-1]])
+        )
         # The two errors come from the same rows, so their ratio is surer the nearer it is to 1.
         spread **= 1 - min(evidence.replicates / evidence.rows, 0.9)
         return np.clip(1 - evidence.pure_error * spread, 0, 1)
-    if evidence.gain is None or evidence.gain_error is None or evidence.evenness is None:
+    if evidence.roughness is None or evidence.evenness is None:
         return np.array([[0.0], [1.0], [1.0]]) * np.ones(components)
     assert evidence.shared is not None and evidence.training is not None
-    low, high = calibration.EVENNESS_RANGE
-    patchy = np.clip((high - evidence.evenness) / (high - low), 0, 1)
-    shown = np.maximum(patchy, evidence.shared * calibration.SHARED_FACTOR)
-    learning = calibration.LEARNING_FACTOR * np.maximum(evidence.gain, 0)
-    likely = np.maximum(
-        np.maximum(shown, learning), calibration.OVERFIT_FACTOR * (1 - np.sqrt(evidence.training))
-    )
-    most = (
-        likely
-        + calibration.LEARNING_DOUBT * critical * evidence.gain_error
-        + calibration.UNSEEN_ROWS / evidence.rows
-    )
+    patchy = 2 * (1 - evidence.evenness / calibration.PATCHY_EVENNESS)
+    # A linear smoother's noise is about the geometric mean of its training and held-out errors.
+    estimation = calibration.ESTIMATION_SHARE * (1 - np.sqrt(evidence.training))
+    unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
+    if question.settings.noise_input is not None:
+        # The user says that there is noise, of whatever shape.
+        patchy, unproven = 0 * patchy, 0 * unproven
+    likely = np.clip(np.max([patchy, evidence.shared, estimation], axis=0), 0, 1)
+    most = likely + evidence.shared + unproven + calibration.ROWS_THAT_PROVE_NOTHING / evidence.rows
     return np.clip([evidence.shared, likely, most], 0, 1)
 
 
@@ -111,48 +122,54 @@ def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
     return np.sum((y - means[point]) ** 2, axis=0) / max(freedom, 1), freedom
 
 
-def _learning_gain(fit: CrossFit) -> tuple[np.ndarray, np.ndarray]:
-    """The rise in the error when half the rows are taken away, and its standard error."""
-    problem = fit.problem
-    labels, count = fold_labels(problem)
-    late = labels >= int(np.ceil(0.6 * count))
-    train, tested = np.flatnonzero(late.all(axis=0)), np.flatnonzero(~late[:, fit.rows].any(axis=0))
-    if len(train) < 3 or len(tested) < 3:
-        return np.ones(problem.y.shape[1]), np.ones(problem.y.shape[1])
-    capped = fit.surrogate.rows < len(train) and problem.point_of_row is None
-    half = fit.fit(train[: max(fit.surrogate.rows // 2, 3)] if capped else train, fit.surrogate)
-    rows = fit.rows[tested][: 10 * _MOST_ROWS]
-    rise = (problem.y[rows] - half.predict(problem.x[rows])) ** 2
-    rise -= fit.residuals[tested][: len(rows)] ** 2
-    return rise.mean(axis=0), rise.std(axis=0) / np.sqrt(len(rise))
+def _evenness(residuals: np.ndarray, predicted: np.ndarray) -> float:
+    """The median square over the mean square, allowing for noise that grows with the output."""
+    sizes, trend = np.abs(residuals) + 1e-150, np.column_stack([np.ones(len(predicted)), predicted])
+    scale = np.maximum(trend @ np.linalg.lstsq(trend, sizes, rcond=None)[0], sizes.mean() / 5)
+    return max(float(np.median(own**2) / np.mean(own**2)) for own in (sizes, sizes / scale))
 
 
-def _shared_by_neighbours(
-    x: np.ndarray, residuals: np.ndarray, active: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Test the residuals of runs that are nearest in one input, in the active ones, and in all."""
-    rows, inputs = x.shape
+def _importance(x: np.ndarray, predicted: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """(inputs,) the deviation of the predictions' means in bins of each input, roughly."""
+    bins = (bins_of(column, _BINS) for column in x.T)
+    return (
+        np.array([np.sqrt(bin_means(own, predicted)[own].var(axis=0).sum()) for own in bins])
+        * active
+    )
+
+
+def _neighbours(x: np.ndarray, importance: np.ndarray) -> tuple[list[Pairs], list[Pairs]]:
+    """Runs that are next in each input; and nearest in the inputs that matter, and in all."""
     order = np.argsort(x, axis=0, kind="stable")
-    gaps = np.diff(np.take_along_axis(x, order, axis=0), axis=0).T
-    # Runs with the same value of an input share a bin of it, where the main remainder sees them.
-    pairs = [(o[1:][g > 0], o[:-1][g > 0], g[g > 0]) for o, g in zip(order.T, gaps, strict=True)]
-    ranks = np.argsort(order, axis=0).astype(np.float32) / rows
-    for columns in (active, active | True):
-        z = ranks[:, columns]
+    along, nearest = [], []
+    for rows, gaps in zip(
+        order.T, np.diff(np.take_along_axis(x, order, axis=0), axis=0).T, strict=True
+    ):
+        # Runs with the same value share a bin of the input, where the main remainder sees them.
+        closest = np.argsort(gaps, kind="stable")[np.sum(gaps == 0) :]
+        along.append((rows[closest], rows[closest + 1]))
+    levels = np.column_stack([mid_ranks(column) for column in x.T])
+    for weights in (importance / (importance.max() + 1e-300), 1.0):
+        z, own = (levels * weights).astype(np.float32), np.arange(len(x))
         distances = np.sum(z**2, axis=1)[:, None] + np.sum(z**2, axis=1) - 2 * z @ z.T
         np.fill_diagonal(distances, np.inf)
-        nearest, own = distances.argmin(axis=1), np.arange(rows)
-        once = (nearest[nearest] != own) | (own < nearest)
-        pairs.append((own[once], nearest[once], distances[own, nearest][once]))
+        other = distances.argmin(axis=1)
+        once = np.flatnonzero((other[other] != own) | (own < other))
+        once = once[np.argsort(distances[once, other[once]], kind="stable")]
+        nearest.append((once, other[once]))
+    return along, nearest
+
+
+def _correlations(sets: list[Pairs], residuals: np.ndarray) -> np.ndarray:
+    """(sets, components): the correlation within the pairs, where chance cannot explain it."""
     centred = residuals - residuals.mean(axis=0)
-    threshold = -special.ndtri(_FALSE_ALARM / (len(pairs) * len(_CLOSEST)))
-    found = np.zeros((len(pairs), residuals.shape[1]))
-    for place, (first, second, distance) in enumerate(pairs):
-        ranked = np.argsort(distance, kind="stable")
+    threshold = -special.ndtri(_FALSE_ALARM / (len(sets) * len(_CLOSEST)))
+    found = np.zeros((len(sets), residuals.shape[1]))
+    for place, pairs in enumerate(sets):
         for share in _CLOSEST:
-            a, b = (centred[ends[ranked[: int(share * len(ranked))]]] for ends in (first, second))
+            a, b = (centred[ends[: int(share * len(ends))]] for ends in pairs)
             sums = np.sum(a * b, axis=0)
             correlation = 2 * sums / (np.sum(a * a + b * b, axis=0) + 1e-300)
             sure = sums > threshold * np.linalg.norm(a * b, axis=0)
             found[place] = np.maximum(found[place], correlation * sure)
-    return found.max(axis=0), found[:inputs, 0] > 0
+    return found

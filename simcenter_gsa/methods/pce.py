@@ -18,7 +18,7 @@ from simcenter_gsa.methods.surrogate import Candidate, Surrogate, mean_square
 from simcenter_gsa.methods.term_search import Term, TermTable, degrees_of, faint_terms, select_terms
 from simcenter_gsa.methods.transforms import Transformed, transformed
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 _FIELD_TOLERANCE = 1e-4
 _ROWS_FOR_THE_FULL_PENALTY = 30
 _ROWS_FOR_FAINT_TERMS = 250_000

@@ -15,6 +15,8 @@ under a group lasso, whose optimum is the widest margin that few inputs can give
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -28,9 +30,13 @@ _MOST_ROWS = 8_000
 _MOST_WEIGHTS = 260
 _STEPS = 50
 _STEPS_BETWEEN_PRIORS = 3
-_DROPPED = 3e3
-"""The precision at which an input's weights are too small to matter."""
-_POINTS_AT_ONCE = 8_192
+_PATIENCE, _PROGRESS, _EXACT = 7, 0.9, 1e-4
+"""Training ends when so many steps have not cut the misfit to this share, or it is this small."""
+_STEPS_BEFORE_DROPPING = 12
+_CHANCE, _SLIGHT = 40.0, 4e-4
+"""An input goes if it explains less than so many weights do by chance, and less than this share."""
+_ROWS_PER_INPUT = 12
+_POINTS_AT_ONCE = 4_096
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,9 @@ class Weights:
         slopes = np.concatenate([1 / (root * root * root)[:, :half], ratio[:, half:]], axis=1)
         return values, slopes, values @ self.output + z @ self.skip
 
+    def of_coordinates(self, kept: np.ndarray) -> Weights:
+        return replace(self, hidden=self.hidden[np.append(kept, True)], skip=self.skip[kept])
+
     def latent(self, z: np.ndarray) -> np.ndarray:
         """(rows, offsets)"""
         t = self.hidden[:-1].T @ z.T + self.hidden[-1][:, None]
@@ -87,6 +96,12 @@ class Weights:
         return Weights(flat[:a].reshape(self.hidden.shape), flat[a:b], flat[b:c], flat[c:])
 
 
+def _lapack() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack
+
+
 class _Training:
     """`targets` is (rows, 1) of unit variance, or for a classifier (rows, boundaries) of 0/1."""
 
@@ -97,11 +112,13 @@ class _Training:
         targets: np.ndarray,
         rng: np.random.Generator,
         member: Member | None = None,
+        used: np.ndarray | None = None,
     ) -> None:
         classes = member is not None
         self._z, self._targets, self._classes = z, targets, classes
         self._lasso = member.lasso if member else 0.0
         rows, width = z.shape
+        self._extended = np.vstack([z.T, np.ones(rows)])
         inputs = owner.max() + 1
         units = 2 * int(
             np.clip(min(_MOST_WEIGHTS, rows) // (2 * width + 4), 2, 3 if classes else 5)
@@ -128,15 +145,23 @@ class _Training:
         ).astype(int)
         self._precisions = np.append(np.full(last, 1.0), [0.1, 0.3, 1e-4])
         self._noise = member.temperature if member else 0.1
-        self._free = np.ones(len(self._prior), dtype=bool)
+        # Inputs that are not `used` start as dropped.
+        used = np.ones(inputs, dtype=bool) if used is None else used
+        self._free = np.concatenate([used, used, [True] * 3])[self._prior]
+        self.weights = self.weights.with_values(self.weights.flat() * self._free)
 
     def run(self) -> Weights:
-        damping = 1.0
+        damping, misfits = 1.0, []
         for step in range(_STEPS):
             curvature, gradient, misfit = self._linearised()
+            misfits.append(misfit)
+            stalled = step >= 3 * _PATIENCE and misfit > _PROGRESS * misfits[-_PATIENCE]
+            if stalled and step % _STEPS_BETWEEN_PRIORS == 1 or misfit < _EXACT * len(self._z):
+                break
             if step >= 2 * _STEPS_BETWEEN_PRIORS and step % _STEPS_BETWEEN_PRIORS == 0:
-                kept = self._update_priors(curvature, misfit)
-                curvature, gradient = curvature[kept][:, kept], gradient[kept]
+                kept = self._update_priors(curvature, misfit, step >= _STEPS_BEFORE_DROPPING)
+                if not kept.all():
+                    curvature, gradient, misfit = self._linearised()
             flat, free = self.weights.flat(), self._free
             precision = self._precisions[self._prior[free]]
             matrix, slope = curvature / self._noise, gradient / self._noise - precision * flat[free]
@@ -174,10 +199,16 @@ class _Training:
         errors = self._targets - fitted
         information = fitted * (1 - fitted) if self._classes else np.ones_like(fitted)
         units, free = len(weights.output), self._free
-        used = np.column_stack([z, np.ones(len(z))])[:, free[: weights.hidden.size : units]]
-        hidden = (used[:, :, None] * (slopes * weights.output)[:, None]).reshape(len(z), -1)
+        used = self._extended[free[: weights.hidden.size : units]].T
+        count = used.shape[1] * units
         skip = z[:, free[weights.hidden.size + units : -len(weights.offsets)]]
-        jacobian = np.hstack([hidden, values, skip])
+        transposed = np.empty((count + units + skip.shape[1], len(z)))
+        products = transposed[:count].reshape(-1, units, len(z))
+        np.multiply(
+            used.T[:, None], np.ascontiguousarray((slopes * weights.output).T), out=products
+        )
+        transposed[count : count + units], transposed[count + units :] = values.T, skip.T
+        jacobian = transposed.T
         scaled = (
             jacobian * np.sqrt(information.sum(axis=1, keepdims=True))
             if self._classes
@@ -190,7 +221,7 @@ class _Training:
         gradient = np.append(errors.sum(axis=1) @ jacobian, errors.sum(axis=0))
         return curvature, gradient, self._misfit(latent)
 
-    def _update_priors(self, curvature: np.ndarray, misfit: float) -> np.ndarray:
+    def _update_priors(self, curvature: np.ndarray, misfit: float, may_drop: bool) -> np.ndarray:
         """Re-estimate the precisions and the noise. Returns which free weights stay free."""
         flat, prior = self.weights.flat(), self._prior[self._free]
         precision, count = self._precisions[prior], len(self._precisions)
@@ -199,16 +230,22 @@ class _Training:
             self._precisions[:-1] = self._lasso / np.sqrt(squares[:-1] + 1e-4)
             self._precisions[-3] = self._lasso / 10
             return np.ones(len(prior), dtype=bool)
-        covariance = np.linalg.inv(curvature / self._noise + np.diag(precision))
-        determined = np.clip(1 - precision * np.diag(covariance), 1e-6, 1)
+        factor, failed = _lapack().dpotrf(curvature / self._noise + np.diag(precision))
+        if failed:
+            return np.ones(len(prior), dtype=bool)
+        variances = np.sum(_lapack().dtrtri(factor)[0] ** 2, axis=1)
+        determined = np.clip(1 - precision * variances, 1e-6, 1)
         wanted = np.bincount(prior, determined, count) / squares
         now = self._precisions[:-1]
         now[:] = np.clip(wanted[:-1], now / 10, now * 10).clip(1e-7, None)
         now[-2:] = np.minimum(now[-2:], [1.0, 30.0])
         if not self._classes:
             self._noise = max(2 * misfit / max(len(self._z) - determined.sum(), 1), 1e-6)
-        dropped = self._precisions[self._prior] * self._noise > _DROPPED * len(self._z) / 1_000
-        dropped &= self._prior < count - 3
+        # What the misfit would gain without a prior's weights (LeCun et al. 1990).
+        own = flat[self._free]
+        saliency = np.bincount(prior, own * ((curvature * (prior[:, None] == prior)) @ own), count)
+        idle = saliency < max(self._noise, min(_CHANCE * self._noise, _SLIGHT * len(self._z)))
+        dropped = idle[self._prior] & (self._prior < count - 3) & may_drop
         flat[dropped] = 0
         self.weights, kept = self.weights.with_values(flat), ~dropped[self._free]
         self._free &= ~dropped
@@ -227,18 +264,18 @@ class Ensemble(Surrogate):
     def cost(self) -> float:
         return float(sum(40 * len(w.output) + w.hidden.size for w in self.members))
 
-    @property
+    @cached_property
     def active(self) -> np.ndarray:
         sizes = sum(np.abs(w.hidden[:-1]).sum(axis=1) + np.abs(w.skip) for w in self.members)
         return np.bincount(self.coordinates.owner, sizes) > 0
 
     def latents(self, x: np.ndarray) -> np.ndarray:
         """(members, points, offsets)"""
-        parts = (
-            self.coordinates(x[at : at + _POINTS_AT_ONCE])
-            for at in range(0, len(x), _POINTS_AT_ONCE)
-        )
-        return np.concatenate([[w.latent(z) for w in self.members] for z in parts], axis=1)
+        kept = self.active[self.coordinates.owner]
+        members = [weights.of_coordinates(kept) for weights in self.members]
+        starts = range(0, len(x), _POINTS_AT_ONCE)
+        parts = (self.coordinates(x[at : at + _POINTS_AT_ONCE], self.active) for at in starts)
+        return np.concatenate([[w.latent(z) for w in members] for z in parts], axis=1)
 
     def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
         return (NetworkSize(len(self.members), self.rows),)
@@ -276,14 +313,16 @@ def fit_regressor(
     size: int,
     x: np.ndarray,
     y: np.ndarray,
-    first: object = None,
+    first: Regressor | None = None,
 ) -> Regressor:
     """`size` networks for each component of (rows, components) `y`."""
     z, y = coordinates(x[:_MOST_ROWS]), y[:_MOST_ROWS]
     mean, deviation = y.mean(axis=0), y.std(axis=0) + 1e-300
+    # With enough rows, the first fold has shown which inputs do nothing.
+    used = first.active if first and len(z) >= _ROWS_PER_INPUT * coordinates.inputs else None
     rng = np.random.default_rng(seed)
     members = [
-        _Training(z, coordinates.owner, column[:, None], rng).run()
+        _Training(z, coordinates.owner, column[:, None], rng, used=used).run()
         for column in ((y - mean) / deviation).T
         for _ in range(size)
     ]
@@ -315,7 +354,10 @@ class Classifiers:
         key = kinds, x.tobytes() + y.tobytes()
         if key not in self._known:
             values, z, rng = np.unique(y), self.coordinates(x), np.random.default_rng(self.seed)
-            targets = (y > values[: max(len(values) - 1, 1)]).astype(float)
+            # Counting from the commoner end gives a flag and its opposite the same fit.
+            sign = 1 if np.sum(y == values[0]) >= np.sum(y == values[-1]) else -1
+            values = values[::sign]
+            targets = (sign * y > sign * values[: max(len(values) - 1, 1)]).astype(float)
             owner = self.coordinates.owner
             members = [_Training(z, owner, targets, rng, kind).run() for kind in kinds]
             self._known[key] = Classifier(self.coordinates, members, len(z), values)

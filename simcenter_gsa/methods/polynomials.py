@@ -33,9 +33,11 @@ class Polynomials:
         t = self.variable(x)
         values = np.empty((degree + 1, len(t)))
         values[0] = 1.0
+        factors = (t - self.a[:degree, None]) / self.b[:degree, None]
         for k in range(degree):
-            earlier = self.b[k - 1] * values[k - 1] if k else 0.0
-            values[k + 1] = ((t - self.a[k]) * values[k] - earlier) / self.b[k]
+            np.multiply(factors[k], values[k], out=values[k + 1])
+            if k:
+                values[k + 1] -= self.b[k - 1] / self.b[k] * values[k - 1]
         return values[1:]
 
 

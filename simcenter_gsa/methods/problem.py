@@ -32,6 +32,8 @@ class Question:
     groups: np.ndarray
     """(groups, inputs) boolean: the members of each group."""
     settings: Settings = Settings()
+    hold_noise: np.ndarray | None = None
+    """A mask of the groups with the seed of a generator among their members, if there is a seed."""
 
     @property
     def critical_value(self) -> float:
@@ -137,7 +139,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class ErrorParts:
-    """For each output and pooled, the shares of the squared error of its least certain index."""
+    """For each output and pooled, the shares of the error of its least certain index."""
 
     sampling: np.ndarray
     remainder: np.ndarray
@@ -178,6 +180,8 @@ class Estimate:
     """Whether the indices are sums over the table, with no fit and no estimator in between."""
     doubt: str | None = None
     """Why the route's assumptions do not hold here, if they do not."""
+    open_mains: np.ndarray | None = None
+    """A mask of the groups whose main index no number of runs would narrow."""
     overfitting: float = 0.0
     """The most that the route's own rows flatter one of its indices."""
 
@@ -190,4 +194,5 @@ class Estimate:
     @cached_property
     def error(self) -> np.ndarray:
         """The largest distance from a main or total index to an end of its interval."""
-        return np.maximum(self.indices[MAIN].reach, self.indices[TOTAL].reach).max(axis=1)
+        main = self.indices[MAIN].reach * (1 if self.open_mains is None else ~self.open_mains)
+        return np.maximum(main, self.indices[TOTAL].reach).max(axis=1)

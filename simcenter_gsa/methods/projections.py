@@ -143,8 +143,19 @@ class LawInfluence:
         self._redraws, self._rng = Redraws(surrogate, law, twice, donors), rng
         self._mean = self._redraws.at_base.mean(axis=0)
         self.centred = self._redraws.at_base[: len(u)] - self._mean
-        scores = law.scores(base.x, self._redraws.relevant)
-        self._scores = scores.reshape(2, len(u) // 2, -1).transpose(0, 2, 1)
+        covariance = law.score_covariance(self._redraws.relevant)
+        size = np.sqrt(np.diag(covariance)) + 1e-300
+        scores = (law.scores(base.x, self._redraws.relevant) / size).reshape(2, len(u) // 2, -1)
+        scores = (scores - scores.mean(axis=1, keepdims=True)).transpose(0, 2, 1)
+        # Regression on the scores is exact for their part of phi, where a plain mean of products
+        # would depend on how far the points reach into the tails.
+        known, ridge = covariance / np.outer(size, size), len(size) / len(u)
+        gram = (
+            scores @ scores.transpose(0, 2, 1) / scores.shape[2]
+            + ridge * known
+            + 1e-9 * np.eye(len(size))
+        )
+        self._scores = (1 + ridge) * size[:, None] * known @ np.linalg.solve(gram, scores)
 
     def of(self, phi: np.ndarray) -> np.ndarray:
         halves = phi.reshape(2, -1, phi.shape[1])

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 
 class Surrogate:
     """A cheap stand-in for the model, fitted to some of the rows."""
-
-    if TYPE_CHECKING:
-
-        @property
-        def rows(self) -> int:
-            """How many rows it was fitted to."""
 
     @property
     def active(self) -> np.ndarray:
@@ -51,8 +45,11 @@ class Candidate:
 
     learn: Learner = field(repr=False)
     output_scale: str = "linear"
-    recognised: str | None = None
-    """What this candidate assumes about the output, as a sentence for the result."""
+
+    @property
+    def keeps_form(self) -> bool:
+        """Whether its predictions keep to the output's classes or point mass."""
+        return self.output_scale not in ("linear", "log")
 
 
 def mean_square(residuals: np.ndarray) -> float:

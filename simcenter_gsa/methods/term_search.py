@@ -6,8 +6,10 @@ the directions that need them.
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import combinations, combinations_with_replacement
+from copy import copy
+from itertools import chain, combinations, combinations_with_replacement, zip_longest
 from math import comb
 
 import numpy as np
@@ -22,10 +24,13 @@ _MOST_TERMS = 500
 _MOST_INPUTS_IN_A_TERM = 6
 _MOST_POOL_CELLS = 12_000_000
 _PARTNERS = 12
+_LEADING_TERMS = 6
+"""These are tried with every other input; later terms only with inputs that are in use."""
 _MOST_FAINT_CANDIDATES = 1_500
 _MOST_FAINT_TERMS = 150
 _FAINT_CHI_SQUARE = 9.0
 _ROWS_AT_ONCE = 4_000
+_FEW_POINTS = 1_000
 
 
 class TermTable:
@@ -40,9 +45,19 @@ class TermTable:
         ]
         self._factors = np.concatenate([np.ones((1, len(x))), *factors])
 
+    def single(self) -> TermTable:
+        """A copy in single precision, whose factors have unit size so that no product overflows."""
+        other = copy(self)
+        other._factors = (
+            self._factors / (np.abs(self._factors).max(axis=1, keepdims=True) + 1e-300)
+        ).astype(np.float32)
+        return other
+
     def values(self, terms: Sequence[Term]) -> np.ndarray:
         """(terms, points)"""
-        values = np.empty((len(terms), self._factors.shape[1]))
+        if self._factors.shape[1] <= _FEW_POINTS and len(terms) > 1:
+            return self._gathered(terms)
+        values = np.empty((len(terms), self._factors.shape[1]), self._factors.dtype)
         for row, term in zip(values, terms, strict=True):
             factors = [self._factors[self._offsets[j] + degree] for j, degree in term]
             if len(factors) < 2:
@@ -51,6 +66,20 @@ class TermTable:
             np.multiply(factors[0], factors[1], out=row)
             for factor in factors[2:]:
                 row *= factor
+        return values
+
+    def _gathered(self, terms: Sequence[Term]) -> np.ndarray:
+        """With few points a loop over the terms costs more than its products, and holds the GIL."""
+        offsets = self._offsets
+        rows = [[offsets[j] + degree for j, degree in term] for term in terms]
+        places = np.array(list(zip_longest(*rows, fillvalue=0)) or [[0] * len(terms)])
+        values = self._factors[places[0]]
+        for column in places[1:]:
+            used = np.flatnonzero(column)
+            if 2 * len(used) > len(column):
+                values *= self._factors[column]
+            else:
+                values[used] *= self._factors[column[used]]
         return values
 
 
@@ -111,7 +140,7 @@ class _Pool:
     """Candidate terms, screened in single precision by their correlation with the residual."""
 
     def __init__(self, table: TermTable, rows: int) -> None:
-        self._table = table
+        self._table = table.single()
         self._capacity = max(600, _MOST_POOL_CELLS // rows)
         self._values = np.empty((self._capacity, rows), dtype=np.float32)
         self.terms: list[Term] = []
@@ -130,7 +159,7 @@ class _Pool:
                 self._values[: len(kept)] = self._values[kept]
                 self.terms = [self.terms[k] for k in kept]
             values = self._table.values(chunk)
-            values /= np.sqrt(np.einsum("tn,tn->t", values, values))[:, None] + 1e-300
+            values /= np.sqrt(np.einsum("tn,tn->t", values, values))[:, None] + np.float32(1e-30)
             self._values[len(self.terms) : len(self.terms) + len(chunk)] = values
             self.terms += chunk
 
@@ -165,9 +194,11 @@ def select_terms(
         if len(fit.terms) == size or since_best > max(8, size // 5):
             break
         partners = list(dict.fromkeys(j for term in fit.terms for j, _ in term))[:_PARTNERS]
-        for position, term in enumerate(fit.terms[size:], size):
-            inputs = range(len(bases)) if position <= 6 or len(bases) <= _PARTNERS else partners
-            pool.offer(_neighbours(term, bases, inputs), fit.residual)
+        nearby = (
+            _neighbours(term, bases, range(len(bases)) if place <= _LEADING_TERMS else partners)
+            for place, term in enumerate(fit.terms[size:], size)
+        )
+        pool.offer(chain.from_iterable(nearby), fit.residual)
     return fit.terms[: int(np.argmin(fit.scores)) + 1]
 
 
@@ -252,7 +283,10 @@ def _neighbours(term: Term, bases: Sequence[Basis], inputs: Sequence[int]) -> It
     for j in {*inputs, *degrees} if len(term) < _MOST_INPUTS_IN_A_TERM else degrees:
         now, size = degrees.get(j, 0), bases[j].size
         nearby = (now - 2, now - 1, now + 1, now + 2) if bases[j].ordered else range(size + 1)
-        others = [pair for pair in term if pair[0] != j]
+        place = bisect_left(term, (j, 0))
+        before, after = term[:place], term[place + bool(now) :]
         for degree in nearby:
-            if 0 <= degree <= size:
-                yield tuple(sorted([*others, (j, degree)] if degree else others))
+            if 0 < degree <= size:
+                yield (*before, (j, degree), *after)
+            elif degree == 0:
+                yield before + after

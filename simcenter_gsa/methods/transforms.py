@@ -32,10 +32,6 @@ class Transformed(Surrogate):
     """The variance of what `inner` was fitted to."""
 
     @property
-    def rows(self) -> int:
-        return self.inner.rows
-
-    @property
     def cost(self) -> float:
         return self.inner.cost
 
@@ -115,6 +111,14 @@ def point_mass(y: np.ndarray) -> float | None:
     return float(values[counts.argmax()]) if enough and len(y) - most >= _FEWEST_OTHERS else None
 
 
+def described(y: np.ndarray) -> str | None:
+    """The classes or the point mass of an output, as a sentence."""
+    classes, mass = len(np.unique(y)), point_mass(y)
+    if classes <= MOST_CLASSES:
+        return "The output is a flag." if classes == 2 else f"The output has {classes} classes."
+    return None if mass is None else f"{np.mean(y == mass):.0%} of the runs share one value."
+
+
 def transformed(problem: Problem, question: Question, learn: Learner) -> Iterator[Candidate]:
     """The candidates on other scales that a single output suggests."""
     if problem.y.shape[1] > 1:
@@ -126,12 +130,11 @@ def transformed(problem: Problem, question: Question, learn: Learner) -> Iterato
     if mass is None:
         yield from (Candidate(own, "log") for own in logarithmic)
         return
-    found = f"{1 - len(rest) / len(y):.0%} of the runs share one value, which is fitted apart."
     classifiers = Classifiers.shared(problem, question)
     if not rest.min() < mass < rest.max() and np.abs(rest - mass).min() < rest.std():
-        yield Candidate(_apart(learn, mass, None), "censored", found)
+        yield Candidate(_apart(learn, mass, None), "censored")
     for inner in logarithmic or [learn]:
-        yield Candidate(_apart(inner, mass, classifiers), "two-part", found)
+        yield Candidate(_apart(inner, mass, classifiers), "two-part")
 
 
 def _apart(learn: Learner, mass: float, classifiers: Classifiers | None) -> Learner:
