@@ -3,7 +3,8 @@
     python benchmarks/accuracy.py [PART ...] [--rows 100 300 1000] [--seeds 10] [--peer-seeds 0]
 
 The parts are `fixed` (18 named models), `declared` (six of them with their laws), `random` and
-`structural` (models from `generator.py`), and `designs` (tables from `designs.py`).
+`structural` (models from `generator.py`), `independent` (those of `random` that the other tools
+can take, with their laws), and `designs` (tables from `designs.py`).
 The error of one sample is the largest miss over all main and total indices.
 """
 
@@ -32,6 +33,7 @@ PARTS = {
     "fixed": list(MODELS),
     "declared": [model.name for model in REFERENCE],
     "random": list(GENERAL),
+    "independent": [kind for kind in GENERAL if kind != "correlated"],
     "structural": list(STRUCTURAL),
     "designs": [],
 }
@@ -73,6 +75,8 @@ def model_of(name: str, seed: int) -> Model:
 def scores_of(name: str, seed: int, sizes: list[int], part: str, further: bool) -> list[Score]:
     model, scores = model_of(name, seed), []
     options = model.declaration() if part == "declared" else {}
+    if part == "independent":
+        options = {"distributions": {f"x{j + 1}": law for j, law in enumerate(model.laws)}}
     if further:
         options |= {"shapley": True, "second_order": True}
         shapley, pairs = Truth(model).shapley_and_pairs()

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,11 +19,15 @@ from typing import Any
 import numpy as np
 import psutil
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import simcenter_gsa as gsa
 from simcenter_gsa.inputs.marginals import Continuous
+from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.gp import fit_process
 from simcenter_gsa.methods.pce import fit_expansion
 from simcenter_gsa.methods.polynomials import natural_basis
+from simcenter_gsa.methods.trees import fit_trees
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from benchmarks.models import MODELS, Model, true_indices  # noqa: E402
@@ -105,6 +110,8 @@ def fits(folder: Path) -> None:
     theirs, _ = timed(lambda: plain_indices(x, y))
     show("`gmm` on borehole, in process", ours, remark=against("scikit-learn", theirs, ours))
     monte_carlo()
+    gaussian_process()
+    boosted_trees()
 
 
 def chaos_fit(model: Model) -> None:
@@ -125,6 +132,43 @@ def chaos_fit(model: Model) -> None:
         fit_alone,
         remark=f"{remark}; error {errors[0]:.5f} against {errors[1]:.5f}",
     )
+
+
+def gaussian_process() -> None:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+    model = MODELS["kinks"]
+    (x, y), (new, truth) = model.sample(1_000, 0), model.sample(20_000, 1)
+    coordinates = Coordinates([Continuous("norm", (0.0, 1.0))] * x.shape[1], x)
+    kernel = ConstantKernel() * Matern(np.ones(x.shape[1]), nu=2.5) + WhiteKernel(0.01)
+    ours, mine = timed(lambda: fit_process(coordinates, x, y[:, None]).predict(new)[:, 0])
+    theirs, other = timed(
+        lambda: GaussianProcessRegressor(kernel, normalize_y=True).fit(x, y).predict(new), 1
+    )
+    remark = f"{against('scikit-learn', theirs, ours)}; {missed(mine, other, truth)}"
+    show("`gp` fit to 1,000 rows and 20,000 predictions, in process", ours, remark=remark)
+
+
+def boosted_trees() -> None:
+    code = "import sklearn.ensemble"
+    loading, _ = timed(lambda: subprocess.run([sys.executable, "-c", code], check=True))
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    model = MODELS["steps"]
+    (x, y), (new, truth) = model.sample(1_000, 0), model.sample(20_000, 1)
+    ours, mine = timed(lambda: fit_trees({}, x, y[:, None]).predict(new)[:, 0])
+    with threadpool_limits(1):
+        theirs, other = timed(
+            lambda: HistGradientBoostingRegressor(min_samples_leaf=3).fit(x, y).predict(new)
+        )
+    remark = f"{against('scikit-learn', theirs, ours)} and {loading:.2g} s to start"
+    show("`trees`, likewise", ours, remark=f"{remark}; {missed(mine, other, truth)}")
+
+
+def missed(ours: np.ndarray, theirs: np.ndarray, truth: np.ndarray) -> str:
+    shares = [np.mean((own - truth) ** 2) / truth.var() for own in (ours, theirs)]
+    return f"misses {shares[0]:.2%} of the variance against {shares[1]:.2%}"
 
 
 def monte_carlo() -> None:
@@ -162,6 +206,10 @@ def large(folder: Path) -> None:
         measured = analyze(folder, x, product(x) + 0.3 * RNG.normal(size=rows))
         error = miss(gsa.load(folder / "result.json").to_dict()["outputs"][0], truth)
         show(f"{rows:,} noisy rows, 10 inputs", *measured, f"error {error:.4f}")
+    show(
+        "1,000,000 rows with a slanted jump",
+        *analyze(folder, x, (x[:, 0] + x[:, 1] > 0.9) + x[:, 2]),
+    )
 
 
 def product(x: np.ndarray) -> np.ndarray:
@@ -176,6 +224,7 @@ def waves(x: np.ndarray, steps: int) -> np.ndarray:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore")
     parts = {part.__name__: part for part in (commands, fits, large)}
     print("| Work | Time | Peak memory | Remarks |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:

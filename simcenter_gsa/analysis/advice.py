@@ -7,6 +7,7 @@ import numpy as np
 from simcenter_gsa.analysis.scheduling import Outcome
 from simcenter_gsa.analysis.selection import RouteSelection
 from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.methods.noise import inputs_that_scale_noise
 from simcenter_gsa.methods.problem import Question
 
 _FIXABLE_ALONE = 0.01
@@ -28,11 +29,14 @@ def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
     law = selection.fitted.law if selection.fitted else cohort.law
     total = selection.answer.indices[TOTAL]
     value, high = np.maximum(total.value[row], 0), total.high[row]
+    kept = np.isin(np.arange(question.groups.shape[1]), cohort.censored)
+    if selection.fitted and selection.answer.noise(row) > _FIXABLE_ALONE:
+        kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
     chosen: list[int] = []
     for group in np.argsort(high, kind="stable").tolist():
         members, trial = question.groups[group], [*chosen, group]
         # Of two inputs that carry the same information, either has a small total; one must stay.
-        needed = law.split_by(members) or members[cohort.censored].any() or not members.any()
+        needed = law.split_by(members) or members[kept].any() or not members.any()
         together = value[trial].sum() + np.linalg.norm((high - value)[trial])
         if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
             chosen.append(group)
@@ -41,7 +45,10 @@ def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
 
 def _open(selection: RouteSelection, row: int) -> bool:
     return bool(
-        selection.failures or selection.undetermined.any() or selection.unexplained_outputs[row]
+        selection.failures
+        or selection.aliased
+        or selection.undetermined.any()
+        or selection.unexplained_outputs[row]
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.inputs.marginals import Discrete
+from simcenter_gsa.inputs.structure import Structure
 from simcenter_gsa.methods.crossfit import CrossFit
 from simcenter_gsa.methods.curves import bin_means, bins_between
 from simcenter_gsa.methods.lattice import lattice_points
@@ -36,7 +37,7 @@ def out_of_range(estimate: Estimate) -> list[str]:
 
 
 def discrepancies(
-    problem: Problem, question: Question, fit: CrossFit, estimate: Estimate
+    problem: Problem, structure: Structure, question: Question, fit: CrossFit, estimate: Estimate
 ) -> list[str]:
     """Where the table differs from the law and the surrogate by more than its units allow."""
     rows = np.arange(min(len(problem.x), _MOST_ROWS))
@@ -82,11 +83,7 @@ def discrepancies(
             else np.quantile(column, np.arange(1, _BINS) / _BINS)
         )
         means, count = _binned(column, edges, y)
-        units = len(rows) / (
-            1
-            if problem.design_effect is None or isinstance(law, Discrete)
-            else problem.design_effect[j]
-        )
+        units = len(rows) / (1 if problem.design_effect is None else problem.design_effect[j])
         chance = (count - 1) / units
         seen = np.mean(np.sum(means**2, axis=1)) / variance
         expected = (
@@ -96,16 +93,23 @@ def discrepancies(
         )
         terms = (np.sum(means * (2 * y - means), axis=1, keepdims=True) - seen * squares) / variance
         noise = np.sqrt((4 * expected * (1 - min(expected, 1)) + 2 * chance) / units)
+        excess = max(seen - estimate.indices[MAIN].high[POOLED, place], expected - seen - missed)
         margin = chance + max(allowed(terms), _STANDARD_ERRORS * noise)
-        if seen - margin > estimate.indices[MAIN].high[
-            POOLED, place
-        ] or expected - margin > seen + estimate.missed(POOLED):
+        if excess > margin and excess > margin * np.sqrt(_repeats(structure, j)):
             name, value = question.input_names[j], estimate.indices[MAIN].value[POOLED, place]
             found.append(
                 f"plain bins of {name} explain {max(seen - chance, 0):.2f} of the variance, "
                 f"and the fit says {value:.2f}"
             )
     return found
+
+
+def _repeats(structure: Structure, j: int) -> float:
+    """How many times over a column's rows are repeated together with those of another."""
+    others = [k for k in np.flatnonzero(structure.tie_chance).tolist() if k != j]
+    return max(
+        (structure.crossings([j, k]) for k in others if structure.tie_chance[j]), default=1.0
+    )
 
 
 def _binned(x: np.ndarray, edges: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, int]:

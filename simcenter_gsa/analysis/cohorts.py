@@ -14,10 +14,11 @@ from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs import dependence, overlap
+from simcenter_gsa.inputs.blind_spots import BlindSpots
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.inference import Inference, Table, infer_law
 from simcenter_gsa.inputs.joint import JointDistribution
-from simcenter_gsa.inputs.marginals import Discrete, Empirical
+from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical
 from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure, row_labels
 from simcenter_gsa.methods.problem import Departure, Problem
 
@@ -28,6 +29,7 @@ _FEWEST_FAILURES = 3
 _MOST_ROWS_TESTED = 50_000
 _FAILURE_FALSE_ALARM = 5e-4
 _OUTPUTS_TESTED = 6
+_FEWEST_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,7 @@ class Cohort:
     """A mask of all the rows with a value, copies included."""
     x: np.ndarray
     structure: Structure
+    blind: BlindSpots
     inference: Inference
     censored: list[int]
     """The inputs on which failure depends."""
@@ -48,6 +51,16 @@ class Cohort:
     @property
     def law(self) -> JointDistribution:
         return self.inference.law
+
+    @property
+    def too_few_levels(self) -> list[int]:
+        """The inputs whose law is continuous, and whose runs leave no level to check a curve by."""
+        return [
+            j
+            for j in np.flatnonzero(self.inference.departs).tolist()
+            if isinstance(self.law.marginals[j], Continuous)
+            and len(self.structure.values[j]) < _FEWEST_LEVELS
+        ]
 
     @property
     def out_of_reach(self) -> bool:
@@ -139,7 +152,9 @@ class Cohorts:
                 x,
                 inference.departs if inference.departs.any() else np.array(inference.law.declared),
             )
-        cohort = Cohort(rows, usable, x, structure, inference, censored, outside, notices)
+        cohort = Cohort(
+            rows, usable, x, structure, table.blind, inference, censored, outside, notices
+        )
         return replace(cohort, notices=notices + _design_notices(cohort, inputs))
 
     def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
@@ -182,14 +197,19 @@ def check_declaration(declared: DeclaredLaw | None, settings: Settings) -> None:
         raise InputError("missing-distribution", message)
 
 
+def at_a_time(blind: BlindSpots) -> str:
+    return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
+
+
 def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
     """What these runs cannot show."""
     notices = []
-    apart = np.flatnonzero(cohort.structure.never_varied_together.any(axis=0))
+    apart = np.flatnonzero(cohort.blind.apart.any(axis=0))
     if len(apart):
         message = (
-            f"The runs vary {listed(inputs.named(apart))} one at a time around a base point. Such "
-            "runs cannot show interactions, so the values describe these sweeps alone, the "
+            f"The runs vary {listed(inputs.named(apart))} {at_a_time(cohort.blind)} "
+            "around a base point. "
+            "Such runs cannot show every interaction, so the values describe these sweeps, the "
             "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
             "sample command does."
         )
@@ -201,6 +221,13 @@ def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
             "all but one out, or add runs in which they differ."
         )
         notices.append(Notice("inseparable-inputs", message))
+    if cohort.too_few_levels:
+        message = (
+            "The runs have only two or three values of "
+            f"{listed(inputs.named(cohort.too_few_levels))}, "
+            "so the response between them is a guess, and the intervals are open. Add runs between."
+        )
+        notices.append(Notice("outside-the-runs", message))
     if cohort.outside > 0 and cohort.inference.departs.any():
         consequence = (
             "no index is given" if cohort.out_of_reach else "the intervals are wider to match"

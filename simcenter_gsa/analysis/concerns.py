@@ -36,6 +36,11 @@ _MESSAGES = {
         "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
         "row of inputs, and that no value stands for a failed run."
     ),
+    "aliased-effects": (
+        "In this design some products of two inputs equal other products, or single inputs, so "
+        "the runs cannot show which of them acts on {outputs}. The intervals cover each case. Add "
+        "runs with other combinations."
+    ),
     "no-delta": (
         "Delta is not given for {outputs}, which went through principal components. Set "
         "performPCA to No to fit each output on its own."
@@ -168,6 +173,8 @@ def _about_the_runs(
         if isinstance(summary, DesignSummary) and (lost := summary.families_left_out):
             cause = f"{lost:,} are left out of the mc route, and N = {summary.base_size:,} remain"
             yield _Concern("families-left-out", lost, cause)
+    if selection.aliased:
+        yield _Concern("aliased-effects")
     if selection.fitted and selection.fitted.refuted:
         yield _Concern("law-replaced", 0.0, selection.fitted.refuted[0])
     if DELTA in question.kinds and DELTA not in selection.answer.indices:

@@ -81,6 +81,9 @@ def answer_event(
                 f"The limit lies {beyond / seen.std():.1f} standard deviations beyond every "
                 "run. Add runs nearer to it."
             )
+        shift = _clear_of_ties(seen)
+        parts = [replace(part, offsets=part.offsets - shift) for part in parts]
+        observed = observed - shift
         found = estimate_event(
             _margin(parts, observed, beyond, question), lead.selection.fitted.law, question
         )
@@ -92,7 +95,7 @@ def answer_event(
     if lead.block.problem.departure is None:
         units = len(cohort.rows) / np.diag(cohort.structure.design_effect).max()
         found = _reconciled(found, blank.runs_beyond / blank.runs, units)
-    doubtful = lead.selection.undetermined.any()
+    doubtful = lead.selection.undetermined.any() or lead.selection.aliased
     if doubtful or cohort.inference.alternative or lead.block.problem.departure:
         found = _widened(found, 1.0 if doubtful else cohort.outside, lead)
     if beyond > 0:
@@ -111,6 +114,18 @@ def answer_event(
         reason=reason,
         notice=notice,
     )
+
+
+def _clear_of_ties(margins: np.ndarray) -> float:
+    """How far to move a limit off values that runs share, so that rounding decides nothing."""
+    values, counts = np.unique(margins, return_counts=True)
+    first = int(np.searchsorted(values, 0, side="right"))
+    if first == len(values) and counts[-1] > max(2, len(margins) / 100):
+        raise NotApplicable("The runs stop at one value, and none goes beyond the limit.")
+    if not 0 < first < len(values) or counts[first - 1] < 2:
+        return 0.0
+    between_shared = values[first - 1] == 0 or counts[first] > 1
+    return float(values[first - 1] + values[first]) / 2 if between_shared else 0.0
 
 
 def _levels_chosen(outcome: Outcome) -> bool:

@@ -81,7 +81,9 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
         failures = checks.out_of_range(estimate)
         # Rows that are no sample of the law, or perhaps none, need not look like one.
         if not failures and not (problem.departure or cohort.inference.alternative):
-            failures = checks.discrepancies(own, question, validated.fit, estimate)
+            failures = checks.discrepancies(
+                own, cohort.structure, question, validated.fit, estimate
+            )
         first = first or (own, validated, estimate, failures)
         if not failures:
             break

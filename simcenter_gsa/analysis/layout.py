@@ -7,9 +7,10 @@ from math import prod
 
 import numpy as np
 
-from simcenter_gsa.analysis.cohorts import Cohorts
+from simcenter_gsa.analysis.cohorts import Cohorts, at_a_time
 from simcenter_gsa.analysis.screening import Inputs
 from simcenter_gsa.core.events import listed
+from simcenter_gsa.inputs.blind_spots import blind_spots
 from simcenter_gsa.inputs.structure import row_labels
 from simcenter_gsa.methods.design import Design
 
@@ -50,9 +51,9 @@ def describe_layout(cohorts: Cohorts, inputs: Inputs, design: Design | None) -> 
         share = "all" if points == cells else f"{points:,} of the"
         clauses.append(f"cover {share} {cells:,} combinations of the inputs' values")
         units, chosen = [], list(range(len(levels)))
-    elif structure.never_varied_together.any():
-        apart = inputs.named(np.flatnonzero(structure.never_varied_together.any(axis=0)))
-        clauses.append(f"vary {listed(apart)} one at a time")
+    elif (blind := blind_spots(structure)).apart.any():
+        apart = inputs.named(np.flatnonzero(blind.apart.any(axis=0)))
+        clauses.append(f"vary {listed(apart)} {at_a_time(blind)}")
     elif design is not None and np.ptp(design.from_b.astype(int), axis=1).any():
         clauses.append(f"are a pick-and-freeze design of {design.rows.shape[1]:,} families")
     else:

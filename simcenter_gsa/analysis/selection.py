@@ -42,6 +42,8 @@ class RouteSelection:
     """A mask of the groups whose indices the design cannot show."""
     unexplained_outputs: np.ndarray
     """A mask of the outputs, and the pool, of which the inputs explain nothing."""
+    aliased: bool
+    """Whether intervals are wider because the design confounds an effect with another."""
 
     def distrust(self, route: str, row: int) -> str | None:
         return _distrust(self.routes[route], self.answer.noise(row), row)
@@ -51,7 +53,10 @@ class RouteSelection:
         if self.forced:
             return f"{title} was asked for."
         if chosen.exact:
-            return f"{title} needs no fit, since the table holds the combinations of the inputs."
+            return (
+                f"{title} needs no fit, since the table holds the combinations of the inputs. "
+                "It sees noise only in runs that are repeated."
+            )
         together = " for the outputs that were fitted together" if len(chosen.error) > 2 else ""
         if ROUTES[self.method].kind == "direct":
             return f"{title} has a smaller estimated error than the best surrogate{together}."
@@ -99,8 +104,10 @@ def select_route(
     answer = _opened(
         answer, undetermined | bool(failures), nothing, bool(checks.out_of_range(answer))
     )
+    answer, aliased = _with_aliases(answer, question.groups @ block.cohort.blind.aliased_pairs)
+    aliased |= bool(block.cohort.blind.aliased_mains.any())
     return RouteSelection(
-        method, forced, answer, routes, skipped, fitted, failures, undetermined, nothing
+        method, forced, answer, routes, skipped, fitted, failures, undetermined, nothing, aliased
     )
 
 
@@ -134,7 +141,7 @@ def _best(routes: dict[str, Estimate], surrogate: str, failed: bool) -> str:
         if ROUTES[name].kind == "direct"
         and not _distrust(found, own.noise(POOLED), POOLED)
         and not checks.out_of_range(found)
-        and (found.cv_error is None or found.missed(POOLED) < own.missed(POOLED) / 2)
+        and found.cv_error is None
     ]
     exact = [
         name for name in eligible if routes[name].exact and routes[name].error.max() < _CLOSE_ENOUGH
@@ -164,9 +171,8 @@ def _compared(block: Block, estimate: Estimate, surrogate: Estimate) -> Estimate
         indices[TOTAL] = replace(
             indices[TOTAL], low=indices[TOTAL].low - surrogate.unexplained[:, None]
         )
-    elif surrogate.missed(POOLED) < 2 * estimate.missed(POOLED) or problem.units:
-        # A mixture that fits no better than the surrogate cannot be surer than it, and its
-        # score, on rows and not on whole units, shows nothing in a designed table.
+    else:
+        # A mixture is scored on rows, not units, and knows no remainder, so it cannot be surer.
         for kind, own in estimate.indices.items():
             indices[kind] = own.widened(surrogate.indices[kind].low, surrogate.indices[kind].high)
     return replace(estimate, indices=indices)
@@ -187,13 +193,30 @@ def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
 
 
 def _undetermined(block: Block, question: Question) -> np.ndarray:
-    """Groups that part inputs which always move together, or which never do."""
+    """Groups that part inputs which always move together, or never do, or are aliased."""
     groups, cohort = question.groups, block.cohort
-    mask = np.any((groups @ cohort.structure.never_varied_together) & ~groups, axis=1)
+    # Interactions that no run shows would change the variance, and so every share of it.
+    mask = np.full(len(groups), np.any((groups @ cohort.blind.apart) & ~groups))
+    mask |= groups @ cohort.blind.aliased_mains | bool(cohort.too_few_levels)
     for columns in cohort.inference.inseparable:
         inside = groups[:, columns].sum(axis=1)
         mask |= (inside > 0) & (inside < len(columns))
     return mask
+
+
+def _with_aliases(answer: Estimate, groups: np.ndarray) -> tuple[Estimate, bool]:
+    """Let any of these groups hold all the interactions that were found, or none of them."""
+    main, total = answer.indices[MAIN], answer.indices[TOTAL]
+    found = np.sum((total.value - main.value) * groups, axis=1, keepdims=True) / 2
+    affected = groups & (found > _SURELY_MATTERS)
+    if not affected.any():
+        return answer, False
+    low, high = np.where(affected, main.low, np.inf), np.where(affected, main.high + 2 * found, 0)
+    indices = dict(answer.indices)
+    for kind in indices.keys() - {MAIN}:
+        ends = (0.0, found) if kind.of_pairs else (low, np.minimum(high, 1))
+        indices[kind] = indices[kind].widened(*ends)
+    return replace(answer, indices=indices), True
 
 
 def _nothing_explained(answer: Estimate, fitted: Fitted | None) -> np.ndarray:

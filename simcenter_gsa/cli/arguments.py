@@ -143,7 +143,8 @@ def _analyze(commands: Any) -> None:
         help="declare the inputs: a job file, or a SALib parameter file",
     )
     add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
-    add("--method", metavar="M", help=f"{AUTO} (default), or one of {', '.join(ROUTES)}")
+    routes = "; ".join(f"{name}, for {route.suits}" for name, route in ROUTES.items())
+    add("--method", metavar="M", help=f"{AUTO} (default), or {routes}")
     add("--seed", type=int, metavar="N", help="fixes every random choice (default: 0)")
     add("--confidence", type=float, metavar="LEVEL", help="of the intervals (default: 0.95)")
     add("--second-order", action="store_true", help="add the interactions of pairs")

@@ -18,7 +18,7 @@ class Route:
     """A surrogate predicts the output, and the estimator makes indices of it. A direct route
     computes its indices from the rows."""
     suits: str
-    """When it applies, as the end of a sentence that starts "For"."""
+    """What it is for, as the command line's help lists it."""
 
 
 ROUTES = {

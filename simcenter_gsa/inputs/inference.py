@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.inputs import dependence
+from simcenter_gsa.inputs.blind_spots import BlindSpots, blind_spots
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.joint import JointDistribution
@@ -19,6 +21,7 @@ from simcenter_gsa.inputs.structure import Structure
 
 _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
+_COLLINEAR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,10 @@ class Table:
     """Whether the engine drew the rows from the declared law."""
     censored: Collection[int] = ()
     """The inputs that failed runs have cut, so that no declaration holds for them."""
+
+    @cached_property
+    def blind(self) -> BlindSpots:
+        return blind_spots(self.structure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +80,9 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
         held, links = stated, Links.none(len(names))
     else:
         held = [copula for copula in stated if upheld(copula, table.x, table.structure, law)]
-        links = find_links(table.x, table.structure, law.text_columns, table.y, held)
+        links = find_links(
+            table.x, table.structure, law.text_columns, table.y, held, table.blind.apart
+        )
     contradicted = np.isin(
         np.arange(len(names)), [j for c in stated if c not in held for j in c.columns]
     )
@@ -100,9 +109,18 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
         elif copula not in copulas:
             departs[copula.columns] = True
     departs |= contradicted & (choice == "declared")
-    return Inference(
-        replace(law, copulas=tuple(copulas)), None, departs, links.inseparable, notices
-    )
+    inseparable = links.inseparable + _collinear(table.x[:_ROWS_FOR_A_HINT], departs)
+    return Inference(replace(law, copulas=tuple(copulas)), None, departs, inseparable, notices)
+
+
+def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
+    """Those of the masked inputs that obey a linear equation, as fractions that add up to 1 do."""
+    columns = np.flatnonzero(inputs & (np.ptp(x, axis=0) > 0))
+    if not 2 < len(columns) < len(x) - 2:
+        return []
+    variances, axes = np.linalg.eigh(np.corrcoef(x[:, columns].T))
+    members = columns[(np.abs(axes[:, variances < _COLLINEAR]) > 0.05).any(axis=1)]
+    return [members] if len(members) > 2 else []
 
 
 def _named(table: Table, inputs: np.ndarray) -> str:
@@ -168,7 +186,7 @@ def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -
             )
             notices.append(Notice("derived-input", message))
     unsure = (links.likely != links.possible).any(axis=0)
-    unsure &= ~table.structure.never_varied_together.any(axis=0)
+    unsure &= ~table.blind.apart.any(axis=0)
     if fitted:
         members = np.concatenate([copula.columns for copula in fitted])
         message = (

@@ -22,6 +22,8 @@ _UNITS_FOR_A_TEST = 30
 """With fewer units, a correlation of 0.5 goes unseen more often than not."""
 _MOST_PAIRS_RETESTED = 400
 _CLEARLY_LARGER = 1.5
+_SPARE_UNITS = 3
+"""Beyond one for each column: for the mean, one to hold out, and one to check the fit by."""
 _LOCKSTEP = 0.9999
 _REFUTED = 1e-3
 _RANK_INFLATION = 1.15
@@ -48,8 +50,12 @@ def find_links(
     text: Collection[int],
     y: np.ndarray | None,
     declared: Sequence[Copula],
+    apart: np.ndarray,
 ) -> Links:
-    """Test the pairs of `x` on their units. Where those are too few to tell, keep both readings."""
+    """Test the pairs of `x` on their units. Where those are too few to tell, keep both readings.
+
+    Pairs that the design keeps `apart` look dependent, and are most likely not.
+    """
     rows = min(len(x), max(2_000, _MOST_CELLS // x.shape[1]))
     sample, others = x[:rows], ~np.eye(x.shape[1], dtype=bool)
     effect = 1 + (structure.design_effect - 1) * rows / len(x)
@@ -90,7 +96,6 @@ def find_links(
     for units in structure.repeats:
         if len(units.sizes) < _UNITS_FOR_A_TEST:
             possible |= np.outer(units.columns, units.columns) & others & ~likely
-    apart = structure.never_varied_together
     locked = _in_lockstep(sample, structure, text) & others & ~apart
     return Links(
         (likely | locked) & ~apart, possible | locked | apart, dependence.connected_sets(locked)
@@ -126,7 +131,9 @@ def _in_lockstep(x: np.ndarray, structure: Structure, text: Collection[int]) -> 
     locked = np.abs(ranks.T @ ranks) / len(x) > _LOCKSTEP
     for units in structure.repeats:
         varying = units.columns & (structure.tie_chance < 1)
-        if len(units.sizes) < FEWEST_UNITS:
+        if len(units.sizes) < np.clip(
+            varying.sum() + _SPARE_UNITS, FEWEST_UNITS, _UNITS_FOR_A_TEST
+        ):
             locked |= np.outer(varying, varying)
     # A label can stand for any effect at all of the columns that it determines.
     for j in text:

@@ -11,7 +11,7 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
 from simcenter_gsa.inputs.structure import FEW_LEVELS
 
-_MOST_LEVELS = 50
+_MOST_LEVELS = 64
 _DRAWS_PER_LEVEL = 3.5
 _UNITS_FOR_A_FAMILY = 300
 """From here on, a family and the table's own values give indices within about 0.02."""

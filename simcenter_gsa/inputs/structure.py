@@ -25,6 +25,7 @@ _MOST_OCCUPIED = 0.75
 _FALSE_ALARM = 1e-6
 _CROSSING_ALARM = 1e-4
 _REGULAR = 0.9
+_ROUNDING = 1e-8
 _FEWEST_DRAWS = 20
 _CELLS_COMPARED = 4_000_000
 _ROWS_COMPARED = 20_000
@@ -57,7 +58,7 @@ class Structure:
 
     def __init__(self, x: np.ndarray) -> None:
         self.rows, inputs = x.shape
-        tallies = [np.unique(column, return_inverse=True, return_counts=True) for column in x.T]
+        tallies = [_tally(column) for column in x.T]
         self.values = [tally[0] for tally in tallies]
         self.codes = np.column_stack([tally[1].astype(np.int32) for tally in tallies])
         self.counts = [tally[2] for tally in tallies]
@@ -151,15 +152,6 @@ class Structure:
         sizes = np.bincount(row_labels(self.codes[:, crossed]))
         return self.rows**2 / float(sizes @ sizes)
 
-    @cached_property
-    def never_varied_together(self) -> np.ndarray:
-        """(inputs, inputs): pairs of which one is at its commonest value in every row."""
-        moved = (self.codes != [counts.argmax() for counts in self.counts]).astype(np.float32)
-        shares = moved.mean(axis=0)
-        apart = (moved.T @ moved == 0) & (np.outer(shares, shares) > 0)
-        # Two rare switches miss each other by chance. Three expected rows are seen 19 times in 20.
-        return apart & (self.rows * shares @ apart @ shares / 2 >= 3)
-
     def _reuses_draws(self, j: int) -> bool:
         """Many irregular values that nearly all occur one of two numbers of times."""
         counts = self.counts[j]
@@ -221,8 +213,17 @@ def row_labels(codes: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(first))[position]
 
 
+def _tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct values, each row's, and their counts. Many that differ by rounding are one."""
+    values, codes = np.unique(column, return_inverse=True)
+    fresh = np.append(True, np.diff(values) > _ROUNDING * np.ptp(np.quantile(values, [0.25, 0.75])))
+    if fresh.mean() < _REGULAR:
+        values, codes = values[fresh], (np.cumsum(fresh) - 1)[codes]
+    return values, codes, np.bincount(codes)
+
+
 def _evenly_spaced(values: np.ndarray) -> bool:
-    return any(
+    return len(values) < 3 or any(
         np.ptp(np.diff(scale)) < 0.02 * np.diff(scale).mean()
         for scale in ([values, np.log(values)] if values[0] > 0 else [values])
     )

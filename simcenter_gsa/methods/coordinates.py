@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from simcenter_gsa.inputs.marginals import Discrete, Marginal
+from simcenter_gsa.inputs.structure import FEW_LEVELS
 
 _SKEWED = 1.0
 _ROWS_DESCRIBED = 20_000
@@ -31,6 +33,25 @@ class Coordinates:
         """(points, coordinates), of all inputs or of a mask of them."""
         used = range(self.inputs) if inputs is None else np.flatnonzero(inputs).tolist()
         return np.vstack([np.empty((0, len(x))), *(self._maps[j](x[:, j]) for j in used)]).T
+
+
+def readings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
+    """The marginals; and again with any input that counts 1, 2, 3, ... taken as labels.
+
+    Such an input may as well number the records of a set, whose order means nothing.
+    """
+    yield marginals
+    counted = [
+        replace(law, labels=tuple(map(str, law.values)))
+        if isinstance(law, Discrete)
+        and not law.labels
+        and len(law.values) > FEW_LEVELS
+        and np.median(np.diff(law.values)) == 1
+        else law
+        for law in marginals
+    ]
+    if any(own is not law for own, law in zip(counted, marginals, strict=True)):
+        yield counted
 
 
 def _coordinate(

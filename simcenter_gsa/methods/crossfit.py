@@ -29,6 +29,8 @@ _PRECISION = 5e-4
 """Folds are added until the sampling error, sqrt(held-out error / rows tested), is below this,
 or below the next over sqrt(rows), which is about a third of the error of an estimated law."""
 _BELOW_THE_LAW, _FLAT_LAW = 0.15, 0.1
+_RUNS_THAT_SHOW = 20
+"""The tested rows must hold as much of the variance as so many equal ones would."""
 _COMPARED_POINTS = 4_096
 _COMPARISON_WORK = 4e7
 
@@ -95,6 +97,9 @@ class CrossFit:
         ]
         from_law = _BELOW_THE_LAW**2 * np.mean(shares or [0.0]) / len(self.problem.x)
         rows = self.error / max(_PRECISION**2, float(from_law))
+        # Where a few runs hold the variance, the folds so far may have missed them all.
+        squares = np.sum(self.problem.y**2, axis=1) + 1e-150
+        rows = max(rows, _RUNS_THAT_SHOW * len(squares) * (squares @ squares) / squares.sum() ** 2)
         rows = min(rows, _MOST_TESTED, _MOST_TESTED_WORK / self.surrogate.cost)
         return self.extended(max(2, int(np.ceil(rows / len(self.splits[0].test)))), each)
 

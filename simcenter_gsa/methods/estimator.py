@@ -38,6 +38,7 @@ from simcenter_gsa.methods.projections import (
     TermSums,
 )
 from simcenter_gsa.methods.surrogate import mean_square
+from simcenter_gsa.methods.transforms import MOST_CLASSES
 
 _WORK = 1.5e9
 """Multiplications for the plug-in integral; the rows get as many again at most."""
@@ -52,6 +53,7 @@ _FEWEST_ROWS = 2_000
 _MOST_CELLS = 8e6
 _CELLS_AT_ONCE = 2e6
 _MOST_BINS = 64
+_FEW_RUNS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,8 @@ class Decomposition:
     """The relative standard error of the held-out error."""
     unchecked: np.ndarray
     """The share of the variance that lies where no row checks the surrogate."""
+    unseen: float
+    """The share that a part of the inputs' range could hold although no run fell in it."""
     main_remainder: np.ndarray
     """(value or chance, outputs + 1, groups): the variance of the residuals' means in bins of one
     input, and the part of it that chance gives. NaN for a group of several inputs."""
@@ -152,10 +156,10 @@ class OneStep:
             else None,
         )
         lost = with_pooled(problem, problem.lost)
-        fitted = np.maximum(per_output(problem, whole.plug_in), 1e-300)
+        fitted = np.maximum(per_output(problem, whole.plug_in), 1e-30)
         residual = raw.T @ (weights * raw) / len(raw)
         # Chance can make the correction cancel all the variance of a table that is too small.
-        floor = per_output(problem, covariance(residuals, self._weighted)) / 4 + 1e-300
+        floor = per_output(problem, covariance(residuals, self._weighted)) / 4 + 1e-30
         variance = np.maximum(per_output(problem, whole.value), floor) + lost
         terms = {
             kind: self._measured(definition, whole, variance, fitted + lost)
@@ -170,6 +174,7 @@ class OneStep:
             residual,
             float(np.linalg.norm(self._sums(squares)) / squares.mean()),
             self._unchecked() / variance,
+            _unseen(problem, self._fit),
             remainder / variance[:, None],
             bins,
             self._moments(means.mean(axis=0) + np.mean(weights * raw, axis=0), whole, variance),
@@ -229,11 +234,10 @@ class OneStep:
             bins = bins_of(problem.x[self._rows, j], None if discrete else slices)
             counts[place] = bins.max() + 1
             between = bin_means(bins, residuals)[bins]
-            within = covariance(residuals - between, residuals - between)
-            chance = (
-                (counts[place] - 1) / max(rows - counts[place], 1) * (1 if discrete else effect)
-            )
-            found[:, place] = covariance(between, between), within * chance
+            # A bin of a design's column may hold one unit alone, and then shows no scatter within.
+            scatter = residuals if effect > 1 else residuals - between
+            chance = min((counts[place] - 1) * effect / max(rows - counts[place], 1), 1.0)
+            found[:, place] = covariance(between, between), covariance(scatter, scatter) * chance
         return per_output(problem, found).transpose(1, 0, 2), counts
 
     def _unchecked(self) -> np.ndarray:
@@ -284,6 +288,27 @@ class OneStep:
         return pce.mean_response(
             self._problem, [s for s in surrogates if isinstance(s, pce.Expansion)]
         )
+
+
+def _unseen(problem: Problem, fit: CrossFit) -> float:
+    """By the rule of three, n runs can all miss a region of probability 3 / n.
+
+    That matters where the output jumps, so that the runs around such a region say nothing of it:
+    between classes, and at a rare level of a switch.
+    """
+    squares = np.sum(problem.y**2, axis=1)
+    shares, found = squares / (squares.sum() + 1e-300), 0.0
+    classes = problem.y.shape[1] == 1 and len(np.unique(problem.y)) <= MOST_CLASSES
+    on_levels = all(isinstance(law, Discrete) for law in problem.marginals)
+    if classes and not on_levels or fit.candidate.output_scale == "two-part":
+        found = 3 * float(np.sort(shares)[-2:].mean())
+    for law, column in zip(problem.marginals, problem.x.T, strict=True):
+        if isinstance(law, Discrete) and len(law.values) <= MOST_CLASSES:
+            bins = bins_of(column, None)
+            counts, held = np.bincount(bins), np.bincount(bins, shares)
+            rare = (counts < _FEW_RUNS) & (counts < len(column) / _FEW_RUNS)
+            found = max(found, float(np.max(3 * held / counts * rare)))
+    return min(found, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ _DEFENSIVE = 0.2
 """The share of the points that come from the law itself, which bounds every weight."""
 _RESOLUTION = 0.01
 """The relative precision of a probability that four shifts of a lattice can vouch for."""
+_PLATEAU = 0.01
 _NEAREST_ROWS = 0.1, 15
 
 
@@ -90,8 +91,12 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     z, weights = _proposal(centres, special.ndtri(lattice_points(count, inputs + 2, _SHIFTS, rng)))
     points, values = evaluated(z)
 
+    # A class or a point mass is predicted exactly or not at all, so no small error moves it.
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    movable = (counts[place] < _PLATEAU * len(values)) | (noises[1] > 0)
+
     def chance(shift: float, noise: float) -> float:
-        return float(np.mean(weights * (side * (values + noise * z[:, -1]) + shift > 0)))
+        return float(np.mean(weights * (side * (values + noise * z[:, -1]) + shift * movable > 0)))
 
     rare = chance(0, noises[1])
     if rare < SMALLEST_PROBABILITY:
@@ -100,7 +105,11 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     inside = weights * (side * (values + noises[1] * z[:, -1]) > 0)
     passes = 2 * np.sum(question.groups @ relevant[:-1]) + 1
     size = int(np.clip(_WORK / margin.cost / passes, *_POINTS_OF_THE_EVENT))
-    picks = np.searchsorted(np.cumsum(inside) / inside.sum(), (np.arange(size) + 0.5) / size)
+    # Equal steps through a lattice's own order would pick a pattern of it.
+    order = rng.permutation(len(inside))
+    picks = order[
+        np.searchsorted(np.cumsum(inside[order]) / inside.sum(), (np.arange(size) + 0.5) / size)
+    ]
     picks = rng.permutation(picks)
     members = points[picks]
 
@@ -118,6 +127,9 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     doubt = np.exp(critical / np.sqrt(2 * len(near)))
     ends = chance(-shift, noises[0] / doubt), chance(shift, noises[2] * doubt)
     fit = np.abs(special.logit(np.clip(ends, rare / 1e3, 1 - 1e-9)) - special.logit(rare))
+    if not movable.all():
+        wrong = np.sum((margin.observed > 0) != (margin.predicted > 0)) + 1
+        fit = np.hypot(fit, critical * np.sqrt(wrong) / (len(margin.observed) * rare * (1 - rare)))
     of_law = (
         critical * np.linalg.norm(law.scores(members.x, relevant[:-1]).mean(axis=0)) / (1 - rare)
     )

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.coordinates import Coordinates, readings
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
 from simcenter_gsa.methods.surrogate import Candidate, Surrogate
 from simcenter_gsa.methods.transforms import transformed
@@ -186,6 +186,7 @@ def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.nda
 def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     if len(problem.x) > _MOST_TABLE_ROWS and question.settings.method != "gp":
         raise NotApplicable("It could use only a small part of the rows that other routes take.")
-    learn = partial(fit_process, Coordinates(problem.marginals, problem.x))
-    yield Candidate(learn)
-    yield from transformed(problem, question, learn)
+    for marginals in readings(problem.marginals):
+        learn = partial(fit_process, Coordinates(marginals, problem.x))
+        yield Candidate(learn)
+        yield from transformed(problem, question, learn)

@@ -56,6 +56,7 @@ class _Grid:
 
     def __init__(self, values: np.ndarray, weights: list[np.ndarray]) -> None:
         self.weights, self._axes = weights, len(weights)
+        self._closed: dict[bytes, np.ndarray] = {}
         self.values = values
         self.mean = self.kept(np.zeros(self._axes, dtype=bool))
         self.values = values - self.mean
@@ -73,10 +74,11 @@ class _Grid:
         return mean
 
     def numerator(self, contrast: Contrast) -> np.ndarray:
-        parts = ((c, self.kept(keep) * np.sqrt(self.mass(keep))) for c, keep in contrast)
-        return np.sum(
-            [c * covariance(_flat(m), _flat(m)) * len(_flat(m)) for c, m in parts], axis=0
-        )
+        for _, keep in contrast:
+            if keep.tobytes() not in self._closed:
+                weighted = _flat(self.kept(keep) * np.sqrt(self.mass(keep)))
+                self._closed[keep.tobytes()] = covariance(weighted, weighted) * len(weighted)
+        return np.sum([c * self._closed[keep.tobytes()] for c, keep in contrast], axis=0)
 
     def influence(self, contrast: Contrast, j: int) -> np.ndarray:
         """(levels, triangle): the change of the numerator as each level of input j gains weight."""
@@ -143,7 +145,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     explained, runs, law = measured([(1, everything), (-1, ~everything)])
     runs[0] = noise * np.sqrt(2 / max(freedom, 1))
     lost = with_pooled(problem, problem.lost)
-    variance = np.maximum(per_output(problem, explained + noise) + lost, 1e-300)[:, None]
+    variance = np.maximum(per_output(problem, explained + noise) + lost, 1e-30)[:, None]
     student = special.stdtrit(
         min(freedom or np.inf, len(perturbed) or np.inf),
         (1 + question.settings.confidence_level) / 2,

@@ -53,6 +53,7 @@ def estimate_from(
             scale * np.maximum(side, 0) + found.unchecked[:, None]
             for side in (likely - low, high - likely)
         )
+        below, above = (np.maximum(side, scale * found.unseen - chance) for side in (below, above))
         lowest = DEFINITIONS[kind].lowest
         indices[kind] = Indices(value, value - below - chance, value + above + chance).within(
             lowest, 1

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.methods.coordinates import Coordinates, readings
 from simcenter_gsa.methods.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
 from simcenter_gsa.methods.surrogate import Candidate
@@ -29,7 +29,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     if classes <= MOST_CLASSES:
         fit = Classifiers.shared(problem, question).fit
         yield from (Candidate(partial(fit, kinds), "classes") for kinds in (SHARP, SMOOTH))
-    if classes > 2:
-        learn = partial(fit_regressor, coordinates, question.settings.seed, 1)
+    for marginals in readings(problem.marginals) if classes > 2 else ():
+        learn = partial(fit_regressor, Coordinates(marginals, problem.x), question.settings.seed, 1)
         yield Candidate(learn)
         yield from transformed(problem, question, learn)

@@ -7,13 +7,14 @@ the lack of fit changes between them no more than the surrogate itself does.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs.dependence import mid_ranks
+from simcenter_gsa.inputs.dependence import association, mid_ranks, rank_features
 from simcenter_gsa.methods.crossfit import CrossFit
 from simcenter_gsa.methods.curves import bin_means, bins_of
 from simcenter_gsa.methods.problem import Question
@@ -28,6 +29,7 @@ _FEWEST_REPLICATES = 8
 _FEWEST_ROWS = 30
 _NEGLIGIBLE = 4e-3
 _FALSE_ALARM = 1e-3
+_SCATTER_FALSE_ALARM = 0.005
 _CLOSEST = (1.0, 0.25)
 """The shares of the neighbouring pairs that are tested: all, and the closest quarter."""
 
@@ -62,14 +64,13 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
     if fit.error < _NEGLIGIBLE or len(rows) < _FEWEST_ROWS:
         return ResidualEvidence(len(fit.rows))
     predicted = problem.y[rows] - residuals
-    along, nearest = _neighbours(
-        problem.x[rows], _importance(problem.x[rows], predicted, fit.surrogate.active)
+    importance = _importance(problem.x[rows], predicted, fit.surrogate.active)
+    along, nearest = _neighbours(problem.x[rows], importance)
+    shared = _correlations(
+        [*along, *nearest, *_within_levels(problem.x[rows], predicted[:, 0])], residuals
     )
-    shared = _correlations([*along, *nearest], residuals)
     first, second = (ends[: max(len(ends) // 4, _FEWEST_ROWS // 2)] for ends in nearest[0])
     roughness = np.mean((predicted[first] - predicted[second]) ** 2, axis=0) / 2
-    train = fit.splits[0].train[: _MOST_ROWS // 3]
-    training = np.mean((problem.y[train] - fit.surrogate.predict(problem.x[train])) ** 2, axis=0)
     evenness = np.array(
         [_evenness(own, g) for own, g in zip(residuals.T, predicted.T, strict=True)]
     )
@@ -83,7 +84,7 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
         shared[: len(along), 0] > 0,
         evenness,
         roughness / error,
-        training / error,
+        _training_ratio(fit),
     )
 
 
@@ -111,6 +112,15 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     return np.clip([evidence.shared, likely, most], 0, 1)
 
 
+def inputs_that_scale_noise(fit: CrossFit) -> np.ndarray:
+    """A mask of the inputs on which the size of the residuals depends."""
+    problem, text = fit.problem, fit.problem.law.text_columns
+    x, residuals = problem.x[fit.rows[:_MOST_ROWS]], fit.residuals[:_MOST_ROWS]
+    places = [rank_features(column, j in text) for j, column in enumerate(x.T)]
+    chances = association([rank_features(np.sum(residuals**2, axis=1))], places)[0]
+    return chances < _SCATTER_FALSE_ALARM
+
+
 def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
     """The variance among runs with the same inputs, and its degrees of freedom."""
     y, point = fit.problem.y, fit.problem.point_of_row
@@ -120,6 +130,16 @@ def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
     means = np.column_stack([np.bincount(point, column) / counts for column in y.T])
     freedom = len(point) - len(counts)
     return np.sum((y - means[point]) ** 2, axis=0) / max(freedom, 1), freedom
+
+
+def _training_ratio(fit: CrossFit) -> np.ndarray:
+    """The error on rows that a surrogate has seen, over the held-out error on the same rows."""
+    problem, seen, unseen = fit.problem, 0.0, 1e-300
+    for fold, other in zip(fit.folds, fit.folds[1:] + fit.folds[:1], strict=True):
+        rows = fold.rows[: _MOST_ROWS // len(fit.folds)]
+        seen += np.sum((problem.y[rows] - other.surrogate.predict(problem.x[rows])) ** 2, axis=0)
+        unseen += np.sum(fold.residuals[: len(rows)] ** 2, axis=0)
+    return np.asarray(seen / unseen)
 
 
 def _evenness(residuals: np.ndarray, predicted: np.ndarray) -> float:
@@ -158,6 +178,16 @@ def _neighbours(x: np.ndarray, importance: np.ndarray) -> tuple[list[Pairs], lis
         once = once[np.argsort(distances[once, other[once]], kind="stable")]
         nearest.append((once, other[once]))
     return along, nearest
+
+
+def _within_levels(x: np.ndarray, predicted: np.ndarray) -> Iterator[Pairs]:
+    """For each input with ties, the runs with the same value that are next in their prediction."""
+    for column in x.T:
+        order = np.lexsort([predicted, column])
+        same = np.flatnonzero(np.diff(column[order]) == 0)
+        if len(same) >= _FEWEST_ROWS:
+            same = same[np.argsort(np.diff(predicted[order])[same], kind="stable")]
+            yield order[same], order[same + 1]
 
 
 def _correlations(sets: list[Pairs], residuals: np.ndarray) -> np.ndarray:

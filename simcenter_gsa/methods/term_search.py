@@ -28,7 +28,7 @@ _LEADING_TERMS = 6
 """These are tried with every other input; later terms only with inputs that are in use."""
 _MOST_FAINT_CANDIDATES = 1_500
 _MOST_FAINT_TERMS = 150
-_FAINT_CHI_SQUARE = 9.0
+_FAINT_CHI_SQUARE, _SURE_CHI_SQUARE = 9.0, 16.0
 _ROWS_AT_ONCE = 4_000
 _FEW_POINTS = 1_000
 
@@ -185,6 +185,16 @@ def select_terms(
     capacity = max(int(min(_MOST_TERMS + len(bases), 0.6 * rows)), 1)
     fit, pool = _LeastSquares(y, capacity, effect), _Pool(table, rows)
     pool.offer(_first_candidates(bases, rows), fit.residual)
+    # Where the rows fill only a part of the law, a product can stand in for a plain slope and
+    # then keep it out. So slopes that are beyond doubt enter first.
+    slopes: list[Term] = [((j, 1),) for j, basis in enumerate(bases) if basis.size]
+    if slopes:
+        steps = min(len(slopes), _LEADING_TERMS, capacity - 1)
+        _take_best(
+            fit, slopes, table.values(slopes), steps, len(slopes), tolerance, _SURE_CHI_SQUARE
+        )
+        nearby = (_neighbours(term, bases, range(len(bases))) for term in fit.terms[1:])
+        pool.offer(chain.from_iterable(nearby), fit.residual)
     while pool.terms and len(fit.terms) < capacity and fit.noise > tolerance:
         size = len(fit.terms)
         steps = min(max(3, size // 4), capacity - size)
@@ -238,6 +248,7 @@ def _take_best(
     steps: int,
     rivals: int,
     tolerance: float,
+    least_gain: float = -np.inf,
 ) -> None:
     inside = values @ fit.q.T
     values -= inside @ fit.q
@@ -248,7 +259,7 @@ def _take_best(
         safe = np.where(usable, norms, 1.0)
         gains = ((values @ fit.residual) ** 2 - fit.noise * fit.rows) / safe
         best = int(np.argmax(np.where(usable, gains, -np.inf)))
-        if not usable[best] or fit.noise <= tolerance:
+        if not usable[best] or fit.noise <= tolerance or gains[best] < least_gain * fit.noise:
             return
         recent = fit.q[first:] @ values[best]
         outside = values[best] - recent @ fit.q[first:]

@@ -141,6 +141,48 @@ def test_a_label_is_not_told_from_the_properties_that_it_fixes():
     assert found["undetermined"] == ["record", "pga"]
 
 
+@pytest.mark.parametrize("inputs", [3, 4, 5])
+def test_a_design_that_moves_two_inputs_at_a_time_cannot_show_three(inputs):
+    x = 2 * grid(*[3] * inputs) - 1
+    x = x[np.isin(np.count_nonzero(x, axis=1), [0, 2])]
+    found = document(x, x[:, 0] + 2 * x[:, -3:].prod(axis=1))
+    assert found["outputs"][0]["fixable"] == []
+    assert "at most 2 at a time" in warnings(found)["one-at-a-time"]
+
+
+def test_a_fraction_cannot_show_which_of_two_aliased_pairs_acts():
+    g = 2 * grid(2, 2, 2, 2) - 1
+    x = np.column_stack([g, g[:, :3].prod(axis=1), g[:, 1:].prod(axis=1)])
+    found = document(x, x[:, 0] + x[:, 1] + x[:, 2] * x[:, 4])
+    entry = found["outputs"][0]
+    assert covers(entry["totalInterval"], np.array([1, 1, 1, 0, 1, 0]) / 3) and not entry["fixable"]
+    assert entry["main"] == approx([1 / 3, 1 / 3, 0, 0, 0, 0], abs=0.02)
+    assert "aliased-effects" in warnings(found)
+    assert output(x, x[:, 0] + x[:, 1])["estimatedError"] < 0.01
+
+
+def test_two_levels_do_not_show_what_lies_between_them():
+    x = grid(2, 2, 2, 2)
+    laws = studies.declared_uniform(4)
+    found = output(x, x[:, 0] + (x[:, 1] - 0.5) ** 2, random_variables=laws, input_law="declared")
+    assert found["fixable"] == [] and found["totalInterval"][1] == [0, 1]
+
+
+def test_fractions_that_add_up_to_one_cannot_be_taken_apart():
+    x = np.random.default_rng(0).dirichlet([1, 1, 1], 200)
+    assert len(output(x, x[:, 0] + 2 * x[:, 1], input_law="independent")["undetermined"]) == 3
+
+
+def test_a_few_policies_do_not_tell_many_levers_apart():
+    x = crossed(uniform(6, 4), uniform(40, 1, seed=1))
+    assert output(x, x.sum(axis=1))["undetermined"] == ["x1", "x2", "x3", "x4"]
+
+
+def test_rounding_in_the_last_digits_does_not_hide_the_units():
+    x = crossed(uniform(50), grid(4)) + 1e-10 * normal(200, 3)
+    assert "50 independent units" in document(x, x.sum(axis=1))["structure"]["description"]
+
+
 def group_means(x, y):
     return [np.var([y[column == value].mean() for value in column]) / y.var() for column in x.T]
 

@@ -97,6 +97,31 @@ def test_weak_correlations_that_add_up_are_noticed():
     assert np.mean(hits) > 0.88
 
 
+@pytest.mark.parametrize("row", range(3))
+def test_one_flagged_run_shows_nothing(row):
+    found = output(uniform(100, 4), 1.0 * (np.arange(100) == row))
+    assert found["fixable"] == [] and covers(found["mainInterval"], 0.005)
+
+
+def test_a_few_flagged_runs_leave_room_for_what_no_run_fell_in():
+    x = 2 * uniform(150, 4, seed=42) - 1
+    found = output(x, 1.0 * ((x[:, 0] > 0.85) & (x[:, 1] > -0.3)))
+    assert covers(found["totalInterval"], [1, 0.368, 0, 0]) and found["fixable"] == []
+
+
+def test_a_rare_switch_leaves_room_for_what_acts_only_when_it_is_on():
+    x = np.column_stack([2 * uniform(200) - 1, np.zeros(200)])
+    x[np.flatnonzero(x[:, 1] > 0)[:3], 2] = 1
+    found = output(x, x[:, 0] + 10 * x[:, 2] * (x[:, 1] > 0))
+    assert found["fixable"] == [] and covers(found["totalInterval"][1], 0.35)
+
+
+def test_an_input_that_sets_the_size_of_the_noise_is_not_fixable():
+    x = np.column_stack([uniform(2000, 3), np.arange(2000)])
+    found = output(x, x[:, 0] + 0.2 * x[:, 1] * normal(2000, 1)[:, 0], noise_input="x4")
+    assert found["fixable"] == ["x3"]
+
+
 def with_law(monkeypatch, change):
     """Make the inference settle on a wrong law."""
     infer = cohorts.infer_law

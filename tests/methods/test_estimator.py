@@ -127,7 +127,7 @@ def test_the_error_of_integration_covers_a_rough_integrand(monkeypatch):
     monkeypatch.setattr(estimator, "_POINTS", (1_300, 1_300))
 
     def rough(a, b, c):
-        return np.sign(np.sin(500 * a)) + np.sign(np.sin(700 * b))
+        return np.sign(np.sin(500 * a)) + np.sign(np.sin(700 * b)) + 1e-6 * c
 
     x, hits = normal(50, 3), []
     for seed in range(20):

@@ -106,6 +106,17 @@ def test_an_event_on_a_full_grid_is_counted():
     assert found["probabilityInterval"] == approx([3 / 20, 3 / 20]) and found["method"] == "grid"
 
 
+def test_runs_at_the_limit_are_not_beyond_it():
+    x = uniform(300)
+    found = document(x, np.maximum(x.sum(axis=1) - 1, 0), above={"y1": 0}, below={"y1": 0})
+    any_loss, negative = found["events"]
+    assert any_loss["probability"] == approx(0.5, abs=0.02) and any_loss["estimatedError"] < 0.1
+    assert any_loss["main"] == approx([1 / 3, 1 / 3], abs=0.03)
+    assert negative["probability"] is None
+    count = event(x, np.floor(6 * x.sum(axis=1)), above={"y1": 8})
+    assert count["probability"] == approx(0.125, abs=0.015)
+
+
 def test_estimated_tails_widen_the_interval():
     x = normal(200, 3)
     known, estimated = (

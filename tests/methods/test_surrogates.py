@@ -44,6 +44,14 @@ def test_a_text_outcome_has_an_indicator_for_each_label_and_their_aggregate():
     assert found["aggregated"][0]["total"] == approx([0.8, 0.4, 0], abs=0.05)
 
 
+def test_records_may_be_numbered_instead_of_named():
+    record, z = np.arange(240) % 40, uniform(240) - 0.5
+    effect = normal(40, 1)[:, 0]
+    effect = (effect - effect.mean()) / effect.std()
+    found = output(np.column_stack([record, z]), z[:, 0] * (1 + effect[record]) + z[:, 1])
+    assert found["total"] == approx([1 / 3, 2 / 3, 1 / 3], abs=0.05)
+
+
 def test_a_generators_seed_gets_the_unexplained_share():
     x = uniform(400, 3)
     noise = [np.random.default_rng(int(seed * 1e9)).normal() for seed in x[:, 2]]
