@@ -35,10 +35,8 @@ def document_body(analysis: Analysis) -> Entry:
         "constantInputs": list(analysis.inputs.constants),
         "structure": plain(analysis.layout),
     }
-    if outcomes:
-        widest = max(outcomes, key=lambda outcome: len(outcome.block.cohort.rows))
-        fitted = widest.selection.fitted
-        body["inputLaw"] = writer.law(fitted.law if fitted else widest.block.cohort.law)
+    if analysis.law:
+        body["inputLaw"] = writer.law(analysis.law)
     body["outputs"] = writer.outputs()
     body["aggregated"] = [writer.aggregated(field) for field in analysis.prepared.samples.fields]
     if analysis.events:

@@ -14,6 +14,7 @@ from simcenter_gsa.analysis.screening import (
     Inputs,
 )
 from simcenter_gsa.core.events import Notice
+from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.methods.problem import Question
 
 
@@ -30,6 +31,8 @@ class Analysis:
     outcomes: list[Outcome]
     """An output that was fitted again on its own is in two; the later one counts."""
     events: list[EventOutcome]
+    law: JointDistribution | None
+    """That of the outputs with the most rows."""
     outside: float
     """The largest share of a declared law that lies outside the runs of an output."""
     notices: list[Notice]

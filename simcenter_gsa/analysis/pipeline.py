@@ -88,8 +88,11 @@ def analyse(
     notices += fit_notices(outcomes, samples.output_names, question)
     notices += [outcome.notice for outcome in events if outcome.notice]
     outside = max((block.cohort.outside for block in blocks), default=0.0)
+    laws = {block: block.cohort.law for block in blocks}
+    laws |= {o.block: o.selection.fitted.law for o in outcomes if o.selection.fitted}
+    law = laws[max(laws, key=lambda block: len(block.cohort.rows))] if laws else None
     return Analysis(
-        prepared, inputs, groups, question, columns, layout, outcomes, events, outside, notices
+        prepared, inputs, groups, question, columns, layout, outcomes, events, law, outside, notices
     )
 
 

@@ -22,6 +22,7 @@ _POOR_MIXTURE = 0.04
 """A route that adds all that it misses to every total is allowed less."""
 _CLOSE_ENOUGH = 0.02
 """With less error than this, sums over the table answer even if a fit claims to be surer."""
+_UNITS_PER_INPUT, _MANY_UNITS, _EXACT = 4, 30, 1e-4
 _OVERFITTED = 0.1
 _NOTHING_EXPLAINED = 0.9
 _SURELY_MATTERS = 0.01
@@ -99,7 +100,7 @@ def select_route(
     failures = failures or checks.out_of_range(answer)
     if forced:
         routes, skipped = {method: routes[method]}, {}
-    undetermined = _undetermined(block, question)
+    undetermined = _undetermined(block, question, answer)
     nothing = _nothing_explained(answer, fitted) & (question.settings.noise_input is None)
     answer = _opened(
         answer, undetermined | bool(failures), nothing, bool(checks.out_of_range(answer))
@@ -192,13 +193,20 @@ def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
     return None
 
 
-def _undetermined(block: Block, question: Question) -> np.ndarray:
+def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndarray:
     """Groups that part inputs which always move together, or never do, or are aliased."""
     groups, cohort = question.groups, block.cohort
     # Interactions that no run shows would change the variance, and so every share of it.
     mask = np.full(len(groups), np.any((groups @ cohort.blind.apart) & ~groups))
     mask |= groups @ cohort.blind.aliased_mains | bool(cohort.too_few_levels)
-    for columns in cohort.inference.inseparable:
+    # Among a few units, one column can stand in for another. Only an exact fit tells them apart.
+    few = [
+        np.flatnonzero(units.columns)
+        for units in cohort.structure.repeats
+        if len(units.sizes) < min(_UNITS_PER_INPUT * units.columns.sum(), _MANY_UNITS)
+        and answer.missed(POOLED) - answer.noise(POOLED) > _EXACT
+    ]
+    for columns in (*cohort.inference.inseparable, *few):
         inside = groups[:, columns].sum(axis=1)
         mask |= (inside > 0) & (inside < len(columns))
     return mask

@@ -28,7 +28,7 @@ ROWS_THAT_HIDE_DETAIL = 1_000
 rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
 hide any detail, so the safer value stands."""
 
-# The fits and the law: `benchmarks/calibrate.py scan NAME VALUE ...`.
+# The fits and the law: chosen by trial. `benchmarks/calibrate.py scan` compares other values.
 
 TERM_PENALTY = 4.5
 """What a polynomial term must take off rows * log(error), beyond the log of its rivals' number."""
@@ -56,7 +56,7 @@ OTHER_PENALTY = 2.0
 RESPONSE_TEST_LEVEL = 0.005
 """The false alarms of the test for dependence along the response."""
 
-# Events and delta: set so that `benchmarks/events.py --first-seed 0` covers at least 90%.
+# Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 
 EVENT_FIT = 0.5
 """The share of the held-out error near a limit that may all point one way."""

@@ -197,7 +197,7 @@ def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -
         notices.append(Notice("dependent-inputs", message))
     if unsure.any():
         message = (
-            f"The table has too few different combinations of {_named(table, unsure)} to show "
+            f"The table has too few different runs of {_named(table, unsure)} to show for sure "
             "whether they depend on each other, so the intervals cover both cases. If they do "
             "not, use --input-law independent."
         )

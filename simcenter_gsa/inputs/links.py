@@ -24,6 +24,7 @@ _MOST_PAIRS_RETESTED = 400
 _CLEARLY_LARGER = 1.5
 _SPARE_UNITS = 3
 """Beyond one for each column: for the mean, one to hold out, and one to check the fit by."""
+_BEYOND_CHANCE = 2e-4
 _LOCKSTEP = 0.9999
 _REFUTED = 1e-3
 _RANK_INFLATION = 1.15
@@ -76,6 +77,11 @@ def find_links(
         by_rows = likely
     for copula in declared:
         likely[np.ix_(copula.columns, copula.columns)] = False
+    sure = (
+        likely & dependence.dependent_pairs(sample, text, _BEYOND_CHANCE, effect)
+        if likely.any()
+        else likely.copy()
+    )
     if y is not None:
         untested = np.where(likely, np.inf, effect)
         for members in (*dependence.connected_sets(likely), *(c.columns for c in declared)):
@@ -83,8 +89,16 @@ def find_links(
         alarm = max(level, calibration.RESPONSE_TEST_LEVEL * min(1, 1_000 / rows))
         along = dependence.linked_along_response(sample, y[:rows], text, untested, alarm)
         likely |= np.outer(along, along) & others
+        if along.any():
+            along = dependence.linked_along_response(
+                sample, y[:rows], text, untested, _BEYOND_CHANCE
+            )
+            sure |= np.outer(along, along) & others
 
     possible = likely | by_rows & (rows / effect < _UNITS_FOR_A_TEST)
+    # A false alarm is a sample whose chance dependence is large, and so is its effect.
+    for members in dependence.connected_sets(likely):
+        possible[np.ix_(members, members)] &= sure[np.ix_(members, members)].any()
     if (likely & both_tied).any():
         largest, designed = _largest_design_effect(
             structure, likely & both_tied, rows, text, effect

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import stats
 
 import simcenter_gsa as gsa
+from benchmarks.designs import designed_table
 from simcenter_gsa.analysis import cohorts, fitting
 from simcenter_gsa.inputs.marginals import Continuous
 from tests.studies import covers, declared_uniform, document, normal, output, uniform, warnings
@@ -122,6 +123,13 @@ def test_an_input_that_sets_the_size_of_the_noise_is_not_fixable():
     assert found["fixable"] == ["x3"]
 
 
+def test_a_dependence_that_may_be_chance_leaves_both_answers_open():
+    table = designed_table(1013)
+    found = document(table.x, table.y)
+    assert found["inputLaw"]["dependence"] and "dependence-unclear" in warnings(found)
+    assert covers(found["outputs"][0]["totalInterval"][:5], table.truth[1, :5])
+
+
 def with_law(monkeypatch, change):
     """Make the inference settle on a wrong law."""
     infer = cohorts.infer_law
@@ -194,6 +202,7 @@ def test_a_declared_law_beyond_the_runs_widens_or_refuses():
     assert partly["inputLaw"]["outsideRuns"] == approx(0.2, abs=0.02)
     assert partly["outputs"][0]["estimatedError"] > 0.2
     assert mostly["outputs"][0]["main"] == [None, None]
+    assert mostly["inputLaw"]["outsideRuns"] == approx(0.8, abs=0.02)
     assert "no index is given" in warnings(mostly)["outside-the-runs"]
 
 
