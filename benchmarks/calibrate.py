@@ -44,7 +44,7 @@ SEARCHED = {
     "ESTIMATION_SHARE": (0, 0.25, 0.5, 0.75, 1, 1.5),
     "ROWS_THAT_HIDE_DETAIL": (0, 100, 300, 1_000, 3_000),
     "ROWS_THAT_PROVE_NOTHING": (0, 10, 20, 50, 100),
-    "MAIN_DOUBT": (0, 0.1, 0.2, 0.3, 0.5),
+    "MAIN_DOUBT": (0, 0.05, 0.1, 0.2, 0.3),
     "TOTAL_POWER": (0.25, 0.33, 0.5, 0.75, 1),
 }
 

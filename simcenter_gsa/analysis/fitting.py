@@ -49,7 +49,7 @@ class Validated:
         how = (
             "The inputs decide it, with a sharp boundary."
             if self.decided
-            else "It is partly a matter of chance."
+            else "It seems partly a matter of chance."
         )
         return f"{sentence} {how}"
 

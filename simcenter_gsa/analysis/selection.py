@@ -9,7 +9,7 @@ import numpy as np
 from simcenter_gsa.analysis import checks
 from simcenter_gsa.analysis.blocks import Block
 from simcenter_gsa.analysis.fitting import Fitted
-from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, SHAPLEY, TOTAL
+from simcenter_gsa.core.kinds import DELTA, MAIN, SECOND_ORDER, SHAPLEY, TOTAL
 from simcenter_gsa.core.routes import AUTO, ROUTES
 from simcenter_gsa.methods.problem import POOLED, Estimate, Indices, Question
 from simcenter_gsa.methods.transforms import MOST_CLASSES
@@ -96,7 +96,13 @@ def select_route(
             curves=chosen.curves or surrogate.curves,
             moments=chosen.moments or surrogate.moments,
         )
-        failures = fitted.failures if method == best else []
+        if method == best:
+            failures = fitted.failures
+        else:
+            fitted = replace(fitted, law=block.cohort.law, refuted=[])
+        if chosen.exact and not forced:
+            needless = "The sums over the table leave it nothing to find."
+            skipped = {name: needless for name in ROUTES if name not in routes} | skipped
     failures = failures or checks.out_of_range(answer)
     if forced:
         routes, skipped = {method: routes[method]}, {}
@@ -239,11 +245,11 @@ def _nothing_explained(answer: Estimate, fitted: Fitted | None) -> np.ndarray:
 def _opened(
     answer: Estimate, groups: np.ndarray, outputs: np.ndarray, impossible: bool
 ) -> Estimate:
-    """Open the intervals of these groups, and all but main for these outputs; or blank them."""
+    """Open the intervals of these groups, and those with interactions for these outputs."""
     indices = {}
     for kind, own in answer.indices.items():
         mask = (np.full(own.value.shape[1], groups.any()) if kind is SECOND_ORDER else groups)[None]
-        mask = mask | outputs[:, None] & (kind is not MAIN)
+        mask = mask | outputs[:, None] & (kind not in (MAIN, DELTA))
         own = own.widened(np.where(mask, 0.0, np.inf), np.where(mask, 1.0, -np.inf))
         indices[kind] = Indices(*np.full((3, *own.value.shape), np.nan)) if impossible else own
     return replace(answer, indices=indices)

@@ -13,7 +13,7 @@ Larger values gain under 0.3% of the loss, and would let a real bias through."""
 TOTAL_POWER = 0.33
 """The likely share of the lack of fit in a total index S is S to this power: what a surrogate
 misses is mostly a high-order interaction of the inputs that matter."""
-MAIN_DOUBT = 0.2
+MAIN_DOUBT = 0.05
 """The share of the lack of fit that may lie in one main effect without bins of the residuals
 showing it. Held-out rows cannot show the error that all folds took from the same sample."""
 PATCHY_EVENNESS = 0.3

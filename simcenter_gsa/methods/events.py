@@ -5,7 +5,7 @@ sampling, adapted by the cross-entropy method (Rubinstein and Kroese 2004; Kurtz
 With P its probability and X a point of F,
 
     main of u  = (Pr[still in F when all but u is redrawn] - P) / (1 - P)
-    total of u =  Pr[no longer in F when u is redrawn] / (1 - P)
+    total of u =  Pr[out of F when u is redrawn] / (1 - P)
 
 so the precision of the indices does not depend on how rare the event is.
 """

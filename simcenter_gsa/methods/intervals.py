@@ -53,13 +53,17 @@ def estimate_from(
             scale * np.maximum(side, 0) + found.unchecked[:, None]
             for side in (likely - low, high - likely)
         )
+        one_sided = (
+            _imbens_manski((below + above) * critical / (chance + 1e-300), question) / critical
+        )
+        chance *= one_sided
         below, above = (np.maximum(side, scale * found.unseen - chance) for side in (below, above))
         lowest = DEFINITIONS[kind].lowest
         indices[kind] = Indices(value, value - below - chance, value + above + chance).within(
             lowest, 1
         )
         # The independent errors divide their sum by their variances.
-        shares = np.array([sampling, 0 * law, law, integration]) / (chance + 1e-300)
+        shares = np.array([sampling, 0 * law, law, integration]) * one_sided**2 / (chance + 1e-300)
         shares[1] = np.maximum(below, above)
         lengths[kind] = shares
     parts = np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)
@@ -80,6 +84,22 @@ def estimate_from(
         error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
         moments=found.moments,
     )
+
+
+def _imbens_manski(width: np.ndarray, question: Question) -> np.ndarray:
+    """The critical value c for bounds that are `width` standard errors apart.
+
+    The truth can be near only one of two distant bounds, so c falls from the two-sided quantile
+    to the one-sided one: Phi(c + width) - Phi(-c) is the level (Imbens and Manski 2004).
+    """
+    critical = np.full(width.shape, question.critical_value)
+    missed = 1 - question.settings.confidence_level
+    for _ in range(8):
+        critical = (
+            critical
+            - special.ndtri(np.maximum(missed - special.ndtr(-critical - width), missed / 2))
+        ) / 2
+    return np.maximum(critical, question.critical_value / 2)
 
 
 def _held_out_error(

@@ -229,7 +229,7 @@ class _Study:
         return ClusterExecutor(model, self.folder.mark, options.jobs, options.scheduler, files)
 
     def _other_versions(self) -> set[int]:
-        """Those that made some of the runs, and that the files no longer agree with."""
+        """Those that made some of the runs, and that the files disagree with."""
         ledger, size = self.session.ledger, self.batches.size
         makers = set(ledger.made_by[:size][ledger.has_outputs[:size]].tolist())
         if ledger.must_stop:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, SHAPLEY, TOTAL
 from simcenter_gsa.core.settings import Settings
@@ -12,7 +13,7 @@ from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.inputs.marginals import Continuous
 from simcenter_gsa.methods import estimator
 from simcenter_gsa.methods.crossfit import CrossFit, splits_of
-from simcenter_gsa.methods.intervals import estimate_from
+from simcenter_gsa.methods.intervals import _imbens_manski, estimate_from
 from simcenter_gsa.methods.noise import ResidualEvidence
 from simcenter_gsa.methods.problem import Problem, Question
 from simcenter_gsa.methods.surrogate import Candidate, Surrogate
@@ -138,6 +139,13 @@ def test_the_error_of_integration_covers_a_rough_integrand(monkeypatch):
         )
         hits.append([holds(estimate, MAIN, [0.5, 0.5, 0])[:2].mean() for estimate in estimates])
     assert np.mean(hits, axis=0)[0] > 0.85 and np.mean(hits, axis=0)[1] < 0.3
+
+
+def test_the_critical_value_falls_to_the_one_sided_one_between_distant_bounds():
+    widths = np.array([0, 0.3, 1, 50])
+    critical = _imbens_manski(widths, Question((), np.eye(1, dtype=bool)))
+    assert stats.norm.cdf(critical + widths) - stats.norm.cdf(-critical) == approx(0.95, abs=1e-3)
+    assert critical[[0, -1]] == approx([1.96, 1.645], abs=0.005)
 
 
 def test_a_fit_never_sees_a_unit_that_it_is_tested_on():
