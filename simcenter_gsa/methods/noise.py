@@ -53,6 +53,8 @@ class ResidualEvidence:
     """Half the squared change of the surrogate between neighbours, as a fraction of the error."""
     training: np.ndarray | None = None
     """The error on the fit's own rows, as a fraction of the held-out error."""
+    instability: np.ndarray | None = None
+    """The jackknife variance of the surrogate between the folds, likewise."""
 
 
 def gather_evidence(fit: CrossFit) -> ResidualEvidence:
@@ -85,6 +87,7 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
         evenness,
         roughness / error,
         _training_ratio(fit),
+        _jackknife_variance(fit) / error,
     )
 
 
@@ -100,9 +103,11 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     if evidence.roughness is None or evidence.evenness is None:
         return np.array([[0.0], [1.0], [1.0]]) * np.ones(components)
     assert evidence.shared is not None and evidence.training is not None
+    assert evidence.instability is not None
     patchy = 2 * (1 - evidence.evenness / calibration.PATCHY_EVENNESS)
     # A linear smoother's noise is about the geometric mean of its training and held-out errors.
     estimation = calibration.ESTIMATION_SHARE * (1 - np.sqrt(evidence.training))
+    estimation = np.maximum(estimation, evidence.instability)
     unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
     if question.settings.noise_input is not None:
         # The user says that there is noise, of whatever shape.
@@ -130,6 +135,14 @@ def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
     means = np.column_stack([np.bincount(point, column) / counts for column in y.T])
     freedom = len(point) - len(counts)
     return np.sum((y - means[point]) ** 2, axis=0) / max(freedom, 1), freedom
+
+
+def _jackknife_variance(fit: CrossFit) -> np.ndarray:
+    """(K - 1)^2 / K times the variance between the surrogates of K folds, at the runs' inputs."""
+    x, folds = fit.problem.x[: _MOST_ROWS // 2], len(fit.splits)
+    predictions = np.array([fold.surrogate.predict(x) for fold in fit.folds])
+    between = predictions.var(axis=0).mean(axis=0) * len(predictions) / max(len(predictions) - 1, 1)
+    return between * (folds - 1) ** 2 / folds
 
 
 def _training_ratio(fit: CrossFit) -> np.ndarray:
