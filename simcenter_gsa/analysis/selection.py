@@ -108,9 +108,16 @@ def select_route(
         routes, skipped = {method: routes[method]}, {}
     undetermined = _undetermined(block, question, answer)
     nothing = _nothing_explained(answer, fitted) & (question.settings.noise_input is None)
+    # Delta has a fit of its own, to the ranks, which extreme runs do not spoil.
+    own = {
+        kind: indices
+        for kind, indices in answer.indices.items()
+        if kind is DELTA and not undetermined.any()
+    }
     answer = _opened(
         answer, undetermined | bool(failures), nothing, bool(checks.out_of_range(answer))
     )
+    answer = replace(answer, indices=answer.indices | own)
     answer, aliased = _with_aliases(answer, question.groups @ block.cohort.blind.aliased_pairs)
     aliased |= bool(block.cohort.blind.aliased_mains.any())
     return RouteSelection(
@@ -249,7 +256,7 @@ def _opened(
     indices = {}
     for kind, own in answer.indices.items():
         mask = (np.full(own.value.shape[1], groups.any()) if kind is SECOND_ORDER else groups)[None]
-        mask = mask | outputs[:, None] & (kind not in (MAIN, DELTA))
+        mask = mask | outputs[:, None] & (kind is not MAIN)
         own = own.widened(np.where(mask, 0.0, np.inf), np.where(mask, 1.0, -np.inf))
         indices[kind] = Indices(*np.full((3, *own.value.shape), np.nan)) if impossible else own
     return replace(answer, indices=indices)

@@ -38,7 +38,7 @@ from simcenter_gsa.methods.projections import (
     TermSums,
 )
 from simcenter_gsa.methods.surrogate import mean_square
-from simcenter_gsa.methods.transforms import MOST_CLASSES
+from simcenter_gsa.methods.transforms import MOST_CLASSES, point_mass
 
 _WORK = 1.5e9
 """Multiplications for the plug-in integral; the rows get as many again at most."""
@@ -300,8 +300,11 @@ def _unseen(problem: Problem, fit: CrossFit) -> float:
     shares, found = squares / (squares.sum() + 1e-300), 0.0
     classes = problem.y.shape[1] == 1 and len(np.unique(problem.y)) <= MOST_CLASSES
     on_levels = all(isinstance(law, Discrete) for law in problem.marginals)
-    if classes and not on_levels or fit.candidate.output_scale == "two-part":
+    if classes and not on_levels:
         found = 3 * float(np.sort(shares)[-2:].mean())
+    elif fit.candidate.output_scale == "two-part":
+        y, mass = problem.y[:, 0], point_mass(problem.y[:, 0])
+        found = 3 * float(np.median(y[y != mass]) - (mass or 0)) ** 2 / len(y)
     for law, column in zip(problem.marginals, problem.x.T, strict=True):
         if isinstance(law, Discrete) and len(law.values) <= MOST_CLASSES:
             bins = bins_of(column, None)
