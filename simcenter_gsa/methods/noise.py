@@ -107,11 +107,12 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     patchy = 2 * (1 - evidence.evenness / calibration.PATCHY_EVENNESS)
     # A linear smoother's noise is about the geometric mean of its training and held-out errors.
     estimation = calibration.ESTIMATION_SHARE * (1 - np.sqrt(evidence.training))
-    estimation = np.maximum(estimation, evidence.instability)
     unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
     if question.settings.noise_input is not None:
-        # The user says that there is noise, of whatever shape.
+        # The user says that there is noise, of whatever shape. Much of it unsettles the folds too.
         patchy, unproven = 0 * patchy, 0 * unproven
+    else:
+        estimation = np.maximum(estimation, evidence.instability)
     likely = np.clip(np.max([patchy, evidence.shared, estimation], axis=0), 0, 1)
     most = likely + evidence.shared + unproven + calibration.ROWS_THAT_PROVE_NOTHING / evidence.rows
     return np.clip([evidence.shared, likely, most], 0, 1)
