@@ -31,6 +31,7 @@ _MOST_FAINT_TERMS = 150
 _FAINT_CHI_SQUARE, _SURE_CHI_SQUARE = 9.0, 16.0
 _ROWS_AT_ONCE = 4_000
 _FEW_POINTS = 1_000
+_ROUNDING = 1e-9
 
 
 class TermTable:
@@ -258,7 +259,7 @@ def _take_best(
         usable = norms > 1e-7 * fit.rows
         safe = np.where(usable, norms, 1.0)
         gains = ((values @ fit.residual) ** 2 - fit.noise * fit.rows) / safe
-        best = int(np.argmax(np.where(usable, gains, -np.inf)))
+        best = _plainest_of_the_best(terms, np.where(usable, gains, -np.inf))
         if not usable[best] or fit.noise <= tolerance or gains[best] < least_gain * fit.noise:
             return
         recent = fit.q[first:] @ values[best]
@@ -266,6 +267,16 @@ def _take_best(
         fit.add(terms[best], np.append(inside[best], recent), outside, rivals)
         norms -= (values @ fit.q[-1]) ** 2
         norms[best] = 0.0
+
+
+def _plainest_of_the_best(terms: Sequence[Term], gains: np.ndarray) -> int:
+    """The place of the term with the largest gain; of equal ones, that of the lowest degree.
+
+    Terms that a design aliases gain the same but for rounding, which differs between processors.
+    """
+    best = int(np.argmax(gains))
+    equal = np.flatnonzero(gains >= gains[best] - _ROUNDING * abs(gains[best])).tolist()
+    return min(equal, key=lambda k: (sum(d for _, d in terms[k]), terms[k]), default=best)
 
 
 def _first_candidates(bases: Sequence[Basis], rows: int) -> Iterator[Term]:
