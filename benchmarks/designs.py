@@ -90,11 +90,11 @@ def designed_table(seed: int) -> DesignedTable:
     sizes = rng.uniform(0.3, 2, len(factors))
     y = sizes @ factors.prod(axis=1)
     order = np.argsort(y if rng.random() < 0.5 else x[:, 0], kind="stable")
-    return DesignedTable(recipe, x[order], y[order], _indices(sizes, factors))
+    return DesignedTable(recipe, x[order], y[order], product_indices(sizes, factors))
 
 
-def _indices(sizes: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """`factors` is (terms, inputs, rows)."""
+def product_indices(sizes: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """(main or total, inputs) of a sum of products, whose `factors` are (terms, inputs, rows)."""
     means = factors.mean(axis=2)
     apart = means[:, None] * means
     together = np.einsum("sjn,tjn->stj", factors, factors) / factors.shape[2]
