@@ -26,7 +26,7 @@ DECLARE = (
 def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
     """Groups whose totals are surely small, each and together."""
     selection, cohort = outcome.selection, outcome.block.cohort
-    law = selection.fitted.law if selection.fitted else cohort.law
+    law = cohort.law
     total = selection.answer.indices[TOTAL]
     value, high = np.maximum(total.value[row], 0), total.high[row]
     kept = np.isin(np.arange(question.groups.shape[1]), cohort.censored)
@@ -78,7 +78,7 @@ def remedy(outcome: Outcome, row: int) -> str:
         and parts.sampling[row] > 0.5
     ):
         return "Running the combinations that are missing would make the indices exact."
-    if cohort.inference.alternative is not None:
+    if cohort.inference.may_depend.any():
         return "Say whether the inputs are independent, with --input-law: that costs no runs."
     if parts is not None and parts.input_law[row] > 0.5:
         return DECLARE

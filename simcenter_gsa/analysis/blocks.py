@@ -88,7 +88,7 @@ class Splitter:
             yield Block(one, cohort, problem, mean, deviation, field)
 
     def _problem(self, cohort: Cohort, columns: np.ndarray) -> Problem:
-        known = self._design, self._question, cohort, self._inputs, self._samples.y, columns
+        known = self._design, self._question, cohort, self._samples.y, columns
         return replace(cohort.problem, pick_freeze=partial(design_runs, *known))
 
     def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:

@@ -13,13 +13,15 @@ from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs import dependence, overlap
+from simcenter_gsa.inputs import overlap, ranks
 from simcenter_gsa.inputs.blind_spots import BlindSpots
 from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.inference import Inference, Table, infer_law
+from simcenter_gsa.inputs.inference import Inference, infer_law
 from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.inputs.origin import Origin
 from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure, row_labels
+from simcenter_gsa.inputs.table import Table
 from simcenter_gsa.methods.problem import Departure, Problem
 
 MOSTLY_OUTSIDE = 0.5
@@ -41,6 +43,7 @@ class Cohort:
     x: np.ndarray
     structure: Structure
     blind: BlindSpots
+    origin: Origin
     inference: Inference
     censored: list[int]
     """The inputs on which failure depends."""
@@ -51,6 +54,12 @@ class Cohort:
     @property
     def law(self) -> JointDistribution:
         return self.inference.law
+
+    @property
+    def is_fair_sample(self) -> bool:
+        """Whether the rows must look like random draws of the law, as the last check assumes."""
+        laid_out = self.origin.patterned or self.origin.stepped.any()
+        return not (laid_out or self.inference.departs.any() or self.inference.may_depend.any())
 
     @property
     def too_few_levels(self) -> list[int]:
@@ -153,7 +162,16 @@ class Cohorts:
                 inference.departs if inference.departs.any() else np.array(inference.law.declared),
             )
         cohort = Cohort(
-            rows, usable, x, structure, table.blind, inference, censored, outside, notices
+            rows,
+            usable,
+            x,
+            structure,
+            table.blind,
+            table.origin,
+            inference,
+            censored,
+            outside,
+            notices,
         )
         return replace(cohort, notices=notices + _design_notices(cohort, inputs))
 
@@ -171,7 +189,7 @@ class Cohorts:
         if min(failed.sum(), (~failed).sum()) < _FEWEST_FAILURES:
             return []
         features = [
-            dependence.rank_features(c, j in inputs.labels) for j, c in enumerate(inputs.x[rows].T)
+            ranks.rank_features(c, j in inputs.labels) for j, c in enumerate(inputs.x[rows].T)
         ]
         # Failures repeat with an input's units only as far as whole units fail together.
         effect = np.ones(len(features))
@@ -181,9 +199,7 @@ class Cohorts:
             if len(units.sizes) >= 30:
                 own = np.minimum(together, np.diag(self.structure.design_effect))
                 effect = np.maximum(effect, own * units.columns)
-        chance = dependence.association(
-            [dependence.rank_features(failed.astype(float))], features, effect
-        )
+        chance = ranks.association([ranks.rank_features(failed.astype(float))], features, effect)
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
 
 

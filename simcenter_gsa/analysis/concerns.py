@@ -27,11 +27,6 @@ _MESSAGES = {
         "no indices. The likely cause is an output among the inputs, a value that marks failed "
         "runs, or a few extreme runs: see --outputs, --failed-value and --log."
     ),
-    "law-replaced": (
-        "With the inputs' fitted law, {outputs} did not match the table: {cause}. The indices go "
-        "by the rows themselves instead, as if all inputs depended on each other. If they do not, "
-        "use --input-law independent."
-    ),
     "nothing-explained": (
         "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
         "row of inputs, and that no value stands for a failed run."
@@ -175,8 +170,6 @@ def _about_the_runs(
             yield _Concern("families-left-out", lost, cause)
     if selection.aliased:
         yield _Concern("aliased-effects")
-    if selection.fitted and selection.fitted.refuted:
-        yield _Concern("law-replaced", 0.0, selection.fitted.refuted[0])
     if DELTA in question.kinds and DELTA not in selection.answer.indices:
         yield _Concern("no-delta")
     if block.filled:

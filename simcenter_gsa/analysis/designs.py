@@ -7,13 +7,10 @@ import numpy as np
 from simcenter_gsa.analysis.cohorts import Cohort
 from simcenter_gsa.analysis.screening import Inputs
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.inputs import dependence
 from simcenter_gsa.methods.design import Design, DesignRuns, drawn_design, recognise_design
 from simcenter_gsa.methods.problem import NotApplicable, Question
 
 _FEWEST_FAMILIES = 4
-_MOST_ROWS_TESTED = 50_000
-_BEYOND_DOUBT = 1e-6
 
 
 def design_of(samples: Samples, inputs: Inputs) -> Design | None:
@@ -43,7 +40,6 @@ def design_runs(
     design: Design | None,
     question: Question,
     cohort: Cohort,
-    inputs: Inputs,
     y: np.ndarray,
     columns: np.ndarray,
 ) -> DesignRuns:
@@ -62,12 +58,9 @@ def design_runs(
     law, doubt = cohort.law, None
     if cohort.problem.departure:
         raise NotApplicable("The design was not drawn from the input law that was asked for.")
-    linked = dependence.dependent_pairs(
-        inputs.x[bases[:_MOST_ROWS_TESTED]], law.text_columns, _BEYOND_DOUBT
-    )
-    surely = any(linked[mask][:, ~mask].any() for mask in design.from_b)
     split = [copula for mask in design.from_b for copula in law.split_by(mask)]
-    if surely or split and (question.settings.method != "mc" or any(c.declared for c in split)):
+    in_doubt = all(cohort.inference.may_depend[copula.columns].all() for copula in split)
+    if split and not (question.settings.method == "mc" and in_doubt):
         raise NotApplicable(
             "The inputs depend on each other, and this pick-and-freeze design ignores that."
         )

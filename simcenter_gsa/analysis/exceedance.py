@@ -85,7 +85,7 @@ def answer_event(
         parts = [replace(part, offsets=part.offsets - shift) for part in parts]
         observed = observed - shift
         found = estimate_event(
-            _margin(parts, observed, beyond, question), lead.selection.fitted.law, question
+            _margin(parts, observed, beyond, question), lead.block.cohort.law, question
         )
     except NotApplicable as obstacle:
         message = f"No probability is given for {event.name}. {obstacle}"
@@ -96,7 +96,7 @@ def answer_event(
         units = len(cohort.rows) / np.diag(cohort.structure.design_effect).max()
         found = _reconciled(found, blank.runs_beyond / blank.runs, units)
     doubtful = lead.selection.undetermined.any() or lead.selection.aliased
-    if doubtful or cohort.inference.alternative or lead.block.problem.departure:
+    if doubtful or cohort.inference.may_depend.any() or lead.block.problem.departure:
         found = _widened(found, 1.0 if doubtful else cohort.outside, lead)
     if beyond > 0:
         message = (

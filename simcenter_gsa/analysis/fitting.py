@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,17 +12,17 @@ from simcenter_gsa.analysis.blocks import Block
 from simcenter_gsa.analysis.race import run_race
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
-from simcenter_gsa.inputs.copulas import EmpiricalCopula
-from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.methods import delta, pce
 from simcenter_gsa.methods.crossfit import CrossFit, Map
 from simcenter_gsa.methods.estimator import OneStep
 from simcenter_gsa.methods.intervals import estimate_from
 from simcenter_gsa.methods.noise import ResidualEvidence, gather_evidence, lack_of_fit
-from simcenter_gsa.methods.problem import Estimate, Problem, Question
+from simcenter_gsa.methods.problem import POOLED, Estimate, Problem, Question
 from simcenter_gsa.methods.transforms import described
 
-_EFFORT_FOR_A_LOSER = 0.15
+NOTICEABLE_NOISE = 0.02
+
+_EFFORT_FOR_A_LOSER, _EFFORT_FOR_A_READING = 0.15, 0.5
 
 
 @dataclass(frozen=True)
@@ -62,43 +62,24 @@ class Validated:
 @dataclass(frozen=True, eq=False)
 class Fitted:
     winner: Validated
-    law: JointDistribution
     estimates: dict[str, Estimate]
     """The winner's first."""
     skipped: dict[str, str]
     failures: list[str] = field(default_factory=list)
-    """How the winner fails the last check, if no surrogate and no law passes."""
-    refuted: list[str] = field(default_factory=list)
-    """How the first law failed it, if the rows themselves took its place."""
+    """How the winner fails the last check, if the runner-up does too."""
 
 
 def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map = map) -> Fitted:
-    problem, cohort = block.problem, block.cohort
+    """Race the surrogates of these routes, and estimate the indices with the best sound one."""
+    problem = block.problem
     race = run_race(problem, question, routes, each)
-    first = None
-    for own, validated in _attempts(block, question, race.ranked, each):
-        estimate = _estimate(own, question, validated)
-        failures = checks.out_of_range(estimate)
-        # Rows that are no sample of the law, or perhaps none, need not look like one.
-        if not failures and not (problem.departure or cohort.inference.alternative):
-            failures = checks.discrepancies(
-                own, cohort.structure, question, validated.fit, estimate
-            )
-        first = first or (own, validated, estimate, failures)
-        if not failures:
-            break
-    else:
-        assert first is not None
-        own, validated, estimate, failures = first
-    assert first is not None
-
-    if cohort.inference.alternative is not None and not failures:
-        other = _estimate(replace(problem, law=cohort.inference.alternative), question, validated)
-        both = {
-            k: v.widened(other.indices[k].low, other.indices[k].high).within(-1, 1)
-            for k, v in estimate.indices.items()
-        }
-        estimate = replace(estimate, indices=both)
+    validated, estimate, failures = _checked(block, question, race.ranked[0])
+    if failures and len(race.ranked) > 1:
+        runner_up = _checked(block, question, race.ranked[1].completed(each))
+        if not runner_up[2]:
+            validated, estimate, failures = runner_up
+    if not failures:
+        estimate = _covering(estimate, block, question, validated)
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranked = validate(
             run_race(delta.on_ranks(problem), question, routes, each).ranked[0], question
@@ -109,18 +90,13 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
     estimates, skipped = {validated.fit.route: estimate}, dict(race.skipped)
     for fit in race.ranked:
         if fit.route == "pce" and fit.route not in estimates:
-            # Its indices are always shown, for those who compare with other tools.
-            estimates["pce"] = _estimate(
-                own, question, Validated(fit, ResidualEvidence(len(fit.rows))), _EFFORT_FOR_A_LOSER
-            )
+            estimates["pce"] = _of_a_loser(fit, question, estimate, each)
         elif fit.route not in estimates:
             skipped[fit.route] = (
                 f"It missed {min(fit.error, 9.99):.1%} of the variance of held-out runs, and the "
                 f"surrogate that was chosen {min(race.ranked[0].error, 9.99):.1%}."
             )
-    return Fitted(
-        validated, own.law, estimates, skipped, failures, first[3] if own is not problem else []
-    )
+    return Fitted(validated, estimates, skipped, failures)
 
 
 def validate(fit: CrossFit, question: Question) -> Validated:
@@ -139,19 +115,47 @@ def validate(fit: CrossFit, question: Question) -> Validated:
     return Validated(decided, ResidualEvidence(len(fit.rows)) if only_classes else evidence, True)
 
 
-def _attempts(
-    block: Block, question: Question, ranked: Sequence[CrossFit], each: Map
-) -> Iterator[tuple[Problem, Validated]]:
-    """The winner; then the runner-up; then the winner with the rows themselves as the law."""
-    problem, winner = block.problem, validate(ranked[0], question)
-    yield problem, winner
-    if len(ranked) > 1:
-        yield problem, validate(ranked[1].completed(each), question)
-    law, inputs = problem.law, problem.x.shape[1]
-    if question.settings.input_law == "auto" and inputs > 1:
-        units = float(block.cohort.structure.column_units.min())
-        rows = EmpiricalCopula(np.arange(inputs), law.marginals, problem.x, units)
-        yield replace(problem, law=replace(law, copulas=(rows,))), winner
+def _checked(
+    block: Block, question: Question, fit: CrossFit
+) -> tuple[Validated, Estimate, list[str]]:
+    """A fit's estimate, and the ways in which it fails the last check."""
+    validated, cohort = validate(fit, question), block.cohort
+    estimate = _estimate(block.problem, question, validated)
+    failures = checks.out_of_range(estimate)
+    if not failures and cohort.is_fair_sample:
+        failures = checks.discrepancies(
+            block.problem, cohort.structure, question, validated.fit, estimate
+        )
+    return validated, estimate, failures
+
+
+def _covering(
+    estimate: Estimate, block: Block, question: Question, validated: Validated
+) -> Estimate:
+    """Widen the intervals to hold those under each other law that the table allows."""
+    indices = estimate.indices
+    for law in block.cohort.inference.readings:
+        other = _estimate(
+            replace(block.problem, law=law), question, validated, _EFFORT_FOR_A_READING
+        ).indices
+        indices = {
+            kind: own.widened(other[kind].low, other[kind].high).within(-1, 1)
+            for kind, own in indices.items()
+        }
+    return replace(estimate, indices=indices)
+
+
+def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) -> Estimate:
+    """The indices of an expansion that lost the race, for those who compare with other tools.
+
+    It has only the folds that the race needed. Those will do unless there is noise to be told from
+    its lack of fit.
+    """
+    if winner.noise(POOLED) > NOTICEABLE_NOISE:
+        validated = validate(fit.completed(each), question)
+    else:
+        validated = Validated(fit, ResidualEvidence(len(fit.rows)))
+    return _estimate(fit.problem, question, validated, _EFFORT_FOR_A_LOSER)
 
 
 def _estimate(
@@ -165,6 +169,6 @@ def _estimate(
     general = fit.surrogate.diagnostics(question.input_names)
     pooled: tuple[object, ...] = ()
     if fit.route == "pce":
-        general, pooled = pce.describe(problem, question, fit.surrogate)
+        general, pooled = pce.describe(fit.problem, question, fit.surrogate)
     validation = CrossValidation(fit.candidate.output_scale, len(fit.folds))
     return replace(estimate, diagnostics=(validation, *general), pooled_diagnostics=pooled)

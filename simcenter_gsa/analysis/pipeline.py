@@ -88,9 +88,8 @@ def analyse(
     notices += fit_notices(outcomes, samples.output_names, question)
     notices += [outcome.notice for outcome in events if outcome.notice]
     outside = max((block.cohort.outside for block in blocks), default=0.0)
-    laws = {block: block.cohort.law for block in blocks}
-    laws |= {o.block: o.selection.fitted.law for o in outcomes if o.selection.fitted}
-    law = laws[max(laws, key=lambda block: len(block.cohort.rows))] if laws else None
+    largest = max((block.cohort for block in blocks), key=lambda own: len(own.rows), default=None)
+    law = largest.law if largest else None
     return Analysis(
         prepared, inputs, groups, question, columns, layout, outcomes, events, law, outside, notices
     )

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.fitting import Fitted, fit_block
+from simcenter_gsa.analysis.fitting import NOTICEABLE_NOISE, Fitted, fit_block
 from simcenter_gsa.analysis.race import SURROGATES, route_module
-from simcenter_gsa.analysis.selection import NOTICEABLE_NOISE, RouteSelection, select_route
+from simcenter_gsa.analysis.selection import RouteSelection, select_route
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.events import Progress
 from simcenter_gsa.core.kinds import TOTAL

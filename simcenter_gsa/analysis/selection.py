@@ -8,7 +8,7 @@ import numpy as np
 
 from simcenter_gsa.analysis import checks
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.fitting import Fitted
+from simcenter_gsa.analysis.fitting import NOTICEABLE_NOISE, Fitted
 from simcenter_gsa.core.kinds import DELTA, MAIN, SECOND_ORDER, SHAPLEY, TOTAL
 from simcenter_gsa.core.routes import AUTO, ROUTES
 from simcenter_gsa.methods.problem import POOLED, Estimate, Indices, Question
@@ -16,7 +16,6 @@ from simcenter_gsa.methods.transforms import MOST_CLASSES
 
 POOR_FIT = 0.1
 """A surrogate that misses more of the variance than this, noise aside, is not trusted."""
-NOTICEABLE_NOISE = 0.02
 
 _POOR_MIXTURE = 0.04
 """A route that adds all that it misses to every total is allowed less."""
@@ -98,8 +97,6 @@ def select_route(
         )
         if method == best:
             failures = fitted.failures
-        else:
-            fitted = replace(fitted, law=block.cohort.law, refuted=[])
         if chosen.exact and not forced:
             needless = "The sums over the table leave it nothing to find."
             skipped = {name: needless for name in ROUTES if name not in routes} | skipped

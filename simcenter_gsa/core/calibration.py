@@ -53,8 +53,22 @@ FAMILY_PENALTY = {
 }
 """The log-likelihood that a family must gain over the commoner uniform and normal."""
 OTHER_PENALTY = 2.0
-RESPONSE_TEST_LEVEL = 0.005
-"""The false alarms of the test for dependence along the response."""
+
+# Inferring the law: `benchmarks/inference.py`, which also compares other values.
+
+ODDS_IF_STRATIFIED = 0.3
+ODDS_IF_DECLARED = 0.1
+ODDS_IF_SWAPPED = 0.01
+"""The odds of dependence, relative to those in a random table of which nothing is known: if a
+sampler spread the values, if the user declared distributions and no correlation, and if the design
+swaps the inputs between rows. Each multiplies the level of the tests. They are judgements, and the
+script shows what each costs in dependence missed."""
+PATTERN_RATIO = 2.0
+PATTERN_GAIN = 0.25
+"""A correlation is a sampler's accident if a pattern gains this many times its log-likelihood, or
+this much for each row. A checkerboard gains 0.43, and Clayton's copula with theta = 3 under 0.2."""
+PLAUSIBLE_FAMILY = 0.03
+"""The intervals reach the indices under any family with this posterior probability."""
 
 # Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.dependence import mid_ranks, rank_scores
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
+from simcenter_gsa.inputs.ranks import mid_ranks, rank_scores
 
 _MOST_ROWS = 10_000
 _MOST_CACHED_CELLS = 20_000_000

@@ -1,147 +1,159 @@
-"""Tests of dependence between inputs, including dependence with no correlation.
+"""Tests of dependence between inputs, for rows that were drawn at random.
 
-Two inputs are independent when every function of one is uncorrelated with every function of the
-other. The tests use low-degree polynomials of the ranks (Kallenberg and Ledwina 1999), and
-indicators for categories. Evidence counts independent units, not rows: each statistic is divided by
-the design effect of its columns.
+Evidence counts independent units, not rows: each statistic is divided by the design effect of its
+columns. `links` decides where the tests apply, and how strong their evidence must be.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-_MOST_CATEGORIES = 8
+from simcenter_gsa.inputs import ranks
+
 _ALL_BUT_FIXED = 0.04
 _MOST_INPUTS_FOR_TRIPLES = 15
-_ROWS_FOR_QUARTICS = 200
 _ROWS_PER_COEFFICIENT = 4
-_SIDE_TESTS = 4
-"""Each test beside that of the correlations gets one part in so many of the false alarms."""
+_SIDE_TEST, _RESPONSE_TEST = 1 / 8, 1 / 4
+"""The false alarms of each further test, as shares of those of the pairs' correlations."""
+_FURTHER_LINKS = 20
+"""Once independence is refuted, the level for each further link is this many times higher."""
+_GAUSSIAN_LEVEL = 2.5e-3, 0.1
+"""The least and the most chance of rejecting a true Gaussian copula; between them, 10 / rows."""
 
 
-def mid_ranks(column: np.ndarray) -> np.ndarray:
-    """Ranks scaled into (0, 1); tied values share one."""
-    _, position, counts = np.unique(column, return_inverse=True, return_counts=True)
-    return ((np.cumsum(counts) - counts / 2) / len(column))[position]
+class DependenceTests:
+    """Five tests on the (rows, inputs) sample `x`, whose statistics are computed once.
 
-
-def rank_scores(x: np.ndarray) -> np.ndarray:
-    """The normal scores of each column's ranks."""
-    return np.column_stack([special.ndtri(mid_ranks(column)) for column in x.T])
-
-
-def whitening(features: np.ndarray) -> np.ndarray:
-    """The matrix that turns centred `features` into uncorrelated columns of unit variance."""
-    centred = features - features.mean(axis=0)
-    variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
-    kept = variances > 1e-9 * max(variances.max(initial=0.0), 1e-12)
-    return axes[:, kept] / np.sqrt(variances[kept])
-
-
-def orthonormalised(features: np.ndarray) -> np.ndarray:
-    return (features - features.mean(axis=0)) @ whitening(features)
-
-
-def rank_features(column: np.ndarray, is_text: bool = False) -> np.ndarray:
-    if is_text:
-        values, counts = np.unique(column, return_counts=True)
-        commonest = values[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]]
-        return orthonormalised((column[:, None] == commonest).astype(float))
-    degree = 4 if len(column) >= _ROWS_FOR_QUARTICS else 2
-    return orthonormalised(np.vander(2 * mid_ranks(column) - 1, degree + 1)[:, :-1])
-
-
-def association(
-    left: Sequence[np.ndarray], right: Sequence[np.ndarray], effect: np.ndarray | float = 1.0
-) -> np.ndarray:
-    """P-values of independence for each pair of one left and one right set of features."""
-    stacked_left, stacked_right = np.hstack(left), np.hstack(right)
-    squares = (stacked_left.T @ stacked_right) ** 2 / len(stacked_left)
-    rows, columns = _membership(left), _membership(right)
-    freedom = np.outer(rows.sum(axis=1), columns.sum(axis=1))
-    return special.chdtrc(np.maximum(freedom, 1), rows @ squares @ columns.T / effect)
-
-
-def _membership(features: Sequence[np.ndarray]) -> np.ndarray:
-    owner = np.repeat(np.arange(len(features)), [block.shape[1] for block in features])
-    return (owner == np.arange(len(features))[:, None]).astype(float)
-
-
-def false_alarm_rate(rows: int) -> float:
-    """With few rows a missed dependence is large, so a false alarm is the lesser evil."""
-    return float(np.clip(2 / rows, 5e-4, 0.02))
-
-
-def dependent_pairs(
-    x: np.ndarray, text_columns: Collection[int], level: float, effect: np.ndarray | float = 1.0
-) -> np.ndarray:
-    """A symmetric boolean matrix of the inputs that the sample shows to be linked.
-
-    `level` is about the chance of finding any link among independent inputs, and `effect` the
-    (inputs, inputs) design effect.
+    They look at each pair's correlation, at its dependence of any other shape, at products of
+    three inputs, at all correlations together, and at those that add up in an output of `y`.
     """
-    rows, inputs = x.shape
-    if inputs < 2:
-        return np.zeros((inputs, inputs), dtype=bool)
-    pairs = inputs * (inputs - 1) // 2
-    others = ~np.eye(inputs, dtype=bool)
-    units = np.maximum(rows / np.broadcast_to(effect, others.shape), 2.5)
-    scores = rank_scores(x)
-    scores = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-12)
-    squared = np.where(others, scores.T @ scores / rows, 0.0) ** 2
-    linear = special.betaincc(0.5, (units - 2) / 2, np.minimum(squared, 1.0))
-    features = [rank_features(x[:, j], j in text_columns) for j in range(inputs)]
-    general = np.where(others, association(features, features, effect), 1.0)
 
-    linked = (linear < level / pairs) | (general < level / pairs / _SIDE_TESTS)
-    if inputs <= _MOST_INPUTS_FOR_TRIPLES:
-        linked |= _linked_in_threes(x, linked, level / _SIDE_TESTS, rows / units)
-    rest = others & ~linked
-    jointly = special.chdtrc(max(rest.sum() / 2, 1), np.sum(((units - 1) * squared)[rest]) / 2)
-    if jointly < level / _SIDE_TESTS:
-        return others  # Many correlations, each too weak to stand out alone.
-    # Once independence is refuted, weaker evidence will do for further links.
-    if linked.any():
-        linked |= linear < min(0.05, 10 * level * (linked.sum() / 2 + 1) / pairs)
-    return linked & others
+    def __init__(self, x: np.ndarray, text: Collection[int], y: np.ndarray | None) -> None:
+        self._x, self._text, self._y = x, text, y
+        self._rows, self._inputs = x.shape
+        self._pairs = max(self._inputs * (self._inputs - 1) // 2, 1)
+        scores = ranks.rank_scores(x)
+        self._scores = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-12)
+        self.correlation = self._scores.T @ self._scores / self._rows
+        """(inputs, inputs), of the normal scores of the ranks."""
 
+    def links(self, level: np.ndarray, effect: np.ndarray, any_shape: np.ndarray) -> np.ndarray:
+        """A mask of the pairs that are linked. All arguments are (inputs, inputs).
 
-def linked_along_response(
-    x: np.ndarray, y: np.ndarray, text_columns: Collection[int], effect: np.ndarray, level: float
-) -> np.ndarray:
-    """A mask of the inputs whose weak dependence adds up in an output, if there are any.
+        `level` is the chance that a correlation links any two of independent inputs, if all pairs
+        have that level; a pair with level 0 is not tested. `effect` is the design effect. Only the
+        pairs in the mask `any_shape` are tested for more than a correlation.
+        """
+        tested = (level > 0) & ~np.eye(self._inputs, dtype=bool)
+        if not tested.any():
+            return tested
+        units = np.maximum(self._rows / effect, 2.5)
+        squared = np.minimum(self.correlation**2, 1.0) * tested
+        linear = np.ones(squared.shape)
+        notable = units * squared > 1
+        linear[notable] = special.betaincc(0.5, (units[notable] - 2) / 2, squared[notable])
+        linked = linear < level * self._relevance
+        side = _SIDE_TEST * level * (any_shape & tested)
+        if side.any():
+            linked |= self._shape_chance(effect) < side / self._pairs
+            linked |= self._linked_in_threes(linked, side, self._rows / units)
 
-    With h_j the additive effect of input j, independence makes Var(sum of h_j) the sum of the
-    Var(h_j). The difference is a sum over pairs, with variance 2 sum Var(h_i) Var(h_j) / units.
-    `y` is (rows, outputs). Pairs whose `effect` is infinite are left out.
-    """
-    rows, inputs = x.shape
-    found = np.zeros(inputs, dtype=bool)
-    columns = [
-        rank_features(c, True)
-        if j in text_columns
-        else orthonormalised(special.ndtri(mid_ranks(c))[:, None])
-        for j, c in enumerate(x.T)
-    ]
-    design = np.hstack(columns)
-    if inputs < 3 or rows < _ROWS_PER_COEFFICIENT * design.shape[1]:
-        return found
-    slopes = np.linalg.lstsq(design, y - y.mean(axis=0), rcond=None)[0]
-    tested = np.isfinite(effect) & ~np.eye(inputs, dtype=bool)
-    for slope in slopes.T:
-        effects = (design * slope) @ _membership(columns).T
-        covariance = effects.T @ effects / rows
-        variances = np.diag(covariance)
-        chance = 2 * np.sum(np.outer(variances, variances)[tested] * effect[tested]) / rows
-        if (
-            special.chdtrc(1, covariance[tested].sum() ** 2 / (chance + 1e-300))
-            < level / y.shape[1]
-        ):
-            found |= variances > variances.sum() / rows
-    return found
+        rest, usual = tested & ~linked, float(np.median(level[tested]))
+        jointly = special.chdtrc(max(rest.sum() / 2, 1), np.sum(((units - 1) * squared)[rest]) / 2)
+        if jointly < _SIDE_TEST * usual:
+            return linked | (rest & (level >= usual))  # Each too weak to stand out alone.
+        if linked.any():
+            further = _FURTHER_LINKS * level * (linked.sum() / 2 + 1) / self._pairs
+            linked |= linear < np.minimum(further, 0.05)
+        rest = tested & (level >= usual)
+        for members in connected_sets(linked):
+            rest[np.ix_(members, members)] = False
+        return linked | self._linked_along_response(rest, effect, _RESPONSE_TEST * usual)
+
+    @cached_property
+    def _additive_covariances(self) -> list[np.ndarray]:
+        """For each output, the (inputs, inputs) covariances of the inputs' straight-line effects."""
+        if self._y is None or self._inputs < 3:
+            return []
+        columns = [
+            ranks.rank_features(column, True) if j in self._text else self._scores[:, [j]]
+            for j, column in enumerate(self._x.T)
+        ]
+        design = np.hstack(columns)
+        if self._rows < _ROWS_PER_COEFFICIENT * design.shape[1]:
+            return []
+        slopes = np.linalg.lstsq(design, self._y - self._y.mean(axis=0), rcond=None)[0]
+        effects = ((design * slope) @ ranks.membership(columns).T for slope in slopes.T)
+        return [own.T @ own / self._rows for own in effects]
+
+    @cached_property
+    def _relevance(self) -> np.ndarray:
+        """Each pair's share of the false alarms: half is spread evenly, half by what is at stake.
+
+        A correlation r between inputs with effects of deviations a and b adds 2 r a b to the
+        variance, so the second half goes by a b (a weighted Bonferroni test).
+        """
+        stakes = np.zeros((self._inputs, self._inputs))
+        for covariance in self._additive_covariances:
+            deviations = np.sqrt(np.diag(covariance) / (np.trace(covariance) + 1e-300))
+            stakes += np.outer(deviations, deviations)
+        np.fill_diagonal(stakes, 0)
+        if not stakes.any():
+            return stakes + 1 / self._pairs
+        return 0.5 / self._pairs + stakes / stakes.sum()
+
+    @cached_property
+    def _chi_squares(self) -> tuple[np.ndarray, np.ndarray]:
+        features = [ranks.rank_features(c, j in self._text) for j, c in enumerate(self._x.T)]
+        return ranks.chi_squares(features, features)
+
+    def _shape_chance(self, effect: np.ndarray) -> np.ndarray:
+        statistic, freedom = self._chi_squares
+        chance, notable = np.ones(freedom.shape), statistic > effect * freedom
+        chance[notable] = special.chdtrc(freedom[notable], (statistic / effect)[notable])
+        return chance
+
+    def _linked_in_threes(
+        self, linked: np.ndarray, level: np.ndarray, effect: np.ndarray
+    ) -> np.ndarray:
+        """Inputs that are independent in pairs and yet tied, as in a half-fraction design."""
+        inputs, found = self._inputs, np.zeros_like(linked)
+        if inputs > _MOST_INPUTS_FOR_TRIPLES:
+            return found
+        centred = np.column_stack([ranks.mid_ranks(column) - 0.5 for column in self._x.T])
+        triples = inputs * (inputs - 1) * (inputs - 2) / 6
+        for first in range(inputs - 2):
+            sums = (centred * centred[:, [first]]).T @ centred
+            squares = (centred**2 * centred[:, [first]] ** 2).T @ centred**2
+            squares *= np.minimum(effect, np.minimum.outer(effect[first], effect[first]))
+            own = np.minimum(level, np.minimum.outer(level[first], level[first])) / triples
+            unlikely = special.chdtrc(1, sums**2 / np.maximum(squares, 1e-12)) < own
+            for second, third in np.argwhere(np.triu(unlikely, 1)):
+                trio = np.ix_([first, second, third], [first, second, third])
+                if second > first and not linked[trio].any():
+                    found[trio] = True
+        return found & (level > 0)
+
+    def _linked_along_response(
+        self, tested: np.ndarray, effect: np.ndarray, level: float
+    ) -> np.ndarray:
+        """The pairs, among those `tested`, whose weak dependence adds up in an output.
+
+        With h_j the additive effect of input j, independence makes Var(sum of h_j) the sum of the
+        Var(h_j). The difference is a sum over pairs, with variance 2 sum Var(h_i) Var(h_j) / units.
+        """
+        found = np.zeros(self._inputs, dtype=bool)
+        for covariance in self._additive_covariances:
+            variances = np.diag(covariance)
+            chance = 2 * np.sum((np.outer(variances, variances) * effect)[tested]) / self._rows
+            statistic = covariance[tested].sum() ** 2 / (chance + 1e-300)
+            if special.chdtrc(1, statistic) < level / len(self._additive_covariances):
+                found |= variances > variances.sum() / self._rows
+        return np.outer(found, found) & tested
 
 
 def level_design_effect(first: np.ndarray, second: np.ndarray) -> tuple[float, bool]:
@@ -160,26 +172,6 @@ def level_design_effect(first: np.ndarray, second: np.ndarray) -> tuple[float, b
     return max(squares / (rows * max(spread, 1e-9)), 1.0), bool(common.sum() > np.sum(expected > 5))
 
 
-def _linked_in_threes(
-    x: np.ndarray, linked: np.ndarray, level: float, effect: np.ndarray
-) -> np.ndarray:
-    """Inputs that are independent in pairs and yet tied, as in a half-fraction design."""
-    inputs = x.shape[1]
-    ranks = np.column_stack([mid_ranks(column) - 0.5 for column in x.T])
-    found = np.zeros_like(linked)
-    triples = inputs * (inputs - 1) * (inputs - 2) / 6
-    for first in range(inputs - 2):
-        sums = (ranks * ranks[:, [first]]).T @ ranks
-        squares = (ranks**2 * ranks[:, [first]] ** 2).T @ ranks**2
-        squares *= np.minimum(effect, np.minimum.outer(effect[first], effect[first]))
-        unlikely = special.chdtrc(1, sums**2 / np.maximum(squares, 1e-12)) < level / triples
-        for second, third in np.argwhere(np.triu(unlikely, 1)):
-            trio = np.ix_([first, second, third], [first, second, third])
-            if second > first and not linked[trio].any():
-                found[trio] = True
-    return found
-
-
 def fits_gaussian_copula(scores: np.ndarray) -> bool:
     """Under a Gaussian copula, what regression leaves of a score is independent of the others."""
     rows, inputs = scores.shape
@@ -189,12 +181,15 @@ def fits_gaussian_copula(scores: np.ndarray) -> bool:
     standard = (scores - scores.mean(axis=0)) / scores.std(axis=0)
     precision = np.linalg.inv(correlation)
     residuals = standard @ precision / np.diag(precision)
-    left = [rank_features(column) for column in residuals.T]
-    single = association(left, [rank_features(column) for column in standard.T])
+    left = [ranks.rank_features(column) for column in residuals.T]
+    single = ranks.association(left, [ranks.rank_features(column) for column in standard.T])
     np.fill_diagonal(single, 1.0)
     predicted = (standard - residuals).T
-    joint = [association([left[j]], [rank_features(predicted[j])]).item() for j in range(inputs)]
-    level = 5 * false_alarm_rate(rows)
+    joint = [
+        ranks.association([left[j]], [ranks.rank_features(predicted[j])]).item()
+        for j in range(inputs)
+    ]
+    level = float(np.clip(10 / rows, *_GAUSSIAN_LEVEL))
     return single.min() > level / inputs**2 and min(joint) > level / inputs
 
 
@@ -203,7 +198,7 @@ def derived_column(x: np.ndarray) -> int | None:
     rows, inputs = x.shape
     if not 3 <= inputs <= min(rows / 15, 30):
         return None
-    scores = rank_scores(x)
+    scores = ranks.rank_scores(x)
     left = []
     for j in range(inputs):
         others = np.delete(scores, j, axis=1)

@@ -2,54 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.inputs import dependence
-from simcenter_gsa.inputs.blind_spots import BlindSpots, blind_spots
+from simcenter_gsa.inputs.copula_fitting import fitted_copula, upheld
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.joint import JointDistribution
-from simcenter_gsa.inputs.links import Links, find_links, fitted_copula, upheld
+from simcenter_gsa.inputs.links import Links, find_links
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
-from simcenter_gsa.inputs.recognition import agrees, recognise, shape_error
-from simcenter_gsa.inputs.structure import Structure
+from simcenter_gsa.inputs.recognition import Recognition, agrees, recognise, shape_error
+from simcenter_gsa.inputs.rivals import choose_families
+from simcenter_gsa.inputs.table import Table
 
 _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
 _COLLINEAR = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """The runs that a law is inferred from."""
-
-    x: np.ndarray
-    """(rows, inputs), in random order."""
-    names: Sequence[str]
-    labels: Mapping[int, tuple[str, ...]]
-    structure: Structure
-    y: np.ndarray | None = None
-    """(rows, a few outputs): dependence that moves their variance is looked for with more power."""
-    drawn: bool = False
-    """Whether the engine drew the rows from the declared law."""
-    censored: Collection[int] = ()
-    """The inputs that failed runs have cut, so that no declaration holds for them."""
-
-    @cached_property
-    def blind(self) -> BlindSpots:
-        return blind_spots(self.structure)
+_EXACT_DEGREE = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
     law: JointDistribution
-    alternative: JointDistribution | None
-    """Another law that the table cannot rule out. The intervals reach its indices."""
+    readings: list[JointDistribution]
+    """Other laws that the table cannot rule out. The intervals reach their indices."""
+    may_depend: np.ndarray
+    """A mask of the inputs whose dependence is in doubt."""
     departs: np.ndarray
     """A mask of the inputs in which the rows are no sample of `law`, at the user's wish."""
     inseparable: list[np.ndarray]
@@ -65,7 +47,7 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
     every marginal that is declared, and no dependence but the declared one among those inputs.
     """
     names = table.names
-    law, refuted = _marginals(table, declared, insist=choice == "declared")
+    law, rival, refuted = _marginals(table, declared, insist=choice == "declared")
     stated = _stated_copulas(declared, names, law)
     departs, notices = refuted & np.array(law.declared), []
     if (refuted & ~departs).any():
@@ -76,13 +58,19 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
             "surprise, or insist on the declaration with --input-law declared."
         )
         notices.append(Notice("declared-law-mismatch", message))
+    if (ranged := table.origin.stepped & ~np.array(law.declared)).any():
+        message = (
+            f"The runs step through a few equally spaced values of {_named(table, ranged)}, as "
+            "Morris trajectories do. The indices are those of inputs that are uniform from the "
+            "first value to the last, and the intervals also cover inputs that take only these "
+            "values. What the model does between the values, no run shows."
+        )
+        notices.append(Notice("levels-as-ranges", message))
     if table.drawn and not table.censored:
         held, links = stated, Links.none(len(names))
     else:
         held = [copula for copula in stated if upheld(copula, table.x, table.structure, law)]
-        links = find_links(
-            table.x, table.structure, law.text_columns, table.y, held, table.blind.apart
-        )
+        links = find_links(table, np.array(law.declared), held)
     contradicted = np.isin(
         np.arange(len(names)), [j for c in stated if c not in held for j in c.columns]
     )
@@ -96,10 +84,14 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
             )
             notices.append(Notice("declared-dependence-mismatch", message))
         notices += _dependence_notices(table, found, links)
-        other = None
-        if (links.likely != links.possible).any():
-            other = replace(law, copulas=_copulas(table, law, links.possible, held))
-        return Inference(replace(law, copulas=found), other, departs, links.inseparable, notices)
+        may_depend = (links.likely != links.possible).any(axis=0)
+        readings = (
+            [replace(rival, copulas=_copulas(table, rival, links.likely, held))] if rival else []
+        )
+        if may_depend.any():
+            readings.append(replace(law, copulas=_copulas(table, law, links.possible, held)))
+        law = replace(law, copulas=found)
+        return Inference(law, readings, may_depend, departs, links.inseparable, notices)
 
     copulas = list(stated) if choice == "declared" else []
     for copula in found:
@@ -110,7 +102,9 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
             departs[copula.columns] = True
     departs |= contradicted & (choice == "declared")
     inseparable = links.inseparable + _collinear(table.x[:_ROWS_FOR_A_HINT], departs)
-    return Inference(replace(law, copulas=tuple(copulas)), None, departs, inseparable, notices)
+    readings = [replace(rival, copulas=tuple(copulas))] if rival else []
+    law = replace(law, copulas=tuple(copulas))
+    return Inference(law, readings, departs & False, departs, inseparable, notices)
 
 
 def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
@@ -129,33 +123,70 @@ def _named(table: Table, inputs: np.ndarray) -> str:
 
 def _marginals(
     table: Table, declared: DeclaredLaw | None, insist: bool
-) -> tuple[JointDistribution, np.ndarray]:
-    """Independent inputs, and a mask of those whose declaration the table refutes."""
-    structure = table.structure
-    marginals, known, units, errors = [], [], [], {}
+) -> tuple[JointDistribution, JointDistribution | None, np.ndarray]:
+    """Independent inputs; the same with each rival family; a mask of refuted declarations."""
+    found, known = [], []
     refuted = np.zeros(len(table.names), dtype=bool)
     for j, name in enumerate(table.names):
-        column, labels = table.x[:_MOST_ROWS, j], table.labels.get(j)
-        draws = table.x[structure.independent_rows(np.array([j]))[:_MOST_ROWS], j]
-        cut = j in table.censored
+        labels, draws, cut = table.labels.get(j), table.draws(j)[:_MOST_ROWS], j in table.censored
         stated = None if cut and not insist else _stated_marginal(declared, name)
         usable = _in_table_codes(stated, labels) if stated is not None else None
         follows = usable is not None and not cut
         if usable is not None and follows and not (table.drawn and not table.censored):
             follows = agrees(usable, draws)
-        refuted[j] = stated is not None and not follows
-        own = (
-            usable
-            if usable is not None and (follows or insist)
-            else recognise(column, labels, draws)
-        )
-        marginals.append(own)
-        known.append(own is usable)
-        exact = own is usable or structure.is_chosen(j, labels is not None)
+        refuted[j] = stated is not None and not (follows or _is_stepped_over(table, j, stated))
+        known.append(usable is not None and (follows or (insist and refuted[j])))
+        if usable is not None and known[-1]:
+            found.append(Recognition(usable))
+        else:
+            found.append(
+                recognise(table.column(j)[:_MOST_ROWS], labels, draws, table.origin.stratified)
+            )
+    chosen = choose_families(found)
+    law = _with_errors(table, [own for own, _ in chosen], known)
+    if (ranged := table.origin.stepped & ~np.array(known)).any():
+        return _over_ranges(table, law, ranged), law, refuted
+    if not any(rival for _, rival in chosen):
+        return law, None, refuted
+    return law, _with_errors(table, [rival or own for own, rival in chosen], known), refuted
+
+
+def _is_stepped_over(table: Table, j: int, stated: Marginal) -> bool:
+    """Whether the runs step over just the range on which input j is declared uniform."""
+    if not (table.origin.stepped[j] and isinstance(stated, Continuous) and stated.is_flat):
+        return False
+    ends = table.structure.values[j][[0, -1]]
+    return bool(np.allclose(stated.support(), ends, rtol=0, atol=1e-4 * np.ptp(ends)))
+
+
+def _with_errors(table: Table, marginals: list[Marginal], known: list[bool]) -> JointDistribution:
+    """These marginals, with how well the table pins down each that is not `known`."""
+    units, errors = [], {}
+    for j, law in enumerate(marginals):
+        column, draws = table.column(j)[:_MOST_ROWS], table.draws(j)[:_MOST_ROWS]
+        exact = known[j] or table.structure.is_chosen(j, j in table.labels)
         units.append(np.inf if exact else float(len(draws)))
-        if isinstance(own, Continuous) and own.is_flat and not exact and len(draws) == len(column):
-            errors[j] = shape_error(own, column, cut)
-    return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors), refuted
+        is_sample = len(draws) == len(column) or table.origin.stratified
+        if isinstance(law, Continuous) and law.is_flat and is_sample and not exact:
+            sample = column if len(draws) == len(column) else np.unique(column)
+            errors[j] = shape_error(law, sample, j in table.censored)
+    return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors)
+
+
+def _over_ranges(table: Table, law: JointDistribution, inputs: np.ndarray) -> JointDistribution:
+    """Weight the levels of the masked inputs so that they stand for uniform ranges.
+
+    The weights are the most even ones that integrate polynomials exactly: for four levels, those
+    of Simpson's three-eighths rule.
+    """
+    marginals, units = list(law.marginals), np.where(inputs, np.inf, law.units)
+    for j in np.flatnonzero(inputs).tolist():
+        values = table.structure.values[j]
+        powers = np.arange(min(len(values), _EXACT_DEGREE + 1))
+        moments = np.linspace(0, 1, len(values)) ** powers[:, None]
+        weights = np.linalg.lstsq(moments, 1 / (powers + 1), rcond=None)[0]
+        marginals[j] = Discrete(values, weights)
+    return replace(law, marginals=tuple(marginals), units=tuple(units.tolist()))
 
 
 def _copulas(
@@ -185,8 +216,7 @@ def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -
                 "out of the inputs."
             )
             notices.append(Notice("derived-input", message))
-    unsure = (links.likely != links.possible).any(axis=0)
-    unsure &= ~table.blind.apart.any(axis=0)
+    unsure = np.asarray(links.unclear.any(axis=0) & ~table.blind.apart.any(axis=0))
     if fitted:
         members = np.concatenate([copula.columns for copula in fitted])
         message = (

@@ -11,8 +11,8 @@ from scipy import special
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula
-from simcenter_gsa.inputs.dependence import whitening
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
+from simcenter_gsa.inputs.ranks import whitening
 
 _EDGE = 0.03
 """A change in a flat law's bound is modelled as one in the mass of this share of its range."""

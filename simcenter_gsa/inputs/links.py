@@ -1,34 +1,43 @@
-"""Decide which inputs depend on each other, and describe each dependent set by a copula."""
+"""Decide which inputs depend on each other.
+
+What is known comes before any test. A declaration or a sampler's traces make dependence less
+likely, so the tests need stronger evidence there; and where a sampler paired the values by a rule,
+only what its user could have asked for counts. Evidence in between leaves two readings.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs import dependence
-from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
-from simcenter_gsa.inputs.joint import JointDistribution
-from simcenter_gsa.inputs.marginals import Discrete
+from simcenter_gsa.inputs import accidents, dependence
+from simcenter_gsa.inputs.copulas import Copula
+from simcenter_gsa.inputs.origin import drawn_pairs, was_computed
 from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure
+from simcenter_gsa.inputs.table import Table
 
 _MOST_CELLS = 2_000_000
-_MOST_ROWS_FOR_THE_SHAPE = 20_000
+_FALSE_ALARMS = 6e-4, 6e-3
+"""The least and the most level of the test of correlations; between them, 3 / rows. With few rows
+a missed dependence is large, so a false alarm is the lesser evil. All five tests together stay
+below 1%."""
+_SUSPECTED = 3
+"""Evidence that would count at this many times the level leaves a second reading."""
+_BEYOND_CHANCE = 2e-4
+"""Evidence at this level leaves none."""
+_WORTH_A_LOOK = 4.0
+"""A correlation under two standard errors is no evidence, whether it is an accident or not."""
 _UNITS_FOR_A_TEST = 30
 """With fewer units, a correlation of 0.5 goes unseen more often than not."""
 _MOST_PAIRS_RETESTED = 400
 _CLEARLY_LARGER = 1.5
 _SPARE_UNITS = 3
 """Beyond one for each column: for the mean, one to hold out, and one to check the fit by."""
-_BEYOND_CHANCE = 2e-4
 _LOCKSTEP = 0.9999
-_REFUTED = 1e-3
-_RANK_INFLATION = 1.15
-"""Fisher's z of normal scores varies up to this much more than 1 / sqrt(rows - 3)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,164 +47,140 @@ class Links:
     likely: np.ndarray
     possible: np.ndarray
     """The other reading of the table, wherever it allows two."""
+    unclear: np.ndarray
+    """Where the two differ by more than a slight suspicion, so that the user should be warned."""
     inseparable: list[np.ndarray]
 
     @classmethod
     def none(cls, inputs: int) -> Links:
-        return cls(np.zeros((inputs, inputs), bool), np.zeros((inputs, inputs), bool), [])
+        nothing = np.zeros((inputs, inputs), dtype=bool)
+        return cls(nothing, nothing, nothing, [])
 
 
-def find_links(
-    x: np.ndarray,
-    structure: Structure,
-    text: Collection[int],
-    y: np.ndarray | None,
-    declared: Sequence[Copula],
-    apart: np.ndarray,
-) -> Links:
-    """Test the pairs of `x` on their units. Where those are too few to tell, keep both readings.
+def find_links(table: Table, declared: np.ndarray, held: Sequence[Copula]) -> Links:
+    """Test the pairs that no copula in `held` describes. `declared` masks the stated marginals."""
+    structure, (count, inputs) = table.structure, table.x.shape
+    rows = min(count, max(2_000, _MOST_CELLS // inputs))
+    y = None if table.y is None else table.y[:rows]
+    tests = dependence.DependenceTests(table.x[:rows], table.labels, y)
+    effect = 1 + (structure.design_effect - 1) * rows / count
+    odds, any_shape, constrained = _prior_knowledge(table, declared, tests.correlation, effect)
+    for copula in held:
+        odds[np.ix_(copula.columns, copula.columns)] = 0
+    level = odds * np.clip(3 / rows, *_FALSE_ALARMS)
 
-    Pairs that the design keeps `apart` look dependent, and are most likely not.
-    """
-    rows = min(len(x), max(2_000, _MOST_CELLS // x.shape[1]))
-    sample, others = x[:rows], ~np.eye(x.shape[1], dtype=bool)
-    effect = 1 + (structure.design_effect - 1) * rows / len(x)
-    level = dependence.false_alarm_rate(rows)
-    likely = dependence.dependent_pairs(sample, text, level, effect)
-    tied = structure.tie_chance * structure.rows > 0.1
-    both_tied = np.outer(tied, tied)
-    if 0 < np.sum(likely & both_tied) <= _MOST_PAIRS_RETESTED:
-        crossed = effect.copy()
-        for members in dependence.connected_sets(likely & both_tied):
-            for i, j in combinations(members.tolist(), 2):
-                # Rows that share their values within one level do so in every level.
-                repeats = min(structure.crossings([i, j]) * rows / len(x), rows / FEWEST_UNITS)
-                crossed[i, j] = crossed[j, i] = max(effect[i, j], repeats)
-        effect, by_rows = crossed, likely
-        likely = dependence.dependent_pairs(sample, text, level, effect)
-    else:
-        by_rows = likely
-    for copula in declared:
-        likely[np.ix_(copula.columns, copula.columns)] = False
-    sure = (
-        likely & dependence.dependent_pairs(sample, text, _BEYOND_CHANCE, effect)
-        if likely.any()
-        else likely.copy()
-    )
-    if y is not None:
-        untested = np.where(likely, np.inf, effect)
-        for members in (*dependence.connected_sets(likely), *(c.columns for c in declared)):
-            untested[np.ix_(members, members)] = np.inf
-        alarm = max(level, calibration.RESPONSE_TEST_LEVEL * min(1, 1_000 / rows))
-        along = dependence.linked_along_response(sample, y[:rows], text, untested, alarm)
-        likely |= np.outer(along, along) & others
-        if along.any():
-            along = dependence.linked_along_response(
-                sample, y[:rows], text, untested, _BEYOND_CHANCE
-            )
-            sure |= np.outer(along, along) & others
+    suspected = tests.links(_SUSPECTED * level, effect, any_shape)
+    likely = sure = suspected
+    if suspected.any():
+        least, usual, largest = _effects_on_levels(table, suspected, rows, effect)
+        suspected = tests.links(_SUSPECTED * level, least, any_shape)
+        likely = tests.links(level, usual, any_shape)
+        sure = tests.links(np.minimum(level, _BEYOND_CHANCE), largest, any_shape)
 
-    possible = likely | by_rows & (rows / effect < _UNITS_FOR_A_TEST)
+    possible = likely | suspected
     # A false alarm is a sample whose chance dependence is large, and so is its effect.
     for members in dependence.connected_sets(likely):
         possible[np.ix_(members, members)] &= sure[np.ix_(members, members)].any()
-    if (likely & both_tied).any():
-        largest, designed = _largest_design_effect(
-            structure, likely & both_tied, rows, text, effect
-        )
-        confirmed = dependence.dependent_pairs(sample, text, level, np.maximum(largest, effect))
-        unsure = likely & ~confirmed & (largest > _CLEARLY_LARGER * effect)
-        likely &= ~(unsure & designed)
-        possible &= ~(unsure & ~designed)
-    for units in structure.repeats:
-        if len(units.sizes) < _UNITS_FOR_A_TEST:
-            possible |= np.outer(units.columns, units.columns) & others & ~likely
-    locked = _in_lockstep(sample, structure, text) & others & ~apart
+    by_design = table.origin.swapped | table.origin.stepped.any()
+    untestable = _with_few_units(structure) & ~by_design & ~likely & (odds > 0)
+    # What would count in a plain random table is told, though the table is known to be another.
+    overruled = suspected & ~likely & (_SUSPECTED * odds <= 1)
+    apart = table.blind.apart
+    locked = _in_lockstep(table, tests.correlation) & ~np.eye(inputs, dtype=bool) & ~apart
     return Links(
-        (likely | locked) & ~apart, possible | locked | apart, dependence.connected_sets(locked)
+        (likely | constrained | locked) & ~apart,
+        possible | untestable | constrained | locked | apart,
+        (likely & ~possible | overruled | untestable) & ~(constrained | locked | apart),
+        dependence.connected_sets(locked),
     )
 
 
-def _largest_design_effect(
-    structure: Structure, pairs: np.ndarray, rows: int, text: Collection[int], known: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The most that unnoticed sharing could be worth for these pairs, and where that is likely.
+def _prior_knowledge(
+    table: Table, declared: np.ndarray, correlation: np.ndarray, effect: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What is known of each pair before it is tested.
 
-    Between two numbers with many levels it is measured on many degrees of freedom, of which real
-    dependence takes only a few. In a small table of levels the two cannot be told apart. With no
-    empty cell there, rows are taken to share at most as those of a trajectory do, and that is
-    likely if every column is on levels.
+    Returns the odds that it depends, relative to a random table with nothing declared; whether
+    dependence of any shape counts for it; and whether an exact constraint ties it.
     """
-    largest, designed = np.ones(pairs.shape), np.zeros(pairs.shape, dtype=bool)
-    for i, j in np.argwhere(np.triu(pairs)):
-        effect, gaps = dependence.level_design_effect(*structure.codes[:rows, [i, j]].T)
+    origin, inputs = table.origin, len(declared)
+    odds = np.ones((inputs, inputs))
+    odds[np.outer(declared, declared)] *= calibration.ODDS_IF_DECLARED
+    odds[origin.swapped] *= calibration.ODDS_IF_SWAPPED
+    odds *= calibration.ODDS_IF_STRATIFIED if origin.stratified else 1
+    np.fill_diagonal(odds, 0)
+    if not origin.patterned:
+        return odds, ~origin.swapped, np.zeros(odds.shape, dtype=bool)
+
+    # Failed runs can cut a region of any shape out of the inputs that they depend on.
+    cut = np.isin(np.arange(inputs), list(table.censored))
+    any_shape = np.outer(cut, cut)
+    odds[origin.swapped & ~any_shape] = 0
+    notable = (correlation**2 * len(table.x) / effect > _WORTH_A_LOOK) & (odds > 0) & ~any_shape
+    laid_out = np.zeros(inputs, dtype=bool)
+    for j in np.flatnonzero(notable.any(axis=0)).tolist():
+        laid_out[j] = not was_computed(table.x, table.structure, j)
+    for i, j in np.argwhere(np.triu(notable & np.outer(laid_out, laid_out))).tolist():
+        if accidents.is_accident(drawn_pairs(table.x, table.structure, i, j)):
+            odds[i, j] = odds[j, i] = 0
+    return odds, any_shape, accidents.exact_constraints(table.x)
+
+
+def _with_few_units(structure: Structure) -> np.ndarray:
+    """The pairs that repeat together in too few units for any test."""
+    found = np.zeros(structure.design_effect.shape, dtype=bool)
+    for units in structure.repeats:
+        if len(units.sizes) < _UNITS_FOR_A_TEST:
+            found |= np.outer(units.columns, units.columns)
+    return found
+
+
+def _effects_on_levels(
+    table: Table, pairs: np.ndarray, rows: int, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least, the likely and the largest design effect of `pairs` whose columns have ties.
+
+    Rows can share such values without a trace, since they agree by chance too. Between two numbers
+    with many levels, the sharing is measured on many degrees of freedom, of which real dependence
+    takes only a few. In a small table of levels the two cannot be told apart. With no empty cell
+    there, rows share at most as those of a trajectory do, and that is likely if every column is on
+    levels.
+    """
+    structure, usual = table.structure, known.copy()
+    tied = structure.tie_chance * structure.rows > 0.1
+    pairs = pairs & np.outer(tied, tied)
+    for members in dependence.connected_sets(pairs) if pairs.sum() <= _MOST_PAIRS_RETESTED else ():
+        for i, j in combinations(members.tolist(), 2):
+            # Rows that share their values within one level do so in every level.
+            repeats = min(structure.crossings([i, j]) * rows / structure.rows, rows / FEWEST_UNITS)
+            usual[i, j] = usual[j, i] = max(known[i, j], repeats)
+    least, largest = np.where(rows / usual < _UNITS_FOR_A_TEST, known, usual), usual.copy()
+    for i, j in np.argwhere(np.triu(pairs)).tolist():
+        most, gaps = dependence.level_design_effect(*structure.codes[:rows, [i, j]].T)
         freedom = (len(structure.values[i]) - 1) * (len(structure.values[j]) - 1)
-        measured = freedom >= _UNITS_FOR_A_TEST and i not in text and j not in text
-        designed[i, j] = designed[j, i] = measured or not gaps and structure.tie_chance.all()
-        largest[i, j] = largest[j, i] = (
-            effect if measured or gaps else min(effect, known[i, j] * (len(pairs) + 1))
-        )
-    return largest, designed
+        measured = freedom >= _UNITS_FOR_A_TEST and i not in table.labels and j not in table.labels
+        if not (measured or gaps):
+            most = min(most, usual[i, j] * (len(pairs) + 1))
+        if most > _CLEARLY_LARGER * usual[i, j]:
+            largest[i, j] = largest[j, i] = most
+            if measured or (not gaps and structure.tie_chance.all()):
+                usual[i, j] = usual[j, i] = most
+    return least, usual, largest
 
 
-def _in_lockstep(x: np.ndarray, structure: Structure, text: Collection[int]) -> np.ndarray:
+def _in_lockstep(table: Table, correlation: np.ndarray) -> np.ndarray:
     """Pairs whose effects no fit can tell apart."""
-    ranks = dependence.rank_scores(x)
-    ranks = (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-12)
-    locked = np.abs(ranks.T @ ranks) / len(x) > _LOCKSTEP
+    structure, locked = table.structure, np.abs(correlation) > _LOCKSTEP
     for units in structure.repeats:
         varying = units.columns & (structure.tie_chance < 1)
-        if len(units.sizes) < np.clip(
-            varying.sum() + _SPARE_UNITS, FEWEST_UNITS, _UNITS_FOR_A_TEST
-        ):
+        needed = np.clip(varying.sum() + _SPARE_UNITS, FEWEST_UNITS, _UNITS_FOR_A_TEST)
+        if len(units.sizes) < needed:
             locked |= np.outer(varying, varying)
     # A label can stand for any effect at all of the columns that it determines.
-    for j in text:
+    for j in table.labels:
         if 2 * len(structure.values[j]) <= structure.rows:
             determined = structure.units_of(np.arange(len(locked)) == j).columns
             determined &= structure.tie_chance < 1
             locked[j] |= determined
             locked[:, j] |= determined
     return locked
-
-
-def upheld(copula: Copula, x: np.ndarray, structure: Structure, law: JointDistribution) -> bool:
-    """Compare the table's rank correlations with those of a large draw from a declared copula."""
-    columns = copula.columns
-    x = x[structure.independent_rows(columns)[:_MOST_ROWS_FOR_THE_SHAPE]]
-    u = np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, (max(50_000, 4 * len(x)), len(columns)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        expected, seen = (
-            np.arctanh(np.clip(np.corrcoef(dependence.rank_scores(rows).T), -0.99, 0.99))
-            for rows in (copula.draw(u)[0], x[:, columns])
-        )
-    worst = np.abs(expected - seen).max() * np.sqrt(max(len(x) - 3, 1)) / _RANK_INFLATION
-    if not special.ndtr(-worst) * len(columns) * (len(columns) - 1) > _REFUTED:
-        return False
-    if isinstance(copula, EmpiricalCopula):
-        return all(law.declared[j] for j in columns)
-    if any(isinstance(law.marginals[j], Discrete) for j in columns):
-        return True
-    return dependence.fits_gaussian_copula(dependence.rank_scores(x[:, columns]))
-
-
-def fitted_copula(
-    columns: np.ndarray, x: np.ndarray, structure: Structure, law: JointDistribution
-) -> Copula:
-    """A Gaussian copula if one fits these columns, or else their rows."""
-    members = [law.marginals[j] for j in columns]
-    rows = structure.independent_rows(columns)
-    rows = rows[rows < len(x)]
-    discrete = [m for m in members if isinstance(m, Discrete)]
-    # Rows of many inputs have no near neighbours, so a few categories among them go as numbers.
-    if not discrete or len(members) - len(discrete) > 2 and not any(m.labels for m in discrete):
-        levels = np.transpose([m.cdf(x[:, j]) for m, j in zip(members, columns, strict=True)])
-        scores = special.ndtri(np.clip(levels, 0.05 / len(x), 1 - 0.05 / len(x)))
-        smooth = [not isinstance(m, Discrete) for m in members]
-        tested = scores[rows[:_MOST_ROWS_FOR_THE_SHAPE]][:, smooth]
-        if len(rows) > len(columns) + 2 and scores.std(axis=0).all():
-            correlation = np.corrcoef(scores.T)
-            regular = np.linalg.eigvalsh(correlation)[0] > 1e-6
-            if regular and dependence.fits_gaussian_copula(tested):
-                return GaussianCopula(columns, members, correlation, len(rows))
-    return EmpiricalCopula(columns, members, x[:, columns], len(rows))

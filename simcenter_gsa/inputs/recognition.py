@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -23,18 +24,35 @@ _FEWEST_ROWS_FOR_A_FAMILY = 15
 _FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4, "triang": 2.4}
 _OTHER_CRITICAL = 1.3
 _SURELY_BENT = 3.2
+_IMPLAUSIBLE = 12.0
+"""A family this far below the second in log-likelihood is not worth a test."""
 # A true declaration fails either of these about once in 2,000 samples.
 _DECLARED_CRITICAL = 6.6
 _DECLARED_LIKELIHOOD_GAP = 10.0
 
 
+@dataclass(frozen=True, eq=False)
+class Recognition:
+    """What one column shows of its law."""
+
+    law: Marginal
+    """The likeliest."""
+    families: tuple[Continuous, ...] = ()
+    """If that is a family, all those that the column allows, the likeliest first."""
+    evidence: tuple[float, ...] = ()
+    """For each of them, the logarithm of its posterior probability, up to a constant."""
+
+
 def recognise(
-    column: np.ndarray, labels: tuple[str, ...] | None = None, draws: np.ndarray | None = None
-) -> Marginal:
+    column: np.ndarray,
+    labels: tuple[str, ...] | None = None,
+    draws: np.ndarray | None = None,
+    stratified: bool = False,
+) -> Recognition:
     """Categories, the likeliest common family that fits, or else the empirical law.
 
     `draws` are the column's independent values, if a design repeats them. A few such values are
-    the table's own choice, and are kept as they are.
+    the table's own choice, and are kept as they are, unless a sampler `stratified` them.
     """
     repeated = draws is not None and len(draws) < len(column)
     draws = column if draws is None else draws
@@ -46,15 +64,36 @@ def recognise(
         if special.chdtrc(len(counts) - 1, statistic) > _EQUAL_WEIGHTS_LEVEL:
             counts = np.ones_like(counts)
     if labels is not None or len(values) <= most:
-        return Discrete(values, counts / counts.sum(), labels)
-    if len(draws) >= (_UNITS_FOR_A_FAMILY if repeated else _FEWEST_ROWS_FOR_A_FAMILY):
-        ordered = np.sort(values if repeated and len(values) > len(draws) else draws)
-        for law in _likeliest(ordered)[:2]:
-            critical = _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL)
-            bent = law.is_flat and np.abs(_bends(law, ordered)).max() > _SURELY_BENT
-            if _anderson_darling(law, ordered) < critical and not bent:
-                return law
-    return Empirical(np.sort(column))
+        return Recognition(Discrete(values, counts / counts.sum(), labels))
+    ordered = np.sort(values if repeated and len(values) > len(draws) else draws)
+    chosen = repeated and not stratified and len(draws) < _UNITS_FOR_A_FAMILY
+    if not chosen and len(ordered) >= _FEWEST_ROWS_FOR_A_FAMILY:
+        ranked = _likeliest(ordered)
+        if any(_fits(law, ordered) for _, law in ranked[:2]):
+            least = ranked[1][0] - _IMPLAUSIBLE
+            allowed = [(own, law) for own, law in ranked if own > least and _fits(law, ordered)]
+            evidence = tuple(score - _price_of_bounds(law, ordered) for score, law in allowed)
+            return Recognition(allowed[0][1], tuple(law for _, law in allowed), evidence)
+    return Recognition(Empirical(np.sort(column)))
+
+
+def _fits(law: Continuous, ordered: np.ndarray) -> bool:
+    bent = law.is_flat and np.abs(_bends(law, ordered)).max() > _SURELY_BENT
+    critical = _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL)
+    return _anderson_darling(law, ordered) < critical and not bent
+
+
+def _price_of_bounds(law: Continuous, ordered: np.ndarray) -> float:
+    """What a family whose bounds were fitted loses, in log evidence, beyond one with tails.
+
+    With a flat prior on location and log scale, the evidence is the largest likelihood times
+    range / n^2 for a uniform law, and times 4.44 deviation / n for a normal one. A uniform sample's
+    range is 3.46 deviations, and widening its bounds has cost 2 already.
+    """
+    typed = law.family == "uniform" and _round_bounds(ordered) is not None
+    if typed or not np.isfinite(law.support()).all():
+        return 0.0
+    return float(np.log(len(ordered) * 4.44 / 3.46) - 2)
 
 
 def shape_error(law: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
@@ -94,8 +133,8 @@ def agrees(declared: Marginal, column: np.ndarray) -> bool:
         return False
     if ordered[0] == ordered[-1]:
         return False
-    rival = _likeliest(ordered)[0]
-    return bool(_score(rival, ordered) - declared.logpdf(ordered).sum() < _DECLARED_LIKELIHOOD_GAP)
+    best = _likeliest(ordered)[0][0]
+    return bool(best - declared.logpdf(ordered).sum() < _DECLARED_LIKELIHOOD_GAP)
 
 
 def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
@@ -110,10 +149,16 @@ def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
     return bool(special.chdtrc(len(expected) - 1, statistic) > 5e-4)
 
 
-def _likeliest(ordered: np.ndarray) -> list[Continuous]:
+def likeliest_family(column: np.ndarray) -> Continuous:
+    """The common family that fits best, whether it fits well or not."""
+    return _likeliest(np.sort(column))[0][1]
+
+
+def _likeliest(ordered: np.ndarray) -> list[tuple[float, Continuous]]:
+    """Each common family's best member with its penalised log-likelihood, the likeliest first."""
     with np.errstate(all="ignore"):
         scored = [(_score(law, ordered), law) for law in _candidates(ordered)]
-    return [law for score, law in sorted(scored, key=lambda pair: -pair[0])]
+    return sorted(scored, key=lambda pair: -pair[0])
 
 
 def _score(law: Continuous, ordered: np.ndarray) -> float:

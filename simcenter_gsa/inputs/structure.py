@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import special
@@ -31,6 +32,7 @@ _CELLS_COMPARED = 4_000_000
 _ROWS_COMPARED = 20_000
 _PAIRS_KEPT = 20_000
 _PATIENCE, _ROUNDS = 8, 4
+_SETS_PER_INPUT = 4
 _PARTNERS = 8
 
 
@@ -71,13 +73,15 @@ class Structure:
                 r.columns[j] and len(r.sizes) == len(self.values[j]) for r in self.repeats
             ):
                 self.repeats.append(self.units_of(np.arange(inputs) == j))
-        # The pairs of one set can crowd out those of another, so look again without them.
-        for _ in range(_ROUNDS):
-            if not (found := list(self._agreeing_sets())):
-                break
-            self.repeats += found
         self.partitions = _merged(self.repeats)
         """The repeats, with those joined whose units nest or chain. The rest cross each other."""
+        # The pairs of one set can crowd out those of another, so look again without them. Along a
+        # trajectory thousands of sets repeat, and the first few for each input chain its rows.
+        for _ in range(_ROUNDS):
+            if not (found := list(islice(self._agreeing_sets(), _SETS_PER_INPUT * inputs))):
+                break
+            self.repeats += found
+            self.partitions = _merged(self.repeats)
 
     def units_of(self, columns: np.ndarray) -> Units:
         """The rows that agree on `columns`, with every column on which they then agree."""
@@ -116,7 +120,7 @@ class Structure:
     def is_chosen(self, j: int, is_text: bool) -> bool:
         """Whether the column holds levels that were chosen, each for the same number of rows."""
         values, counts = self.values[j], self.counts[j]
-        levels = is_text or len(values) <= FEW_LEVELS or _evenly_spaced(values)
+        levels = is_text or len(values) <= FEW_LEVELS or evenly_spaced(values)
         return bool(levels and counts.min() == counts.max() > 1)
 
     def independent_rows(self, columns: np.ndarray) -> np.ndarray:
@@ -155,7 +159,7 @@ class Structure:
     def _reuses_draws(self, j: int) -> bool:
         """Many irregular values that nearly all occur one of two numbers of times."""
         counts = self.counts[j]
-        if len(counts) < _FEWEST_DRAWS or _evenly_spaced(self.values[j]):
+        if len(counts) < _FEWEST_DRAWS or evenly_spaced(self.values[j]):
             return False
         frequency = np.sort(np.bincount(counts[counts > 1], minlength=2))
         return bool(frequency[-2:].sum() >= _REGULAR * len(counts))
@@ -167,7 +171,7 @@ class Structure:
             return
         chance = self.tie_chance[tied]
         codes = self.codes[:_ROWS_COMPARED, tied]
-        first, second, agree = _closest_pairs(codes, -np.log(chance), self.repeats)
+        first, second, agree = _closest_pairs(codes, -np.log(chance), self.partitions)
         unexplained = agree.sum(axis=1) > 1
         failures = 0
         while unexplained.any() and failures < _PATIENCE:
@@ -222,7 +226,8 @@ def _tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return values, codes, np.bincount(codes)
 
 
-def _evenly_spaced(values: np.ndarray) -> bool:
+def evenly_spaced(values: np.ndarray) -> bool:
+    """Whether ascending values have equal steps, on their own scale or on a logarithmic one."""
     return len(values) < 3 or any(
         np.ptp(np.diff(scale)) < 0.02 * np.diff(scale).mean()
         for scale in ([values, np.log(values)] if values[0] > 0 else [values])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs.dependence import mid_ranks
+from simcenter_gsa.inputs.ranks import mid_ranks
 from simcenter_gsa.methods.crossfit import CrossFit
 from simcenter_gsa.methods.lattice import lattice_points
 from simcenter_gsa.methods.problem import Indices, Problem, Question

@@ -100,7 +100,7 @@ class OneStep:
 
     def __init__(self, problem: Problem, question: Question, fit: CrossFit, effort: float = 1.0):
         self._problem, self._question, self._fit, self._effort = problem, question, fit, effort
-        self._exact = pce.is_orthonormal(problem, fit.surrogate)
+        self._exact = pce.is_orthonormal(fit.problem, fit.surrogate, problem.law)
         law, (inputs, components) = problem.law, (problem.x.shape[1], problem.y.shape[1])
         relevant = law.linked_to(fit.surrogate.active)
         passes = 2 + np.sum(question.groups @ relevant) * (1 if law.independent else 2)

@@ -231,8 +231,9 @@ def _level_weights(
     weights, units = [], np.array(law.units)
     for j, (marginal, declared) in enumerate(zip(law.marginals, law.declared, strict=True)):
         own = np.ones(counts.shape[j]) if regular else np.bincount(codes[j])
+        is_known = declared or units[j] == np.inf
         weights.append(
-            marginal.weights if declared and isinstance(marginal, Discrete) else own / own.sum()
+            marginal.weights if is_known and isinstance(marginal, Discrete) else own / own.sum()
         )
         if regular and isinstance(marginal, Discrete):
             units[j] = np.inf

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs.dependence import association, mid_ranks, rank_features
+from simcenter_gsa.inputs.ranks import association, mid_ranks, rank_features
 from simcenter_gsa.methods.crossfit import CrossFit
 from simcenter_gsa.methods.curves import bin_means, bins_of
 from simcenter_gsa.methods.problem import Question

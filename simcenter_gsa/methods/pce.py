@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods import polynomials
 from simcenter_gsa.methods.curves import CURVE_POINTS
@@ -195,17 +196,17 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         )
 
 
-def is_orthonormal(problem: Problem, surrogate: Surrogate) -> bool:
-    """Whether the surrogate is a sum of terms that are orthonormal under the problem's law."""
-    same = all(a is b for a, b in zip(problem.marginals, problem.law.marginals, strict=True))
-    return isinstance(surrogate, Expansion) and problem.law.independent and same
+def is_orthonormal(problem: Problem, surrogate: Surrogate, law: JointDistribution) -> bool:
+    """Whether a surrogate fitted to `problem` is a sum of terms that are orthonormal under `law`."""
+    same = all(a is b for a, b in zip(problem.marginals, law.marginals, strict=True))
+    return isinstance(surrogate, Expansion) and law.independent and same
 
 
 def describe(
     problem: Problem, question: Question, surrogate: Surrogate
 ) -> tuple[tuple[object, ...], tuple[object, ...]]:
     """The diagnostics of an expansion refitted to all rows: general ones, and pooled ones."""
-    source = Source(is_orthonormal(problem, surrogate))
+    source = Source(is_orthonormal(problem, surrogate, problem.law))
     if not isinstance(surrogate, Expansion):
         general = (source, *surrogate.diagnostics(question.input_names))
         if isinstance(surrogate, Transformed) and isinstance(surrogate.inner, Expansion):

@@ -1,0 +1,59 @@
+"""Describe a set of dependent inputs by a copula, and check a declared one against the table."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs import dependence, ranks
+from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
+from simcenter_gsa.inputs.joint import JointDistribution
+from simcenter_gsa.inputs.marginals import Discrete
+from simcenter_gsa.inputs.structure import Structure
+
+_MOST_ROWS_FOR_THE_SHAPE = 20_000
+_REFUTED = 1e-3
+_RANK_INFLATION = 1.15
+"""Fisher's z of normal scores varies up to this much more than 1 / sqrt(rows - 3)."""
+
+
+def upheld(copula: Copula, x: np.ndarray, structure: Structure, law: JointDistribution) -> bool:
+    """Compare the table's rank correlations with those of a large draw from a declared copula."""
+    columns = copula.columns
+    x = x[structure.independent_rows(columns)[:_MOST_ROWS_FOR_THE_SHAPE]]
+    u = np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, (max(50_000, 4 * len(x)), len(columns)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        expected, seen = (
+            np.arctanh(np.clip(np.corrcoef(ranks.rank_scores(rows).T), -0.99, 0.99))
+            for rows in (copula.draw(u)[0], x[:, columns])
+        )
+    worst = np.abs(expected - seen).max() * np.sqrt(max(len(x) - 3, 1)) / _RANK_INFLATION
+    if not special.ndtr(-worst) * len(columns) * (len(columns) - 1) > _REFUTED:
+        return False
+    if isinstance(copula, EmpiricalCopula):
+        return all(law.declared[j] for j in columns)
+    if any(isinstance(law.marginals[j], Discrete) for j in columns):
+        return True
+    return dependence.fits_gaussian_copula(ranks.rank_scores(x[:, columns]))
+
+
+def fitted_copula(
+    columns: np.ndarray, x: np.ndarray, structure: Structure, law: JointDistribution
+) -> Copula:
+    """A Gaussian copula if one fits these columns, or else their rows."""
+    members = [law.marginals[j] for j in columns]
+    rows = structure.independent_rows(columns)
+    rows = rows[rows < len(x)]
+    discrete = [m for m in members if isinstance(m, Discrete)]
+    # Rows of many inputs have no near neighbours, so a few categories among them go as numbers.
+    if not discrete or len(members) - len(discrete) > 2 and not any(m.labels for m in discrete):
+        levels = np.transpose([m.cdf(x[:, j]) for m, j in zip(members, columns, strict=True)])
+        scores = special.ndtri(np.clip(levels, 0.05 / len(x), 1 - 0.05 / len(x)))
+        smooth = [not isinstance(m, Discrete) for m in members]
+        tested = scores[rows[:_MOST_ROWS_FOR_THE_SHAPE]][:, smooth]
+        if len(rows) > len(columns) + 2 and scores.std(axis=0).all():
+            correlation = np.corrcoef(scores.T)
+            regular = np.linalg.eigvalsh(correlation)[0] > 1e-6
+            if regular and dependence.fits_gaussian_copula(tested):
+                return GaussianCopula(columns, members, correlation, len(rows))
+    return EmpiricalCopula(columns, members, x[:, columns], len(rows))
