@@ -1,6 +1,6 @@
 import sys
 
-from simcenter_gsa.cli import main
+from simcenter_gsa.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

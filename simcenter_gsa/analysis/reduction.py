@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
+
 WELL_DESCRIBED = 0.05
 """The most of an output's variance that the components may leave out."""
 
@@ -84,6 +86,7 @@ def _fill_gaps(z: np.ndarray, most: int) -> None:
         return
     z[gaps] = 0.0
     for step in range(1, _FILLING_ROUNDS + 1):
+        check_stop()
         # A component that is let in early would fit the gaps' starting values.
         axes = _leading_axes(z, max(1, min(2**step // 2, most, z.shape[1] // 4)))
         np.copyto(z, axes @ (axes.T @ z / len(z)), where=gaps)

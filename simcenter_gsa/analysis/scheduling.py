@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from simcenter_gsa.analysis.blocks import Block
@@ -15,6 +15,7 @@ from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.events import Progress
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.core.routes import AUTO, ROUTES
+from simcenter_gsa.core.workers import Workers
 from simcenter_gsa.methods.crossfit import Map
 from simcenter_gsa.methods.problem import POOLED, Estimate, NotApplicable, Question
 
@@ -38,18 +39,14 @@ class Scheduler:
         workers = self.jobs or usable_cores()
         if blocks:
             self.progress(stage, 0, len(blocks))
-        outer, inner = ThreadPoolExecutor(workers), ThreadPoolExecutor(workers)
-        # Blocks keep the workers busy if there are enough of them; otherwise their folds do.
-        each: Map = inner.map if len(blocks) < workers else map
-        try:
-            futures = [outer.submit(self._select, block, each) for block in blocks]
-            for done, future in enumerate(as_completed(futures), 1):
-                future.result()
-                self.progress(stage, done, len(blocks))
-        finally:
-            for pool in (outer, inner):
-                pool.shutdown(wait=False, cancel_futures=True)
-        found = {block: future.result() for block, future in zip(blocks, futures, strict=True)}
+        finished: dict[Block, RouteSelection | str] = {}
+        with Workers(workers) as outer, Workers(workers) as inner:
+            # Blocks keep the workers busy if there are enough of them; otherwise their folds do.
+            each: Map = inner.map if len(blocks) < workers else map
+            for block, selection in outer.as_finished(partial(self._select, each=each), blocks):
+                finished[block] = selection
+                self.progress(stage, len(finished), len(blocks))
+        found = {block: finished[block] for block in blocks}
         refused = {block: why for block, why in found.items() if isinstance(why, str)}
         return [Outcome(b, s) for b, s in found.items() if not isinstance(s, str)], refused
 
@@ -60,13 +57,17 @@ class Scheduler:
         if block.cohort.structure.tie_chance.all():
             pending = list(pending)
         fitted = None
-        if method == AUTO or method in SURROGATES:
-            # Beside sums over the table, one surrogate is enough to look for noise.
+        if method in SURROGATES:
+            fitted = fit_block(block, question, [method], each)
+        elif method == AUTO:
             summed = isinstance(pending, list) and any(
                 getattr(own, "exact", False) for own in pending
             )
-            every = SURROGATES[:1] if summed and not self._needs_surrogate else SURROGATES
-            fitted = fit_block(block, question, every if method == AUTO else [method], each)
+            # Sums over the table will answer unless there is noise, which one surrogate can show.
+            if summed and not self._needs_surrogate:
+                fitted = fit_block(block, question, SURROGATES[:1], each)
+            if fitted is None or _shows_noise(fitted):
+                fitted = fit_block(block, question, SURROGATES, each)
         found = dict(zip(names, pending, strict=True))
         if isinstance(found.get(method), str):
             return found[method]
@@ -114,3 +115,7 @@ class Scheduler:
             design_effect=None,
         )
         return fit_block(replace(block, problem=first_rows), question, SURROGATES[:1], each)
+
+
+def _shows_noise(fitted: Fitted) -> bool:
+    return fitted.estimates[fitted.winner.fit.route].noise(POOLED) > NOTICEABLE_NOISE

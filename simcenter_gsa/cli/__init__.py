@@ -1,8 +1,13 @@
 """The command line: arguments in, exit status out."""
 
+import os
+import threading
 from collections.abc import Sequence
 
 from simcenter_gsa.cli.arguments import parse_arguments
+
+_INTERRUPTED = 130
+_GRACE_SECONDS = 1.5
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -12,3 +17,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     from simcenter_gsa.cli.commands import execute
 
     return execute(arguments)
+
+
+def program() -> int:
+    """`main` for a process that ends with it.
+
+    Python waits for its threads before it exits, and one may be deep in a library's call. After an
+    interruption all files are written by now, so that wait is cut short.
+    """
+    status = main()
+    if status == _INTERRUPTED:
+        timer = threading.Timer(_GRACE_SECONDS, os._exit, [status])
+        timer.daemon = True
+        timer.start()
+    return status

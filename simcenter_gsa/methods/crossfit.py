@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.problem import Problem
 from simcenter_gsa.methods.surrogate import Candidate, Surrogate, mean_square
 
@@ -160,6 +161,7 @@ class CrossFit:
         return self.candidate.learn(x, y, first)
 
     def _fitted(self, split: Split, first: Surrogate | None) -> Fold:
+        check_stop()
         surrogate = self.fit(split.train, first)
         most = int(np.clip(_MOST_TESTED_WORK / surrogate.cost, 2_000, _MOST_TESTED))
         return self._tested(surrogate, split.test[:most])

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.ranks import mid_ranks
 from simcenter_gsa.methods.crossfit import CrossFit
 from simcenter_gsa.methods.lattice import lattice_points
@@ -49,6 +50,7 @@ def delta_indices(problem: Problem, question: Question, fit: CrossFit, lack: np.
 
     found = np.zeros((3, len(question.groups)))
     for place in np.flatnonzero(question.groups @ relevant):
+        check_stop()
         shifts = np.empty((outer, 2))
         for point in range(outer):
             x = law.redraw(question.groups[place], base[np.full(inner, point)], donor)

@@ -20,6 +20,7 @@ from scipy import special
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.joint import JointDistribution, Points
 from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods.curves import CURVE_POINTS
@@ -228,6 +229,7 @@ def _indices(
     distinct = len(np.unique(members.x @ np.linspace(1, 2, members.x.shape[1])))
     count = max(distinct, len(stays) / 4)
     for place in np.flatnonzero(question.groups @ relevant | seeded):
+        check_stop()
         kept, others = (noise, None) if seeded[place] else (None, noise)
         group = question.groups[place]
         main = chance_at(law.redraw(group, members, donor), kept) - probability

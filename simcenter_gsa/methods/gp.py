@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.coordinates import Coordinates, readings
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
 from simcenter_gsa.methods.surrogate import Candidate, Surrogate
@@ -132,6 +133,7 @@ class GaussianProcess(Surrogate):
         step = max(16, _CELLS_AT_ONCE // len(self.points))
         parts = []
         for at in range(0, len(new), step):
+            check_stop()
             distance = _distances(new[at : at + step], self.points)
             parts.append(_matern(distance, np.exp(-distance)) @ self.weights)
         return np.concatenate(parts) + self.mean

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, TOTAL, IndexKind
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.design import Design
 from simcenter_gsa.methods.problem import Estimate, Indices, NotApplicable, Problem, Question
 
@@ -116,6 +117,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     parts: dict[IndexKind, list[np.ndarray]] = {}
     pooled: dict[IndexKind, np.ndarray] = {}
     for at in range(0, outputs, step):
+        check_stop()
         values = _standardised(y[:, at : at + step][design.rows])
         ratios = {
             MAIN: _ratio(

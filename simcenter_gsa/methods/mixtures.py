@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
+
 _REGULARISATION = 1e-6
 _TOLERANCE = 1e-3
 _MOST_STEPS = 100
@@ -62,6 +64,7 @@ class MixtureBatch:
         needed = np.broadcast_to((penalty - rival_bic) / (2 * self.rows), len(everyone))
         running = everyone
         for step in range(_MOST_STEPS):
+            check_stop()
             responsibilities, now = self.expect(running, gaussians.take(running))
             gain = np.abs(now - likelihood[running])
             hopeless = (step >= 4) & (now + _PATIENCE * gain < needed[running])

@@ -197,7 +197,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
 
 
 def is_orthonormal(problem: Problem, surrogate: Surrogate, law: JointDistribution) -> bool:
-    """Whether a surrogate fitted to `problem` is a sum of terms that are orthonormal under `law`."""
+    """Whether a surrogate fitted to `problem` is a sum of terms orthonormal under `law`."""
     same = all(a is b for a, b in zip(problem.marginals, law.marginals, strict=True))
     return isinstance(surrogate, Expansion) and law.independent and same
 

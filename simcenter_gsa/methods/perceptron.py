@@ -22,6 +22,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.coordinates import Coordinates
 from simcenter_gsa.methods.problem import Problem, Question
 from simcenter_gsa.methods.surrogate import Surrogate
@@ -153,6 +154,7 @@ class _Training:
     def run(self) -> Weights:
         damping, misfits = 1.0, []
         for step in range(_STEPS):
+            check_stop()
             curvature, gradient, misfit = self._linearised()
             misfits.append(misfit)
             stalled = step >= 3 * _PATIENCE and misfit > _PROGRESS * misfits[-_PATIENCE]

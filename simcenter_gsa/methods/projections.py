@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.joint import JointDistribution, Points
 from simcenter_gsa.methods.indices import Contrast, Definition
 from simcenter_gsa.methods.lattice import lattice_points
@@ -34,6 +35,7 @@ class Redraws:
         key = (keep & self.relevant).tobytes() if keep.ndim == 1 else b""
         if key in self._known:
             return self._known[key]
+        check_stop()
         predictions = self.surrogate.predict(self.law.redraw(keep, self.base, self.donor))
         if key and predictions.size * len(self._known) < _MOST_CACHED_CELLS:
             self._known[key] = predictions

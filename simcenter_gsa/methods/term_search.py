@@ -15,6 +15,7 @@ from math import comb
 import numpy as np
 
 from simcenter_gsa.core import calibration
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.polynomials import Basis
 
 Term = tuple[tuple[int, int], ...]
@@ -152,6 +153,7 @@ class _Pool:
         self.seen.update(fresh)
         step = self._capacity // 4
         for start in range(0, len(fresh), step):
+            check_stop()
             chunk = fresh[start : start + step]
             if len(self.terms) + len(chunk) > self._capacity:
                 kept = np.argsort(-self._correlations(residual), kind="stable")[
@@ -197,6 +199,7 @@ def select_terms(
         nearby = (_neighbours(term, bases, range(len(bases))) for term in fit.terms[1:])
         pool.offer(chain.from_iterable(nearby), fit.residual)
     while pool.terms and len(fit.terms) < capacity and fit.noise > tolerance:
+        check_stop()
         size = len(fit.terms)
         steps = min(max(3, size // 4), capacity - size)
         shortlist = pool.shortlist(fit.residual, 2 * steps + 40)

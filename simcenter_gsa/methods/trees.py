@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
 from simcenter_gsa.methods.surrogate import Candidate, Surrogate
 
@@ -96,6 +97,7 @@ def fit_trees(
     depth, count = 3 + large, _TREES * (1 + large)
     splits, leaves = np.zeros((count, depth), dtype=int), np.zeros((count, 2**depth, y.shape[1]))
     for tree in range(count):
+        check_stop()
         # Each tree follows the component that has most left to explain.
         target = np.tile(residuals[:, np.argmax(np.sum(residuals**2, axis=0))], inputs)
         leaf = np.zeros(rows, dtype=int)
