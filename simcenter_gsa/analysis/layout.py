@@ -12,9 +12,8 @@ from simcenter_gsa.analysis.screening import Inputs
 from simcenter_gsa.core.events import listed
 from simcenter_gsa.inputs.blind_spots import blind_spots
 from simcenter_gsa.inputs.structure import row_labels
+from simcenter_gsa.methods import grid
 from simcenter_gsa.methods.design import Design
-
-_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def describe_layout(cohorts: Cohorts, inputs: Inputs, design: Design | None) -> 
     chosen = [
         j for j in np.flatnonzero(alone).tolist() if structure.is_chosen(j, j in inputs.labels)
     ]
-    if _NEARLY_ALL * cells <= points and 2 * max(levels) <= structure.rows:
+    if grid.is_filled(levels, points, structure.rows):
         share = "all" if points == cells else f"{points:,} of the"
         clauses.append(f"cover {share} {cells:,} combinations of the inputs' values")
         units, chosen = [], list(range(len(levels)))

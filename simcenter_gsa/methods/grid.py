@@ -7,9 +7,11 @@ effects and pairs, and the intervals carry what those miss in the other cells.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
+from math import prod
 
 import numpy as np
 from scipy import special
@@ -193,18 +195,24 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     )
 
 
+def is_filled(levels: Sequence[int], points: int, rows: int) -> bool:
+    """Whether `rows` runs at so many distinct `points` nearly fill a grid with these levels."""
+    # The number of cells stays an integer: with a hundred inputs no float can hold it.
+    return prod(levels) <= points / _NEARLY_ALL and 2 * max(levels) <= rows
+
+
 def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Each input's levels, (inputs, rows) positions among them, and the runs in each cell."""
     x, law = problem.x, problem.law
     refusal = NotApplicable("The table does not hold every combination of the inputs' values.")
     if x.shape[1] > _MOST_INPUTS:
         raise refusal
-    cells, levels = 1, []
+    levels = []
     for column in x.T:
         levels.append(np.unique(column))
-        cells *= len(levels[-1])
-        if _NEARLY_ALL * cells > len(x) or 2 * len(levels[-1]) > len(x):
+        if not is_filled([len(own) for own in levels], len(x), len(x)):
             raise refusal
+    cells = prod(map(len, levels))
     codes = np.array(
         [np.searchsorted(own, column) for own, column in zip(levels, x.T, strict=True)]
     )

@@ -11,6 +11,8 @@ import numpy as np
 
 # Primes near powers of two, each with a primitive root.
 _ROOTS = {257: 3, 521: 3, 1021: 10, 2053: 2, 4093: 2, 8191: 17, 16381: 2}
+_POINTS_PER_COORDINATE = 16
+"""With more coordinates than this allows, some are small multiples of others, and so dependent."""
 
 
 def lattice_points(
@@ -18,8 +20,11 @@ def lattice_points(
 ) -> np.ndarray:
     """`shifts` independent copies of one lattice, stacked; their scatter measures the error."""
     size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
-    lattice = np.outer(np.arange(size), _generator(size, dimension)) % size / size
-    shifted = (lattice + rng.random((shifts, 1, dimension))) % 1
+    served = min(dimension, size // _POINTS_PER_COORDINATE)
+    lattice = np.outer(np.arange(size), _generator(size, served)) % size / size
+    # Further coordinates take further copies, paired at random: a Latin supercube (Owen 1998).
+    copies = [lattice, *(rng.permutation(lattice) for _ in range(served, dimension, served))]
+    shifted = (np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))) % 1
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
     return np.clip(1 - np.abs(2 * shifted - 1), 1e-10, 1 - 1e-10).reshape(-1, dimension)
 
