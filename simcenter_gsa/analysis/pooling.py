@@ -59,6 +59,7 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         estimates[0].pooled_diagnostics if alone else (),
         mean([estimate.cv_error for estimate in estimates]),
         mean([estimate.unexplained for estimate in estimates]),
+        lack_of_fit=mean([estimate.lack_of_fit for estimate in estimates]),
         error_parts=ErrorParts(*map(mean, zip(*parts, strict=True)))
         if len(parts) == len(estimates)
         else None,

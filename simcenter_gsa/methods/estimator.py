@@ -54,6 +54,7 @@ _MOST_CELLS = 8e6
 _CELLS_AT_ONCE = 2e6
 _MOST_BINS = 64
 _FEW_RUNS = 12
+_EXACT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +81,17 @@ class Decomposition:
     """The relative standard error of the held-out error."""
     unchecked: np.ndarray
     """The share of the variance that lies where no row checks the surrogate."""
-    unseen: float
+    beyond_runs: np.ndarray
+    """The part of that which lies outside the range of the runs' inputs."""
+    share_outside: float
+    """The probability of that region."""
+    unseen: np.ndarray
     """The share that a part of the inputs' range could hold although no run fell in it."""
     main_remainder: np.ndarray
     """(value or chance, outputs + 1, groups): the variance of the residuals' means in bins of one
     input, and the part of it that chance gives. NaN for a group of several inputs."""
     bins: np.ndarray
+    rows: int
     moments: LawMoments
     freedom: float
     """Degrees of freedom of the sampling error."""
@@ -169,14 +175,18 @@ class OneStep:
         # Satterthwaite's degrees of freedom, scaled so that normal residuals give one for each row.
         freedom = min(3 * squares.sum() ** 2 / np.sum(squares**2 + 1e-300), self._sums.freedom)
         remainder, bins = self._main_remainder(residuals, weights)
+        beyond_runs, share_outside = self._outside_the_runs()
         return Decomposition(
             terms,
             residual,
             float(np.linalg.norm(self._sums(squares)) / squares.mean()),
-            self._unchecked() / variance,
-            _unseen(problem, self._fit),
+            (self._disagreement() + beyond_runs) / variance,
+            beyond_runs / variance,
+            share_outside,
+            np.maximum(_unseen(problem, self._fit), self._unchecked_tail()),
             remainder / variance[:, None],
             bins,
+            len(rows),
             self._moments(means.mean(axis=0) + np.mean(weights * raw, axis=0), whole, variance),
             max(float(freedom), 2.0),
             self._sums.freedom + 1,
@@ -234,38 +244,54 @@ class OneStep:
             bins = bins_of(problem.x[self._rows, j], None if discrete else slices)
             counts[place] = bins.max() + 1
             between = bin_means(bins, residuals)[bins]
-            # A bin of a design's column may hold one unit alone, and then shows no scatter within.
-            scatter = residuals if effect > 1 else residuals - between
-            chance = min((counts[place] - 1) * effect / max(rows - counts[place], 1), 1.0)
+            scatter = residuals - between
+            chance = (counts[place] - 1) * effect / max(rows - counts[place], 1)
+            # A bin that holds one unit alone shows no scatter within.
+            if effect > 1 or counts[place] == rows:
+                scatter, chance = residuals, min(chance, 1.0)
             found[:, place] = covariance(between, between), covariance(scatter, scatter) * chance
         return per_output(problem, found).transpose(1, 0, 2), counts
 
-    def _unchecked(self) -> np.ndarray:
-        """The folds' disagreement beyond their held-out error, and what lies outside the runs."""
-        problem, fit = self._problem, self._fit
-        spread = per_output(problem, covariance(fit.deviations, fit.deviations))
-        found = spread * max(
+    def _disagreement(self) -> np.ndarray:
+        """The variance among the folds' surrogates under the law, beyond their held-out error."""
+        fit = self._fit
+        spread = per_output(self._problem, covariance(fit.deviations, fit.deviations))
+        return spread * max(
             1 - mean_square(fit.residuals) / (mean_square(fit.deviations) + 1e-300), 0
         )
-        if problem.departure:
-            u = self._question.random("outside").uniform(
-                1e-9, 1 - 1e-9, (20_000, problem.x.shape[1])
-            )
-            x, columns = problem.law.draw(u).x, problem.departure.inputs
-            outside = ((x < problem.x.min(axis=0)) | (x > problem.x.max(axis=0)))[:, columns].any(
-                axis=1
-            )
-            centred = fit.surrogate.predict(x)
-            centred -= centred.mean(axis=0)
-            # Its variance there is the surrogate's guess; where that is flat, take an average one.
-            own, even = (
-                covariance(centred * outside[:, None], centred),
-                covariance(centred, centred),
-            )
-            found += np.maximum(
-                per_output(problem, own), per_output(problem, even) * outside.mean()
-            )
-        return found
+
+    def _outside_the_runs(self) -> tuple[np.ndarray, float]:
+        """The variance and the probability of the part of the law beyond the runs' inputs."""
+        problem = self._problem
+        if not problem.departure:
+            return 0 * with_pooled(problem, problem.lost), 0.0
+        u = self._question.random("outside").uniform(1e-9, 1 - 1e-9, (20_000, problem.x.shape[1]))
+        x, columns = problem.law.draw(u).x, problem.departure.inputs
+        is_beyond = (x < problem.x.min(axis=0)) | (x > problem.x.max(axis=0))
+        outside = is_beyond[:, columns].any(axis=1)
+        centred = self._fit.surrogate.predict(x)
+        centred -= centred.mean(axis=0)
+        # Its variance there is the surrogate's guess; where that is flat, take an average one.
+        own = per_output(problem, covariance(centred * outside[:, None], centred))
+        even = per_output(problem, covariance(centred, centred))
+        return np.maximum(own, even * outside.mean()), float(outside.mean())
+
+    def _unchecked_tail(self) -> np.ndarray:
+        """By how much more of the surrogate's variance lies beyond the runs' outputs than within.
+
+        There the variance rests on a tail that no run checks, and that may be far heavier than the
+        surrogate's. A fit that is exact is taken to hold in its tail too.
+        """
+        problem, y = self._problem, self._problem.y
+        lattices = [part for part, _ in self._parts if isinstance(part, LatticeIntegral)]
+        if not lattices or self._fit.error < _EXACT or problem.departure:
+            return 0 * with_pooled(problem, problem.lost)
+        predicted = np.concatenate([lattice.redraws.at_base for lattice in lattices])
+        is_beyond = ((predicted < y.min(axis=0)) | (predicted > y.max(axis=0))).any(axis=1)
+        centred = predicted - predicted.mean(axis=0)
+        beyond = per_output(problem, covariance(centred * is_beyond[:, None], centred))
+        whole = per_output(problem, covariance(centred, centred))
+        return np.maximum(2 * beyond / (whole + 1e-300) - 1, 0)
 
     def _moments(self, mean: np.ndarray, whole: _Moment, variance: np.ndarray) -> LawMoments:
         problem, loadings = self._problem, self._problem.loadings

@@ -7,6 +7,8 @@ the estimated law, and integration.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -16,7 +18,14 @@ from simcenter_gsa.methods.estimator import Decomposition
 from simcenter_gsa.methods.indices import DEFINITIONS, Bounds
 from simcenter_gsa.methods.moments import per_output, with_pooled
 from simcenter_gsa.methods.noise import ResidualEvidence, lack_of_fit
-from simcenter_gsa.methods.problem import ErrorParts, Estimate, Indices, Problem, Question
+from simcenter_gsa.methods.problem import (
+    ErrorParts,
+    Estimate,
+    Indices,
+    LawMoments,
+    Problem,
+    Question,
+)
 
 RESOLUTION = 5e-4
 """No finite table can vouch for more digits of an index than this."""
@@ -57,7 +66,9 @@ def estimate_from(
             _imbens_manski((below + above) * critical / (chance + 1e-300), question) / critical
         )
         chance *= one_sided
-        below, above = (np.maximum(side, scale * found.unseen - chance) for side in (below, above))
+        below, above = (
+            np.maximum(side, scale * found.unseen[:, None] - chance) for side in (below, above)
+        )
         lowest = DEFINITIONS[kind].lowest
         indices[kind] = Indices(value, value - below - chance, value + above + chance).within(
             lowest, 1
@@ -80,9 +91,26 @@ def estimate_from(
         cv_error=error * (1 if problem.departure else found.moments.variance),
         unexplained=noise[1],
         unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], spread),
+        lack_of_fit=lack[2],
         curves=found.curves,
         error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
-        moments=found.moments,
+        moments=_with_bias(found, lack[2]) if problem.departure else found.moments,
+    )
+
+
+def _with_bias(found: Decomposition, lack: np.ndarray) -> LawMoments:
+    """Bound the moments' errors where the rows are no sample of the law, and cannot correct them.
+
+    By Cauchy and Schwarz, an error e moves the mean by at most sqrt(E e^2), or by sqrt(p E e^2) if
+    it is confined to a region of probability p. It moves the deviation by at most sqrt(E e^2).
+    """
+    inside = np.sqrt(lack + found.unchecked - found.beyond_runs)
+    mean = inside + np.sqrt(found.share_outside * found.beyond_runs)
+    variance = found.moments.variance
+    return replace(
+        found.moments,
+        mean_bias=mean * np.sqrt(variance),
+        variance_bias=(2 * inside + inside**2 + found.beyond_runs) * variance,
     )
 
 
@@ -129,8 +157,12 @@ def _main_remainder(
     between, chance = found.main_remainder
     shown = np.maximum(between - chance, 0)
     # The standard error of a noncentral chi-square with one degree of freedom less than the bins.
-    error = np.sqrt((2 * chance + 4 * shown) * chance / np.maximum(found.bins - 1, 1))
-    reach = question.critical_value * error
+    freedom = np.maximum(found.bins - 1, 1)
+    reach = question.critical_value * np.sqrt((2 * chance + 4 * shown) * chance / freedom)
+    # Where most bins hold a row or two, the scatter within them is itself poorly known.
+    within = np.maximum(found.rows - found.bins, 1)
+    ratio = special.fdtri(freedom, within, (1 + question.settings.confidence_level) / 2)
+    reach = np.maximum(reach, chance * (ratio - 1) * (within < found.bins))
     likely = np.where(shown > reach, shown, 0)
     high = shown + reach + calibration.MAIN_DOUBT * lack[2][:, None]
     unknown = np.isnan(between)

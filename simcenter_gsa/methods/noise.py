@@ -29,7 +29,8 @@ _FEWEST_REPLICATES = 8
 _FEWEST_ROWS = 30
 _NEGLIGIBLE = 4e-3
 _FALSE_ALARM = 1e-3
-_SCATTER_FALSE_ALARM = 0.005
+_SCATTER_FALSE_ALARM = 0.02
+"""For all inputs together."""
 _CLOSEST = (1.0, 0.25)
 """The shares of the neighbouring pairs that are tested: all, and the closest quarter."""
 
@@ -124,7 +125,7 @@ def inputs_that_scale_noise(fit: CrossFit) -> np.ndarray:
     x, residuals = problem.x[fit.rows[:_MOST_ROWS]], fit.residuals[:_MOST_ROWS]
     places = [rank_features(column, j in text) for j, column in enumerate(x.T)]
     chances = association([rank_features(np.sum(residuals**2, axis=1))], places)[0]
-    return chances < _SCATTER_FALSE_ALARM
+    return chances < _SCATTER_FALSE_ALARM / len(chances)
 
 
 def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:

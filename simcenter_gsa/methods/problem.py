@@ -156,6 +156,9 @@ class LawMoments:
     variance: np.ndarray
     variance_error: np.ndarray
     """Each error is a standard error."""
+    mean_bias: np.ndarray | float = 0.0
+    variance_bias: np.ndarray | float = 0.0
+    """Bounds on what extrapolation adds, where the runs are no sample of the law."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +176,8 @@ class Estimate:
     """The part of that which is noise. None if the route counts noise in every total."""
     unexplained_interval: np.ndarray | None = None
     """(low or high, outputs + 1)"""
+    lack_of_fit: np.ndarray | None = None
+    """The most that the fit may miss, noise aside. The interval of each total allows for it."""
     curves: list[Curve] | None = None
     error_parts: ErrorParts | None = None
     moments: LawMoments | None = None
@@ -190,6 +195,9 @@ class Estimate:
 
     def noise(self, row: int) -> float:
         return 0.0 if self.unexplained is None else float(self.unexplained[row])
+
+    def most_lack_of_fit(self, row: int) -> float:
+        return 0.0 if self.lack_of_fit is None else float(self.lack_of_fit[row])
 
     @cached_property
     def error(self) -> np.ndarray:
