@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from simcenter_gsa.analysis.scheduling import Outcome
 from simcenter_gsa.analysis.selection import RouteSelection
+from simcenter_gsa.core.events import listed
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.methods.noise import inputs_that_scale_noise
 from simcenter_gsa.methods.problem import Question
@@ -32,12 +35,15 @@ def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
     kept = np.isin(np.arange(question.groups.shape[1]), cohort.censored)
     if selection.fitted and selection.answer.noise(row) > _FIXABLE_ALONE:
         kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
+    # Each total's interval allows for all that the fit misses, which a set can hold only once.
+    shared = selection.answer.most_lack_of_fit(row)
+    reach = np.maximum(high - value - shared, 0)
     chosen: list[int] = []
     for group in np.argsort(high, kind="stable").tolist():
         members, trial = question.groups[group], [*chosen, group]
         # Of two inputs that carry the same information, either has a small total; one must stay.
         needed = law.split_by(members) or members[kept].any() or not members.any()
-        together = value[trial].sum() + np.linalg.norm((high - value)[trial])
+        together = value[trial].sum() + shared + np.linalg.norm(reach[trial])
         if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
             chosen.append(group)
     return sorted(chosen)
@@ -63,10 +69,12 @@ def runs_to_halve(outcome: Outcome, row: int) -> int | None:
     return int(float(f"{len(outcome.block.cohort.rows) * factor:.2g}"))
 
 
-def remedy(outcome: Outcome, row: int) -> str:
+def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
     """What would narrow the intervals, going by the largest part of the error."""
     selection, cohort = outcome.selection, outcome.block.cohort
     parts, runs = selection.answer.error_parts, runs_to_halve(outcome, row)
+    if cohort.unrepeated_labels.any() and not selection.failures:
+        return "Runs that repeat the labels would narrow the intervals most; see the warnings."
     if _open(selection, row):
         return "More runs of the same kind would not help; see the warnings."
     if runs is None or selection.answer.error[row] < PRECISE:
@@ -79,7 +87,11 @@ def remedy(outcome: Outcome, row: int) -> str:
     ):
         return "Running the combinations that are missing would make the indices exact."
     if cohort.inference.may_depend.any():
-        return "Say whether the inputs are independent, with --input-law: that costs no runs."
+        names = listed(sorted(np.array(input_names)[cohort.inference.may_depend]))
+        return (
+            f"The intervals allow for a possible dependence among {names}. If you know the inputs "
+            "to be independent, say so with --input-law independent: that costs no runs."
+        )
     if parts is not None and parts.input_law[row] > 0.5:
         return DECLARE
     if parts is not None and parts.integration[row] > 0.5:

@@ -22,6 +22,7 @@ from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical
 from simcenter_gsa.inputs.origin import Origin
 from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure, row_labels
 from simcenter_gsa.inputs.table import Table
+from simcenter_gsa.inputs.unfair import unfair_layout
 from simcenter_gsa.methods.problem import Departure, Problem
 
 MOSTLY_OUTSIDE = 0.5
@@ -70,6 +71,12 @@ class Cohort:
             if isinstance(self.law.marginals[j], Continuous)
             and len(self.structure.values[j]) < _FEWEST_LEVELS
         ]
+
+    @cached_property
+    def unrepeated_labels(self) -> np.ndarray:
+        """A mask of the text inputs whose label, in most runs, is in no other run."""
+        alone = np.array([np.sum(counts == 1) for counts in self.structure.counts])
+        return (2 * alone > len(self.x)) & np.isin(np.arange(len(alone)), self.law.text_columns)
 
     @property
     def out_of_reach(self) -> bool:
@@ -144,9 +151,9 @@ class Cohorts:
         x, censored = inputs.x[rows], self._causes_of_failure(usable)
         structure = self.structure if np.array_equal(rows, self.order) else Structure(x)
         drawn = self._samples.study is not None
-        table = Table(
-            x, inputs.names, inputs.labels, structure, self._some_outputs(rows), drawn, censored
-        )
+        made_up = {j: mask[rows] for j, mask in inputs.stand_ins.items() if not mask[rows].all()}
+        y = self._some_outputs(rows)
+        table = Table(x, inputs.names, inputs.labels, structure, y, drawn, censored, made_up)
         inference = infer_law(table, self._declared, choice)
         notices, outside = list(inference.notices), 0.0
         if censored:
@@ -155,6 +162,13 @@ class Cohorts:
                 "The indices describe only the range where runs succeed; look into the others."
             )
             notices.append(Notice("failure-depends-on-input", message))
+        if choice != "declared" and (layout := unfair_layout(table)):
+            message = (
+                f"The runs are no fair sample: they {layout} do. The indices describe how these "
+                "runs vary, not how the inputs would. Give the inputs' distributions with "
+                "--distributions and --input-law declared, or draw runs with the sample command."
+            )
+            notices.append(Notice("not-a-sample", message))
         if choice == "declared":
             outside = overlap.share_outside(
                 inference.law,
@@ -237,6 +251,14 @@ def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
             "all but one out, or add runs in which they differ."
         )
         notices.append(Notice("inseparable-inputs", message))
+    if cohort.unrepeated_labels.any():
+        names = listed(inputs.named(np.flatnonzero(cohort.unrepeated_labels)))
+        message = (
+            f"Most runs have a value of {names} that no other run has, so its effect cannot be "
+            "told from noise, and its intervals start at 0. Repeat each value in several runs, or "
+            "name the input with --noise-input."
+        )
+        notices.append(Notice("unrepeated-labels", message))
     if cohort.too_few_levels:
         message = (
             "The runs have only two or three values of "

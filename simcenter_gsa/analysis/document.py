@@ -13,7 +13,7 @@ from simcenter_gsa.analysis.exceedance import EventOutcome
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pooling import block_weights, pooled
 from simcenter_gsa.analysis.scheduling import Outcome
-from simcenter_gsa.core.kinds import MAIN, TOTAL, IndexKind
+from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
 from simcenter_gsa.core.samples import Field
 from simcenter_gsa.inputs.joint import JointDistribution
 from simcenter_gsa.inputs.marginals import Continuous, Discrete
@@ -63,7 +63,7 @@ class _Writer:
         field_of = {k: field for field in samples.fields for k in field.columns}
         entries = [self._head(k, field_of.get(k)) for k in range(len(samples.output_names))]
         scalars = [k for k in range(len(entries)) if k not in field_of or field_of[k].categorical]
-        in_full = set(scalars if len(scalars) <= _MOST_OUTPUTS_IN_FULL else [])
+        is_scalar, in_full = set(scalars), len(scalars) <= _MOST_OUTPUTS_IN_FULL
         shown = {
             *scalars[:_MOST_OUTPUTS_WITH_RUNS],
             *(e.event.columns[0] for e in self._analysis.events),
@@ -73,7 +73,10 @@ class _Writer:
             for row, (column, indices) in enumerate(zip(outcome.block.columns, rows, strict=True)):
                 entries[column] |= {"method": outcome.selection.method, **indices}
                 entries[column] |= self._under_law(outcome, row)
-                if column in in_full:
+                entries[column] |= self._if_unexplained(outcome, row)
+                if column in is_scalar:
+                    entries[column]["estimatedError"] = _error(outcome.selection.answer, row)
+                if column in is_scalar and in_full:
                     entries[column] |= self._advice(outcome, row, column)
                     entries[column]["curves"] = self._output_curves(outcome, row)
                     if column in shown:
@@ -106,6 +109,8 @@ class _Writer:
         whole = pooled(own)
         entry["method"] = whole.selection.method
         entry |= self._rows(whole.selection.answer, slice(POOLED, None), self._question.kinds)[0]
+        entry |= self._if_unexplained(whole, POOLED)
+        entry["estimatedError"] = _error(whole.selection.answer, POOLED)
         return entry | self._advice(whole, POOLED, field.columns) | self.reduction(own)
 
     def event(self, outcome: EventOutcome) -> Entry:
@@ -181,6 +186,11 @@ class _Writer:
                 "inputs": inputs.named(c.columns),
                 "kind": c.kind,
                 "source": "declared" if c.declared else "fitted",
+                "correlations": [
+                    {"inputs": inputs.named(pair), "value": _rounded(np.array(value))}
+                    for pair, value in self._analysis.correlations.items()
+                    if pair[0] in c.columns
+                ],
             }
             for c in sorted(law.copulas, key=lambda c: inputs.positions[c.columns].min())
         ]
@@ -212,17 +222,25 @@ class _Writer:
             or outcome.selection.failures
         ):
             return {}
-        sides, scale = np.array([-1, 1]) * self._question.critical_value, block.deviation[row]
-        mean = block.mean[row] + scale * moments.mean[row]
-        variances = np.maximum(moments.variance[row] + sides * moments.variance_error[row], 0)
+        sides, scale = np.array([-1, 1]), block.deviation[row]
+        critical, mean = self._question.critical_value, block.mean[row] + scale * moments.mean[row]
+        mean_reach = (critical * moments.mean_error + moments.mean_bias)[row]
+        variance_reach = (critical * moments.variance_error + moments.variance_bias)[row]
+        variances = np.maximum(moments.variance[row] + sides * variance_reach, 0)
         return {
             "underLaw": {
                 "mean": float(mean),
-                "meanInterval": (mean + sides * scale * moments.mean_error[row]).tolist(),
+                "meanInterval": (mean + sides * scale * mean_reach).tolist(),
                 "stdDev": float(scale * np.sqrt(moments.variance[row])),
                 "stdDevInterval": (scale * np.sqrt(variances)).tolist(),
             }
         }
+
+    def _if_unexplained(self, outcome: Outcome, row: int) -> Entry:
+        """Where no surrogate predicts anything, its interactions say nothing of the model's."""
+        if not outcome.selection.unexplained_outputs[row]:
+            return {}
+        return {"nothingExplained": True} | self._no_indices(_beyond_main(outcome.selection.answer))
 
     def _no_indices(self, kinds: Sequence[IndexKind]) -> Entry:
         return {
@@ -260,10 +278,9 @@ class _Writer:
         fixable = [] if suspect else advice.fixable(outcome, row, self._question)
         entry = {
             "reason": selection.reason(row),
-            "estimatedError": _number(_rounded(selection.answer.error[row])),
             "fixable": [names[group] for group in fixable],
             "runsToHalveIntervals": advice.runs_to_halve(outcome, row),
-            "advice": advice.remedy(outcome, row),
+            "advice": advice.remedy(outcome, row, self._question.input_names),
             "check": {
                 "passed": not selection.failures,
                 "failures": [f"{f[0].upper()}{f[1:]}." for f in selection.failures],
@@ -272,7 +289,7 @@ class _Writer:
             "routes": {name: self._route(outcome, name, row) for name in sorted(selection.routes)},
             "skippedRoutes": dict(sorted(selection.skipped.items())),
         }
-        if (parts := selection.answer.error_parts) and entry["estimatedError"] is not None:
+        if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[row]):
             entry["errorParts"] = {
                 key: _rounded(shares[row]) for key, shares in plain(parts).items()
             }
@@ -284,7 +301,9 @@ class _Writer:
     def _route(self, outcome: Outcome, name: str, row: int) -> Entry:
         estimate = outcome.selection.routes[name]
         entry = self._rows(estimate, slice(row, row + 1 or None), [])[0]
-        entry["estimatedError"] = _number(_rounded(estimate.error[row]))
+        if outcome.selection.unexplained_outputs[row]:
+            entry |= self._no_indices(_beyond_main(estimate))
+        entry["estimatedError"] = _error(estimate, row)
         entry["trusted"] = outcome.selection.distrust(name, row) is None
         if estimate.cv_error is not None:
             entry["heldOutError"] = _number(estimate.missed(row))
@@ -318,6 +337,15 @@ class _Writer:
                 }
             )
         return entries
+
+
+def _beyond_main(estimate: Estimate) -> list[IndexKind]:
+    """The kinds of index that rest on interactions. Delta has a fit of its own."""
+    return [kind for kind in estimate.indices if kind not in (MAIN, DELTA)]
+
+
+def _error(estimate: Estimate, row: int) -> float | None:
+    return _number(_rounded(estimate.error[row]))
 
 
 def _rounded(values: np.ndarray, outward: bool = False) -> Any:

@@ -33,6 +33,8 @@ class Analysis:
     events: list[EventOutcome]
     law: JointDistribution | None
     """That of the outputs with the most rows."""
+    correlations: dict[tuple[int, int], float]
+    """The strongest rank correlations within that law's dependent sets."""
     outside: float
     """The largest share of a declared law that lies outside the runs of an output."""
     notices: list[Notice]

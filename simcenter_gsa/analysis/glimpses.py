@@ -60,7 +60,8 @@ def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
         np.maximum(*(selection.answer.indices[k].value[row] for k in (MAIN, TOTAL)))
     )
     weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
-    leading = sorted(inputs.table_order, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
+    real = [j for j in inputs.table_order if j not in inputs.stand_ins]
+    leading = sorted(real, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
     columns: dict[str, list[float] | list[str]] = {
         inputs.names[j]: [inputs.labels[j][int(code)] for code in inputs.x[rows, j]]
         if j in inputs.labels

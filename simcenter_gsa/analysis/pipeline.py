@@ -29,7 +29,9 @@ from simcenter_gsa.analysis.selection import with_noise_input
 from simcenter_gsa.core.events import Notice, Progress, listed
 from simcenter_gsa.core.samples import Output, Samples, layout_of
 from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.inputs.copula_fitting import strongest_correlations
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.methods.problem import POOLED, NotApplicable
 
@@ -56,12 +58,10 @@ def analyse(
 
     # Each piece of work has one BLAS thread, so that the number of workers cannot change a bit.
     with threadpool_limits(1):
-        cohorts, design = (
-            Cohorts(samples, inputs, declared, settings),
-            designs.design_of(samples, inputs),
-        )
+        cohorts = Cohorts(samples, inputs, declared, settings)
+        design = interruptibly(lambda: designs.design_of(samples, inputs))
         splitter = Splitter(samples, inputs, columns, cohorts, design, question)
-        blocks = list(splitter.blocks())
+        blocks = interruptibly(lambda: list(splitter.blocks()))
         scheduler = Scheduler(question, jobs, progress)
         outcomes, refused = scheduler.run(
             [b for b in blocks if not b.cohort.out_of_reach], "analysis"
@@ -69,10 +69,13 @@ def analyse(
         if refused and not outcomes:
             raise _refusal(samples, settings, next(iter(refused.values())))
         outcomes += scheduler.run(list(splitter.alone(_ill_served(outcomes))), "refitting")[0]
-        events = [
-            answer_event(e, samples.y, inputs.complete, outcomes, question) for e in prepared.events
-        ]
-        layout = describe_layout(cohorts, inputs, design)
+        events = interruptibly(
+            lambda: [
+                answer_event(event, samples.y, inputs.complete, outcomes, question)
+                for event in prepared.events
+            ]
+        )
+        layout = interruptibly(lambda: describe_layout(cohorts, inputs, design))
     if refused:
         names = listed([samples.output_names[k] for block in refused for k in block.columns])
         obstacle = next(iter(refused.values()))
@@ -90,8 +93,20 @@ def analyse(
     outside = max((block.cohort.outside for block in blocks), default=0.0)
     largest = max((block.cohort for block in blocks), key=lambda own: len(own.rows), default=None)
     law = largest.law if largest else None
+    correlations = strongest_correlations(largest.x, largest.law) if largest else {}
     return Analysis(
-        prepared, inputs, groups, question, columns, layout, outcomes, events, law, outside, notices
+        prepared,
+        inputs,
+        groups,
+        question,
+        columns,
+        layout,
+        outcomes,
+        events,
+        law,
+        correlations,
+        outside,
+        notices,
     )
 
 

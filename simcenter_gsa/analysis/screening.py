@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simcenter_gsa.analysis import blanks
 from simcenter_gsa.analysis.ordering import column_order, ranks_of
 from simcenter_gsa.analysis.requests import known_name, table_name
 from simcenter_gsa.core import limits
@@ -39,6 +40,8 @@ class Inputs:
     varying: tuple[str, ...]
     """All that vary, the seed included, in the table's order."""
     noise_input: str | None
+    stand_ins: dict[int, np.ndarray]
+    """For each input that does not apply in some runs, a mask of those; `x` is made up there."""
 
     @property
     def table_order(self) -> list[int]:
@@ -71,14 +74,16 @@ class Groups:
 
 def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[Notice]]:
     source = table_name(samples)
-    finite = np.isfinite(samples.x)
+    inapplicable = blanks.find_inapplicable(samples)
+    filled = blanks.with_stand_ins(samples, inapplicable)
+    finite = np.isfinite(filled)
     complete = finite.all(axis=1)
     gappy = [
         name for name, ok in zip(samples.input_names, finite.all(axis=0), strict=True) if not ok
     ]
     if complete.sum() < _FEWEST_ROWS:
         raise too_few_rows(samples, int(complete.sum()), _FEWEST_ROWS, gappy)
-    whole = samples.x if complete.all() else samples.x[complete]
+    whole = filled if complete.all() else filled[complete]
     low, high = whole.min(axis=0), whole.max(axis=0)
     half_range = high / 2 - low / 2
     varies = half_range > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
@@ -102,7 +107,7 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     if not len(kept):
         message = f"Only the noise input {seed} varies in {source}, so there is nothing to rank."
         raise InputError("no-varying-input", message)
-    x, labels = samples.x[:, kept], {}
+    x, labels = filled[:, kept], {}
     for place in np.flatnonzero(np.isin(kept, list(samples.labels))).tolist():
         own = samples.labels[kept[place]]
         labels[place] = tuple(sorted(own))
@@ -111,6 +116,7 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     ranks = ranks_of(x if complete.all() else x[complete])
     order = column_order(ranks, [names[j] for j in kept])
     constants = tuple(name for name, moves in zip(names, varies, strict=True) if not moves)
+    made_up = {each.column: each.rows for each in inapplicable}
     inputs = Inputs(
         tuple(names[j] for j in kept[order]),
         x[:, order],
@@ -121,10 +127,11 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
         kept[order],
         tuple(name for name in names if name not in constants),
         seed,
+        {place: made_up[j] for place, j in enumerate(kept[order].tolist()) if j in made_up},
     )
     if complete.sum() < inputs.fewest_rows:
         raise too_few_rows(samples, int(complete.sum()), inputs.fewest_rows, gappy)
-    notices = []
+    notices = [blanks.notice(samples, inapplicable)] if inapplicable else []
     if constants:
         message = f"No index is given for {listed(constants)}: the value is the same in every run."
         notices.append(Notice("constant-input", message))

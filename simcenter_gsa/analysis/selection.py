@@ -115,6 +115,7 @@ def select_route(
         answer, undetermined | bool(failures), nothing, bool(checks.out_of_range(answer))
     )
     answer = replace(answer, indices=answer.indices | own)
+    answer = _confounded_with_noise(answer, question.groups @ block.cohort.unrepeated_labels)
     answer, aliased = _with_aliases(answer, question.groups @ block.cohort.blind.aliased_pairs)
     aliased |= bool(block.cohort.blind.aliased_mains.any())
     return RouteSelection(
@@ -220,6 +221,19 @@ def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndar
         inside = groups[:, columns].sum(axis=1)
         mask |= (inside > 0) & (inside < len(columns))
     return mask
+
+
+def _confounded_with_noise(answer: Estimate, groups: np.ndarray) -> Estimate:
+    """Let these groups' effect be noise, and the noise be their effect."""
+    if not groups.any():
+        return answer
+    noise = 0.0 if answer.unexplained is None else answer.unexplained[:, None]
+    indices = {
+        kind: own.widened(np.where(groups, 0.0, np.inf), own.high + noise * groups).within(0, 1)
+        for kind, own in answer.indices.items()
+        if not kind.of_pairs
+    }
+    return replace(answer, indices=answer.indices | indices)
 
 
 def _with_aliases(answer: Estimate, groups: np.ndarray) -> tuple[Estimate, bool]:

@@ -12,6 +12,7 @@ from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.inputs.structure import Structure
 
 _MOST_ROWS_FOR_THE_SHAPE = 20_000
+_ROWS_FOR_CORRELATIONS, _MOST_PAIRS = 20_000, 10
 _REFUTED = 1e-3
 _RANK_INFLATION = 1.15
 """Fisher's z of normal scores varies up to this much more than 1 / sqrt(rows - 3)."""
@@ -57,3 +58,22 @@ def fitted_copula(
             if regular and dependence.fits_gaussian_copula(tested):
                 return GaussianCopula(columns, members, correlation, len(rows))
     return EmpiricalCopula(columns, members, x[:, columns], len(rows))
+
+
+def strongest_correlations(x: np.ndarray, law: JointDistribution) -> dict[tuple[int, int], float]:
+    """Spearman's correlation in the rows `x`, for a few pairs of each dependent set.
+
+    The strongest come first. Pairs that are much weaker than their set's strongest are left out.
+    """
+    found, text = {}, law.text_columns
+    for copula in law.copulas:
+        columns = [j for j in copula.columns.tolist() if j not in text]
+        if len(columns) < 2:
+            continue
+        matrix = np.corrcoef([ranks.mid_ranks(x[:_ROWS_FOR_CORRELATIONS, j]) for j in columns])
+        first, second = np.triu_indices(len(columns), 1)
+        values = np.nan_to_num(matrix[first, second])
+        for k in np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]:
+            if abs(values[k]) >= np.abs(values).max() / 3:
+                found[columns[first[k]], columns[second[k]]] = float(values[k])
+    return dict(sorted(found.items(), key=lambda item: -abs(item[1])))

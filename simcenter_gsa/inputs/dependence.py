@@ -76,7 +76,7 @@ class DependenceTests:
 
     @cached_property
     def _additive_covariances(self) -> list[np.ndarray]:
-        """For each output, the (inputs, inputs) covariances of the inputs' straight-line effects."""
+        """For each output, (inputs, inputs) covariances of the inputs' straight-line effects."""
         if self._y is None or self._inputs < 3:
             return []
         columns = [

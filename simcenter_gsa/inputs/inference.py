@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcenter_gsa.core.events import Notice, listed
+from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs import dependence
-from simcenter_gsa.inputs.copula_fitting import fitted_copula, upheld
+from simcenter_gsa.inputs.copula_fitting import fitted_copula, strongest_correlations, upheld
 from simcenter_gsa.inputs.copulas import Copula, EmpiricalCopula, GaussianCopula
 from simcenter_gsa.inputs.declared import DeclaredLaw
 from simcenter_gsa.inputs.joint import JointDistribution
@@ -23,6 +24,7 @@ _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
 _COLLINEAR = 1e-3
 _EXACT_DEGREE = 5
+_PAIRS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
                 f"{_named(table, contradicted)}, so the indices go by the table."
             )
             notices.append(Notice("declared-dependence-mismatch", message))
-        notices += _dependence_notices(table, found, links)
+        notices += _dependence_notices(table, replace(law, copulas=found), links)
         may_depend = (links.likely != links.possible).any(axis=0)
         readings = (
             [replace(rival, copulas=_copulas(table, rival, links.likely, held))] if rival else []
@@ -128,6 +130,7 @@ def _marginals(
     found, known = [], []
     refuted = np.zeros(len(table.names), dtype=bool)
     for j, name in enumerate(table.names):
+        check_stop()
         labels, draws, cut = table.labels.get(j), table.draws(j)[:_MOST_ROWS], j in table.censored
         stated = None if cut and not insist else _stated_marginal(declared, name)
         usable = _in_table_codes(stated, labels) if stated is not None else None
@@ -202,9 +205,9 @@ def _copulas(
     )
 
 
-def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -> list[Notice]:
+def _dependence_notices(table: Table, law: JointDistribution, links: Links) -> list[Notice]:
     notices = []
-    fitted = [copula for copula in copulas if not copula.declared]
+    fitted = [copula for copula in law.copulas if not copula.declared]
     for copula in fitted:
         rows = table.structure.independent_rows(copula.columns)[:_ROWS_FOR_A_HINT]
         derived = dependence.derived_column(table.x[np.ix_(rows, copula.columns)])
@@ -219,10 +222,16 @@ def _dependence_notices(table: Table, copulas: Sequence[Copula], links: Links) -
     unsure = np.asarray(links.unclear.any(axis=0) & ~table.blind.apart.any(axis=0))
     if fitted:
         members = np.concatenate([copula.columns for copula in fitted])
+        pairs = [
+            f"{value:.2f} between {listed(sorted(table.names[j] for j in pair))}"
+            for pair, value in strongest_correlations(table.x, law).items()
+            if pair[0] in members
+        ]
+        found = f" (rank correlation {'; '.join(pairs[:_PAIRS_NAMED])})" if pairs else ""
         message = (
-            f"In this table {_named(table, members)} depend on each other, and the indices allow "
-            "for that. If it comes only from how the runs were laid out, and the inputs are really "
-            "independent, use --input-law independent."
+            f"In this table {_named(table, members)} depend on each other{found}, and the indices "
+            "allow for that. If it comes only from how the runs were laid out, and the inputs are "
+            "really independent, use --input-law independent."
         )
         notices.append(Notice("dependent-inputs", message))
     if unsure.any():

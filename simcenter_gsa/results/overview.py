@@ -50,6 +50,8 @@ def _in_common(subjects: list[Subject], level: str, is_all: bool) -> dict[str, s
     """`is_all` says that these are all the outputs that vary."""
     inputs, of_all = subjects[0].inputs, f"of {counted(len(subjects), 'output')}"
     texts = {"Drivers": statements.leader_counts(list(map(support.leader, subjects)), "output")}
+    matter = [own for subject in subjects for own in support.dependence_that_matters(subject)]
+    texts["Drivers"] += statements.rests_on([own for own in inputs.inferred if own in matter])
     undetermined = dict.fromkeys(name for subject in subjects for name in subject.undetermined)
     if undetermined:
         texts["Not shown"] = statements.not_shown(list(undetermined))

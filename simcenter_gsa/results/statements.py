@@ -7,7 +7,7 @@ from typing import NamedTuple
 from simcenter_gsa.core.events import listed
 from simcenter_gsa.core.kinds import SECOND_ORDER
 from simcenter_gsa.results import support, wording
-from simcenter_gsa.results.subject import Effect, MeanCurve, Subject
+from simcenter_gsa.results.subject import Dependence, Effect, MeanCurve, Subject
 from simcenter_gsa.results.support import NEGLIGIBLE, NOTABLE, ROUGH_ERROR
 from simcenter_gsa.results.wording import counted, percent
 
@@ -50,7 +50,7 @@ def about(subject: Subject, level: str) -> list[Statement]:
         return stated(chance | {"Caution": _caution(subject)} | nature)
     texts = {
         "Caution": _caution(subject),
-        "Drivers": _drivers(subject),
+        "Drivers": _drivers(subject) + rests_on(support.dependence_that_matters(subject)),
         "Not shown": _undetermined(subject),
         **nature,
         "Direction": " ".join(filter(None, map(_direction, [subject, *told_labels(subject)]))),
@@ -71,7 +71,19 @@ def headline(subject: Subject) -> str:
         return _why_no_indices(subject)
     if subject.has_failed_check:
         return _caution(subject)
-    return f"{_drivers(subject)} {_caution(subject)}".rstrip()
+    dependence = rests_on(support.dependence_that_matters(subject))
+    return f"{_drivers(subject)}{dependence} {_caution(subject)}".rstrip()
+
+
+def rests_on(dependence: list[Dependence]) -> str:
+    """A sentence to follow the drivers, with its leading space; empty without dependence."""
+    parts = []
+    for each in dependence:
+        pairs = [f"{a} with {b} (rank correlation {r:.2f})" for (a, b), r in each.correlations]
+        parts += pairs[:MOST_NAMED] or [" with ".join(each.inputs[:MOST_NAMED])]
+    if not parts:
+        return ""
+    return f" This allows for inputs that vary together in the table: {listed(parts, MOST_NAMED)}."
 
 
 def nothing_explained(name: str) -> str:

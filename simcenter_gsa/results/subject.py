@@ -39,6 +39,12 @@ class IndexList(NamedTuple):
         return Interval.of(self.values[position], self.ends[position])
 
 
+class Dependence(NamedTuple):
+    inputs: Sequence[str]
+    correlations: Sequence[tuple[Sequence[str], float]]
+    """Pairs of them with their rank correlation, the strongest first."""
+
+
 @dataclass(frozen=True, eq=False)
 class InputList:
     """The inputs, or the groups of inputs, that every list of indices follows."""
@@ -50,6 +56,8 @@ class InputList:
     """Whether each input is behind exactly one name, so that shares add up."""
     dependent: Sequence[Sequence[str]]
     """Sets of dependent inputs, but for those that lie wholly inside a group."""
+    inferred: Sequence[Dependence]
+    """Those of the sets that the table showed, and nobody declared."""
     noise: str | None
     """The input that is a random generator's seed."""
 

@@ -6,7 +6,7 @@ Every sentence of advice goes through these rules, whichever version wrote the f
 from collections.abc import Iterator
 
 from simcenter_gsa.core.kinds import MAIN, TOTAL
-from simcenter_gsa.results.subject import Effect, Subject
+from simcenter_gsa.results.subject import Dependence, Effect, Subject
 
 NEGLIGIBLE = 0.01
 """A share of the variance that no decision turns on."""
@@ -99,6 +99,18 @@ def drivers(subject: Subject) -> list[Effect]:
     """The inputs whose effect can be told from zero, the most important first."""
     effects = [] if subject.has_failed_check else subject.effects
     return [e for e in effects if e.larger.value >= NEGLIGIBLE and e.larger.low > 0]
+
+
+def dependence_that_matters(subject: Subject) -> list[Dependence]:
+    """The inferred sets of dependent inputs on which the subject's indices rest."""
+    inputs = subject.inputs
+    acting = {
+        name
+        for position, _, main_high, _, total_high in _bounds(subject)
+        if max(main_high, total_high) >= SLIGHT
+        for name in inputs.members[position]
+    }
+    return [each for each in inputs.inferred if acting.intersection(each.inputs)]
 
 
 def rivals(subject: Subject, first: Effect) -> set[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -12,6 +11,7 @@ from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.kinds import KINDS, IndexKind
 from simcenter_gsa.results.storage import collector_paused
 from simcenter_gsa.results.subject import (
+    Dependence,
     Exceedance,
     Histogram,
     IndexList,
@@ -23,6 +23,7 @@ from simcenter_gsa.results.subject import (
     RunSample,
     Subject,
 )
+from simcenter_gsa.results.support import NEARLY_ALL
 
 JsonObject = Mapping[str, Any]
 
@@ -56,9 +57,7 @@ class ResultView:
         self.reduction = _reduction(document)
         self.stopping = _stopping(study)
         self.reused_runs: int = study.get("reusedAfterChange", 0)
-        self._unexplained_warning = " ".join(
-            each.message for each in self.warnings if each.code == "nothing-explained"
-        )
+        self._warns_unexplained = any(each.code == "nothing-explained" for each in self.warnings)
 
     @cached_property
     def outputs(self) -> list[Subject]:
@@ -110,6 +109,14 @@ class ResultView:
 
         return [subject for _, subject in sorted(enumerate(self.subjects), key=rank)[:count]]
 
+    def _is_unexplained(self, entry: JsonObject) -> bool:
+        """Version 0.1 has no key for it, but warned, and opened the interval of each total."""
+        ends = entry.get("totalInterval") or [None]
+        is_open = all(own and own[0] <= 0 and own[1] >= 1 for own in ends)
+        missed = entry.get("routes", {}).get(entry["method"], {}).get("heldOutError", 1.0) or 0.0
+        was_meant = self._warns_unexplained and is_open and missed > NEARLY_ALL
+        return bool(entry.get("nothingExplained", was_meant))
+
     def _subject(self, entry: JsonObject) -> Subject:
         check, law = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
@@ -124,7 +131,7 @@ class ResultView:
             indices=_indices(entry),
             pair_indices=_pair_indices(entry),
             unexplained=entry.get("unexplained") or 0.0,
-            is_warned_unexplained=_is_named(entry["name"], self._unexplained_warning),
+            is_warned_unexplained=self._is_unexplained(entry),
             has_failed_check=not check.get("passed", True),
             check_failures=check.get("failures", ()),
             undetermined=entry.get("undetermined", ()),
@@ -158,14 +165,22 @@ def _input_list(document: JsonObject) -> InputList:
         [name] if name in singles else name.split(",") for name in document["inputs"]
     ]
     covered = set().union(*members)
+    split = [
+        each
+        for each in law["dependence"]
+        if any(0 < len(set(group) & set(each["inputs"])) < len(each["inputs"]) for group in members)
+    ]
     return InputList(
         names=document["inputs"],
         members=members,
         is_partition=len(covered) == sum(map(len, members)) and singles <= covered,
-        dependent=[
-            names
-            for names in (each["inputs"] for each in law["dependence"])
-            if any(0 < len(set(group) & set(names)) < len(names) for group in members)
+        dependent=[each["inputs"] for each in split],
+        inferred=[
+            Dependence(
+                each["inputs"], [(c["inputs"], c["value"]) for c in each.get("correlations", ())]
+            )
+            for each in split
+            if each["source"] != "declared"
         ],
         noise=document["settings"].get("noiseInput"),
     )
@@ -227,7 +242,3 @@ def _stopping(study: JsonObject) -> Stopping | None:
         return None
     target, more = study.get("targetError"), study.get("runsForTarget")
     return Stopping(target, errors, study.get("stopped"), more)
-
-
-def _is_named(name: str, message: str) -> bool:
-    return name in message and bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", message))
