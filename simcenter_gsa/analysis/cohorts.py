@@ -57,10 +57,15 @@ class Cohort:
         return self.inference.law
 
     @property
+    def is_laid_out(self) -> bool:
+        """Whether a sampler paired the inputs' values by a rule."""
+        return self.origin.patterned or bool(self.origin.stepped.any())
+
+    @property
     def is_fair_sample(self) -> bool:
         """Whether the rows must look like random draws of the law, as the last check assumes."""
-        laid_out = self.origin.patterned or self.origin.stepped.any()
-        return not (laid_out or self.inference.departs.any() or self.inference.may_depend.any())
+        inference = self.inference
+        return not (self.is_laid_out or inference.departs.any() or inference.may_depend.any())
 
     @property
     def too_few_levels(self) -> list[int]:

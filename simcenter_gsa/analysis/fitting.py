@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simcenter_gsa.analysis import checks
 from simcenter_gsa.analysis.blocks import Block
-from simcenter_gsa.analysis.race import run_race
+from simcenter_gsa.analysis.race import SURROGATES, Race, run_race
 from simcenter_gsa.core import calibration
-from simcenter_gsa.core.kinds import DELTA
+from simcenter_gsa.core.kinds import DELTA, TOTAL
 from simcenter_gsa.methods import delta, pce
-from simcenter_gsa.methods.crossfit import CrossFit, Map
+from simcenter_gsa.methods.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.methods.estimator import OneStep
+from simcenter_gsa.methods.gaps import gap_ratio
 from simcenter_gsa.methods.intervals import estimate_from
 from simcenter_gsa.methods.noise import ResidualEvidence, gather_evidence, lack_of_fit
 from simcenter_gsa.methods.problem import POOLED, Estimate, Problem, Question
@@ -79,7 +80,9 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
         if not runner_up[2]:
             validated, estimate, failures = runner_up
     if not failures:
-        estimate = _covering(estimate, block, question, validated)
+        estimate = _covering(estimate, _under_other_laws(block, question, validated))
+    if not failures and _is_tested_in_part(block, question, validated.fit, estimate):
+        estimate = _covering(estimate, [_second_opinion(race, validated.fit, question, each)])
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranked = validate(
             run_race(delta.on_ranks(problem), question, routes, each).ranked[0], question
@@ -129,20 +132,39 @@ def _checked(
     return validated, estimate, failures
 
 
-def _covering(
-    estimate: Estimate, block: Block, question: Question, validated: Validated
-) -> Estimate:
-    """Widen the intervals to hold those under each other law that the table allows."""
+def _covering(estimate: Estimate, others: Iterable[Estimate]) -> Estimate:
+    """Widen the intervals to hold those of the other estimates."""
     indices = estimate.indices
-    for law in block.cohort.inference.readings:
-        other = _estimate(
-            replace(block.problem, law=law), question, validated, _EFFORT_FOR_A_READING
-        ).indices
+    for other in others:
         indices = {
-            kind: own.widened(other[kind].low, other[kind].high).within(-1, 1)
+            kind: own.widened(other.indices[kind].low, other.indices[kind].high).within(-1, 1)
             for kind, own in indices.items()
         }
     return replace(estimate, indices=indices)
+
+
+def _under_other_laws(block: Block, question: Question, validated: Validated) -> Iterator[Estimate]:
+    """The estimate under each other law that the table allows."""
+    for law in block.cohort.inference.readings:
+        yield _estimate(replace(block.problem, law=law), question, validated, _EFFORT_FOR_A_READING)
+
+
+def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate: Estimate) -> bool:
+    """Whether the rows leave gaps in the inputs that matter. An exact fit holds there too."""
+    if not block.cohort.is_laid_out or fit.error < EXACT:
+        return False
+    weights = np.clip(estimate.indices[TOTAL].value[POOLED], 0, 1) @ question.groups
+    return gap_ratio(fit, weights, question.random("gaps")) > calibration.WIDE_GAPS
+
+
+def _second_opinion(race: Race, winner: CrossFit, question: Question, each: Map) -> Estimate:
+    """The estimate from the best surrogate of another kind, which fills the gaps its own way."""
+    rivals = [fit for fit in race.ranked if fit.route != winner.route]
+    if not rivals:
+        others = [route for route in SURROGATES if route != winner.route]
+        rivals = run_race(winner.problem, question, others, each).ranked
+    validated = validate(rivals[0].completed(each), question)
+    return _estimate(winner.problem, question, validated, _EFFORT_FOR_A_READING)
 
 
 def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) -> Estimate:

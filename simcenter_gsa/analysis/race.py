@@ -11,13 +11,12 @@ import numpy as np
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.routes import ROUTES
-from simcenter_gsa.methods.crossfit import CrossFit, Map, splits_of
+from simcenter_gsa.methods.crossfit import EXACT, CrossFit, Map, splits_of
 from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
 
 SURROGATES = tuple(name for name, route in ROUTES.items() if route.kind == "surrogate")
 
 # Below these held-out errors, a further candidate could move no index by much.
-_EXACT = 1e-8
 _WORTH_ANOTHER_SCALE = 3e-4
 _WORTH_ANOTHER_ROUTE = 0.008
 _ROWS_IN_THE_FIRST_ROUND = 50
@@ -90,7 +89,7 @@ def _first_round(
                 candidate = waiting.pop(0)
                 fits.append(CrossFit(problem, route, candidate, splits).extended(folds, each))
                 # Only an exact fit keeps to a point mass without being made to.
-                close = _EXACT if any(own.keeps_form for own in waiting) else _WORTH_ANOTHER_SCALE
+                close = EXACT if any(own.keeps_form for own in waiting) else _WORTH_ANOTHER_SCALE
                 if fits[-1].error < close:
                     fits[-1] = fits[-1].completed(each)
                     if fits[-1].score < 2 * _WORTH_ANOTHER_SCALE:

@@ -69,6 +69,9 @@ PATTERN_GAIN = 0.25
 this much for each row. A checkerboard gains 0.43, and Clayton's copula with theta = 3 under 0.2."""
 PLAUSIBLE_FAMILY = 0.03
 """The intervals reach the indices under any family with this posterior probability."""
+WIDE_GAPS = 1.5
+"""Rows leave gaps if a random point's squared distance from them is this many times a held-out
+row's. Sobol' points have 0.6 to 1, and the curves of FAST 1.3 to 50."""
 
 # Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 

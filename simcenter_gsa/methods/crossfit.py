@@ -20,6 +20,9 @@ from simcenter_gsa.methods.surrogate import Candidate, Surrogate, mean_square
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, perhaps on several threads."""
 
+EXACT = 1e-8
+"""A held-out error below this share of the variance is rounding."""
+
 _FOLDS, _FOLDS_OF_A_SMALL_TABLE = 5, 10
 _SMALL_TABLE, _FEW_UNITS = 150, 30
 _MOST_CROSSED_SETS = 3

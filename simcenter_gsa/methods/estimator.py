@@ -19,7 +19,7 @@ import numpy as np
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.inputs.marginals import Discrete
 from simcenter_gsa.methods import pce
-from simcenter_gsa.methods.crossfit import CrossFit, Fold
+from simcenter_gsa.methods.crossfit import EXACT, CrossFit, Fold
 from simcenter_gsa.methods.curves import bin_means, bins_of, sampled_curves
 from simcenter_gsa.methods.indices import Definition, variance_based
 from simcenter_gsa.methods.moments import (
@@ -54,7 +54,6 @@ _MOST_CELLS = 8e6
 _CELLS_AT_ONCE = 2e6
 _MOST_BINS = 64
 _FEW_RUNS = 12
-_EXACT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,7 +283,7 @@ class OneStep:
         """
         problem, y = self._problem, self._problem.y
         lattices = [part for part, _ in self._parts if isinstance(part, LatticeIntegral)]
-        if not lattices or self._fit.error < _EXACT or problem.departure:
+        if not lattices or self._fit.error < EXACT or problem.departure:
             return 0 * with_pooled(problem, problem.lost)
         predicted = np.concatenate([lattice.redraws.at_base for lattice in lattices])
         is_beyond = ((predicted < y.min(axis=0)) | (predicted > y.max(axis=0))).any(axis=1)
