@@ -69,6 +69,9 @@ PATTERN_GAIN = 0.25
 this much for each row. A checkerboard gains 0.43, and Clayton's copula with theta = 3 under 0.2."""
 PLAUSIBLE_FAMILY = 0.03
 """The intervals reach the indices under any family with this posterior probability."""
+QUADRATURE_DOUBT = 0.2
+"""How far the weights of a trajectory's levels may be off, as a share of their distance from equal
+weights. Kinks and jumps between the levels move an index about so far."""
 WIDE_GAPS = 1.5
 """Rows leave gaps if a random point's squared distance from them is this many times a held-out
 row's. Sobol' points have 0.6 to 1, and the curves of FAST 1.3 to 50."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs import dependence
@@ -49,7 +50,7 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
     every marginal that is declared, and no dependence but the declared one among those inputs.
     """
     names = table.names
-    law, rival, refuted = _marginals(table, declared, insist=choice == "declared")
+    law, rivals, refuted = _marginals(table, declared, insist=choice == "declared")
     stated = _stated_copulas(declared, names, law)
     departs, notices = refuted & np.array(law.declared), []
     if (refuted & ~departs).any():
@@ -87,9 +88,7 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
             notices.append(Notice("declared-dependence-mismatch", message))
         notices += _dependence_notices(table, replace(law, copulas=found), links)
         may_depend = (links.likely != links.possible).any(axis=0)
-        readings = (
-            [replace(rival, copulas=_copulas(table, rival, links.likely, held))] if rival else []
-        )
+        readings = [replace(r, copulas=_copulas(table, r, links.likely, held)) for r in rivals]
         if may_depend.any():
             readings.append(replace(law, copulas=_copulas(table, law, links.possible, held)))
         law = replace(law, copulas=found)
@@ -104,7 +103,7 @@ def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "
             departs[copula.columns] = True
     departs |= contradicted & (choice == "declared")
     inseparable = links.inseparable + _collinear(table.x[:_ROWS_FOR_A_HINT], departs)
-    readings = [replace(rival, copulas=tuple(copulas))] if rival else []
+    readings = [replace(rival, copulas=tuple(copulas)) for rival in rivals]
     law = replace(law, copulas=tuple(copulas))
     return Inference(law, readings, departs & False, departs, inseparable, notices)
 
@@ -125,8 +124,8 @@ def _named(table: Table, inputs: np.ndarray) -> str:
 
 def _marginals(
     table: Table, declared: DeclaredLaw | None, insist: bool
-) -> tuple[JointDistribution, JointDistribution | None, np.ndarray]:
-    """Independent inputs; the same with each rival family; a mask of refuted declarations."""
+) -> tuple[JointDistribution, list[JointDistribution], np.ndarray]:
+    """Independent inputs; the same with rival marginals; and a mask of refuted declarations."""
     found, known = [], []
     refuted = np.zeros(len(table.names), dtype=bool)
     for j, name in enumerate(table.names):
@@ -148,10 +147,11 @@ def _marginals(
     chosen = choose_families(found)
     law = _with_errors(table, [own for own, _ in chosen], known)
     if (ranged := table.origin.stepped & ~np.array(known)).any():
-        return _over_ranges(table, law, ranged), law, refuted
+        beyond = _over_ranges(table, law, ranged, calibration.QUADRATURE_DOUBT)
+        return _over_ranges(table, law, ranged), [law, beyond], refuted
     if not any(rival for _, rival in chosen):
-        return law, None, refuted
-    return law, _with_errors(table, [rival or own for own, rival in chosen], known), refuted
+        return law, [], refuted
+    return law, [_with_errors(table, [rival or own for own, rival in chosen], known)], refuted
 
 
 def _is_stepped_over(table: Table, j: int, stated: Marginal) -> bool:
@@ -176,11 +176,14 @@ def _with_errors(table: Table, marginals: list[Marginal], known: list[bool]) -> 
     return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors)
 
 
-def _over_ranges(table: Table, law: JointDistribution, inputs: np.ndarray) -> JointDistribution:
+def _over_ranges(
+    table: Table, law: JointDistribution, inputs: np.ndarray, beyond: float = 0.0
+) -> JointDistribution:
     """Weight the levels of the masked inputs so that they stand for uniform ranges.
 
     The weights are the most even ones that integrate polynomials exactly: for four levels, those
-    of Simpson's three-eighths rule.
+    of Simpson's three-eighths rule. They go `beyond` those by this share of their distance from
+    equal weights, for the rule's own error on a response that is no such polynomial.
     """
     marginals, units = list(law.marginals), np.where(inputs, np.inf, law.units)
     for j in np.flatnonzero(inputs).tolist():
@@ -188,7 +191,7 @@ def _over_ranges(table: Table, law: JointDistribution, inputs: np.ndarray) -> Jo
         powers = np.arange(min(len(values), _EXACT_DEGREE + 1))
         moments = np.linspace(0, 1, len(values)) ** powers[:, None]
         weights = np.linalg.lstsq(moments, 1 / (powers + 1), rcond=None)[0]
-        marginals[j] = Discrete(values, weights)
+        marginals[j] = Discrete(values, weights + beyond * (weights - weights.mean()))
     return replace(law, marginals=tuple(marginals), units=tuple(units.tolist()))
 
 

@@ -82,6 +82,9 @@ class Structure:
                 break
             self.repeats += found
             self.partitions = _merged(self.repeats)
+        # With few long trajectories, sets that agree by chance keep the true ones from chaining.
+        if len(self.partitions) > 1 and (trajectories := self._trajectories()):
+            self.partitions = [trajectories]
 
     def units_of(self, columns: np.ndarray) -> Units:
         """The rows that agree on `columns`, with every column on which they then agree."""
@@ -155,6 +158,20 @@ class Structure:
                 crossed.append(j)
         sizes = np.bincount(row_labels(self.codes[:, crossed]))
         return self.rows**2 / float(sizes @ sizes)
+
+    def _trajectories(self) -> Units | None:
+        """Units of rows that are linked by steps in one column, if most columns take such steps."""
+        inputs = self.codes.shape[1]
+        terms = [row_hashes(column[:, None], j << 32) for j, column in enumerate(self.codes.T)]
+        whole, of_row, stepping = np.sum(terms, axis=0), np.arange(self.rows), 0
+        points = len(np.unique(whole))
+        for term in terms:
+            others = np.unique(whole - term, return_inverse=True)[1]
+            stepping += others.max() + 1 < points
+            of_row = _join(of_row, others)
+        units = Units(np.ones(inputs, dtype=bool), row_labels(of_row[:, None]))
+        is_walk = stepping > _REGULAR * inputs and np.mean(units.sizes[units.of_row] > 1) > _REGULAR
+        return units if is_walk and units.effective >= FEWEST_UNITS else None
 
     def _reuses_draws(self, j: int) -> bool:
         """Many irregular values that nearly all occur one of two numbers of times."""

@@ -202,7 +202,10 @@ def select_terms(
         check_stop()
         size = len(fit.terms)
         steps = min(max(3, size // 4), capacity - size)
-        shortlist = pool.shortlist(fit.residual, 2 * steps + 40)
+        # A product that the chosen terms nearly span looks useless to the pool, though it may
+        # complete the fit. So the plainest form of each is tried in full.
+        plainest = [tuple((j, 1) for j, _ in term) for term in fit.terms if len(term) > 1]
+        shortlist = list(dict.fromkeys(pool.shortlist(fit.residual, 2 * steps + 40) + plainest))
         _take_best(fit, shortlist, table.values(shortlist), steps, len(pool.seen), tolerance)
         since_best = len(fit.scores) - 1 - int(np.argmin(fit.scores))
         if len(fit.terms) == size or since_best > max(8, size // 5):
