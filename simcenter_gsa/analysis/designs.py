@@ -55,10 +55,10 @@ def design_runs(
     bases = design.rows[:2].ravel()
     if not np.ptp(values[bases], axis=0).any():
         raise NotApplicable("The output is the same in every run of the design's two base samples.")
-    law, doubt = cohort.law, None
+    laws, doubt = [cohort.law, *cohort.inference.readings], None
     if cohort.problem.departure:
         raise NotApplicable("The design was not drawn from the input law that was asked for.")
-    split = [copula for mask in design.from_b for copula in law.split_by(mask)]
+    split = [copula for law in laws for mask in design.from_b for copula in law.split_by(mask)]
     in_doubt = all(cohort.inference.may_depend[copula.columns].all() for copula in split)
     if split and not (question.settings.method == "mc" and in_doubt):
         raise NotApplicable(

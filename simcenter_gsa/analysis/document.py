@@ -186,11 +186,7 @@ class _Writer:
                 "inputs": inputs.named(c.columns),
                 "kind": c.kind,
                 "source": "declared" if c.declared else "fitted",
-                "correlations": [
-                    {"inputs": inputs.named(pair), "value": _rounded(np.array(value))}
-                    for pair, value in self._analysis.correlations.items()
-                    if pair[0] in c.columns
-                ],
+                **({} if c.declared else {"correlations": self._correlations(c.columns)}),
             }
             for c in sorted(law.copulas, key=lambda c: inputs.positions[c.columns].min())
         ]
@@ -213,6 +209,13 @@ class _Writer:
             "samplesUsed": count,
             "method": None,
         }
+
+    def _correlations(self, columns: np.ndarray) -> list[Entry]:
+        return [
+            {"inputs": self._analysis.inputs.named(pair), "value": _rounded(np.array(value))}
+            for pair, value in self._analysis.correlations.items()
+            if pair[0] in columns
+        ]
 
     def _under_law(self, outcome: Outcome, row: int) -> Entry:
         moments, block = outcome.selection.answer.moments, outcome.block

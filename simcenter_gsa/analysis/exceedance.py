@@ -84,9 +84,10 @@ def answer_event(
         shift = _clear_of_ties(seen)
         parts = [replace(part, offsets=part.offsets - shift) for part in parts]
         observed = observed - shift
-        found = estimate_event(
-            _margin(parts, observed, beyond, question), lead.block.cohort.law, question
-        )
+        margin, inference = _margin(parts, observed, beyond, question), lead.block.cohort.inference
+        found = estimate_event(margin, inference.law, question)
+        for law in inference.readings:
+            found = _covering(found, estimate_event(margin, law, question))
     except NotApplicable as obstacle:
         message = f"No probability is given for {event.name}. {obstacle}"
         return replace(blank, reason=str(obstacle), notice=Notice("event-out-of-reach", message))
@@ -96,7 +97,7 @@ def answer_event(
         units = len(cohort.rows) / np.diag(cohort.structure.design_effect).max()
         found = _reconciled(found, blank.runs_beyond / blank.runs, units)
     doubtful = lead.selection.undetermined.any() or lead.selection.aliased
-    if doubtful or cohort.inference.may_depend.any() or lead.block.problem.departure:
+    if doubtful or lead.block.problem.departure:
         found = _widened(found, 1.0 if doubtful else cohort.outside, lead)
     if beyond > 0:
         message = (
@@ -201,6 +202,14 @@ def _margin(
         np.nanmax(predicted[:, rows], axis=0),
         winners[0].lack_of_fit(question),
         beyond,
+    )
+
+
+def _covering(found: EventEstimate, other: EventEstimate) -> EventEstimate:
+    """Widen the intervals to hold those under another law that the table allows."""
+    ends = (*found.interval, *other.interval)
+    return replace(
+        found, interval=(min(ends), max(ends)), estimate=found.estimate.covering(other.estimate)
     )
 
 

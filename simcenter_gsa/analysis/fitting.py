@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -80,9 +80,9 @@ def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map
         if not runner_up[2]:
             validated, estimate, failures = runner_up
     if not failures:
-        estimate = _covering(estimate, _under_other_laws(block, question, validated))
+        estimate = estimate.covering(*_under_other_laws(block, question, validated))
     if not failures and _is_tested_in_part(block, question, validated.fit, estimate):
-        estimate = _covering(estimate, [_second_opinion(race, validated.fit, question, each)])
+        estimate = estimate.covering(_second_opinion(race, validated.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranked = validate(
             run_race(delta.on_ranks(problem), question, routes, each).ranked[0], question
@@ -130,17 +130,6 @@ def _checked(
             block.problem, cohort.structure, question, validated.fit, estimate
         )
     return validated, estimate, failures
-
-
-def _covering(estimate: Estimate, others: Iterable[Estimate]) -> Estimate:
-    """Widen the intervals to hold those of the other estimates."""
-    indices = estimate.indices
-    for other in others:
-        indices = {
-            kind: own.widened(other.indices[kind].low, other.indices[kind].high).within(-1, 1)
-            for kind, own in indices.items()
-        }
-    return replace(estimate, indices=indices)
 
 
 def _under_other_laws(block: Block, question: Question, validated: Validated) -> Iterator[Estimate]:

@@ -61,14 +61,14 @@ def fitted_copula(
 
 
 def strongest_correlations(x: np.ndarray, law: JointDistribution) -> dict[tuple[int, int], float]:
-    """Spearman's correlation in the rows `x`, for a few pairs of each dependent set.
+    """Spearman's correlation in the rows `x`, for a few pairs of each inferred set.
 
     The strongest come first. Pairs that are much weaker than their set's strongest are left out.
     """
     found, text = {}, law.text_columns
     for copula in law.copulas:
         columns = [j for j in copula.columns.tolist() if j not in text]
-        if len(columns) < 2:
+        if len(columns) < 2 or copula.declared:
             continue
         matrix = np.corrcoef([ranks.mid_ranks(x[:_ROWS_FOR_CORRELATIONS, j]) for j in columns])
         first, second = np.triu_indices(len(columns), 1)

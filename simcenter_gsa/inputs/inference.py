@@ -144,7 +144,10 @@ def _marginals(
             found.append(
                 recognise(table.column(j)[:_MOST_ROWS], labels, draws, table.origin.stratified)
             )
-    chosen = choose_families(found)
+    chosen = [
+        (own, rival if len(table.draws(j)) < calibration.DRAWS_THAT_SHOW_A_FAMILY else None)
+        for j, (own, rival) in enumerate(choose_families(found))
+    ]
     law = _with_errors(table, [own for own, _ in chosen], known)
     if (ranged := table.origin.stepped & ~np.array(known)).any():
         beyond = _over_ranges(table, law, ranged, calibration.QUADRATURE_DOUBT)
@@ -239,9 +242,8 @@ def _dependence_notices(table: Table, law: JointDistribution, links: Links) -> l
         notices.append(Notice("dependent-inputs", message))
     if unsure.any():
         message = (
-            f"The table has too few different runs of {_named(table, unsure)} to show for sure "
-            "whether they depend on each other, so the intervals cover both cases. If they do "
-            "not, use --input-law independent."
+            f"The table does not show for sure whether {_named(table, unsure)} depend on each "
+            "other, so the intervals cover both cases. If they do not, use --input-law independent."
         )
         notices.append(Notice("dependence-unclear", message))
     return notices

@@ -34,7 +34,7 @@ _WORTH_A_LOOK = 4.0
 _UNITS_FOR_A_TEST = 30
 """With fewer units, a correlation of 0.5 goes unseen more often than not."""
 _MOST_PAIRS_RETESTED = 400
-_CLEARLY_LARGER = 1.5
+_MORE_TIES, _CLEARLY_LARGER = 1.1, 1.5
 _SPARE_UNITS = 3
 """Beyond one for each column: for the mean, one to hold out, and one to check the fit by."""
 _LOCKSTEP = 0.9999
@@ -147,7 +147,8 @@ def _effects_on_levels(
     levels.
     """
     structure, usual = table.structure, known.copy()
-    tied = structure.tie_chance * structure.rows > 0.1
+    # Rows with the same value, against those that the known units account for.
+    tied = 1 + structure.tie_chance * structure.rows > _MORE_TIES * np.diag(structure.design_effect)
     pairs = pairs & np.outer(tied, tied)
     for members in dependence.connected_sets(pairs) if pairs.sum() <= _MOST_PAIRS_RETESTED else ():
         for i, j in combinations(members.tolist(), 2):

@@ -18,6 +18,8 @@ class Continuous:
     """Shapes, then location and scale, in SciPy's order."""
     definition: Family | None = None
     """The functions of a law that `scipy.stats` does not name; `family` is then "custom"."""
+    limits: tuple[float, float] | None = None
+    """Draws beyond these are moved onto them."""
 
     @property
     def _standard(self) -> Family:
@@ -40,7 +42,8 @@ class Continuous:
     def ppf(self, u: np.ndarray) -> np.ndarray:
         *shapes, location, scale = self.parameters
         with np.errstate(divide="ignore"):
-            return location + scale * self._standard.ppf(np.asarray(u), *shapes)
+            x = location + scale * self._standard.ppf(np.asarray(u), *shapes)
+        return x if self.limits is None else np.clip(x, *self.limits)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
         *shapes, location, scale = self.parameters

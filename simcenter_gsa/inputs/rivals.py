@@ -7,6 +7,7 @@ The error of a fitted law allows for its parameters, and not for being of the wr
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,7 @@ _SHARES = np.sin(np.pi * (np.arange(50) + 0.5) / 100) ** 2
 """Quantiles of Jeffreys' prior for the share of a table's inputs that are flat."""
 _LEVELS = (np.arange(1_000) + 0.5) / 1_000
 _SURE = 40.0
+_FAR_TAIL = 1e-3
 
 
 def choose_families(columns: Sequence[Recognition]) -> list[tuple[Marginal, Marginal | None]]:
@@ -54,8 +56,10 @@ def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Con
     law = column.families[int(np.argmax(flat == (chance_of_flat > 0.5)))]
     if law.is_flat and 1 - chance_of_flat > calibration.PLAUSIBLE_FAMILY:
         return law, column.families[int(np.argmax(weights * ~flat))]
+    # The surrogate is built for `law`, and can go wild where only the rival has a tail.
+    low, high = law.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
     rivals = [
-        other
+        replace(other, limits=(low, high))
         for other, weight in zip(column.families, weights, strict=True)
         if other is not law and weight > calibration.PLAUSIBLE_FAMILY and not other.is_flat
     ]

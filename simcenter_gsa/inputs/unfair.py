@@ -23,7 +23,10 @@ def unfair_layout(table: Table) -> str | None:
     if _crowds_around_the_best(table):
         return "crowd around the run with the most extreme output, as an optimiser's"
     if _is_sparse_grid(table):
-        return "take an input's rare values only beside the others' common ones, as a sparse grid's"
+        return (
+            "take an input's rare values only beside the others' common ones, as a sparse grid's "
+            "or an optimiser's"
+        )
     return None
 
 

@@ -276,21 +276,25 @@ class OneStep:
         return np.maximum(own, even * outside.mean()), float(outside.mean())
 
     def _unchecked_tail(self) -> np.ndarray:
-        """By how much more of the surrogate's variance lies beyond the runs' outputs than within.
+        """By how much more of the variance lies in a tail that no run checks than elsewhere.
 
-        There the variance rests on a tail that no run checks, and that may be far heavier than the
-        surrogate's. A fit that is exact is taken to hold in its tail too.
+        That tail is the surrogate's beyond the runs' outputs, or the one run that stands for it.
+        The model's own may be far heavier. A fit that is exact is taken to hold in its tail too.
         """
         problem, y = self._problem, self._problem.y
-        lattices = [part for part, _ in self._parts if isinstance(part, LatticeIntegral)]
-        if not lattices or self._fit.error < EXACT or problem.departure:
-            return 0 * with_pooled(problem, problem.lost)
-        predicted = np.concatenate([lattice.redraws.at_base for lattice in lattices])
-        is_beyond = ((predicted < y.min(axis=0)) | (predicted > y.max(axis=0))).any(axis=1)
-        centred = predicted - predicted.mean(axis=0)
-        beyond = per_output(problem, covariance(centred * is_beyond[:, None], centred))
-        whole = per_output(problem, covariance(centred, centred))
-        return np.maximum(2 * beyond / (whole + 1e-300) - 1, 0)
+        share = 0 * with_pooled(problem, problem.lost)
+        if self._fit.error < EXACT or problem.departure:
+            return share
+        squares = np.sum(y**2, axis=1)
+        share += squares.max() / (squares.sum() + 1e-300)
+        if lattices := [part for part, _ in self._parts if isinstance(part, LatticeIntegral)]:
+            predicted = np.concatenate([lattice.redraws.at_base for lattice in lattices])
+            is_beyond = ((predicted < y.min(axis=0)) | (predicted > y.max(axis=0))).any(axis=1)
+            centred = predicted - predicted.mean(axis=0)
+            beyond = per_output(problem, covariance(centred * is_beyond[:, None], centred))
+            whole = per_output(problem, covariance(centred, centred))
+            share = np.maximum(share, beyond / (whole + 1e-300))
+        return np.maximum(2 * share - 1, 0)
 
     def _moments(self, mean: np.ndarray, whole: _Moment, variance: np.ndarray) -> LawMoments:
         problem, loadings = self._problem, self._problem.loadings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -195,6 +195,16 @@ class Estimate:
 
     def noise(self, row: int) -> float:
         return 0.0 if self.unexplained is None else float(self.unexplained[row])
+
+    def covering(self, *others: Estimate) -> Estimate:
+        """The same, with intervals that also hold those of the others."""
+        indices = self.indices
+        for other in others:
+            indices = {
+                kind: own.widened(other.indices[kind].low, other.indices[kind].high).within(-1, 1)
+                for kind, own in indices.items()
+            }
+        return replace(self, indices=indices)
 
     def most_lack_of_fit(self, row: int) -> float:
         return 0.0 if self.lack_of_fit is None else float(self.lack_of_fit[row])

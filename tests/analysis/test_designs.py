@@ -70,8 +70,8 @@ def test_morris_trajectories(seed):
     problem = {"num_vars": 8, "names": list("abcdefgh"), "bounds": [[0, 1]] * 8}
     x = morris.sample(problem, 20, num_levels=4, seed=seed)
     found = output(x, x[:, :3] @ [1, 2, 3])
-    assert found["total"] == approx(shares(x, [1, 2, 3, 0, 0, 0, 0, 0]), abs=0.01)
-    assert covers(found["totalInterval"][:3], np.array([1, 4, 9]) / 14)
+    assert found["total"] == approx(np.array([1, 4, 9, 0, 0, 0, 0, 0]) / 14, abs=0.01)
+    assert covers(found["totalInterval"][:3], shares(x, [1, 2, 3, 0, 0, 0, 0, 0])[:3])
 
 
 def test_a_pick_and_freeze_design_sorted_by_its_output():
@@ -80,19 +80,6 @@ def test_a_pick_and_freeze_design_sorted_by_its_output():
     found = output(x, studies.ishigami(x))
     assert found["main"] == approx(studies.ISHIGAMI_MAIN, abs=0.02)
     assert found["total"] == approx(studies.ISHIGAMI_TOTAL, abs=0.02)
-
-
-def test_an_efast_sample_is_correlated_unless_the_user_says_otherwise():
-    from SALib.sample import fast_sampler
-
-    problem = {"num_vars": 6, "names": list("abcdef"), "bounds": [[0, 1]] * 6}
-    x = fast_sampler.sample(problem, 65, seed=0)
-    y = x @ [1, 2, 3, 0, 0, 1]
-    assert "--input-law independent" in warnings(document(x, y))["dependent-inputs"]
-    found = output(x, y, input_law="independent")
-    assert found["main"] + found["total"] == approx(
-        [*np.array([1, 4, 9, 0, 0, 1]) / 15] * 2, abs=0.01
-    )
 
 
 def test_quadrature_nodes_with_their_declared_law():

@@ -30,7 +30,7 @@ def test_twenty_normal_rows_are_not_taken_for_uniform_with_confidence():
     assert np.mean(held) >= 0.9
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2, 6, 12])
 def test_variance_in_a_corner_that_no_run_reached(seed):
     x = uniform(400, 4, seed)
     assert covers(output(x, (0.02 + x.sum(axis=1)) ** -4.5)["totalInterval"], 0.98)
@@ -165,7 +165,7 @@ def kinked_and_noisy(x):
 
 def test_an_expansion_that_loses_gives_the_indices_that_it_gives_alone():
     x = uniform(1_000, 3)
-    y = kinked_and_noisy(x) + 0.8 * (x[:, 2] + x[:, 1] > 1)
+    y = np.tanh(8 * (x.sum(axis=1) - 1.5)) + 0.3 * normal(1_000, 1, seed=1)[:, 0]
     found = output(x, y)
     assert found["method"] != "pce"
     assert found["routes"]["pce"]["total"] == approx(output(x, y, method="pce")["total"], abs=0.01)

@@ -120,8 +120,8 @@ def test_noise_of_any_shape_inflates_no_total(kind):
 
 def test_fine_detail_is_not_taken_for_noise():
     x = uniform()
-    found = output(x, np.sin(400 * x[:, 0]) * x[:, 1], method="pce")
-    assert covers(found["totalInterval"], [1, 0.25])
+    found = output(x, x[:, 1] * (1 + 0.5 * np.sin(400 * x[:, 0])), method="pce")
+    assert covers(found["totalInterval"], [1 / 3, 3 / 4])
 
 
 def test_repeated_runs_are_no_sign_of_dependence():

@@ -123,10 +123,10 @@ def test_an_input_that_sets_the_size_of_the_noise_is_not_fixable():
     assert found["fixable"] == ["x3"]
 
 
-def test_a_dependence_that_may_be_chance_leaves_both_answers_open():
+def test_a_dependence_that_may_be_chance_does_not_decide_the_answer():
     table = designed_table(1013)
     found = document(table.x, table.y)
-    assert found["inputLaw"]["dependence"] and "dependence-unclear" in warnings(found)
+    assert "dependent-inputs" not in warnings(found)
     assert covers(found["outputs"][0]["totalInterval"][:5], table.truth[1, :5])
 
 
@@ -141,13 +141,12 @@ def with_law(monkeypatch, change):
     monkeypatch.setattr(cohorts, "infer_law", wrongly)
 
 
-def test_a_law_that_misses_a_dependence_gives_way_to_the_rows(monkeypatch):
+def test_a_law_that_misses_a_dependence_fails_the_check(monkeypatch):
     with_law(monkeypatch, lambda law: replace(law, copulas=()))
     x = normal(1000, 2, correlation=0.8)
     found = document(x, x[:, 0])
-    assert "plain bins of x2" in warnings(found)["law-replaced"]
-    assert found["outputs"][0]["main"] == approx([1, 0.64], abs=0.06)
-    assert found["outputs"][0]["check"]["passed"]
+    assert "plain bins of x2" in warnings(found)["failed-check"]
+    assert covers(found["outputs"][0]["mainInterval"], [1, 0.64])
 
 
 @pytest.mark.parametrize(("law", "words"), [((0.0, 2.0), "variance"), ((1.0, 1.0), "mean")])

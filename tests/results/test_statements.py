@@ -172,9 +172,17 @@ def test_of_wrongly_paired_rows_only_that_is_said(entry):
 
 
 @pytest.mark.parametrize("main", [[0.0, 0.0], [None, None]])
-def test_the_warning_counts_only_for_the_outputs_that_it_names(main):
-    assert said(document("ab", [output("y", main, variance=1.0)], warnings=WARNED)) == NOTHING
-    assert "Caution" not in said(document("ab", [output("x", main, variance=1)], warnings=WARNED))
+def test_the_verdict_goes_by_an_outputs_own_entry_and_not_by_the_warnings_text(main):
+    flagged = output("x", main, variance=1.0, nothingExplained=True)
+    assert said(document("ab", [flagged], warnings=WARNED)) == said(document("ab", [flagged]))
+    assert "explain nothing of x" in said(document("ab", [flagged]))["Caution"]
+    assert "Caution" not in said(document("ab", [output("y", main, variance=1)], warnings=WARNED))
+
+
+def test_a_file_from_before_that_key_is_read_by_its_open_intervals():
+    entry = output("y", [0.0, 0.0], variance=1.0, totalInterval=[[0, 1], [0, 1]])
+    assert said(document("ab", [entry], warnings=WARNED)) == NOTHING
+    assert said(document("ab", [entry])) != NOTHING
 
 
 def test_a_weak_but_sure_effect_is_no_wrong_pairing_and_vouches_for_nothing_else():
