@@ -39,7 +39,11 @@ def upheld(copula: Copula, x: np.ndarray, structure: Structure, law: JointDistri
 
 
 def fitted_copula(
-    columns: np.ndarray, x: np.ndarray, structure: Structure, law: JointDistribution
+    columns: np.ndarray,
+    x: np.ndarray,
+    structure: Structure,
+    law: JointDistribution,
+    is_patterned: bool,
 ) -> Copula:
     """A Gaussian copula if one fits these columns, or else their rows."""
     members = [law.marginals[j] for j in columns]
@@ -57,7 +61,7 @@ def fitted_copula(
             regular = np.linalg.eigvalsh(correlation)[0] > 1e-6
             if regular and dependence.fits_gaussian_copula(tested):
                 return GaussianCopula(columns, members, correlation, len(rows))
-    return EmpiricalCopula(columns, members, x[:, columns], len(rows))
+    return EmpiricalCopula(columns, members, x[:, columns], len(rows), is_patterned)
 
 
 def strongest_correlations(x: np.ndarray, law: JointDistribution) -> dict[tuple[int, int], float]:

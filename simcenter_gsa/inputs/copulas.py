@@ -74,8 +74,10 @@ class EmpiricalCopula:
         marginals: Sequence[Marginal],
         rows: np.ndarray,
         units: float = np.inf,
+        is_patterned: bool = False,
     ) -> None:
         self.columns, self.units, self.declared = columns, units, units == np.inf
+        self._is_patterned = is_patterned
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._seen = rows[np.lexsort(rows.T[::-1])]
         self._rows = self._seen.copy()
@@ -132,7 +134,10 @@ class EmpiricalCopula:
         count, dimension = given.shape
         stretched = given * np.where(self._discrete[keep], _CATEGORY_DISTANCE, 1.0)
         wide = min(count - 1, _SLOPE_ROWS + _SLOPE_ROWS_PER_INPUT * dimension)
-        near = KDTree(stretched).query(stretched, wide + 1)[1][:, 1:]
+        # Along one input, a sampler's rows balance each other, so that the neighbours without the
+        # row itself would lean away from it. Random rows are unbiased without it.
+        first = 0 if self._is_patterned and dimension == 1 else 1
+        near = KDTree(stretched).query(stretched, wide + 1)[1][:, first:]
         offsets = given[near] - given[near].mean(axis=1, keepdims=True)
         gram = offsets.transpose(0, 2, 1) @ offsets
         gram += (1e-3 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-9) * np.eye(dimension)

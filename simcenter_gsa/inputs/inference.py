@@ -206,7 +206,9 @@ def _copulas(
         linked[np.ix_(copula.columns, copula.columns)] = True
     return tuple(
         next((copula for copula in held if set(copula.columns) == set(columns)), None)
-        or fitted_copula(columns, table.x[:_MOST_ROWS], table.structure, law)
+        or fitted_copula(
+            columns, table.x[:_MOST_ROWS], table.structure, law, table.origin.patterned
+        )
         for columns in dependence.connected_sets(linked)
     )
 

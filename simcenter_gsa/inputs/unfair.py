@@ -18,7 +18,7 @@ _TRADE_OFF, _STANDARD_ERRORS = 0.6, 4.0
 
 def unfair_layout(table: Table) -> str | None:
     """How the runs were placed, as the end of a sentence, if they are no fair sample."""
-    if table.drawn or table.blind.apart.any():
+    if table.drawn or table.origin.stratified or table.blind.apart.any():
         return None
     if _crowds_around_the_best(table):
         return "crowd around the run with the most extreme output, as an optimiser's"

@@ -54,6 +54,8 @@ _MOST_CELLS = 8e6
 _CELLS_AT_ONCE = 2e6
 _MOST_BINS = 64
 _FEW_RUNS = 12
+_OVERSHOOT = 0.1
+"""A fit to a bounded output strays beyond the bounds by up to this share of the range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,11 +291,12 @@ class OneStep:
         share += squares.max() / (squares.sum() + 1e-300)
         if lattices := [part for part, _ in self._parts if isinstance(part, LatticeIntegral)]:
             predicted = np.concatenate([lattice.redraws.at_base for lattice in lattices])
-            is_beyond = ((predicted < y.min(axis=0)) | (predicted > y.max(axis=0))).any(axis=1)
+            margin = _OVERSHOOT * np.ptp(y, axis=0)
+            is_beyond = (predicted < y.min(axis=0) - margin) | (predicted > y.max(axis=0) + margin)
             centred = predicted - predicted.mean(axis=0)
-            beyond = per_output(problem, covariance(centred * is_beyond[:, None], centred))
+            beyond = covariance(centred * is_beyond.any(axis=1)[:, None], centred)
             whole = per_output(problem, covariance(centred, centred))
-            share = np.maximum(share, beyond / (whole + 1e-300))
+            share = np.maximum(share, per_output(problem, beyond) / (whole + 1e-300))
         return np.maximum(2 * share - 1, 0)
 
     def _moments(self, mean: np.ndarray, whole: _Moment, variance: np.ndarray) -> LawMoments:

@@ -28,7 +28,8 @@ def gap_ratio(fit: CrossFit, weights: np.ndarray, rng: np.random.Generator) -> f
         ranks = [np.searchsorted(own, x[:, j]) for own, j in zip(ordered, columns, strict=True)]
         return np.transpose(ranks) * np.sqrt(weights[columns]) / len(problem.x)
 
-    drawn, held_out = [], []
+    drawn: list[float] = []
+    held_out: list[float] = []
     for split, fold in zip(fit.splits, fit.folds, strict=False):
         seen, count = placed(problem.x[split.train[:_MOST_ROWS]]), _POINTS // len(fit.folds)
         points = problem.law.draw(rng.uniform(1e-9, 1 - 1e-9, (count, len(weights)))).x
