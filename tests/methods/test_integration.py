@@ -22,6 +22,11 @@ def test_the_lattice_integrates_as_well_as_scipys_sobol_points():
     assert np.linalg.norm(ours) < 2 * np.linalg.norm(theirs)
 
 
+def test_no_two_of_a_thousand_coordinates_move_together():
+    points = lattice_points(1_000, 1_000, 1, np.random.default_rng(0))
+    assert np.abs(np.triu(np.corrcoef(points.T), 1)).max() < 0.3
+
+
 def test_shapley_and_second_order_of_a_correlated_linear_model():
     correlation = np.array([[1, 0.6, -0.3], [0.6, 1, 0], [-0.3, 0, 1]])
     slopes = np.array([1.0, 2.0, 1.5])

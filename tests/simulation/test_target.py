@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import simcenter_gsa as gsa
 from simcenter_gsa.cli import main
@@ -129,6 +130,17 @@ def test_the_command_shows_the_error_and_gives_the_result_of_that_many_runs(proj
     plain = gsa.run(replace(job, source=replace(job.source, samples=64))).to_dict()
     assert plain["outputs"] == found["outputs"]
     assert project.calls <= 96
+
+
+@pytest.mark.parametrize("outputs", [200, 201])
+def test_outputs_too_many_to_describe_in_full_still_stop_at_the_target(outputs, tmp_path):
+    def lines(a, b):
+        return {f"y{k}": a + (1 + k / 100) * b for k in range(outputs)}
+
+    laws = {"a": stats.uniform(), "b": stats.uniform()}
+    options = {"samples": 512, "target_error": 0.02, "workdir": tmp_path}
+    study = gsa.run(model=lines, distributions=laws, **options).to_dict()["study"]
+    assert (study["stopped"], study["runs"]) == ("target", 64)
 
 
 @pytest.mark.parametrize("target", [0, -0.1, 2, np.nan])

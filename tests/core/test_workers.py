@@ -1,0 +1,62 @@
+"""An interruption ends the threads of an analysis."""
+
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import simcenter_gsa as gsa
+from simcenter_gsa.core.workers import check_stop, interruptibly
+from simcenter_gsa.methods import crossfit
+from tests.studies import uniform
+
+_HANGS = 60
+"""Seconds. It only keeps a broken test from waiting for ever."""
+
+
+def test_work_returns_its_value_or_raises_its_error():
+    assert interruptibly(lambda: check_stop() or 3) == 3
+    with pytest.raises(ZeroDivisionError):
+        interruptibly(lambda: 1 / 0)
+
+
+def test_no_fold_is_fitted_after_an_interruption(monkeypatch):
+    fit, fitted, interrupted = crossfit.CrossFit.fit, [], threading.Event()
+
+    def interrupting(*arguments):
+        fitted.append(threading.current_thread())
+        signal.raise_signal(signal.SIGINT)
+        interrupted.wait(_HANGS)
+        return fit(*arguments)
+
+    monkeypatch.setattr(crossfit.CrossFit, "fit", interrupting)
+    x = uniform(300, 3)
+    with pytest.raises(KeyboardInterrupt):
+        gsa.analyze(x, abs(x[:, 0] - x[:, 1]), jobs=1)
+    interrupted.set()
+    fitted[0].join(_HANGS)
+    assert len(fitted) == 1 and not fitted[0].is_alive()
+
+
+_STUCK = """
+import signal, sys, threading
+from simcenter_gsa import cli
+from simcenter_gsa.methods import crossfit
+
+def stuck(*arguments):
+    signal.raise_signal(signal.SIGTERM)
+    threading.Event().wait()
+
+crossfit.CrossFit.fit = stuck
+sys.exit(cli.program())
+"""
+
+
+def test_the_program_ends_though_a_library_never_returns(tmp_path):
+    rows = [f"{a},{b},{a + b}" for a, b in uniform(50)]
+    (tmp_path / "runs.csv").write_text("\n".join(["a,b,y", *rows]), encoding="utf-8")
+    arguments = [sys.executable, "-c", _STUCK, "analyze", "runs.csv", "--outputs", "y"]
+    ended = subprocess.run(arguments, cwd=tmp_path, capture_output=True, timeout=_HANGS)
+    assert ended.returncode == 130 and b"Traceback" not in ended.stderr
