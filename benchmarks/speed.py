@@ -1,11 +1,12 @@
 """Time and peak memory, beside other tools in the same run.
 
-python benchmarks/speed.py [commands] [fits] [large]
+python benchmarks/speed.py [commands] [fits] [large] [wide]
 """
 
 from __future__ import annotations
 
 import contextlib
+import signal
 import subprocess
 import sys
 import tempfile
@@ -212,6 +213,29 @@ def large(folder: Path) -> None:
     )
 
 
+def wide(folder: Path) -> None:
+    """The most inputs that the engine takes, and how soon SIGTERM ends their analysis."""
+    x = RNG.random((1_200, 1_000))
+    rough = product(x[:, :10]) + np.abs(x[:, 10:20] - 0.5).sum(axis=1)
+    for name, y in (("linear", 2 * x[:, 0] + x[:, 1]), ("with kinks and products", rough)):
+        seconds, megabytes = analyze(folder, x, y)
+        show(f"1,200 rows, 1,000 inputs, {name}", seconds, megabytes)
+    waits = [stop_after(folder, seconds * share) for share in (0.05, 0.1, 0.2, 0.4, 0.6, 0.8)]
+    show("The same, from SIGTERM to the exit", max(waits), remark="the longest of six")
+
+
+def stop_after(folder: Path, seconds: float) -> float:
+    """Interrupt the last analysis of this folder; return how long the process then lives."""
+    arguments = [sys.executable, "-m", "simcenter_gsa", "analyze", "x.txt", "y.txt"]
+    with subprocess.Popen(arguments, cwd=folder, stderr=subprocess.DEVNULL) as process:
+        time.sleep(seconds)
+        process.send_signal(signal.SIGTERM)
+        waited, status = timed(process.wait, 1)
+    if status != 130:
+        raise RuntimeError(f"SIGTERM after {seconds:.0f} s gave status {status}")
+    return waited
+
+
 def product(x: np.ndarray) -> np.ndarray:
     return np.prod(1 + TEN_SLOPES * (x - 0.5), axis=1)
 
@@ -225,7 +249,7 @@ def waves(x: np.ndarray, steps: int) -> np.ndarray:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (commands, fits, large)}
+    parts = {part.__name__: part for part in (commands, fits, large, wide)}
     print("| Work | Time | Peak memory | Remarks |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
