@@ -16,7 +16,7 @@ import numpy as np
 from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs import accidents, dependence
 from simcenter_gsa.inputs.copulas import Copula
-from simcenter_gsa.inputs.origin import drawn_pairs, was_computed
+from simcenter_gsa.inputs.origin import was_computed
 from simcenter_gsa.inputs.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.table import Table
 
@@ -121,7 +121,8 @@ def _prior_knowledge(
     for j in np.flatnonzero(notable.any(axis=0)).tolist():
         laid_out[j] = not was_computed(table.x, table.structure, j)
     for i, j in np.argwhere(np.triu(notable & np.outer(laid_out, laid_out))).tolist():
-        if accidents.is_accident(drawn_pairs(table.x, table.structure, i, j)):
+        rows = table.structure.independent_rows(np.array([i, j]))
+        if accidents.is_accident(table.x[np.ix_(rows, [i, j])]):
             odds[i, j] = odds[j, i] = 0
     return odds, any_shape, accidents.exact_constraints(table.x)
 

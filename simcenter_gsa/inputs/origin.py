@@ -80,7 +80,7 @@ def was_computed(x: np.ndarray, structure: Structure, j: int) -> bool:
     return len(short) > 0 and bool(np.median(short**2) > _HALF_RANDOM * _MEDIAN_SQUARE)
 
 
-def drawn_pairs(x: np.ndarray, structure: Structure, first: int, second: int) -> np.ndarray:
+def _drawn_pairs(x: np.ndarray, structure: Structure, first: int, second: int) -> np.ndarray:
     """(pairs, 2): the values of two inputs as they were drawn together, each pair once.
 
     A pick-and-freeze design repeats its base rows in most of its blocks, and a pair that it mixed
@@ -136,7 +136,7 @@ def _is_patterned(x: np.ndarray, structure: Structure, columns: list[int]) -> bo
     pairs = sorted(combinations(range(len(columns[:count])), 2), key=lambda pair: pair[1] - pair[0])
     chances = []
     for first, second in pairs[:count]:
-        values = drawn_pairs(x, structure, columns[first], columns[second])
+        values = _drawn_pairs(x, structure, columns[first], columns[second])
         chances += _chances_of_texture(np.column_stack([mid_ranks(c) for c in values.T]))
     return _combined(np.array(chances)) < _PATTERNED_LEVEL
 

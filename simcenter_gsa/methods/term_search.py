@@ -33,6 +33,8 @@ _FAINT_CHI_SQUARE, _SURE_CHI_SQUARE = 9.0, 16.0
 _ROWS_AT_ONCE = 4_000
 _FEW_POINTS = 1_000
 _ROUNDING = 1e-9
+_PART_OF_AN_ALIAS, _CLEARLY_SPARSER = 0.01, 0.999
+"""Both keep rounding from swapping one term for another."""
 
 
 class TermTable:
@@ -109,6 +111,12 @@ class _LeastSquares:
     @property
     def noise(self) -> float:
         return float(self.residual @ self.residual) / max(self.rows - len(self.terms), 1)
+
+    def expressed(self, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each row of `values` as a sum of the first `size` terms, and the share left over."""
+        inside = values @ self._q[:size].T
+        kept = np.sum(inside**2, axis=1) / (np.einsum("tn,tn->t", values, values) + 1e-300)
+        return inside @ self._inverse_r[:size, :size].T, 1 - kept
 
     def add(self, term: Term, inside: np.ndarray, outside: np.ndarray, rivals: int) -> None:
         """The term's values are `inside @ q + outside`."""
@@ -216,7 +224,45 @@ def select_terms(
             for place, term in enumerate(fit.terms[size:], size)
         )
         pool.offer(chain.from_iterable(nearby), fit.residual)
-    return fit.terms[: int(np.argmin(fit.scores)) + 1]
+    return _sparsest_alias(fit, int(np.argmin(fit.scores)) + 1, table, y)
+
+
+def _sparsest_alias(fit: _LeastSquares, size: int, table: TermTable, y: np.ndarray) -> list[Term]:
+    """The first `size` terms of the fit, or the sparsest set that equals them on every row.
+
+    A design can make one product the sum of three others, as a FAST sample does where inputs share
+    a frequency. Sparsity is measured by the sum of the roots of the coefficients' sizes.
+    """
+    terms = fit.terms[:size]
+    inputs = list(dict.fromkeys(j for term in terms if len(term) > 1 for j, _ in term))[:_PARTNERS]
+    products: list[Term] = [((i, 1), (j, 1)) for i, j in combinations(sorted(inputs), 2)]
+    products = [term for term in products if term not in terms]
+    if not products:
+        return terms
+    weights, left_over = fit.expressed(np.vstack([y, table.values(products)]), size)
+    coefficients = weights[0]
+    aliases = {products[k]: weights[k + 1] for k in np.flatnonzero(left_over[1:] < _ROUNDING)}
+    while aliases:
+        swaps = []
+        for product, own in aliases.items():
+            for place in np.flatnonzero(np.abs(own[1:]) > _PART_OF_AN_ALIAS) + 1:
+                swapped = _pivoted(coefficients, own, place)
+                swaps.append((np.sqrt(np.abs(swapped[1:])).sum(), product, int(place)))
+        spread, product, place = min(swaps, default=(np.inf, (), 0))
+        if spread > _CLEARLY_SPARSER * np.sqrt(np.abs(coefficients[1:])).sum():
+            break
+        own, terms[place] = aliases.pop(product), product
+        coefficients = _pivoted(coefficients, own, place)
+        aliases = {other: _pivoted(its, own, place) for other, its in aliases.items()}
+    return terms
+
+
+def _pivoted(weights: np.ndarray, newcomer: np.ndarray, place: int) -> np.ndarray:
+    """The same sum of terms, once the term at `place` gives way to the sum `newcomer`."""
+    share = weights[place] / newcomer[place]
+    changed = weights - share * newcomer
+    changed[place] = share
+    return changed
 
 
 def faint_terms(
