@@ -19,6 +19,7 @@ from simcenter_gsa.inputs.links import Links, find_links
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Marginal
 from simcenter_gsa.inputs.recognition import Recognition, agrees, recognise, shape_error
 from simcenter_gsa.inputs.rivals import choose_families
+from simcenter_gsa.inputs.structure import tally
 from simcenter_gsa.inputs.table import Table
 
 _MOST_ROWS = 200_000
@@ -174,7 +175,7 @@ def _with_errors(table: Table, marginals: list[Marginal], known: list[bool]) -> 
         units.append(np.inf if exact else float(len(draws)))
         is_sample = len(draws) == len(column) or table.origin.stratified
         if isinstance(law, Continuous) and law.is_flat and is_sample and not exact:
-            sample = column if len(draws) == len(column) else np.unique(column)
+            sample = column if len(draws) == len(column) else tally(column)[0]
             errors[j] = shape_error(law, sample, j in table.censored)
     return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors)
 

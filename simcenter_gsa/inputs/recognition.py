@@ -10,7 +10,7 @@ from scipy import special
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.marginals import Continuous, Discrete, Empirical, Marginal
-from simcenter_gsa.inputs.structure import FEW_LEVELS
+from simcenter_gsa.inputs.structure import FEW_LEVELS, tally
 
 _MOST_LEVELS = 64
 _DRAWS_PER_LEVEL = 3.5
@@ -65,7 +65,8 @@ def recognise(
             counts = np.ones_like(counts)
     if labels is not None or len(values) <= most:
         return Recognition(Discrete(values, counts / counts.sum(), labels))
-    ordered = np.sort(values if repeated and len(values) > len(draws) else draws)
+    distinct = tally(column)[0] if repeated else draws
+    ordered = np.sort(distinct if len(distinct) > len(draws) else draws)
     chosen = repeated and not stratified and len(draws) < _UNITS_FOR_A_FAMILY
     if not chosen and len(ordered) >= _FEWEST_ROWS_FOR_A_FAMILY:
         ranked = _likeliest(ordered)

@@ -60,10 +60,10 @@ class Structure:
 
     def __init__(self, x: np.ndarray) -> None:
         self.rows, inputs = x.shape
-        tallies = [_tally(column) for column in x.T]
-        self.values = [tally[0] for tally in tallies]
-        self.codes = np.column_stack([tally[1].astype(np.int32) for tally in tallies])
-        self.counts = [tally[2] for tally in tallies]
+        tallies = [tally(column) for column in x.T]
+        self.values = [own[0] for own in tallies]
+        self.codes = np.column_stack([own[1].astype(np.int32) for own in tallies])
+        self.counts = [own[2] for own in tallies]
         self.tie_chance = np.array([c @ (c - 1.0) for c in self.counts])
         self.tie_chance /= self.rows * (self.rows - 1.0)
         self.repeats: list[Units] = []
@@ -234,7 +234,7 @@ def row_labels(codes: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(first))[position]
 
 
-def _tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct values, each row's, and their counts. Many that differ by rounding are one."""
     values, codes = np.unique(column, return_inverse=True)
     fresh = np.append(True, np.diff(values) > _ROUNDING * np.ptp(np.quantile(values, [0.25, 0.75])))
