@@ -32,6 +32,7 @@ _MOST_FAINT_TERMS = 150
 _FAINT_CHI_SQUARE, _SURE_CHI_SQUARE = 9.0, 16.0
 _ROWS_AT_ONCE = 4_000
 _FEW_POINTS = 1_000
+_MOVE_TOGETHER, _MOST_PAIRS_IN_FULL = 0.5, 60
 _ROUNDING = 1e-9
 _PART_OF_AN_ALIAS, _CLEARLY_SPARSER = 0.01, 0.999
 """Both keep rounding from swapping one term for another."""
@@ -199,7 +200,9 @@ def select_terms(
     # Where the rows fill only a part of the law, a product can stand in for a plain slope and
     # then keep it out. So slopes that are beyond doubt enter first.
     slopes: list[Term] = [((j, 1),) for j, basis in enumerate(bases) if basis.size]
+    together: list[Term] = []
     if slopes:
+        together = _pairs_that_move_together(slopes, table.values(slopes))
         steps = min(len(slopes), _LEADING_TERMS, capacity - 1)
         _take_best(
             fit, slopes, table.values(slopes), steps, len(slopes), tolerance, _SURE_CHI_SQUARE
@@ -210,10 +213,8 @@ def select_terms(
         check_stop()
         size = len(fit.terms)
         steps = min(max(3, size // 4), capacity - size)
-        # A product that the chosen terms nearly span looks useless to the pool, though it may
-        # complete the fit. So the plainest form of each is tried in full.
-        plainest = [tuple((j, 1) for j, _ in term) for term in fit.terms if len(term) > 1]
-        shortlist = list(dict.fromkeys(pool.shortlist(fit.residual, 2 * steps + 40) + plainest))
+        screened = pool.shortlist(fit.residual, 2 * steps + 40)
+        shortlist = list(dict.fromkeys(screened + _nearly_spanned(fit.terms, together, bases)))
         _take_best(fit, shortlist, table.values(shortlist), steps, len(pool.seen), tolerance)
         since_best = len(fit.scores) - 1 - int(np.argmin(fit.scores))
         if len(fit.terms) == size or since_best > max(8, size // 5):
@@ -225,6 +226,29 @@ def select_terms(
         )
         pool.offer(chain.from_iterable(nearby), fit.residual)
     return _sparsest_alias(fit, int(np.argmin(fit.scores)) + 1, table, y)
+
+
+def _pairs_that_move_together(slopes: list[Term], values: np.ndarray) -> list[Term]:
+    """The products of those `slopes` whose values are correlated in the rows, strongest first."""
+    moments = np.triu(np.abs(values @ values.T), 1) / values.shape[1]
+    pairs = np.argwhere(moments > _MOVE_TOGETHER).tolist()
+    pairs.sort(key=lambda pair: -moments[pair[0], pair[1]])
+    return [slopes[first] + slopes[second] for first, second in pairs]
+
+
+def _nearly_spanned(
+    terms: Sequence[Term], together: Sequence[Term], bases: Sequence[Basis]
+) -> list[Term]:
+    """Plain terms that look useless to the pool beside `terms`, though they may complete the fit.
+
+    They are the plainest form of each product; and, where an input in use moves together with
+    another, every term of the two up to the second degree.
+    """
+    used = {j for term in terms for j, _ in term}
+    pairs = [pair for pair in together if any(j in used for j, _ in pair)][:_MOST_PAIRS_IN_FULL]
+    plainest = [tuple((j, 1) for j, _ in term) for term in terms if len(term) > 1]
+    alone = [((j, d),) for pair in pairs for j, _ in pair for d in (1, 2) if d <= bases[j].size]
+    return [*plainest, *pairs, *alone]
 
 
 def _sparsest_alias(fit: _LeastSquares, size: int, table: TermTable, y: np.ndarray) -> list[Term]:
