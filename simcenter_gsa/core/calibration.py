@@ -74,9 +74,9 @@ DRAWS_THAT_SHOW_A_FAMILY = 100
 QUADRATURE_DOUBT = 0.2
 """How far the weights of a trajectory's levels may be off, as a share of their distance from equal
 weights. Kinks and jumps between the levels move an index about so far."""
-WIDE_GAPS = 1.5
+WIDE_GAPS = 1.0
 """Rows leave gaps if a random point's squared distance from them is this many times a held-out
-row's. Sobol' points have 0.6 to 1, and the curves of FAST 1.3 to 50."""
+row's, which is more than in a random sample. Sobol' points have 0.6 to 1, and FAST 1.3 to 50."""
 
 # Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 

@@ -121,8 +121,8 @@ def _prior_knowledge(
     for j in np.flatnonzero(notable.any(axis=0)).tolist():
         laid_out[j] = not was_computed(table.x, table.structure, j)
     for i, j in np.argwhere(np.triu(notable & np.outer(laid_out, laid_out))).tolist():
-        rows = table.structure.independent_rows(np.array([i, j]))
-        if accidents.is_accident(table.x[np.ix_(rows, [i, j])]):
+        pair = np.array([i, j])
+        if accidents.is_accident(table.x[np.ix_(table.structure.independent_rows(pair), pair)]):
             odds[i, j] = odds[j, i] = 0
     return odds, any_shape, accidents.exact_constraints(table.x)
 

@@ -25,6 +25,8 @@ _STRATIFIED_LEVEL, _PATTERNED_LEVEL = 1e-4, 1e-3
 _SMALLEST_CHANCE = 1e-4
 """No single comparison counts for more than this, so that one odd place decides nothing."""
 _FEWEST_VALUES = 12
+_A_LEVEL = 0.1
+"""A value in this share of the rows is a level that was chosen, and no sampler's draw."""
 _COLUMNS_TESTED, _ROWS_FOR_A_FAMILY = 12, 5_000
 _LOWEST_WAVE, _HIGHEST_WAVE, _BINS = 3, 4_096, 2**16
 """The two longest waves are left out, since fitting a family flattens them in any sample."""
@@ -56,8 +58,8 @@ def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -
     """Look for the signs of a sampler in the (rows, inputs) table `x`; `text` are labels."""
     columns = [
         j
-        for j, values in enumerate(structure.values)
-        if len(values) >= _FEWEST_VALUES and j not in text
+        for j, counts in enumerate(structure.counts)
+        if len(counts) >= _FEWEST_VALUES and counts.max() < _A_LEVEL * len(x) and j not in text
     ]
     stratified = _is_stratified(x, structure, columns[:_COLUMNS_TESTED])
     held = np.array([units.columns for units in structure.repeats], dtype=np.float32)

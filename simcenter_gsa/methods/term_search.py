@@ -269,9 +269,9 @@ def _sparsest_alias(fit: _LeastSquares, size: int, table: TermTable, y: np.ndarr
     while aliases:
         swaps = []
         for product, own in aliases.items():
-            for place in np.flatnonzero(np.abs(own[1:]) > _PART_OF_AN_ALIAS) + 1:
+            for place in (np.flatnonzero(np.abs(own[1:]) > _PART_OF_AN_ALIAS) + 1).tolist():
                 swapped = _pivoted(coefficients, own, place)
-                swaps.append((np.sqrt(np.abs(swapped[1:])).sum(), product, int(place)))
+                swaps.append((np.sqrt(np.abs(swapped[1:])).sum(), product, place))
         spread, product, place = min(swaps, default=(np.inf, (), 0))
         if spread > _CLEARLY_SPARSER * np.sqrt(np.abs(coefficients[1:])).sum():
             break

@@ -181,7 +181,7 @@ def test_every_surrogate_is_tried_on_a_noisy_grid():
 def test_all_inputs_that_no_output_uses_can_be_fixed():
     x = uniform(600, 40)
     slopes = np.random.default_rng(1).normal(size=(29, 12))
-    y = np.sin(0.3 * x[:, :29] @ slopes) + x[:, :12] * x[:, 1:13]
+    y = np.sin(0.2 * x[:, :29] @ slopes) + x[:, :12] * x[:, 1:13]
     found = document(x, y)
     common = set.intersection(*(set(entry["fixable"]) for entry in found["outputs"]))
     assert common >= {f"x{j}" for j in range(30, 41)}

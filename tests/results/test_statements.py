@@ -182,7 +182,8 @@ def test_the_verdict_goes_by_an_outputs_own_entry_and_not_by_the_warnings_text(m
 def test_a_file_from_before_that_key_is_read_by_its_open_intervals():
     entry = output("y", [0.0, 0.0], variance=1.0, totalInterval=[[0, 1], [0, 1]])
     assert said(document("ab", [entry], warnings=WARNED)) == NOTHING
-    assert said(document("ab", [entry])) != NOTHING
+    fitted = entry | {"routes": {entry["method"]: {"heldOutError": 0.0}}}
+    assert said(document("ab", [fitted], warnings=WARNED)) != NOTHING
 
 
 def test_a_weak_but_sure_effect_is_no_wrong_pairing_and_vouches_for_nothing_else():
