@@ -31,6 +31,9 @@ LAST_RELEASE = "f3e72b8"
 
 _PATIENCE = 300
 """Seconds, after which an analysis counts as crashed."""
+_TIMES_AS_LONG, _LEAST_PATIENCE = 4, 15
+"""The commit is given up once it has taken so many times the working tree's time, and so many
+seconds more. That counts as its crash, and keeps a version that hangs from holding up the run."""
 _SMALLEST_INDEX = 0.01
 _DEPENDENCE_CODES = {"dependent-inputs", "dependence-unclear"}
 _WORSE_BY = {"error": (1.15, 0.002), "width": (1.15, 0.002), "time": (1.25, 0.1)}
@@ -98,17 +101,17 @@ class Version:
     def ask(self, case: Any) -> None:
         self._connection.send((case.x, case.y, case.options))
 
-    def answer(self) -> tuple[Any, float]:
+    def answer(self, patience: float) -> tuple[Any, float]:
         """The first output's entry and the warnings' codes, or else what went wrong; the time."""
         try:
-            if self._connection.poll(_PATIENCE):
+            if self._connection.poll(patience):
                 return self._connection.recv()
-            failure = f"no answer in {_PATIENCE} s"
+            failure = f"no answer in {patience:.0f} s"
         except EOFError:
             failure = "the process died"
         self._process.kill()
         self._start()
-        return failure, _PATIENCE
+        return failure, patience
 
 
 def scored(answer: Any, seconds: float, truth: np.ndarray | None) -> Score:
@@ -205,7 +208,9 @@ def main() -> int:
                 case = kind.make(seed)
                 for version in versions:
                     version.ask(case)
-                scores.append([scored(*version.answer(), case.truth) for version in versions])
+                new = scored(*versions[0].answer(_PATIENCE), case.truth)
+                patience = min((_TIMES_AS_LONG - 1) * new.seconds + _LEAST_PATIENCE, _PATIENCE)
+                scores.append([new, scored(*versions[1].answer(patience), case.truth)])
             ours, theirs = zip(*scores, strict=True)
             print(table_row(title, ours, theirs), flush=True)
             if found := regressions(ours, theirs):
