@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -27,6 +27,10 @@ class Polynomials:
     @property
     def size(self) -> int:
         return len(self.a)
+
+    def up_to(self, degree: int) -> Polynomials:
+        """The same polynomials, up to this degree."""
+        return replace(self, a=self.a[:degree], b=self.b[:degree])
 
     def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
         """(degree, points): the polynomials of degree 1 and up."""
@@ -53,6 +57,10 @@ class Contrasts:
     @property
     def size(self) -> int:
         return len(self.table)
+
+    def up_to(self, degree: int) -> Contrasts:
+        """The same functions up to this number, if the later ones are the rougher."""
+        return replace(self, table=self.table[:degree]) if self.ordered else self
 
     def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
         return self.table[:degree, np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)]

@@ -9,7 +9,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from copy import copy
-from itertools import chain, combinations, combinations_with_replacement, zip_longest
+from itertools import chain, combinations, combinations_with_replacement, pairwise, zip_longest
 from math import comb
 
 import numpy as np
@@ -24,6 +24,8 @@ Term = tuple[tuple[int, int], ...]
 _MOST_TERMS = 500
 _MOST_INPUTS_IN_A_TERM = 6
 _MOST_POOL_CELLS = 12_000_000
+_MOST_FACTORS, _LEAST_DEGREE = 10_000, 12
+"""Every degree of every input is tabulated, so hundreds of inputs get fewer degrees each."""
 _PARTNERS = 12
 _LEADING_TERMS = 6
 """These are tried with every other input; later terms only with inputs that are in use."""
@@ -43,19 +45,17 @@ class TermTable:
 
     def __init__(self, bases: Sequence[Basis], x: np.ndarray, degrees: Sequence[int]) -> None:
         self._offsets = np.cumsum([0, *degrees]).tolist()
-        factors = [
-            basis.evaluate(x[:, j], degree)
-            for j, (basis, degree) in enumerate(zip(bases, degrees, strict=True))
-            if degree
-        ]
-        self._factors = np.concatenate([np.ones((1, len(x))), *factors])
+        # Filled in place: with hundreds of inputs, this is the largest array of a fit.
+        self._factors = np.ones((1 + sum(degrees), len(x)))
+        for j, (start, end) in enumerate(pairwise(self._offsets)):
+            if end > start:
+                self._factors[1 + start : 1 + end] = bases[j].evaluate(x[:, j], end - start)
 
     def single(self) -> TermTable:
         """A copy in single precision, whose factors have unit size so that no product overflows."""
-        other = copy(self)
-        other._factors = (
-            self._factors / (np.abs(self._factors).max(axis=1, keepdims=True) + 1e-300)
-        ).astype(np.float32)
+        other, factors = copy(self), self._factors
+        sizes = np.maximum(factors.max(axis=1), -factors.min(axis=1))[:, None] + 1e-300
+        other._factors = np.divide(factors, sizes, out=np.empty(factors.shape, np.float32))
         return other
 
     def values(self, terms: Sequence[Term]) -> np.ndarray:
@@ -192,7 +192,8 @@ def select_terms(
     The search ends early once the residual variance is below `tolerance`. `effect` is each
     input's design effect: a term must earn its place on independent units, not on rows.
     """
-    rows = len(y)
+    rows, most = len(y), max(_MOST_FACTORS // len(bases), _LEAST_DEGREE)
+    bases = [basis.up_to(most) for basis in bases]
     table = TermTable(bases, x, [basis.size for basis in bases])
     capacity = max(int(min(_MOST_TERMS + len(bases), 0.6 * rows)), 1)
     fit, pool = _LeastSquares(y, capacity, effect), _Pool(table, rows)
