@@ -25,10 +25,10 @@ from unittest.mock import patch
 import numpy as np
 
 import simcenter_gsa as gsa
-from simcenter_gsa.analysis import fitting
+from simcenter_gsa.analysis.select import fitting
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
-from simcenter_gsa.methods.intervals import estimate_from
+from simcenter_gsa.estimation.intervals import estimate_from
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 from benchmarks.generator import GENERAL, STRUCTURAL, random_model  # noqa: E402

@@ -23,8 +23,8 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs.inference import Table, infer_law
-from simcenter_gsa.inputs.structure import Structure
+from simcenter_gsa.inputs.design.structure import Structure
+from simcenter_gsa.inputs.inference.infer import Table, infer_law
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 from benchmarks.cases import correlated  # noqa: E402

@@ -23,11 +23,11 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import simcenter_gsa as gsa
-from simcenter_gsa.inputs.marginals import Continuous
-from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.inputs.distributions.marginals import Continuous
 from simcenter_gsa.methods.gp import fit_process
 from simcenter_gsa.methods.pce import fit_expansion
-from simcenter_gsa.methods.polynomials import natural_basis
+from simcenter_gsa.methods.pce.polynomials import natural_basis
+from simcenter_gsa.methods.shared.coordinates import Coordinates
 from simcenter_gsa.methods.trees import fit_trees
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))

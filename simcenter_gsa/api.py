@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa import function_study, simulation, tables
 from simcenter_gsa.core.cores import usable_cores
-from simcenter_gsa.core.events import Notice, Progress, no_progress
+from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.engine import evaluate, run_job
 from simcenter_gsa.errors import InputError

@@ -9,14 +9,14 @@ from typing import Any
 
 from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
-from simcenter_gsa.analysis.document import document_body
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pipeline import analyse, check_analysable
-from simcenter_gsa.core.events import Notice, Progress, no_progress
+from simcenter_gsa.analysis.summary.document import document_body
+from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
 from simcenter_gsa.job import (
     ImportedTables,
     Job,
@@ -24,7 +24,7 @@ from simcenter_gsa.job import (
 )
 from simcenter_gsa.job.importing import read_tables
 from simcenter_gsa.results.result import Result
-from simcenter_gsa.results.storage import FORMAT_VERSION
+from simcenter_gsa.results.storage.writing import FORMAT_VERSION
 from simcenter_gsa.simulation import RunOptions
 
 

@@ -20,8 +20,8 @@ from simcenter_gsa.job import Job
 from simcenter_gsa.job.building import with_options
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.folders import JOURNAL
-from simcenter_gsa.simulation.functions.checks import check_callable
-from simcenter_gsa.simulation.functions.returns import output_table
+from simcenter_gsa.simulation.models.functions.checks import check_callable
+from simcenter_gsa.simulation.models.functions.returns import output_table
 from simcenter_gsa.simulation.runs import Variables
 
 _log = logging.getLogger(__name__)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import qmc
 
 import simcenter_gsa as gsa
-from simcenter_gsa.results.conformance import check_document
+from simcenter_gsa.results.storage.conformance import check_document
 
 _V1, _V2, _V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
 ISHIGAMI_VARIANCE = _V1 + _V2 + _V13

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import simcenter_gsa as gsa
-from simcenter_gsa.analysis.concerns import _MESSAGES
+from simcenter_gsa.analysis.summary.warnings import _MESSAGES
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "simcenter_gsa"

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from simcenter_gsa.analysis.exceedance import EventOutcome
-from simcenter_gsa.analysis.layout import Layout
-from simcenter_gsa.analysis.outputs import Columns
-from simcenter_gsa.analysis.requests import Prepared
-from simcenter_gsa.analysis.scheduling import Outcome
-from simcenter_gsa.analysis.screening import (
-    Groups,
-    Inputs,
-)
-from simcenter_gsa.core.events import Notice
-from simcenter_gsa.inputs.joint import JointDistribution
-from simcenter_gsa.methods.problem import Question
+from simcenter_gsa.analysis.prepare.inputs import Groups, Inputs
+from simcenter_gsa.analysis.prepare.outputs import Columns
+from simcenter_gsa.analysis.prepare.requests import Prepared
+from simcenter_gsa.analysis.select.events import EventOutcome
+from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.analysis.summary.design import Layout
+from simcenter_gsa.core.messages import Notice
+from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
 
 
 @dataclass(frozen=True, eq=False)

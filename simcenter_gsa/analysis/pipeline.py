@@ -8,32 +8,32 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from simcenter_gsa.analysis import designs
-from simcenter_gsa.analysis.blocks import Splitter
-from simcenter_gsa.analysis.cohorts import Cohorts, check_declaration
-from simcenter_gsa.analysis.concerns import fit_notices
-from simcenter_gsa.analysis.exceedance import answer_event
 from simcenter_gsa.analysis.findings import Analysis
-from simcenter_gsa.analysis.layout import describe_layout
-from simcenter_gsa.analysis.outputs import Columns, describe_outputs, output_notices
-from simcenter_gsa.analysis.requests import prepare_outputs, table_name
-from simcenter_gsa.analysis.scheduling import Outcome, Scheduler
-from simcenter_gsa.analysis.screening import (
+from simcenter_gsa.analysis.prepare import designs
+from simcenter_gsa.analysis.prepare.blocks import Splitter
+from simcenter_gsa.analysis.prepare.inputs import (
     Inputs,
     check_size,
     pose_question,
     screen_inputs,
     too_few_rows,
 )
-from simcenter_gsa.analysis.selection import with_noise_input
-from simcenter_gsa.core.events import Notice, Progress, listed
+from simcenter_gsa.analysis.prepare.outputs import Columns, describe_outputs, output_notices
+from simcenter_gsa.analysis.prepare.requests import prepare_outputs, table_name
+from simcenter_gsa.analysis.prepare.row_sets import Cohorts, check_declaration
+from simcenter_gsa.analysis.select.events import answer_event
+from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
+from simcenter_gsa.analysis.select.selection import with_noise_input
+from simcenter_gsa.analysis.summary.design import describe_layout
+from simcenter_gsa.analysis.summary.warnings import fit_notices
+from simcenter_gsa.core.messages import Notice, Progress, listed
 from simcenter_gsa.core.samples import Output, Samples, layout_of
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.copula_fitting import strongest_correlations
-from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.methods.problem import POOLED, NotApplicable
+from simcenter_gsa.estimation.problem import POOLED, NotApplicable
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.inference.copula_fitting import strongest_correlations
 
 _WORTH_REFITTING = 0.02
 _MOST_REFITS = 30

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.core.routes import AUTO, ROUTES
+from simcenter_gsa.core.methods import AUTO, ROUTES
 
 PROGRAM = "simcenter-gsa"
 STANDARD_OUTPUT = Path("-")

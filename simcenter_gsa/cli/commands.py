@@ -21,7 +21,7 @@ from simcenter_gsa.cli.delivery import as_command_error, deliver_result, show, s
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
-from simcenter_gsa.results import terminal
+from simcenter_gsa.results.text import terminal
 from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def _sample(arguments: Namespace, display: Display) -> None:
 
 
 def _report(arguments: Namespace, display: Display) -> None:
-    from simcenter_gsa.results.report import page
+    from simcenter_gsa.results.html.report import page
     from simcenter_gsa.results.result import load
 
     if arguments.output == STANDARD_OUTPUT:

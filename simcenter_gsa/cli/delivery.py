@@ -14,7 +14,7 @@ from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
 from simcenter_gsa.cli.destinations import Destinations
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.errors import GsaError, as_error
-from simcenter_gsa.results import terminal
+from simcenter_gsa.results.text import terminal
 from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:

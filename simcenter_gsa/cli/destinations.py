@@ -12,7 +12,7 @@ from simcenter_gsa.cli import streams
 from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
 from simcenter_gsa.core.files import check_destination
 from simcenter_gsa.errors import GsaError, InputError
-from simcenter_gsa.results import storage
+from simcenter_gsa.results.storage import writing
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
@@ -64,7 +64,7 @@ class Destinations:
     def write_result(self, result: Result) -> None:
         if self.result == STANDARD_OUTPUT:
             self._takes_error = False
-            streams.deliver(storage.json_text(result.document))
+            streams.deliver(writing.json_text(result.document))
         else:
             result.save(self.result)
             self._takes_error = False
@@ -74,9 +74,9 @@ class Destinations:
         if not self._takes_error:
             return None
         if self.result == STANDARD_OUTPUT:
-            streams.deliver(storage.json_text(storage.error_document(error)))
+            streams.deliver(writing.json_text(writing.error_document(error)))
             return None
-        return storage.write_error(self.result, error)
+        return writing.write_error(self.result, error)
 
 
 def files_of(job: Job) -> list[Path]:

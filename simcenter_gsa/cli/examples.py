@@ -5,7 +5,7 @@ import filecmp
 import shutil
 from pathlib import Path
 
-from simcenter_gsa.core.events import listed
+from simcenter_gsa.core.messages import listed
 from simcenter_gsa.core.shipped import shipped_folder
 from simcenter_gsa.errors import InputError
 

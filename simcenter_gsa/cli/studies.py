@@ -10,8 +10,8 @@ from simcenter_gsa.cli.delivery import deliver_result, show, show_wrapped
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.cli.streams import is_in_foreground, is_terminal, say
-from simcenter_gsa.results.terminal import printable
-from simcenter_gsa.results.wording import counted
+from simcenter_gsa.results.text.terminal import printable
+from simcenter_gsa.results.text.wording import counted
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result

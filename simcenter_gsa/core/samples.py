@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.messages import Notice
 
 if TYPE_CHECKING:
     import numpy as np

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.errors import InputError
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.

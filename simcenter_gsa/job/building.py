@@ -8,14 +8,14 @@ from typing import Any
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.job.checking.document import plain
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.schema import Checked
 from simcenter_gsa.job.declarations import Declaration
-from simcenter_gsa.job.document import plain
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.groups import resolve_groups
 from simcenter_gsa.job.options import settings_from_options
 from simcenter_gsa.job.reader import check_study, check_unique
-from simcenter_gsa.job.schema import Checked
 from simcenter_gsa.job.spec import Job, Sampling
+from simcenter_gsa.job.variables.groups import resolve_groups
 
 DEFAULT_SAMPLES = 256
 _SAMPLING_SCHEMAS: dict[str, dict[str, Any]] = {

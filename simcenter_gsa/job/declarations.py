@@ -14,22 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.core.events import Notice, listed
 from simcenter_gsa.core.limits import MAX_INPUTS, check_limit
+from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.text import code_page_notice
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs import distributions as laws
-from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.marginals import Continuous, Marginal
-from simcenter_gsa.job.document import plain, read_document, read_text
-from simcenter_gsa.job.families import computable
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.groups import Groups
+from simcenter_gsa.inputs.distributions import parameters as laws
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Marginal
+from simcenter_gsa.job.checking.document import plain, read_document, read_text
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.schema import Checked, job_schema, schema_at
+from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean, parse_number
 from simcenter_gsa.job.model import read_model
-from simcenter_gsa.job.schema import Checked, job_schema, schema_at
 from simcenter_gsa.job.spec import ModelSpec
-from simcenter_gsa.job.spelling import abbreviated, did_you_mean, parse_number
-from simcenter_gsa.job.variables import LawReader, score_correlation
+from simcenter_gsa.job.variables.declaration import LawReader, score_correlation
+from simcenter_gsa.job.variables.families import computable
+from simcenter_gsa.job.variables.groups import Groups
 
 _LONGEST_LINE = 10_000
 
@@ -91,7 +91,7 @@ def _from_objects(objects: Mapping[Any, Any]) -> Declaration:
 
 
 def _marginal_of(law: Any) -> Marginal:
-    from simcenter_gsa.inputs.frozen import is_scipy_law, marginal_from_scipy
+    from simcenter_gsa.inputs.distributions.scipy_objects import is_scipy_law, marginal_from_scipy
 
     if is_scipy_law(law):
         return marginal_from_scipy(law)

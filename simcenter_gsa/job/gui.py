@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.core.events import Notice, listed
+from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.marginals import is_constant
-from simcenter_gsa.job.document import read_document
-from simcenter_gsa.job.families import STRING_SET
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.groups import parse_groups
+from simcenter_gsa.inputs.distributions.marginals import is_constant
+from simcenter_gsa.job.checking.document import read_document
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.spelling import fold
 from simcenter_gsa.job.reader import load_job
 from simcenter_gsa.job.spec import ImportedTables, Job, ModelSpec
-from simcenter_gsa.job.spelling import fold
+from simcenter_gsa.job.variables.families import STRING_SET
+from simcenter_gsa.job.variables.groups import parse_groups
 
 SEED_INPUT = "StochasticSeed"
 _USERS_JOB = "scInput.json"

@@ -8,8 +8,8 @@ from typing import Any
 
 from simcenter_gsa import tables
 from simcenter_gsa.core.samples import Output, Samples
-from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.marginals import Discrete, is_constant
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.marginals import Discrete, is_constant
 
 
 def read_tables(

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from simcenter_gsa.core.files import absolute
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.paths import exists, locate
-from simcenter_gsa.job.schema import Checked
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.paths import exists, locate
+from simcenter_gsa.job.checking.schema import Checked
+from simcenter_gsa.job.checking.spelling import fold
 from simcenter_gsa.job.spec import ModelSpec
-from simcenter_gsa.job.spelling import fold
 
 _PLAIN_KEYS = {
     "vectorized": "vectorized",

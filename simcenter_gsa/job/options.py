@@ -5,11 +5,11 @@ from typing import Any
 
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job.document import plain
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.groups import parse_groups
-from simcenter_gsa.job.schema import Checked, schema_at
-from simcenter_gsa.job.spelling import did_you_mean
+from simcenter_gsa.job.checking.document import plain
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.schema import Checked, schema_at
+from simcenter_gsa.job.checking.spelling import did_you_mean
+from simcenter_gsa.job.variables.groups import parse_groups
 
 # Where each field of Settings stands in a job.
 _LOCATIONS = {

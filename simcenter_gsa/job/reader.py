@@ -12,19 +12,19 @@ from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, check_
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.marginals import is_constant
-from simcenter_gsa.inputs.sampling import check_design_size, check_separable
-from simcenter_gsa.job.document import plain, read_document
-from simcenter_gsa.job.findings import Findings
-from simcenter_gsa.job.groups import resolve_groups
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.marginals import is_constant
+from simcenter_gsa.inputs.distributions.sampling import check_design_size, check_separable
+from simcenter_gsa.job.checking.document import plain, read_document
+from simcenter_gsa.job.checking.findings import Findings
+from simcenter_gsa.job.checking.paths import existing_file
+from simcenter_gsa.job.checking.schema import Checked, job_schema
+from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean, fold
 from simcenter_gsa.job.model import read_model
 from simcenter_gsa.job.options import settings_from_job
-from simcenter_gsa.job.paths import existing_file
-from simcenter_gsa.job.schema import Checked, job_schema
 from simcenter_gsa.job.spec import ImportedTables, Job, ModelSpec, Sampling
-from simcenter_gsa.job.spelling import abbreviated, did_you_mean, fold
-from simcenter_gsa.job.variables import LawReader
+from simcenter_gsa.job.variables.declaration import LawReader
+from simcenter_gsa.job.variables.groups import resolve_groups
 
 _SENSITIVITY = "Sensitivity Analysis"
 _IMPORT = "Import Data Files"

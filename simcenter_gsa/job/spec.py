@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simcenter_gsa.core.events import Notice
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 
 if TYPE_CHECKING:
-    from simcenter_gsa.inputs.declared import DeclaredLaw
+    from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
-from simcenter_gsa.methods.coordinates import Coordinates, readings
-from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
-from simcenter_gsa.methods.surrogate import Candidate, Surrogate
-from simcenter_gsa.methods.transforms import transformed
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
+from simcenter_gsa.methods.shared.coordinates import Coordinates, readings
+from simcenter_gsa.methods.shared.transforms import transformed
 
 _MOST_ROWS = 2_000
 _MOST_TABLE_ROWS = 40_000

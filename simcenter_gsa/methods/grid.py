@@ -16,17 +16,16 @@ from math import prod
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.marginals import Continuous, Discrete
-from simcenter_gsa.methods.curves import bin_means
-from simcenter_gsa.methods.indices import Contrast, variance_based
-from simcenter_gsa.methods.moments import (
+from simcenter_gsa.estimation.indices import Contrast, variance_based
+from simcenter_gsa.estimation.integration.curves import bin_means
+from simcenter_gsa.estimation.integration.moments import (
     covariance,
     per_output,
     products,
     ratio_variance,
     with_pooled,
 )
-from simcenter_gsa.methods.problem import (
+from simcenter_gsa.estimation.problem import (
     Curve,
     ErrorParts,
     Estimate,
@@ -36,6 +35,7 @@ from simcenter_gsa.methods.problem import (
     Problem,
     Question,
 )
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
 
 _NEARLY_ALL = 0.9
 _MOST_INPUTS = 20

@@ -15,8 +15,8 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, TOTAL, IndexKind
 from simcenter_gsa.core.workers import check_stop
-from simcenter_gsa.methods.design import Design
-from simcenter_gsa.methods.problem import Estimate, Indices, NotApplicable, Problem, Question
+from simcenter_gsa.estimation.problem import Estimate, Indices, NotApplicable, Problem, Question
+from simcenter_gsa.inputs.design.pick_freeze import Design
 
 Mean = Callable[[np.ndarray], np.ndarray]
 Ratio = tuple[np.ndarray, np.ndarray]

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from simcenter_gsa.methods.coordinates import Coordinates, readings
-from simcenter_gsa.methods.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
-from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
-from simcenter_gsa.methods.surrogate import Candidate
-from simcenter_gsa.methods.transforms import MOST_CLASSES, transformed
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.estimation.surrogate import Candidate
+from simcenter_gsa.methods.shared.coordinates import Coordinates, readings
+from simcenter_gsa.methods.shared.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
+from simcenter_gsa.methods.shared.transforms import MOST_CLASSES, transformed
 
 _MOST_COORDINATES = 130
 _MOST_COMPONENTS = 3

@@ -14,8 +14,8 @@ from functools import partial
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
-from simcenter_gsa.methods.problem import NotApplicable, Problem, Question
-from simcenter_gsa.methods.surrogate import Candidate, Surrogate
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
 
 _MOST_ROWS, _FEWEST_ROWS = 40_000, 60
 _MOST_COMPONENTS = 4

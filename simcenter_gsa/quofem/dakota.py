@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.inputs.declared import DeclaredLaw
-from simcenter_gsa.inputs.marginals import Discrete, is_constant
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.marginals import Discrete, is_constant
 from simcenter_gsa.job import Job, Sampling
 from simcenter_gsa.quofem.titles import titles
 from simcenter_gsa.results.view import ResultView

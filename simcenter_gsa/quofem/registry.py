@@ -8,7 +8,7 @@ from typing import Any
 
 from simcenter_gsa.core.files import write_atomically
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job.paths import exists
+from simcenter_gsa.job.checking.paths import exists
 
 ENTRY_NAME = "SimCenter-UQ"
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from simcenter_gsa.core.events import listed
 from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results import support
 from simcenter_gsa.results.subject import Subject
 from simcenter_gsa.results.view import ResultView

@@ -10,8 +10,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.files import check_destination, write_atomically
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import GsaError, as_error
 from simcenter_gsa.job import ImportedTables, Job
@@ -20,8 +20,8 @@ from simcenter_gsa.quofem import dakota
 from simcenter_gsa.quofem.launcher import job_file
 from simcenter_gsa.quofem.log import ProgressLines, logging_to
 from simcenter_gsa.quofem.titles import REPORT
-from simcenter_gsa.results import terminal
-from simcenter_gsa.results.storage import write_error
+from simcenter_gsa.results.storage.writing import write_error
+from simcenter_gsa.results.text import terminal
 from simcenter_gsa.results.view import ResultView
 from simcenter_gsa.simulation.folders import JOURNAL
 from simcenter_gsa.simulation.options import RunOptions

@@ -9,7 +9,7 @@ import pandas as pd
 
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.results import series
-from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import Subject
 
 

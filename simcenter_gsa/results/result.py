@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.core import kinds
-from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.files import check_destination, write_atomically
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.results.reading import read_document
-from simcenter_gsa.results.storage import collector_paused, json_text
+from simcenter_gsa.results.storage.reading import read_document
+from simcenter_gsa.results.storage.writing import collector_paused, json_text
 from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ class Result:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report, one HTML file that needs no other."""
-        from simcenter_gsa.results.report import page
+        from simcenter_gsa.results.html.report import page
 
         write_atomically(self._destination(path), page(ResultView(self.document)))
 
@@ -126,19 +126,19 @@ class Result:
         list of Figure
             The figures that were drawn on. A new one has a label such as "drift: indices".
         """
-        from simcenter_gsa.results.plots import figures
+        from simcenter_gsa.results.plots.figures import figures
 
         names = [outputs] if isinstance(outputs, str) else outputs
         return figures(ResultView(self.document), names, picture, ax)
 
     def __repr__(self) -> str:
-        from simcenter_gsa.results import terminal
+        from simcenter_gsa.results.text import terminal
 
         view = ResultView(self.document)
         return "\n\n".join([terminal.summary(view), *terminal.warnings(view)])
 
     def _repr_html_(self) -> str:
-        from simcenter_gsa.results.report import notebook_table
+        from simcenter_gsa.results.html.report import notebook_table
 
         return notebook_table(ResultView(self.document))
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.kinds import KINDS, IndexKind
-from simcenter_gsa.results.storage import collector_paused
+from simcenter_gsa.core.messages import Notice
+from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import (
     Dependence,
     Exceedance,

@@ -2,9 +2,9 @@
 
 from simcenter_gsa.simulation.design import design_of, run_count
 from simcenter_gsa.simulation.options import RunOptions
-from simcenter_gsa.simulation.status import Status, known_outputs, status_of
-from simcenter_gsa.simulation.study import simulate
-from simcenter_gsa.simulation.target import Assess
+from simcenter_gsa.simulation.study.lifecycle import simulate
+from simcenter_gsa.simulation.study.status import Status, known_outputs, status_of
+from simcenter_gsa.simulation.study.target import Assess
 
 __all__ = [
     "Assess",

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 def design_of(job: Job) -> Samples:
     """Draw the job's samples. They have no outputs yet."""
-    from simcenter_gsa.inputs.sampling import draw, pick_freeze_design, pick_freeze_members
+    from simcenter_gsa.inputs.distributions.sampling import (
+        draw,
+        pick_freeze_design,
+        pick_freeze_members,
+    )
 
     law, sampling = job.inputs, sampling_of(job)
     count = run_count(job)
@@ -46,13 +50,13 @@ def _family_size(job: Job) -> int:
     """How many successive rows share their random numbers."""
     if job.settings.method != "mc":
         return 1
-    from simcenter_gsa.inputs.sampling import pick_freeze_rows
+    from simcenter_gsa.inputs.distributions.sampling import pick_freeze_rows
 
     return pick_freeze_rows(1, len(_groups(job)), _both_ways(job))
 
 
 def labels_of(job: Job) -> dict[int, tuple[str, ...]]:
-    from simcenter_gsa.inputs.marginals import Discrete
+    from simcenter_gsa.inputs.distributions.marginals import Discrete
 
     return {
         column: marginal.labels
@@ -75,7 +79,7 @@ def sampling_of(job: Job) -> Sampling:
 
 def _groups(job: Job) -> list[tuple[int, ...]]:
     """The columns of each group. Constants get no index, so they cost no runs."""
-    from simcenter_gsa.inputs.marginals import is_constant
+    from simcenter_gsa.inputs.distributions.marginals import is_constant
 
     law = job.inputs
     varying = {

@@ -6,10 +6,10 @@ import numpy as np
 
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.assembly import from_one_table, from_two_tables
-from simcenter_gsa.tables.frames import table_from_data
-from simcenter_gsa.tables.pairing import find_keys, join
-from simcenter_gsa.tables.selection import Request
+from simcenter_gsa.tables.formats.frames import table_from_data
+from simcenter_gsa.tables.roles.assembly import from_one_table, from_two_tables
+from simcenter_gsa.tables.roles.pairing import find_keys, join
+from simcenter_gsa.tables.roles.selection import Request
 from simcenter_gsa.tables.table import Table
 
 

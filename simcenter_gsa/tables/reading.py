@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.core.events import listed
 from simcenter_gsa.core.files import checksum
+from simcenter_gsa.core.messages import listed
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.assembly import from_one_table, from_two_tables, merged
-from simcenter_gsa.tables.binary import read_bin, rows_in_bin
-from simcenter_gsa.tables.formats import find_format, read_table
-from simcenter_gsa.tables.pairing import without_numeric_header
-from simcenter_gsa.tables.positions import by_position, is_position
-from simcenter_gsa.tables.selection import Request
+from simcenter_gsa.tables.formats.binary import read_bin, rows_in_bin
+from simcenter_gsa.tables.formats.detection import find_format, read_table
+from simcenter_gsa.tables.roles.assembly import from_one_table, from_two_tables, merged
+from simcenter_gsa.tables.roles.pairing import without_numeric_header
+from simcenter_gsa.tables.roles.positions import by_position, is_position
+from simcenter_gsa.tables.roles.selection import Request
 from simcenter_gsa.tables.table import Expected, Table
 
 

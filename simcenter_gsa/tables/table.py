@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.core.events import Notice
 from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, MAX_ROWS, check_limit
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.errors import InputError
 
 MAX_COLUMNS = MAX_INPUTS + MAX_OUTPUTS

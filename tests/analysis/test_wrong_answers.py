@@ -9,8 +9,9 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from benchmarks.designs import designed_table
-from simcenter_gsa.analysis import cohorts, fitting
-from simcenter_gsa.inputs.marginals import Continuous
+from simcenter_gsa.analysis.prepare import row_sets
+from simcenter_gsa.analysis.select import fitting
+from simcenter_gsa.inputs.distributions.marginals import Continuous
 from tests.studies import covers, declared_uniform, document, normal, output, uniform, warnings
 
 
@@ -132,13 +133,13 @@ def test_a_dependence_that_may_be_chance_does_not_decide_the_answer():
 
 def with_law(monkeypatch, change):
     """Make the inference settle on a wrong law."""
-    infer = cohorts.infer_law
+    infer = row_sets.infer_law
 
     def wrongly(*arguments):
         inference = infer(*arguments)
         return replace(inference, law=change(inference.law), notices=[])
 
-    monkeypatch.setattr(cohorts, "infer_law", wrongly)
+    monkeypatch.setattr(row_sets, "infer_law", wrongly)
 
 
 def test_a_law_that_misses_a_dependence_fails_the_check(monkeypatch):

@@ -131,7 +131,7 @@ def test_other_endings_have_a_status_and_a_document(work, status, code, command,
 
 
 def test_a_failed_report_does_not_cost_the_result(command, monkeypatch):
-    monkeypatch.setattr("simcenter_gsa.results.report.page", fail_with(KeyboardInterrupt()))
+    monkeypatch.setattr("simcenter_gsa.results.html.report.page", fail_with(KeyboardInterrupt()))
     assert command(f"{ANALYZE} --report page.html").status == 130
     assert stored()["outputs"][0]["main"] == TRUE_MAIN
 

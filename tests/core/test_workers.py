@@ -9,7 +9,7 @@ import pytest
 
 import simcenter_gsa as gsa
 from simcenter_gsa.core.workers import check_stop, interruptibly
-from simcenter_gsa.methods import crossfit
+from simcenter_gsa.estimation import crossfit
 from tests.studies import uniform
 
 _HANGS = 60

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.marginals import Discrete
-from simcenter_gsa.inputs.sampling import draw
+from simcenter_gsa.inputs.distributions.marginals import Discrete
+from simcenter_gsa.inputs.distributions.sampling import draw
 from simcenter_gsa.job import load_job
 from simcenter_gsa.job.declarations import declare
 from tests.job.jobs import normal, notice_codes, refusal, sampled_job

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simcenter_gsa.core.routes import METHODS
+from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job import load_job, settings_from_options, settings_record

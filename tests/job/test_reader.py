@@ -10,7 +10,7 @@ from simcenter_gsa.core.limits import MAX_INPUTS, MAX_ROWS
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.job import ImportedTables, ModelSpec, Sampling, load_job
-from simcenter_gsa.job.schema import job_schema, schema_at
+from simcenter_gsa.job.checking.schema import job_schema, schema_at
 from tests.job.jobs import imported_job, normal, notice_codes, refusal, sampled_job
 
 STORED = Path(__file__).parents[1] / "stored" / "job-1.json"

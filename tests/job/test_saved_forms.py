@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job import document, load_job
+from simcenter_gsa.job import load_job
+from simcenter_gsa.job.checking import document
 from tests.job.jobs import imported_job, normal, notice_codes, refusal, sampled_job
 
 CLEAN = json.loads((Path(__file__).parents[1] / "stored" / "job-1.json").read_bytes())

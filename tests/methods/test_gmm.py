@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 from sklearn.mixture import GaussianMixture
 
 from benchmarks.models import MODELS
-from simcenter_gsa.methods.mixtures import MixtureBatch
+from simcenter_gsa.methods.gmm.mixtures import MixtureBatch
 from tests.methods.plain_mixtures import plain_indices
 from tests.studies import document, normal, output, uniform, warnings
 

@@ -5,9 +5,9 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from benchmarks.models import MODELS, true_indices
-from simcenter_gsa.inputs.marginals import Continuous
-from simcenter_gsa.methods.coordinates import Coordinates
+from simcenter_gsa.inputs.distributions.marginals import Continuous
 from simcenter_gsa.methods.gp import fit_process, negative_log_posterior
+from simcenter_gsa.methods.shared.coordinates import Coordinates
 from tests.studies import covers, normal, output, uniform
 
 

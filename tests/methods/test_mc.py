@@ -6,10 +6,10 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from simcenter_gsa.core.settings import Settings
-from simcenter_gsa.inputs.structure import Structure
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.inputs.design.pick_freeze import DesignRuns, recognise_design
+from simcenter_gsa.inputs.design.structure import Structure
 from simcenter_gsa.methods import mc
-from simcenter_gsa.methods.design import DesignRuns, recognise_design
-from simcenter_gsa.methods.problem import Problem, Question
 from tests import studies
 from tests.studies import document, ishigami, on_circle, output, stacked, uniform, warnings
 

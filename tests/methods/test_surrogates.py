@@ -7,8 +7,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.generator import random_model
 from benchmarks.models import MODELS, true_indices
-from simcenter_gsa.core.routes import ROUTES
-from simcenter_gsa.methods import perceptron
+from simcenter_gsa.core.methods import ROUTES
+from simcenter_gsa.methods.shared import perceptron
 from simcenter_gsa.methods.trees import fit_trees
 from tests.studies import covers, document, normal, output, uniform
 

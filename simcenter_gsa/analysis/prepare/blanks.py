@@ -1,0 +1,147 @@
+"""Keep the rows in which an input is blank because another input makes it meaningless.
+
+A solver's momentum is blank in the runs of solvers that have none. The output cannot depend on it
+there, so any value will do. Values that are independent of the row's other inputs make the table a
+sample of independent inputs, in which the momentum acts only together with the solver.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.analysis.prepare.ordering import ranks_of
+from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.inputs.design.structure import row_hashes
+
+_FALSE_ALARM = 1e-3
+"""The chance that gaps which fall at random are taken for a rule."""
+_FEWEST_VALUES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Inapplicable:
+    """The rows in which one input does not apply."""
+
+    column: int
+    rows: np.ndarray
+    """A mask."""
+    condition: str
+    """What marks those rows, such as 'solver is adam'."""
+
+
+def find_inapplicable(samples: Samples) -> list[Inapplicable]:
+    """The inputs that are blank in all rows with certain values of another input."""
+    blank = ~np.isfinite(samples.x)
+    gappy = np.flatnonzero(blank.any(axis=0) & ((~blank).sum(axis=0) >= _FEWEST_VALUES)).tolist()
+    if not gappy:
+        return []
+    ranks, found = _ranks(samples), []
+    others = sorted(range(blank.shape[1]), key=samples.input_names.__getitem__)
+    level = np.log(_FALSE_ALARM / len(others) / len(gappy))
+    for j in gappy:
+        rules = [
+            (chance, k, rows)
+            for k in others
+            if k != j
+            for chance, rows in _rules(blank[:, j], ranks[:, k], blank[:, k], k in samples.labels)
+        ]
+        chance, k, rows = min(rules, key=lambda rule: rule[0], default=(0.0, j, blank[:, j]))
+        if chance < level:
+            found.append(Inapplicable(j, rows, _condition(samples, k, rows)))
+    return found
+
+
+def with_stand_ins(samples: Samples, found: list[Inapplicable]) -> np.ndarray:
+    """The inputs, with the other rows' values dealt out to the rows where they do not apply.
+
+    The deal goes by a hash of each row's inputs, so that the order of the rows and columns does not
+    matter, and runs that were repeated stay equal.
+    """
+    if not found:
+        return samples.x
+    x, ranks = samples.x.copy(), _ranks(samples)
+    terms = [row_hashes(column[:, None]) for column in ranks.T]
+    keys = np.sum(terms, axis=0)
+    keys = np.sum([term * np.unique(term * keys).sum() for term in terms], axis=0)
+    for each in found:
+        j, is_known = each.column, np.isfinite(samples.x[:, each.column])
+        known = samples.x[is_known, j][np.argsort(ranks[is_known, j], kind="stable")]
+        salt = np.unique(keys * terms[j]).sum()
+        place = np.unique(row_hashes((keys[each.rows] + salt)[:, None]), return_inverse=True)[1]
+        at = (place + 0.5) / (place.max() + 1) * len(known)
+        # Copies of a continuous input's values would look like runs that share a draw.
+        is_continuous = j not in samples.labels and 2 * len(np.unique(known)) > len(known)
+        between = np.interp(at, np.linspace(0, len(known), len(known)), known)
+        x[each.rows, j] = between if is_continuous else known[at.astype(int)]
+    return x
+
+
+def notice(samples: Samples, found: list[Inapplicable]) -> Notice:
+    names: dict[str, list[str]] = {}
+    for each in found:
+        names.setdefault(each.condition, []).append(samples.input_names[each.column])
+    cases = "; ".join(f"{listed(own)} where {condition}" for condition, own in names.items())
+    rows = np.any([each.rows for each in found], axis=0).sum()
+    message = (
+        f"Blanks are taken to mean that an input does not apply: {cases}. Those {rows:,} rows are "
+        "kept, and the input is assumed to have no effect in them. If it did act there and its "
+        "value was lost, fill it in or delete the rows."
+    )
+    return Notice("does-not-apply", message)
+
+
+def _ranks(samples: Samples) -> np.ndarray:
+    """(rows, inputs): labels rank by the alphabet, and blanks last."""
+    x = np.where(np.isfinite(samples.x), samples.x, np.inf)
+    for j, labels in samples.labels.items():
+        known = np.isfinite(x[:, j])
+        places = np.argsort(sorted(range(len(labels)), key=labels.__getitem__))
+        x[known, j] = places[x[known, j].astype(int)]
+    return ranks_of(x)
+
+
+def _rules(
+    blank: np.ndarray, levels: np.ndarray, unset: np.ndarray, is_text: bool
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Sets of rows that are all blank and that another input's `levels` single out.
+
+    Each comes with the log of the chance that random gaps would give as good a set. `unset` marks
+    that input's own blanks. They may join a set, but not make one: rows with many gaps are common.
+    """
+    is_blank = np.bincount(levels, ~blank) == 0
+    count = len(is_blank)
+    sets = [(is_blank, count * np.log(2))]
+    if not is_text:
+        ends = np.cumprod(is_blank), np.cumprod(is_blank[::-1])[::-1]
+        sets += [(end.astype(bool), np.log(2 * count)) for end in ends]
+    for members, log_choices in sets:
+        rows = members[levels]
+        if size := int(np.sum(rows & ~unset)):
+            log_chance = _log_ways(np.sum(blank & ~unset), size) - _log_ways(np.sum(~unset), size)
+            yield log_choices + log_chance, rows
+
+
+def _log_ways(count: float, chosen: int) -> float:
+    """The log of the number of ways to draw `chosen` of `count` things in order."""
+    return float(special.gammaln(count + 1) - special.gammaln(count - chosen + 1))
+
+
+def _condition(samples: Samples, k: int, rows: np.ndarray) -> str:
+    name, column = samples.input_names[k], samples.x[:, k]
+    known = np.isfinite(column)
+    inside, outside = np.unique(column[rows & known]), column[~rows & known]
+    if k in samples.labels:
+        values = sorted(samples.labels[k][int(code)] for code in inside)
+    elif len(inside) > 2 and inside.max() < outside.min():
+        values = [f"at most {inside.max():g}"]
+    elif len(inside) > 2 and inside.min() > outside.max():
+        values = [f"at least {inside.min():g}"]
+    else:
+        values = [f"{value:g}" for value in inside]
+    values += ["blank"] * bool(np.any(rows & ~known))
+    return f"{name} is {'one of ' * (len(values) > 1)}{listed(values)}"

@@ -1,0 +1,155 @@
+"""Split the outputs into blocks that are fitted together: one output, or one reduced set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from simcenter_gsa.analysis.prepare.designs import design_runs
+from simcenter_gsa.analysis.prepare.inputs import Inputs
+from simcenter_gsa.analysis.prepare.outputs import Columns
+from simcenter_gsa.analysis.prepare.reduction import Reduction, reduce_outputs
+from simcenter_gsa.analysis.prepare.row_sets import Cohort, Cohorts
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.inputs.design.pick_freeze import Design
+
+_AUTOMATIC_PCA_ABOVE = 15
+_MOST_PATTERNS = 6
+_SINGLE_PRECISION_ABOVE = 20_000_000
+_CELLS_AT_ONCE = 2_000_000
+_MOST_SCALARS_FITTED_ALONE = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    columns: np.ndarray
+    """Numbers of the output columns."""
+    cohort: Cohort
+    problem: Problem
+    mean: np.ndarray
+    deviation: np.ndarray
+    """With `mean`, what each output was standardised by."""
+    field: str | None = None
+    reduction: Reduction | None = None
+    filled: bool = False
+    """Whether gaps were estimated from the same run's other outputs."""
+
+
+class Splitter:
+    def __init__(
+        self,
+        samples: Samples,
+        inputs: Inputs,
+        columns: Columns,
+        cohorts: Cohorts,
+        design: Design | None,
+        question: Question,
+    ) -> None:
+        self._samples, self._inputs, self._columns = samples, inputs, columns
+        self._cohorts, self._design = cohorts, design
+        self._question, self._settings = question, question.settings
+
+    def blocks(self) -> Iterator[Block]:
+        samples, choice = self._samples, self._settings.perform_pca
+        analysable = ~self._columns.constant & (self._columns.count >= self._inputs.fewest_rows)
+        scalar = np.ones(len(analysable), dtype=bool)
+        reduce = choice == "Yes" or (
+            choice == "Automatic" and len(analysable) > _AUTOMATIC_PCA_ABOVE
+        )
+        for field in samples.fields:
+            scalar[field.columns] = False
+            members = np.array(field.columns)[analysable[field.columns]]
+            yield from (self._reduced if reduce and not field.categorical else self.alone)(
+                members, field.name
+            )
+        members = np.flatnonzero(scalar & analysable)
+        delta = self._settings.delta and len(members) <= _MOST_SCALARS_FITTED_ALONE
+        if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE and not delta):
+            for block in self._reduced(members):
+                # Unrelated outputs compress badly, and each is then better off with its own route.
+                unrelated = 2 * block.problem.y.shape[1] > len(block.columns)
+                affordable = len(members) <= _MOST_SCALARS_FITTED_ALONE
+                alone = choice != "Yes" and unrelated and affordable
+                yield from self.alone(block.columns) if alone else [block]
+        else:
+            yield from self.alone(members)
+
+    def alone(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
+        for column in members:
+            one = np.array([column])
+            cohort = self._cohorts.of(self._finite(one)[:, 0])
+            y, mean, deviation = self._standardised(cohort.rows, one)
+            zero = float(-mean[0] / deviation[0]) if self._columns.one_signed[column] else None
+            problem = replace(self._problem(cohort, one), y=y, zero=zero)
+            yield Block(one, cohort, problem, mean, deviation, field)
+
+    def _problem(self, cohort: Cohort, columns: np.ndarray) -> Problem:
+        known = self._design, self._question, cohort, self._samples.y, columns
+        return replace(cohort.problem, pick_freeze=partial(design_runs, *known))
+
+    def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
+        for columns, usable in self._by_gaps(members):
+            if len(columns) == 1 or usable.sum() < self._inputs.fewest_rows:
+                yield from self.alone(columns, field)
+                continue
+            cohort = self._cohorts.of(usable)
+            z, mean, deviation = self._standardised(cohort.rows, columns)
+            filled = bool(np.isnan(z).any())
+            # Scalars may be in any units, so each counts the same.
+            weights = variance_weights(deviation if field else np.ones(len(columns)))
+            reduction = reduce_outputs(z, weights, self._settings.pca_variance_ratio)
+            problem = replace(
+                self._problem(cohort, columns),
+                y=reduction.scores,
+                loadings=reduction.loadings,
+                weights=weights,
+                lost=reduction.lost,
+            )
+            yield Block(columns, cohort, problem, mean, deviation, field, reduction, filled)
+
+    def _by_gaps(self, members: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Columns with the same failed runs, or with about as many if there are many patterns."""
+        if not len(members):
+            return
+        finite = self._finite(members)
+        patterns: dict[bytes, int] = {}
+        packed = np.ascontiguousarray(np.packbits(finite, axis=0).T)
+        kinds = np.array([patterns.setdefault(row.tobytes(), len(patterns)) for row in packed])
+        if len(patterns) > _MOST_PATTERNS and self._settings.method != "mc":
+            counts = self._columns.count[members]
+            kinds = (10 * np.log(counts.max() / counts)).astype(int)
+        for kind in np.unique(kinds):
+            yield members[kinds == kind], np.asarray(finite[:, kinds == kind].any(axis=1))
+
+    def _finite(self, columns: np.ndarray) -> np.ndarray:
+        complete = self._inputs.complete[:, None]
+        if (self._columns.count[columns] == complete.sum()).all():
+            return np.broadcast_to(complete, (len(complete), len(columns)))
+        return np.isfinite(self._samples.y[:, columns]) & complete
+
+    def _standardised(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The values with NaN in their gaps, and the means and deviations that were taken out."""
+        large = len(rows) * len(columns) > _SINGLE_PRECISION_ABOVE
+        z = np.empty((len(rows), len(columns)), dtype=np.float32 if large else float)
+        means, deviations = np.empty((2, len(columns)))
+        step = max(1, _CELLS_AT_ONCE // len(rows))
+        for at in range(0, len(columns), step):
+            part = slice(at, at + step)
+            values = self._samples.y[:, columns[part]][rows].astype(float)
+            finite = np.isfinite(values)
+            # Working at unit size keeps squares from overflowing or vanishing.
+            size = np.abs(values).max(axis=0, where=finite, initial=0)
+            values = np.where(finite, values, np.nan) / size
+            mean, deviation = values.mean(axis=0, where=finite), values.std(axis=0, where=finite)
+            z[:, part] = (values - mean) / deviation
+            means[part], deviations[part] = size * mean, size * deviation
+        return z, means, deviations
+
+
+def variance_weights(deviations: np.ndarray) -> np.ndarray:
+    squares = (deviations / deviations.max()) ** 2
+    return squares / squares.sum()

@@ -1,0 +1,74 @@
+"""The table's pick-and-freeze design, and whether a block of outputs can use it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simcenter_gsa.analysis.prepare.inputs import Inputs
+from simcenter_gsa.analysis.prepare.row_sets import Cohort
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.estimation.problem import NotApplicable, Question
+from simcenter_gsa.inputs.design.pick_freeze import (
+    Design,
+    DesignRuns,
+    drawn_design,
+    recognise_design,
+)
+
+_FEWEST_FAMILIES = 4
+
+
+def design_of(samples: Samples, inputs: Inputs) -> Design | None:
+    """The design that the engine drew, or else one that the order of the rows shows."""
+    if samples.pick_freeze is not None:
+        return drawn_design(len(samples.x), samples.pick_freeze[:, inputs.positions])
+    design = recognise_design(inputs.x)
+    if design is None:
+        return None
+    # A table that was pasted in twice has no more families than it had.
+    bases = np.hstack(inputs.x[design.rows[:2]])
+    _, first, counts = np.unique(bases, axis=0, return_index=True, return_counts=True)
+    return design.with_families(np.sort(first)) if counts.min() == counts.max() else design
+
+
+def check_design(design: Design | None, question: Question) -> Design:
+    if design is None:
+        raise NotApplicable("The table is not a pick-and-freeze design.")
+    for group in question.groups:
+        if not design.covers(group):
+            members = ",".join(sorted(np.array(question.input_names)[group]))
+            raise NotApplicable(f"The table's pick-and-freeze design has no block for {members}.")
+    return design
+
+
+def design_runs(
+    design: Design | None,
+    question: Question,
+    cohort: Cohort,
+    y: np.ndarray,
+    columns: np.ndarray,
+) -> DesignRuns:
+    """The whole families of these output columns."""
+    design = check_design(design, question)
+    values = y[:, columns]
+    whole = (cohort.usable & np.isfinite(values).all(axis=1))[design.rows].all(axis=0)
+    if whole.sum() < _FEWEST_FAMILIES:
+        raise NotApplicable(
+            "Failed runs leave too few whole families of the pick-and-freeze design."
+        )
+    design = design.with_families(whole)
+    bases = design.rows[:2].ravel()
+    if not np.ptp(values[bases], axis=0).any():
+        raise NotApplicable("The output is the same in every run of the design's two base samples.")
+    laws, doubt = [cohort.law, *cohort.inference.readings], None
+    if cohort.problem.departure:
+        raise NotApplicable("The design was not drawn from the input law that was asked for.")
+    split = [copula for law in laws for mask in design.from_b for copula in law.split_by(mask)]
+    in_doubt = all(cohort.inference.may_depend[copula.columns].all() for copula in split)
+    if split and not (question.settings.method == "mc" and in_doubt):
+        raise NotApplicable(
+            "The inputs depend on each other, and this pick-and-freeze design ignores that."
+        )
+    if split:
+        doubt = "the inputs seem to depend on each other, which this design ignores"
+    return DesignRuns(design, values, int((~whole).sum()), doubt)

@@ -1,0 +1,284 @@
+"""The runs that a set of outputs shares: their structure, and the input law that they follow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simcenter_gsa.analysis.prepare.inputs import Inputs
+from simcenter_gsa.analysis.prepare.ordering import row_order
+from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.estimation.problem import Departure, Problem
+from simcenter_gsa.inputs import ranks
+from simcenter_gsa.inputs.design.blind_spots import BlindSpots
+from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, row_labels
+from simcenter_gsa.inputs.distributions import overlap
+from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.inputs.inference.infer import Inference, infer_law
+from simcenter_gsa.inputs.inference.origin import Origin
+from simcenter_gsa.inputs.inference.sample import Table
+from simcenter_gsa.inputs.inference.unfair import unfair_layout
+
+MOSTLY_OUTSIDE = 0.5
+"""With more of a declared law than this outside the runs, no index is given."""
+
+_FEWEST_FAILURES = 3
+_MOST_ROWS_TESTED = 50_000
+_FAILURE_FALSE_ALARM = 5e-4
+_OUTPUTS_TESTED = 6
+_FEWEST_LEVELS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    rows: np.ndarray
+    """Row numbers in random order. Of a table that was pasted in twice, one copy."""
+    usable: np.ndarray
+    """A mask of all the rows with a value, copies included."""
+    x: np.ndarray
+    structure: Structure
+    blind: BlindSpots
+    origin: Origin
+    inference: Inference
+    censored: list[int]
+    """The inputs on which failure depends."""
+    outside: float
+    """The share of a declared law that lies beyond the range of the runs."""
+    notices: list[Notice]
+
+    @property
+    def law(self) -> JointDistribution:
+        return self.inference.law
+
+    @property
+    def is_laid_out(self) -> bool:
+        """Whether a sampler paired the inputs' values by a rule."""
+        return self.origin.patterned or bool(self.origin.stepped.any())
+
+    @property
+    def is_fair_sample(self) -> bool:
+        """Whether the rows must look like random draws of the law, as the last check assumes."""
+        inference = self.inference
+        return not (self.is_laid_out or inference.departs.any() or inference.may_depend.any())
+
+    @property
+    def too_few_levels(self) -> list[int]:
+        """The inputs whose law is continuous, and whose runs leave no level to check a curve by."""
+        return [
+            j
+            for j in np.flatnonzero(self.inference.departs).tolist()
+            if isinstance(self.law.marginals[j], Continuous)
+            and len(self.structure.values[j]) < _FEWEST_LEVELS
+        ]
+
+    @cached_property
+    def unrepeated_labels(self) -> np.ndarray:
+        """A mask of the text inputs whose label, in most runs, is in no other run."""
+        alone = np.array([np.sum(counts == 1) for counts in self.structure.counts])
+        return (2 * alone > len(self.x)) & np.isin(np.arange(len(alone)), self.law.text_columns)
+
+    @property
+    def out_of_reach(self) -> bool:
+        return self.outside > MOSTLY_OUTSIDE and bool(self.inference.departs.any())
+
+    @cached_property
+    def problem(self) -> Problem:
+        """All of a problem but its outputs."""
+        law, structure, departs = self.law, self.structure, self.inference.departs
+        points = row_labels(structure.codes) if structure.tie_chance.all() else None
+        departure = None
+        if departs.any():
+            own = [
+                Empirical(np.sort(column))
+                if differs and j not in law.text_columns and declared
+                else marginal
+                for j, (column, marginal, differs, declared) in enumerate(
+                    zip(self.x.T, law.marginals, departs, law.declared, strict=True)
+                )
+            ]
+            departure = Departure(departs, overlap.row_weights(law, self.x, departs), tuple(own))
+        return Problem(
+            self.x,
+            np.empty((len(self.x), 0)),
+            law,
+            units=tuple(
+                u.of_row
+                for u in structure.partitions
+                if self._predicts_new(u.columns) and len(u.sizes) >= FEWEST_UNITS
+            ),
+            design_effect=np.diag(structure.design_effect),
+            point_of_row=points if points is not None and points.max() + 1 < len(points) else None,
+            departure=departure,
+        )
+
+    def _predicts_new(self, columns: np.ndarray) -> bool:
+        """Whether the law holds combinations of these columns that no unit has."""
+        members = np.flatnonzero(columns & (self.structure.tie_chance < 1))
+        if not all(isinstance(self.law.marginals[j], Discrete) for j in members):
+            return True
+        return len(members) > 1 and not any(
+            set(members) <= set(c.columns) for c in self.law.copulas
+        )
+
+
+class Cohorts:
+    def __init__(
+        self, samples: Samples, inputs: Inputs, declared: DeclaredLaw | None, settings: Settings
+    ) -> None:
+        self._samples, self._inputs = samples, inputs
+        self._declared, self._settings = declared, settings
+        complete = np.flatnonzero(inputs.complete)
+        self.order = row_order(inputs.ranks, samples.y, complete, settings.seed, inputs.fewest_rows)
+        self._known: dict[bytes, Cohort] = {}
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Of all the runs, whether they failed or not."""
+        return Structure(self._inputs.x[self.order])
+
+    def of(self, usable: np.ndarray) -> Cohort:
+        key = np.packbits(usable).tobytes()
+        if key not in self._known:
+            self._known[key] = self._cohort(usable)
+        return self._known[key]
+
+    def _cohort(self, usable: np.ndarray) -> Cohort:
+        inputs, choice = self._inputs, self._settings.input_law
+        rows = self.order[usable[self.order]]
+        if len(rows) < inputs.fewest_rows:
+            rows = np.resize(rows, len(rows) * -(-inputs.fewest_rows // len(rows)))
+        x, censored = inputs.x[rows], self._causes_of_failure(usable)
+        structure = self.structure if np.array_equal(rows, self.order) else Structure(x)
+        drawn = self._samples.study is not None
+        made_up = {j: mask[rows] for j, mask in inputs.stand_ins.items() if not mask[rows].all()}
+        y = self._some_outputs(rows)
+        table = Table(x, inputs.names, inputs.labels, structure, y, drawn, censored, made_up)
+        inference = infer_law(table, self._declared, choice)
+        notices, outside = list(inference.notices), 0.0
+        if censored:
+            message = (
+                f"Whether a run fails depends on {listed(inputs.named(censored))}. "
+                "The indices describe only the range where runs succeed; look into the others."
+            )
+            notices.append(Notice("failure-depends-on-input", message))
+        if choice != "declared" and (layout := unfair_layout(table)):
+            message = (
+                f"The runs are no fair sample: they {layout} do. The indices describe how these "
+                "runs vary, not how the inputs would. Give the inputs' distributions with "
+                "--distributions and --input-law declared, or draw runs with the sample command."
+            )
+            notices.append(Notice("not-a-sample", message))
+        if choice == "declared":
+            outside = overlap.share_outside(
+                inference.law,
+                x,
+                inference.departs if inference.departs.any() else np.array(inference.law.declared),
+            )
+        cohort = Cohort(
+            rows,
+            usable,
+            x,
+            structure,
+            table.blind,
+            table.origin,
+            inference,
+            censored,
+            outside,
+            notices,
+        )
+        return replace(cohort, notices=notices + _design_notices(cohort, inputs))
+
+    def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
+        y = self._samples.y
+        columns = np.unique(np.linspace(0, y.shape[1] - 1, _OUTPUTS_TESTED).round().astype(int))
+        values = np.asarray(y[:, columns], dtype=float)[rows[: _MOST_ROWS_TESTED * 40]]
+        values = values[:, np.isfinite(values).all(axis=0)]
+        values = values[:, values.max(axis=0) > values.min(axis=0)]
+        return values / np.abs(values).max(axis=0) if values.size else None
+
+    def _causes_of_failure(self, usable: np.ndarray) -> list[int]:
+        inputs, rows = self._inputs, self.order[:_MOST_ROWS_TESTED]
+        failed = ~usable[rows]
+        if min(failed.sum(), (~failed).sum()) < _FEWEST_FAILURES:
+            return []
+        features = [
+            ranks.rank_features(c, j in inputs.labels) for j, c in enumerate(inputs.x[rows].T)
+        ]
+        # Failures repeat with an input's units only as far as whole units fail together.
+        effect = np.ones(len(features))
+        for units in self.structure.partitions:
+            of_row, centred = units.of_row[: len(rows)], failed - failed.mean()
+            together = np.sum(np.bincount(of_row, centred) ** 2) / (centred @ centred)
+            if len(units.sizes) >= 30:
+                own = np.minimum(together, np.diag(self.structure.design_effect))
+                effect = np.maximum(effect, own * units.columns)
+        chance = ranks.association([ranks.rank_features(failed.astype(float))], features, effect)
+        return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
+
+
+def check_declaration(declared: DeclaredLaw | None, settings: Settings) -> None:
+    stated = declared is not None and any(law is not None for law in declared.marginals)
+    if settings.input_law == "declared" and not stated:
+        message = (
+            "The input law is set to declared, but no input has a distribution. Give them with "
+            "--distributions or in the job, or leave the input law on auto."
+        )
+        raise InputError("missing-distribution", message)
+
+
+def at_a_time(blind: BlindSpots) -> str:
+    return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
+
+
+def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
+    """What these runs cannot show."""
+    notices = []
+    apart = np.flatnonzero(cohort.blind.apart.any(axis=0))
+    if len(apart):
+        message = (
+            f"The runs vary {listed(inputs.named(apart))} {at_a_time(cohort.blind)} "
+            "around a base point. "
+            "Such runs cannot show every interaction, so the values describe these sweeps, the "
+            "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
+            "sample command does."
+        )
+        notices.append(Notice("one-at-a-time", message))
+    for columns in cohort.inference.inseparable:
+        message = (
+            f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
+            "show which of them acts, and their intervals are open. Put them in one group, leave "
+            "all but one out, or add runs in which they differ."
+        )
+        notices.append(Notice("inseparable-inputs", message))
+    if cohort.unrepeated_labels.any():
+        names = listed(inputs.named(np.flatnonzero(cohort.unrepeated_labels)))
+        message = (
+            f"Most runs have a value of {names} that no other run has, so its effect cannot be "
+            "told from noise, and its intervals start at 0. Repeat each value in several runs, or "
+            "name the input with --noise-input."
+        )
+        notices.append(Notice("unrepeated-labels", message))
+    if cohort.too_few_levels:
+        message = (
+            "The runs have only two or three values of "
+            f"{listed(inputs.named(cohort.too_few_levels))}, "
+            "so the response between them is a guess, and the intervals are open. Add runs between."
+        )
+        notices.append(Notice("outside-the-runs", message))
+    if cohort.outside > 0 and cohort.inference.departs.any():
+        consequence = (
+            "no index is given" if cohort.out_of_reach else "the intervals are wider to match"
+        )
+        message = (
+            f"{cohort.outside:.1%} of the declared law lies outside the range of the runs, where "
+            f"the model's response is a guess, so {consequence}. Add runs there."
+        )
+        notices.append(Notice("outside-the-runs", message))
+    return notices

@@ -1,0 +1,1 @@
+"""Second stage: run the methods on each block, check them, and select the answer."""

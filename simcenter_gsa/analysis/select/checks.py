@@ -1,0 +1,118 @@
+"""The last check: the fitted law and surrogate must reproduce the table that they came from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.estimation.crossfit import CrossFit
+from simcenter_gsa.estimation.integration.curves import bin_means, bins_between
+from simcenter_gsa.estimation.integration.lattice import lattice_points
+from simcenter_gsa.estimation.integration.moments import UnitSums
+from simcenter_gsa.estimation.problem import POOLED, Estimate, Problem, Question
+from simcenter_gsa.inputs.design.structure import Structure
+from simcenter_gsa.inputs.distributions.marginals import Discrete
+
+_STANDARD_ERRORS = 5.0
+"""A sound fit strays this far in one of a hundred comparisons less than once in 10,000 tables."""
+_SLACK = 0.02
+_BIAS = 10
+_INVENTED = 4.0
+"""A fit that is not close may not find this many times the runs' variance beyond them."""
+_BINS = 8
+_MOST_ROWS = 50_000
+_POINTS = 4_096
+
+
+def out_of_range(estimate: Estimate) -> list[str]:
+    """An index and its interval must reach the range from 0 to 1."""
+    for kind in (MAIN, TOTAL):
+        own = estimate.indices[kind]
+        value, low, high = own.value[POOLED], own.low[POOLED], own.high[POOLED]
+        wild = (estimate.unexplained is not None) & (np.abs(value - 0.5) > 1)
+        wrong = ~np.isfinite(value + low + high) | (low > 1 + _SLACK) | (high < -_SLACK) | wild
+        if wrong.any():
+            return [f"a {kind.name} index came out as {value[wrong][0]:.3g}, which is impossible"]
+    return []
+
+
+def discrepancies(
+    problem: Problem, structure: Structure, question: Question, fit: CrossFit, estimate: Estimate
+) -> list[str]:
+    """Where the table differs from the law and the surrogate by more than its units allow."""
+    rows = np.arange(min(len(problem.x), _MOST_ROWS))
+    sums, moments = UnitSums(problem, rows), estimate.moments
+    assert moments is not None
+    # Components that are weighted so that a sum of squares is the pooled variance.
+    variances, axes = np.linalg.eigh((problem.loadings * problem.weights) @ problem.loadings.T)
+    root = axes * np.sqrt(np.maximum(variances, 0))
+    y = problem.y[rows] @ root
+    y -= y.mean(axis=0)
+    squares = np.sum(y**2, axis=1, keepdims=True) + problem.weights @ problem.lost + 1e-300
+    variance, found = float(squares.mean()), []
+
+    def allowed(terms: np.ndarray) -> float:
+        return _SLACK + _STANDARD_ERRORS * float(np.linalg.norm(sums(terms)))
+
+    if abs(moments.mean[POOLED]) > allowed(y) + _STANDARD_ERRORS * moments.mean_error[POOLED]:
+        found.append(f"the mean is off by {abs(moments.mean[POOLED]):.2g} standard deviations")
+    u = lattice_points(_POINTS, problem.x.shape[1], 1, question.random("check"))
+    points = problem.law.draw(u).x
+    # A sample seldom reaches far into a long tail, so compare within the range that it has.
+    predicted = (
+        np.clip(fit.surrogate.predict(points), problem.y.min(axis=0), problem.y.max(axis=0)) @ root
+    )
+    predicted -= predicted.mean(axis=0)
+    missed = min(estimate.missed(POOLED), 1.0)
+    ratio = max(np.mean(np.sum(predicted**2, axis=1)) / variance, 1e-9)
+    whole, limit = (
+        moments.variance[POOLED] / variance,
+        allowed(squares / variance) + _BIAS / len(rows),
+    )
+    invented = whole > _INVENTED and missed > _SLACK and fit.candidate.output_scale != "log"
+    if np.log(whole) < -limit or np.log(ratio) > limit or invented:
+        found.append(f"the variance is {whole:.3g} times that of the runs")
+    ratio = max(ratio, min(whole, ratio + missed))
+
+    for place in np.flatnonzero(question.groups.sum(axis=1) == 1):
+        j = int(question.groups[place].argmax())
+        column, law = problem.x[rows, j], problem.law.marginals[j]
+        edges = (
+            np.unique(column)[1:]
+            if isinstance(law, Discrete)
+            else np.quantile(column, np.arange(1, _BINS) / _BINS)
+        )
+        means, count = _binned(column, edges, y)
+        units = len(rows) / (1 if problem.design_effect is None else problem.design_effect[j])
+        chance = (count - 1) / units
+        seen = np.mean(np.sum(means**2, axis=1)) / variance
+        expected = (
+            np.mean(np.sum(_binned(points[:, j], edges, predicted)[0] ** 2, axis=1))
+            / variance
+            / ratio
+        )
+        terms = (np.sum(means * (2 * y - means), axis=1, keepdims=True) - seen * squares) / variance
+        noise = np.sqrt((4 * expected * (1 - min(expected, 1)) + 2 * chance) / units)
+        excess = max(seen - estimate.indices[MAIN].high[POOLED, place], expected - seen - missed)
+        margin = chance + max(allowed(terms), _STANDARD_ERRORS * noise)
+        if excess > margin and excess > margin * np.sqrt(_repeats(structure, j)):
+            name, value = question.input_names[j], estimate.indices[MAIN].value[POOLED, place]
+            found.append(
+                f"plain bins of {name} explain {max(seen - chance, 0):.2f} of the variance, "
+                f"and the fit says {value:.2f}"
+            )
+    return found
+
+
+def _repeats(structure: Structure, j: int) -> float:
+    """How many times over a column's rows are repeated together with those of another."""
+    others = [k for k in np.flatnonzero(structure.tie_chance).tolist() if k != j]
+    return max(
+        (structure.crossings([j, k]) for k in others if structure.tie_chance[j]), default=1.0
+    )
+
+
+def _binned(x: np.ndarray, edges: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each row's bin mean, and the number of bins."""
+    bins = bins_between(x, edges)
+    return bin_means(bins, y)[bins], int(bins.max()) + 1

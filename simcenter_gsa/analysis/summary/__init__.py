@@ -1,0 +1,1 @@
+"""Third stage: verdicts, advice and warnings, and the result document that holds them."""

@@ -1,0 +1,363 @@
+"""Write an analysis as the body of the result document. No other part of it knows a JSON key."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from simcenter_gsa.analysis.findings import Analysis
+from simcenter_gsa.analysis.select.events import EventOutcome
+from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.analysis.summary import advice, previews
+from simcenter_gsa.analysis.summary.pooling import block_weights, pooled
+from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
+from simcenter_gsa.core.samples import Field
+from simcenter_gsa.estimation.integration.curves import binned_curve
+from simcenter_gsa.estimation.problem import POOLED, Curve, Estimate
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+
+Entry = dict[str, Any]
+
+_DECIMALS = 6
+_MOST_OUTPUTS_IN_FULL = 200
+_MOST_OUTPUTS_WITH_RUNS = 12
+
+
+def document_body(analysis: Analysis) -> Entry:
+    writer, outcomes = _Writer(analysis), analysis.outcomes
+    body: Entry = {
+        "inputs": analysis.groups.names,
+        "groups": [list(members) for members in analysis.groups.members],
+        "constantInputs": list(analysis.inputs.constants),
+        "structure": plain(analysis.layout),
+    }
+    if analysis.law:
+        body["inputLaw"] = writer.law(analysis.law)
+    body["outputs"] = writer.outputs()
+    body["aggregated"] = [writer.aggregated(field) for field in analysis.prepared.samples.fields]
+    if analysis.events:
+        body["events"] = [writer.event(outcome) for outcome in analysis.events]
+    return body | writer.reduction(outcomes)
+
+
+def plain(value: Any) -> Any:
+    """A dataclass of plain values as JSON, with its names in camelCase and without its Nones."""
+    if is_dataclass(value):
+        items = ((field.name.split("_"), getattr(value, field.name)) for field in fields(value))
+        return {w[0] + "".join(map(str.title, w[1:])): plain(v) for w, v in items if v is not None}
+    return [plain(item) for item in value] if isinstance(value, list) else value
+
+
+class _Writer:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._question = analysis, analysis.question
+        self._samples, self._columns = analysis.prepared.samples, analysis.columns
+        self._names = analysis.groups.names
+
+    def outputs(self) -> list[Entry]:
+        samples = self._samples
+        field_of = {k: field for field in samples.fields for k in field.columns}
+        entries = [self._head(k, field_of.get(k)) for k in range(len(samples.output_names))]
+        scalars = [k for k in range(len(entries)) if k not in field_of or field_of[k].categorical]
+        is_scalar, in_full = set(scalars), len(scalars) <= _MOST_OUTPUTS_IN_FULL
+        shown = {
+            *scalars[:_MOST_OUTPUTS_WITH_RUNS],
+            *(e.event.columns[0] for e in self._analysis.events),
+        }
+        for outcome in self._analysis.outcomes:
+            rows = self._rows(outcome.selection.answer, slice(POOLED), self._question.kinds)
+            for row, (column, indices) in enumerate(zip(outcome.block.columns, rows, strict=True)):
+                entries[column] |= {"method": outcome.selection.method, **indices}
+                entries[column] |= self._under_law(outcome, row)
+                entries[column] |= self._if_unexplained(outcome, row)
+                if column in is_scalar:
+                    entries[column]["estimatedError"] = _error(outcome.selection.answer, row)
+                if column in is_scalar and in_full:
+                    entries[column] |= self._advice(outcome, row, column)
+                    entries[column]["curves"] = self._output_curves(outcome, row)
+                    if column in shown:
+                        entries[column] |= plain(previews.of_output(self._analysis, outcome, row))
+        none = self._no_indices(self._question.kinds)
+        return [entry if entry["method"] else entry | none for entry in entries]
+
+    def aggregated(self, field: Field) -> Entry:
+        """The generalised indices: each component counts by its variance."""
+        columns, analysis = self._columns, self._analysis
+        own = [outcome for outcome in analysis.outcomes if outcome.block.field == field.name]
+        seen = columns.count[field.columns] > 0
+        entry = {
+            "name": field.name,
+            "length": len(field.columns),
+            "mean": _number(columns.mean[field.columns][seen].mean()) if seen.any() else None,
+            "variance": _number(columns.variance[field.columns][seen].sum()),
+            "samplesUsed": int(columns.count[field.columns].max()),
+            "method": None,
+            **({"categorical": True} if field.categorical else {}),
+            **self._log_of(field.name),
+        }
+        for outcome in (o for o in analysis.events if o.event.output == field.name and o.runs):
+            side = "maximum" if outcome.event.above else "minimum"
+            entry.setdefault(
+                "histogram", plain(previews.histogram(outcome.extremes)) | {"of": side}
+            )
+        if not own:
+            return entry | self._no_indices(self._question.kinds)
+        whole = pooled(own)
+        entry["method"] = whole.selection.method
+        entry |= self._rows(whole.selection.answer, slice(POOLED, None), self._question.kinds)[0]
+        entry |= self._if_unexplained(whole, POOLED)
+        entry["estimatedError"] = _error(whole.selection.answer, POOLED)
+        return entry | self._advice(whole, POOLED, field.columns) | self.reduction(own)
+
+    def event(self, outcome: EventOutcome) -> Entry:
+        event, found = outcome.event, outcome.found
+        entry = {
+            "name": event.name,
+            "output": event.output,
+            "above" if event.above else "below": event.limit,
+            "probability": found and found.probability,
+            "probabilityInterval": found and [float(end) for end in found.interval],
+            "runsBeyond": outcome.runs_beyond,
+            "mean": found and found.probability,
+            "variance": found and found.probability * (1 - found.probability),
+            "samplesUsed": outcome.runs,
+            "method": outcome.method,
+            "reason": outcome.reason,
+        }
+        if found is None or found.estimate.curves is None:
+            return entry | self._no_indices([MAIN, TOTAL])
+        more = "More runs, above all near the limit, would narrow the intervals."
+        more = advice.ENOUGH if found.estimate.error[0] < advice.PRECISE else more
+        scale = min(found.probability, 1 - found.probability)
+        curves = [
+            replace(c, mean=c.mean / scale, scatter=c.scatter / scale)
+            for c in found.estimate.curves
+        ]
+        return (
+            entry
+            | self._rows(found.estimate, slice(POOLED), [])[0]
+            | {
+                "estimatedError": _rounded(found.estimate.error[0]),
+                "advice": advice.DECLARE if found.from_the_law else more,
+                "curves": self._curves(curves, np.ones(1), 0.0, scale),
+            }
+        )
+
+    def reduction(self, outcomes: Sequence[Outcome]) -> Entry:
+        reduced = [outcome for outcome in outcomes if outcome.block.reduction]
+        reductions = [outcome.block.reduction for outcome in reduced if outcome.block.reduction]
+        if not reductions:
+            return {}
+        components = sum(reduction.components for reduction in reductions)
+        kept = block_weights(reduced) @ [reduction.variance_kept for reduction in reductions]
+        extra = sum(len(reduction.loadings) for reduction in reductions) - components
+        return {
+            "pca": {
+                "components": components,
+                "varianceKept": min(float(kept), 1.0),
+                "extraComponents": extra,
+            }
+        }
+
+    def law(self, law: JointDistribution) -> Entry:
+        inputs, marginals = self._analysis.inputs, []
+        for j in inputs.table_order:
+            marginal = law.marginals[j]
+            family = marginal.name if isinstance(marginal, Continuous) else "empirical"
+            source = "fitted" if isinstance(marginal, Continuous) else "empirical"
+            mean, deviation = (
+                (None, None) if j in inputs.labels else map(_number, marginal.moments())
+            )
+            marginals.append(
+                {
+                    "name": inputs.names[j],
+                    "source": "declared" if law.declared[j] else source,
+                    "family": "categories" if isinstance(marginal, Discrete) else family,
+                    "mean": mean,
+                    "stdDev": deviation,
+                }
+            )
+        dependence = [
+            {
+                "inputs": inputs.named(c.columns),
+                "kind": c.kind,
+                "source": "declared" if c.declared else "fitted",
+                **({} if c.declared else {"correlations": self._correlations(c.columns)}),
+            }
+            for c in sorted(law.copulas, key=lambda c: inputs.positions[c.columns].min())
+        ]
+        declared = self._question.settings.input_law == "declared"
+        outside = {"outsideRuns": self._analysis.outside} if declared else {}
+        return {"marginals": marginals, "dependence": dependence, **outside}
+
+    def _log_of(self, name: str) -> Entry:
+        log_of = self._analysis.prepared.log_of
+        return {"logOf": log_of[name]} if name in log_of else {}
+
+    def _head(self, column: int, field: Field | None) -> Entry:
+        count, name = int(self._columns.count[column]), self._samples.output_names[column]
+        return {
+            "name": name,
+            **({"field": field.name} if field else {}),
+            **self._log_of(name),
+            "mean": _number(self._columns.mean[column]) if count else None,
+            "variance": _number(self._columns.variance[column]) if count > 1 else None,
+            "samplesUsed": count,
+            "method": None,
+        }
+
+    def _correlations(self, columns: np.ndarray) -> list[Entry]:
+        return [
+            {"inputs": self._analysis.inputs.named(pair), "value": _rounded(np.array(value))}
+            for pair, value in self._analysis.correlations.items()
+            if pair[0] in columns
+        ]
+
+    def _under_law(self, outcome: Outcome, row: int) -> Entry:
+        moments, block = outcome.selection.answer.moments, outcome.block
+        if (
+            self._question.settings.input_law != "declared"
+            or moments is None
+            or outcome.selection.failures
+        ):
+            return {}
+        sides, scale = np.array([-1, 1]), block.deviation[row]
+        critical, mean = self._question.critical_value, block.mean[row] + scale * moments.mean[row]
+        mean_reach = (critical * moments.mean_error + moments.mean_bias)[row]
+        variance_reach = (critical * moments.variance_error + moments.variance_bias)[row]
+        variances = np.maximum(moments.variance[row] + sides * variance_reach, 0)
+        return {
+            "underLaw": {
+                "mean": float(mean),
+                "meanInterval": (mean + sides * scale * mean_reach).tolist(),
+                "stdDev": float(scale * np.sqrt(moments.variance[row])),
+                "stdDevInterval": (scale * np.sqrt(variances)).tolist(),
+            }
+        }
+
+    def _if_unexplained(self, outcome: Outcome, row: int) -> Entry:
+        """Where no surrogate predicts anything, its interactions say nothing of the model's."""
+        if not outcome.selection.unexplained_outputs[row]:
+            return {}
+        return {"nothingExplained": True} | self._no_indices(_beyond_main(outcome.selection.answer))
+
+    def _no_indices(self, kinds: Sequence[IndexKind]) -> Entry:
+        return {
+            key: self._matrix([]) if kind.of_pairs else [None] * len(self._names)
+            for kind in kinds
+            for key in (kind.key, kind.interval_key)
+        }
+
+    def _rows(self, estimate: Estimate, rows: slice, asked: Sequence[IndexKind]) -> list[Entry]:
+        """The kinds that were `asked` for and do not exist get nulls."""
+        lists: dict[str, list[Any]] = {}
+        known = {k: own for k, own in estimate.indices.items() if np.isfinite(own.value).all()}
+        for kind, own in known.items():
+            values = _rounded(own.value[rows])
+            ends = _rounded(np.stack([own.low[rows], own.high[rows]], axis=-1), outward=True)
+            lists[kind.key] = list(map(self._matrix, values)) if kind.of_pairs else values
+            lists[kind.interval_key] = list(map(self._matrix, ends)) if kind.of_pairs else ends
+        if estimate.unexplained is not None:
+            lists["unexplained"] = _rounded(np.nan_to_num(estimate.unexplained[rows]))
+        absent = [kind for kind in dict.fromkeys([*asked, *estimate.indices]) if kind not in known]
+        return [
+            {**{key: values[row] for key, values in lists.items()}, **self._no_indices(absent)}
+            for row in range(len(estimate.error[rows]))
+        ]
+
+    def _matrix(self, values: Sequence[Any]) -> list[list[Any]]:
+        matrix: list[list[Any]] = [[None] * len(self._names) for _ in self._names]
+        for (i, j), value in zip(self._question.pairs, values, strict=False):
+            matrix[i][j] = matrix[j][i] = value
+        return matrix
+
+    def _advice(self, outcome: Outcome, row: int, columns: int | range) -> Entry:
+        selection, names = outcome.selection, self._names
+        suspect = np.isfinite(self._columns.suspect[columns]).any()
+        fixable = [] if suspect else advice.fixable(outcome, row, self._question)
+        entry = {
+            "reason": selection.reason(row),
+            "fixable": [names[group] for group in fixable],
+            "runsToHalveIntervals": advice.runs_to_halve(outcome, row),
+            "advice": advice.remedy(outcome, row, self._question.input_names),
+            "check": {
+                "passed": not selection.failures,
+                "failures": [f"{f[0].upper()}{f[1:]}." for f in selection.failures],
+            },
+            "undetermined": [names[group] for group in np.flatnonzero(selection.undetermined)],
+            "routes": {name: self._route(outcome, name, row) for name in sorted(selection.routes)},
+            "skippedRoutes": dict(sorted(selection.skipped.items())),
+        }
+        if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[row]):
+            entry["errorParts"] = {
+                key: _rounded(shares[row]) for key, shares in plain(parts).items()
+            }
+        winner = selection.fitted and selection.fitted.winner
+        if winner and winner.fit.route == selection.method and winner.recognised and row != POOLED:
+            entry["recognised"] = winner.recognised
+        return entry
+
+    def _route(self, outcome: Outcome, name: str, row: int) -> Entry:
+        estimate = outcome.selection.routes[name]
+        entry = self._rows(estimate, slice(row, row + 1 or None), [])[0]
+        if outcome.selection.unexplained_outputs[row]:
+            entry |= self._no_indices(_beyond_main(estimate))
+        entry["estimatedError"] = _error(estimate, row)
+        entry["trusted"] = outcome.selection.distrust(name, row) is None
+        if estimate.cv_error is not None:
+            entry["heldOutError"] = _number(estimate.missed(row))
+        shared = row != POOLED and len(estimate.error) > 2
+        for part in (*estimate.diagnostics, *(() if shared else estimate.pooled_diagnostics)):
+            entry |= plain(part)
+        return entry
+
+    def _output_curves(self, outcome: Outcome, row: int) -> list[Entry]:
+        block, problem = outcome.block, outcome.block.problem
+        curves = None if outcome.selection.failures else outcome.selection.answer.curves
+        curves = curves or [
+            binned_curve(column, problem.y, isinstance(law, Discrete))
+            for column, law in zip(problem.x.T, problem.marginals, strict=True)
+        ]
+        return self._curves(curves, problem.loadings[:, row], block.mean[row], block.deviation[row])
+
+    def _curves(
+        self, curves: Sequence[Curve], loadings: np.ndarray, offset: float, scale: float
+    ) -> list[Entry]:
+        inputs, entries = self._analysis.inputs, []
+        for j in inputs.table_order:
+            curve, labels = curves[j], inputs.labels.get(j)
+            mean, scatter = curve.mean @ loadings, np.linalg.norm(curve.scatter * loadings)
+            entries.append(
+                {
+                    "input": inputs.names[j],
+                    "x": [labels[int(code)] for code in curve.x] if labels else curve.x.tolist(),
+                    "mean": [_number(value) for value in offset + scale * mean],
+                    "trend": advice.trend(mean, labels is None, bool(mean.std() < 1.5 * scatter)),
+                }
+            )
+        return entries
+
+
+def _beyond_main(estimate: Estimate) -> list[IndexKind]:
+    """The kinds of index that rest on interactions. Delta has a fit of its own."""
+    return [kind for kind in estimate.indices if kind not in (MAIN, DELTA)]
+
+
+def _error(estimate: Estimate, row: int) -> float | None:
+    return _number(_rounded(estimate.error[row]))
+
+
+def _rounded(values: np.ndarray, outward: bool = False) -> Any:
+    """`outward` is for (low, high) pairs, which rounding must not narrow."""
+    if outward:
+        scale = 10.0**_DECIMALS * np.array([-1, 1])
+        return (np.ceil(values * scale - 1e-6) / scale + 0.0).tolist()
+    return (np.round(values, _DECIMALS) + 0.0).tolist()
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,80 @@
+"""A small view of the runs themselves, so that a report can be drawn from the result alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcenter_gsa.analysis.findings import Analysis
+from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+
+_MOST_RUNS = 150
+_MOST_INPUTS = 8
+_BINS = (5, 30)
+_DIGITS = 4
+"""Of a column's range: finer than a picture can show."""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: list[float]
+    counts: list[int]
+
+
+@dataclass(frozen=True)
+class Runs:
+    output: list[float]
+    predicted: list[float] | None
+    inputs: dict[str, list[float] | list[str]]
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    histogram: Histogram
+    runs: Runs
+
+
+def histogram(values: np.ndarray) -> Histogram:
+    low, high = values.min(), values.max()
+    edges = np.linspace(low, high, int(np.clip(np.sqrt(len(values)), *_BINS)) + 1)
+    edges = np.unique(edges) if high > low else np.array([low - 0.5, high + 0.5])
+    return Histogram(edges.tolist(), np.histogram(values, edges)[0].tolist())
+
+
+def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
+    block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
+    values = np.asarray(analysis.prepared.samples.y[:, block.columns[row]], dtype=float)
+    rows, predicted = np.arange(len(block.cohort.rows)), None
+    if selection.fitted and selection.fitted.winner.fit.route == selection.method:
+        fit = selection.fitted.winner.fit
+        rows = fit.rows
+        predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, row]
+        predicted = block.mean[row] + block.deviation[row] * predicted
+    finite = np.isfinite(values[block.cohort.rows[rows]] + (0 if predicted is None else predicted))
+    kept = np.flatnonzero(finite)[np.argsort(rows[finite], kind="stable")[:_MOST_RUNS]]
+    rows = block.cohort.rows[rows[kept]]
+
+    sizes = np.nan_to_num(
+        np.maximum(*(selection.answer.indices[k].value[row] for k in (MAIN, TOTAL)))
+    )
+    weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
+    real = [j for j in inputs.table_order if j not in inputs.stand_ins]
+    leading = sorted(real, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
+    columns: dict[str, list[float] | list[str]] = {
+        inputs.names[j]: [inputs.labels[j][int(code)] for code in inputs.x[rows, j]]
+        if j in inputs.labels
+        else _short(inputs.x[rows, j])
+        for j in leading
+    }
+    runs = Runs(
+        _short(values[rows]), None if predicted is None else _short(predicted[kept]), columns
+    )
+    return Glimpse(histogram(values[block.cohort.usable & np.isfinite(values)]), runs)
+
+
+def _short(values: np.ndarray) -> list[float]:
+    half_range = values.max(initial=-np.inf) / 2 - values.min(initial=np.inf) / 2
+    decimals = _DIGITS - int(np.log10(half_range)) if half_range > 0 else 300
+    return [round(value, decimals) for value in values.tolist()]

@@ -1,0 +1,176 @@
+"""Warnings about the answer, in an engineer's words."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from simcenter_gsa.analysis.prepare.blocks import Block
+from simcenter_gsa.analysis.prepare.reduction import WELL_DESCRIBED
+from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.analysis.select.selection import POOR_FIT, RouteSelection
+from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL
+from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.estimation.problem import POOLED, Question
+from simcenter_gsa.methods.mc import DesignSummary
+
+_WIDE = 0.1
+_NOISY = 0.03
+_ROWS_PER_INPUT = 10
+
+_MESSAGES = {
+    "failed-check": (
+        "No fit of {outputs} reproduces the table: {cause}. So its intervals are open, or it has "
+        "no indices. The likely cause is an output among the inputs, a value that marks failed "
+        "runs, or a few extreme runs: see --outputs, --failed-value and --log."
+    ),
+    "nothing-explained": (
+        "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
+        "row of inputs, and that no value stands for a failed run."
+    ),
+    "aliased-effects": (
+        "In this design some products of two inputs equal other products, or single inputs, so "
+        "the runs cannot show which of them acts on {outputs}. The intervals cover each case. Add "
+        "runs with other combinations."
+    ),
+    "no-delta": (
+        "Delta is not given for {outputs}, which went through principal components. Set "
+        "performPCA to No to fit each output on its own."
+    ),
+    "poor-fit": (
+        "The best fit of {outputs} misses {up_to}{size:.0%} of the variance on held-out runs, and "
+        "that does not look like plain noise. Go by the intervals, not the values, and add runs."
+    ),
+    "untrusted-route": (
+        "The route that was asked for is not to be trusted on {outputs}: {cause}. Leave the method "
+        "on auto to have a better one chosen."
+    ),
+    "unexplained-variance": (
+        "The inputs leave {up_to}{size:.0%} of the variance of {outputs} unexplained. It may be "
+        "noise in the simulator, an input missing from the table, or detail too fine for this "
+        "many runs."
+    ),
+    "wide-intervals": (
+        "An index of {outputs} may be off by as much as {size:.2f}. Inputs whose intervals "
+        "overlap cannot be ranked."
+    ),
+    "few-rows": (
+        "Only {size:.0f} runs stand behind the indices of {outputs}. That is few for this many "
+        "inputs, so interactions and dependence may go unseen."
+    ),
+    "main-above-total": (
+        "For {outputs}, a main index is above the total index. That is right when inputs depend on "
+        "each other: main includes what an input shares with others, total only what is its own."
+    ),
+    "families-left-out": (
+        "Failed runs of {outputs} take their whole pick-and-freeze families with them: {cause}."
+    ),
+    "poorly-reduced": (
+        "The principal components leave out up to {size:.0%} of the variance of {outputs}; the "
+        "intervals allow for that. Set performPCA to No to fit each output on its own."
+    ),
+    "gaps-estimated": (
+        "Runs fail at many different points of {outputs}. For the principal components, each gap "
+        "was estimated from the same run's other outputs. Set performPCA to No to avoid that."
+    ),
+}
+
+
+class _Concern(NamedTuple):
+    code: str
+    size: float = 0.0
+    """The number that the message quotes."""
+    cause: str = ""
+
+
+def fit_notices(
+    outcomes: Sequence[Outcome], names: Sequence[str], question: Question
+) -> list[Notice]:
+    """One warning per kind of concern, naming the outputs and quoting the worst case."""
+    fits = Counter(column for outcome in outcomes for column in outcome.block.columns.tolist())
+    cases: dict[str, list[tuple[_Concern, str]]] = defaultdict(list)
+    for outcome in outcomes:
+        block = outcome.block
+        # An output that was fitted again on its own is judged there.
+        own = {
+            row: names[column]
+            for row, column in enumerate(block.columns.tolist())
+            if fits[column] == 1 or len(block.columns) == 1
+        }
+        for concern, name in _concerns(block, outcome.selection, own, question):
+            cases[concern.code].append((concern, name))
+    notices = []
+    for code, found in cases.items():
+        worst = (min if code == "few-rows" else max)(concern for concern, _ in found)
+        outputs = list(dict.fromkeys(name for _, name in found))
+        words = {"outputs": listed(outputs), "up_to": "up to " if len(outputs) > 1 else ""}
+        notices.append(Notice(code, _MESSAGES[code].format(**words, **worst._asdict())))
+    return notices
+
+
+def _concerns(
+    block: Block, selection: RouteSelection, names: dict[int, str], question: Question
+) -> Iterator[tuple[_Concern, str]]:
+    """A field is judged as a whole, and by its steps only where they are badly fitted."""
+    whole_field = block.field is not None and len(block.columns) > 1
+    titles = {POOLED: str(block.field)} if whole_field else names
+    shared = list(_about_the_runs(block, selection, question))
+    for row, title in titles.items():
+        yield from (
+            (concern, title)
+            for concern in (*_about_the_fit(block, selection, row, question), *shared)
+        )
+    route = selection.routes[selection.method]
+    for row, name in names.items() if selection.method != "mc" else ():
+        if block.problem.lost[row] > WELL_DESCRIBED:
+            yield _Concern("poorly-reduced", block.problem.lost[row]), name
+        if whole_field and not selection.forced and route.missed(row) - route.noise(row) > POOR_FIT:
+            yield _Concern("poor-fit", min(route.missed(row), 1.0)), name
+
+
+def _about_the_fit(
+    block: Block, selection: RouteSelection, row: int, question: Question
+) -> Iterator[_Concern]:
+    answer = selection.answer
+    if selection.failures:
+        yield _Concern("failed-check", 0.0, selection.failures[0])
+        return
+    if selection.unexplained_outputs[row]:
+        yield _Concern("nothing-explained")
+        return
+    cause = selection.distrust(selection.method, row)
+    if cause:
+        code = "untrusted-route" if selection.forced else "poor-fit"
+        yield _Concern(code, min(answer.missed(row), 1.0), cause)
+    if answer.noise(row) > _NOISY and question.settings.noise_input is None:
+        yield _Concern("unexplained-variance", answer.noise(row))
+    if answer.error[row] > _WIDE:
+        yield _Concern("wide-intervals", answer.error[row])
+    if not block.cohort.law.independent:
+        excess = np.max(answer.indices[MAIN].value[row] - answer.indices[TOTAL].value[row])
+        if excess > 0.01:
+            yield _Concern("main-above-total")
+
+
+def _about_the_runs(
+    block: Block, selection: RouteSelection, question: Question
+) -> Iterator[_Concern]:
+    cohort = block.cohort
+    if (
+        len(cohort.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
+        and not selection.answer.exact
+    ):
+        yield _Concern("few-rows", len(cohort.rows))
+    for summary in (part for route in selection.routes.values() for part in route.diagnostics):
+        if isinstance(summary, DesignSummary) and (lost := summary.families_left_out):
+            cause = f"{lost:,} are left out of the mc route, and N = {summary.base_size:,} remain"
+            yield _Concern("families-left-out", lost, cause)
+    if selection.aliased:
+        yield _Concern("aliased-effects")
+    if DELTA in question.kinds and DELTA not in selection.answer.indices:
+        yield _Concern("no-delta")
+    if block.filled:
+        yield _Concern("gaps-estimated")

@@ -1,0 +1,1 @@
+"""From any surrogate to indices with intervals. This package imports no method."""

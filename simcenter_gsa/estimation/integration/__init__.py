@@ -1,0 +1,1 @@
+"""Integrals of a surrogate over the inputs' distribution: points, projections and moments."""

@@ -1,0 +1,1 @@
+"""How a table's rows were laid out: what repeats, what is aliased, and pick-and-freeze designs."""

@@ -1,0 +1,1 @@
+"""Distributions of the inputs: marginals, copulas, the declared ones, and sampling from them."""

@@ -1,0 +1,156 @@
+"""Sets of inputs that depend on each other, and how to redraw some of them given the rest.
+
+`draw` turns uniform numbers into values and their latent form, `locate` gives the latent form of
+values, and `redraw` takes that of a base point and of a donor. All are (points, members).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
+from simcenter_gsa.inputs.ranks import mid_ranks, rank_scores
+
+_MOST_ROWS = 10_000
+_MOST_CACHED_CELLS = 20_000_000
+_CATEGORY_DISTANCE = 10.0
+"""In normal scores, so that a neighbour in another category is a last resort."""
+_MOST_NEIGHBOURS = 12
+_ROWS_PER_NEIGHBOUR = 30
+_SLOPE_ROWS, _SLOPE_ROWS_PER_INPUT = 30, 10
+
+
+class GaussianCopula:
+    kind = "gaussian-copula"
+
+    def __init__(
+        self,
+        columns: np.ndarray,
+        marginals: Sequence[Marginal],
+        correlation: np.ndarray,
+        units: float = np.inf,
+    ) -> None:
+        """`units` is the number of draws that it was estimated from; infinite if declared."""
+        self.columns, self.units, self.declared = columns, units, units == np.inf
+        self._marginals = marginals
+        self._correlation = correlation
+        variances, axes = np.linalg.eigh(correlation)
+        self._root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+
+    def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores = special.ndtri(u) @ self._root
+        return self._physical(scores, np.ones(u.shape[1], dtype=bool)), scores
+
+    def locate(self, x: np.ndarray) -> np.ndarray:
+        levels = [law.cdf(column) for law, column in zip(self._marginals, x.T, strict=True)]
+        return special.ndtri(np.clip(np.transpose(levels), 1e-6, 1 - 1e-6))
+
+    def redraw(self, keep: np.ndarray, base: np.ndarray, donor: np.ndarray) -> np.ndarray:
+        """The inputs not kept, given the kept ones of `base`, by Matheron's rule."""
+        inner = self._correlation[keep][:, keep]
+        slopes = np.linalg.pinv(inner, hermitian=True) @ self._correlation[keep][:, ~keep]
+        return self._physical(donor[:, ~keep] + (base - donor)[:, keep] @ slopes, ~keep)
+
+    def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
+        u = np.clip(special.ndtr(scores), 1e-12, 1 - 1e-12)
+        marginals = [self._marginals[j] for j in np.flatnonzero(which).tolist()]
+        return np.column_stack([law.ppf(level) for law, level in zip(marginals, u.T, strict=True)])
+
+
+class EmpiricalCopula:
+    """Dependence of any shape: draw rows of the table, and redraw from rows that lie nearby.
+
+    The latent form of a point is the number of its row, then a uniform number for a redraw.
+    """
+
+    kind = "empirical"
+
+    def __init__(
+        self,
+        columns: np.ndarray,
+        marginals: Sequence[Marginal],
+        rows: np.ndarray,
+        units: float = np.inf,
+        is_patterned: bool = False,
+    ) -> None:
+        self.columns, self.units, self.declared = columns, units, units == np.inf
+        self._is_patterned = is_patterned
+        rows = rows[:: -(-len(rows) // _MOST_ROWS)]
+        self._seen = rows[np.lexsort(rows.T[::-1])]
+        self._rows = self._seen.copy()
+        for j, law in enumerate(marginals):
+            # The rows give the dependence; a known family gives the marginal more precisely.
+            if isinstance(law, Continuous) and not self.declared:
+                self._rows[:, j] = law.ppf(mid_ranks(self._rows[:, j]))
+        self._discrete = np.array([isinstance(law, Discrete) for law in marginals])
+        self._scores = rank_scores(self._rows)
+        # A repeated row is no neighbour of itself.
+        fresh = np.append(True, np.diff(self._seen, axis=0).any(axis=1))
+        self._distinct, self._place = np.flatnonzero(fresh), np.cumsum(fresh) - 1
+        self._alternatives: dict[bytes, np.ndarray] = {}
+
+    def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        latent = u.copy()
+        latent[:, 0] = np.minimum(np.floor(u[:, 0] * len(self._rows)), len(self._rows) - 1)
+        return self._rows[latent[:, 0].astype(int)], latent
+
+    def locate(self, x: np.ndarray) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        scale = np.ptp(self._seen, axis=0) + 1e-300
+        latent = np.full(x.shape, 0.5)
+        nearest = KDTree(self._seen[self._distinct] / scale).query(x / scale)[1]
+        latent[:, 0] = self._distinct[nearest]
+        return latent
+
+    def redraw(self, keep: np.ndarray, base: np.ndarray, donor: np.ndarray) -> np.ndarray:
+        row, choice = base[:, 0].astype(int), np.minimum(donor[:, 1], 1 - 1e-12)
+        if self._discrete[keep].all() or self.declared or len(self._distinct) < 4:
+            return self._rows[self._same_kept_values(keep, row, choice)][:, ~keep]
+        alternatives = self._alternatives.get(keep.tobytes())
+        if alternatives is None:
+            alternatives = self._from_neighbours(keep)
+            if alternatives.size * len(self._alternatives) < _MOST_CACHED_CELLS:
+                self._alternatives[keep.tobytes()] = alternatives
+        return alternatives[self._place[row], (choice * alternatives.shape[1]).astype(int)]
+
+    def _same_kept_values(
+        self, keep: np.ndarray, row: np.ndarray, choice: np.ndarray
+    ) -> np.ndarray:
+        order = np.lexsort(self._rows[:, keep].T)
+        fresh = np.append(True, np.diff(self._rows[order][:, keep], axis=0).any(axis=1))
+        starts, cell = np.flatnonzero(fresh), (np.cumsum(fresh) - 1)[np.argsort(order)][row]
+        return order[starts[cell] + (choice * np.diff(starts, append=len(order))[cell]).astype(int)]
+
+    def _from_neighbours(self, keep: np.ndarray) -> np.ndarray:
+        """(distinct rows, neighbours, redrawn inputs), moved to the row by a local linear fit."""
+        from scipy.spatial import KDTree
+
+        scores = self._scores[self._distinct]
+        given, free = scores[:, keep], scores[:, ~keep]
+        count, dimension = given.shape
+        stretched = given * np.where(self._discrete[keep], _CATEGORY_DISTANCE, 1.0)
+        wide = min(count - 1, _SLOPE_ROWS + _SLOPE_ROWS_PER_INPUT * dimension)
+        # Along one input, a sampler's rows balance each other, so that the neighbours without the
+        # row itself would lean away from it. Random rows are unbiased without it.
+        first = 0 if self._is_patterned and dimension == 1 else 1
+        near = KDTree(stretched).query(stretched, wide + 1)[1][:, first:]
+        offsets = given[near] - given[near].mean(axis=1, keepdims=True)
+        gram = offsets.transpose(0, 2, 1) @ offsets
+        gram += (1e-3 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-9) * np.eye(dimension)
+        slopes = np.linalg.solve(gram, offsets.transpose(0, 2, 1) @ free[near])
+
+        near = near[:, : np.clip(count // _ROWS_PER_NEIGHBOUR, 2, _MOST_NEIGHBOURS)]
+        moved = free[near] + (given[:, None] - given[near]) @ slopes
+        values = self._rows[self._distinct][:, ~keep][near]
+        for j, column in enumerate(np.flatnonzero(~keep)):
+            if not self._discrete[column]:
+                known = np.sort(self._scores[:, column]), np.sort(self._rows[:, column])
+                values[:, :, j] = np.interp(moved[:, :, j], *known)
+        return values
+
+
+Copula = GaussianCopula | EmpiricalCopula

@@ -1,0 +1,1 @@
+"""From the `randomVariables` of a job, and the keys that tie them, to declared distributions."""

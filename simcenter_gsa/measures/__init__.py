@@ -1,0 +1,1 @@
+"""Measures other than shares of the variance: exceedance of a limit, and Borgonovo's delta."""

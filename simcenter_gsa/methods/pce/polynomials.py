@@ -1,0 +1,161 @@
+"""Functions of one input that are orthonormal for its law."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
+
+_BOUNDED_DEGREE = 60
+_UNBOUNDED_DEGREE = 14
+_LEVELS = np.linspace(0, 1, 4001)[1::2]
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """Given by the recurrence b[k] p[k+1](t) = (t - a[k]) p[k](t) - b[k-1] p[k-1](t)."""
+
+    variable: Callable[[np.ndarray], np.ndarray]
+    a: np.ndarray
+    b: np.ndarray
+    ordered = True
+
+    @property
+    def size(self) -> int:
+        return len(self.a)
+
+    def up_to(self, degree: int) -> Polynomials:
+        """The same polynomials, up to this degree."""
+        return replace(self, a=self.a[:degree], b=self.b[:degree])
+
+    def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
+        """(degree, points): the polynomials of degree 1 and up."""
+        t = self.variable(x)
+        values = np.empty((degree + 1, len(t)))
+        values[0] = 1.0
+        factors = (t - self.a[:degree, None]) / self.b[:degree, None]
+        for k in range(degree):
+            np.multiply(factors[k], values[k], out=values[k + 1])
+            if k:
+                values[k + 1] -= self.b[k - 1] / self.b[k] * values[k - 1]
+        return values[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """A complete basis for finitely many values, as a table."""
+
+    values: np.ndarray
+    table: np.ndarray
+    ordered: bool
+    """Whether later functions are rougher, so that the search may take them in order."""
+
+    @property
+    def size(self) -> int:
+        return len(self.table)
+
+    def up_to(self, degree: int) -> Contrasts:
+        """The same functions up to this number, if the later ones are the rougher."""
+        return replace(self, table=self.table[:degree]) if self.ordered else self
+
+    def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
+        return self.table[:degree, np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)]
+
+
+Basis = Polynomials | Contrasts
+
+
+def natural_basis(law: Marginal, rows: int) -> Basis:
+    """Legendre or Hermite polynomials (of the logarithm, for log-laws), or the law's own."""
+    if isinstance(law, Discrete):
+        return _contrasts(law)
+    if isinstance(law, Empirical):
+        return _stieltjes(law.ppf(_LEVELS), np.ones(len(_LEVELS)), _degree(law, _UNBOUNDED_DEGREE))
+    # Student's t has too few moments for polynomials of its own.
+    if law.is_flat or law.family == "t":
+        return rank_basis(law, rows) if law.is_flat else _truncated_basis(law)
+    if law.family in ("norm", "lognorm"):
+        steps = np.arange(1.0, _UNBOUNDED_DEGREE + 1)
+        return Polynomials(_normal_score(law), np.zeros(len(steps)), np.sqrt(steps))
+    # The trapezoid rule on normal scores converges fast for any smooth quantile function.
+    scores = np.linspace(-7.5, 7.5, 601)
+    return _stieltjes(law.ppf(special.ndtr(scores)), np.exp(-(scores**2) / 2), _UNBOUNDED_DEGREE)
+
+
+def rank_basis(law: Marginal, rows: int) -> Basis:
+    """Legendre polynomials of the input's probability level: bounded, whatever its tails."""
+    if isinstance(law, Discrete):
+        return _contrasts(law)
+    degree = int(min(_BOUNDED_DEGREE, 1.5 * np.sqrt(rows)))
+    if isinstance(law, Empirical):
+        # Tied values keep the levels from being uniform.
+        distinct = np.unique(law.ordered)
+        levels = law.cdf(distinct)
+        nodes = np.interp(law.ppf(_LEVELS), distinct, levels)
+        inner = _stieltjes(nodes, np.ones(len(nodes)), _degree(law, degree))
+        return Polynomials(
+            lambda x: inner.variable(np.interp(x, distinct, levels)), inner.a, inner.b
+        )
+    steps = np.arange(1.0, degree + 1)
+    return Polynomials(
+        lambda x: 2 * law.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
+    )
+
+
+def has_tails(law: Marginal) -> bool:
+    """Whether the natural basis and the rank basis differ."""
+    if isinstance(law, Continuous):
+        return not law.is_flat
+    return isinstance(law, Empirical)
+
+
+def _truncated_basis(law: Continuous) -> Polynomials:
+    """The input itself, standardised; then nothing, as no higher power need have a variance."""
+    mean, deviation = law.moments()
+    return Polynomials(lambda x: (x - mean) / deviation, np.zeros(1), np.ones(1))
+
+
+def _degree(law: Empirical, most: int) -> int:
+    """A handful of values bears every degree; of many, a third keeps the polynomials tame."""
+    count = len(np.unique(law.ppf(_LEVELS))), len(np.unique(law.ordered))
+    return max(1, min(most, max(min(count) // 3, min(*count, 6) - 1)))
+
+
+def _normal_score(law: Continuous) -> Callable[[np.ndarray], np.ndarray]:
+    *shapes, location, scale = law.parameters
+    if law.family == "norm":
+        return lambda x: (x - location) / scale
+    return lambda x: np.log(np.maximum((x - location) / scale, 1e-300)) / shapes[0]
+
+
+def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomials:
+    """The orthonormal polynomials of a discrete measure, by Stieltjes' procedure."""
+    weights = weights / weights.sum()
+    centre = weights @ nodes
+    spread = np.sqrt(weights @ (nodes - centre) ** 2)
+    t = (nodes - centre) / spread
+    a: list[float] = []
+    b: list[float] = []
+    earlier, current = np.zeros_like(t), np.ones_like(t)
+    for _ in range(degree):
+        a.append(weights @ (t * current**2))
+        following = (t - a[-1]) * current - (b[-1] if b else 0.0) * earlier
+        b.append(np.sqrt(weights @ following**2))
+        earlier, current = current, following / b[-1]
+    return Polynomials(lambda x: (x - centre) / spread, np.array(a), np.array(b))
+
+
+def _contrasts(law: Discrete) -> Contrasts:
+    count = len(law.values)
+    if law.labels is None:
+        t = (law.values - law.values[0]) / (np.ptp(law.values) or 1.0) * 2 - 1
+        start = np.polynomial.legendre.legvander(t, count - 1)
+    else:
+        start = np.column_stack([np.ones(count), np.eye(count)[:, :-1]])
+    root = np.sqrt(law.weights)[:, None]
+    table = (np.linalg.qr(root * start)[0] / root)[:, 1:].T
+    return Contrasts(law.values, table, ordered=law.labels is None and count > 8)

@@ -1,0 +1,1 @@
+"""What several surrogates use. Nothing here is a method of its own."""

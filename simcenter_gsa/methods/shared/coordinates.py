@@ -1,0 +1,75 @@
+"""The space in which a kernel or a network sees the inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.inputs.design.structure import FEW_LEVELS
+from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
+
+_SKEWED = 1.0
+_ROWS_DESCRIBED = 20_000
+
+
+class Coordinates:
+    """Numbers standardised, skewed ones as normal scores, and an indicator for each label."""
+
+    def __init__(self, marginals: Sequence[Marginal], x: np.ndarray, ratios: bool = False) -> None:
+        """`ratios` takes the logarithm of any size, so that a product of powers is a plane."""
+        columns = x[:_ROWS_DESCRIBED].T
+        self._maps = [
+            _coordinate(law, c, ratios) for law, c in zip(marginals, columns, strict=True)
+        ]
+        widths = [len(mapping(x[:1, j])) for j, mapping in enumerate(self._maps)]
+        self.owner = np.repeat(np.arange(len(widths)), widths)
+        """The input behind each coordinate."""
+        self.inputs = len(widths)
+
+    def __call__(self, x: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
+        """(points, coordinates), of all inputs or of a mask of them."""
+        used = range(self.inputs) if inputs is None else np.flatnonzero(inputs).tolist()
+        return np.vstack([np.empty((0, len(x))), *(self._maps[j](x[:, j]) for j in used)]).T
+
+
+def readings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
+    """The marginals; and again with any input that counts 1, 2, 3, ... taken as labels.
+
+    Such an input may as well number the records of a set, whose order means nothing.
+    """
+    yield marginals
+    counted = [
+        replace(law, labels=tuple(map(str, law.values)))
+        if isinstance(law, Discrete)
+        and not law.labels
+        and len(law.values) > FEW_LEVELS
+        and np.median(np.diff(law.values)) == 1
+        else law
+        for law in marginals
+    ]
+    if any(own is not law for own, law in zip(counted, marginals, strict=True)):
+        yield counted
+
+
+def _coordinate(
+    law: Marginal, column: np.ndarray, ratios: bool
+) -> Callable[[np.ndarray], np.ndarray]:
+    if isinstance(law, Discrete) and law.labels is not None:
+        values = law.values
+        return lambda x: (x == values[:, None]).astype(float)
+    mean, deviation = column.mean(), column.std() or 1.0
+    even = abs(np.mean(((column - mean) / deviation) ** 3)) < _SKEWED or isinstance(law, Discrete)
+    if column.min() > 0 and (ratios or not even):
+        logs = np.log(column)
+        centre, spread, least = logs.mean(), logs.std() or 1.0, column.min() / 100
+        if abs(np.mean(((logs - centre) / spread) ** 3)) < _SKEWED:
+            return lambda x: ((np.log(np.maximum(x, least)) - centre) / spread)[None]
+    if even:
+        return lambda x: ((x - mean) / deviation)[None]
+    # One length scale cannot suit both the crowded end and the long tail of a skewed input.
+    knots = np.unique(law.ppf(special.ndtr(np.linspace(-5, 5, 201))))
+    scores = special.ndtri(np.clip(law.cdf(knots), 1e-7, 1 - 1e-7))
+    return lambda x: np.interp(x, knots, scores)[None]

@@ -1,0 +1,190 @@
+"""Other scales on which any regression can fit an output: its logarithm, or around a point mass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.surrogate import Candidate, Learner, Surrogate
+from simcenter_gsa.inputs.distributions.marginals import Marginal
+from simcenter_gsa.methods.shared.perceptron import SHARP, Classifier, Classifiers
+
+MOST_CLASSES = 8
+"""An output with up to this many values is a set of classes, and has no point mass."""
+
+_MOST_ROWS = 20_000
+_SKEWED = 0.5
+_SMALLEST_MASS, _FEWEST_AT_THE_MASS = 0.01, 4
+_OUTSTANDING = 4
+"""A point mass is this many times as common as the next value; rounding makes none."""
+_FEWEST_OTHERS = 12
+_HEADROOM = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed(Surrogate):
+    inner: Surrogate
+    fitted_variance: float
+    """The variance of what `inner` was fitted to."""
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost
+
+    @property
+    def active(self) -> np.ndarray:
+        return self.inner.active
+
+    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
+        return self.inner.diagnostics(input_names)
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Transformed):
+    """Products and power laws are plain sums of logarithms.
+
+    Beyond the largest value seen, a prediction may rise only as the linear trend does: the
+    exponential would turn a small slip far from the data into most of the variance.
+    """
+
+    marginals: tuple[Marginal, ...]
+    zero: float
+    largest: float
+    ceiling: np.ndarray
+    """Slopes on the inputs' normal scores, then the offset that puts every training row below."""
+    factor: float = 1.0
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        logs = self.inner.predict(x)
+        high = np.flatnonzero(logs[:, 0] > self.largest + _HEADROOM)
+        if len(high):
+            ceiling = _scores(self.marginals, x[high]) @ self.ceiling
+            logs[high, 0] = np.minimum(logs[high, 0], np.maximum(ceiling, self.largest + _HEADROOM))
+        return self.zero + self.factor * np.exp(logs)
+
+
+@dataclass(frozen=True, eq=False)
+class Censored(Transformed):
+    """A response that runs into a limit and stays there, as a loss does at zero."""
+
+    limits: tuple[float, float]
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return np.clip(self.inner.predict(x), *self.limits)
+
+
+@dataclass(frozen=True, eq=False)
+class TwoPart(Transformed):
+    """A classifier for whether the output takes the point mass, and a regression for the rest."""
+
+    gate: Classifier
+    mass: float
+    limits: tuple[float, float]
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost + self.gate.cost
+
+    @property
+    def active(self) -> np.ndarray:
+        return self.inner.active | self.gate.active
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        chance = self.gate.predict(x)
+        return chance * self.mass + (1 - chance) * np.clip(self.inner.predict(x), *self.limits)
+
+    def decided(self) -> Surrogate:
+        return replace(self, gate=self.gate.decided())
+
+
+def point_mass(y: np.ndarray) -> float | None:
+    """The value that many runs of a continuous output share, if there is one."""
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) <= MOST_CLASSES:
+        return None
+    second, most = np.partition(counts, -2)[-2:]
+    enough = most >= max(_FEWEST_AT_THE_MASS, _SMALLEST_MASS * len(y), _OUTSTANDING * second)
+    return float(values[counts.argmax()]) if enough and len(y) - most >= _FEWEST_OTHERS else None
+
+
+def described(y: np.ndarray) -> str | None:
+    """The classes or the point mass of an output, as a sentence."""
+    classes, mass = len(np.unique(y)), point_mass(y)
+    if classes <= MOST_CLASSES:
+        return "The output is a flag." if classes == 2 else f"The output has {classes} classes."
+    return None if mass is None else f"{np.mean(y == mass):.0%} of the runs share one value."
+
+
+def transformed(problem: Problem, question: Question, learn: Learner) -> Iterator[Candidate]:
+    """The candidates on other scales that a single output suggests."""
+    if problem.y.shape[1] > 1:
+        return
+    y = problem.y[:, 0]
+    mass = point_mass(y)
+    rest = y if mass is None else y[y != mass]
+    logarithmic = _on_log_scale(problem, rest, learn)
+    if mass is None:
+        yield from (Candidate(own, "log") for own in logarithmic)
+        return
+    classifiers = Classifiers.shared(problem, question)
+    if not rest.min() < mass < rest.max() and np.abs(rest - mass).min() < rest.std():
+        yield Candidate(_apart(learn, mass, None), "censored")
+    for inner in logarithmic or [learn]:
+        yield Candidate(_apart(inner, mass, classifiers), "two-part")
+
+
+def _apart(learn: Learner, mass: float, classifiers: Classifiers | None) -> Learner:
+    def learn_rest(x: np.ndarray, y: np.ndarray, first: Transformed | None) -> Surrogate:
+        others = y[:, 0] != mass
+        others |= others.sum() < 3
+        rest = y[others]
+        inner = learn(x[others], rest, first.inner if first else None)
+        low = mass if mass <= rest.min() else -np.inf
+        high = mass if mass >= rest.max() else np.inf
+        if classifiers is None:
+            return Censored(inner, float(rest.var()) + 1e-300, (low, high))
+        # The regression has seen no run beyond the boundary, and is free to go wild there.
+        reach = np.ptp(rest)
+        limits = max(low, rest.min() - reach), min(high, rest.max() + reach)
+        gate = classifiers.fit(SHARP, x, (y == mass).astype(float))
+        return TwoPart(inner, float(rest.var()) + 1e-300, gate, mass, limits)
+
+    return learn_rest
+
+
+def _on_log_scale(problem: Problem, y: np.ndarray, learn: Learner) -> list[Learner]:
+    """A learner of the logarithm, if `y` keeps its sign and is more even on that scale."""
+    if problem.zero is None or len(np.unique(y[:_MOST_ROWS])) <= MOST_CLASSES:
+        return []
+    zero, marginals = problem.zero, problem.marginals
+    sizes = np.abs(y - zero)
+    if sizes.min() < 1e-12 * sizes.max() or _skewness(sizes) < _SKEWED:
+        return []
+    if abs(_skewness(np.log(sizes))) > _skewness(sizes):
+        return []
+
+    def learn_logs(x: np.ndarray, y: np.ndarray, first: Transformed | None) -> Surrogate:
+        logs = np.log(np.abs(y - zero) + 1e-300)
+        inner = learn(x, logs, first.inner if first else None)
+        x, y, scores = x[:_MOST_ROWS], y[:_MOST_ROWS], _scores(marginals, x[:_MOST_ROWS])
+        ceiling = np.linalg.lstsq(scores, logs[:_MOST_ROWS, 0], rcond=None)[0]
+        ceiling[-1] += np.max(logs[:_MOST_ROWS, 0] - scores @ ceiling)
+        variance = float(logs.var()) + 1e-300
+        fitted = Exponential(inner, variance, marginals, zero, float(logs.max()), ceiling)
+        # The factor restores the sign, and the mean: the exponential of a mean falls short of it.
+        return replace(fitted, factor=float(np.sum(y - zero) / np.sum(fitted.predict(x) - zero)))
+
+    return [learn_logs]
+
+
+def _scores(marginals: tuple[Marginal, ...], x: np.ndarray) -> np.ndarray:
+    levels = np.array([law.cdf(column) for law, column in zip(marginals, x.T, strict=True)])
+    return np.column_stack([special.ndtri(np.clip(levels.T, 1e-9, 1 - 1e-9)), np.ones(len(x))])
+
+
+def _skewness(values: np.ndarray) -> float:
+    return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)

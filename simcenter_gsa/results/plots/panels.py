@@ -1,0 +1,160 @@
+"""Each function draws one panel into the Matplotlib axes that it is given last.
+
+Users' names are set with parse_math=False, or a name such as $a_1$ would become a formula.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from simcenter_gsa.core.kinds import IndexKind
+from simcenter_gsa.results import series, support
+from simcenter_gsa.results.series import COLOURS, LAW_COLOUR, LIMIT_COLOUR, LINE_COLOUR, RUN_COLOUR
+from simcenter_gsa.results.subject import BASIC_KINDS, Interval, Subject
+from simcenter_gsa.results.text import wording
+from simcenter_gsa.results.view import Stopping
+
+_MOST_LABELS = 30
+_DOTS: dict[str, Any] = {"s": 9, "color": RUN_COLOUR, "alpha": 0.55, "linewidths": 0}
+
+
+def bars(subject: Subject, level: str, most: int, axes: Axes) -> None:
+    effects = subject.effects[:most]
+    axes.set_title(_bars_title(subject, most), parse_math=False)
+    if not support.shows_indices(subject):
+        is_unexplained = support.explains_nothing(subject)
+        text = "nothing explained: check how the rows are paired" * is_unexplained or "no indices"
+        axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    kinds = [*BASIC_KINDS, *subject.extra_kinds]
+    height = 0.8 / len(kinds)
+    for order, kind in enumerate(kinds):
+        indices = [subject.indices[kind].at(effect.position) for effect in effects]
+        _bars_of(kind, indices, (order + 0.5) * height - 0.4, height, axes)
+    _set_names(axes.yaxis, [effect.name for effect in effects])
+    axes.set_ylim(len(effects) - 0.4, -0.6)
+    what = "index" if subject.extra_kinds else "share of the variance"
+    axes.set_xlabel(f"{what}, with {level} intervals")
+    _legend(axes)
+
+
+def _bars_title(subject: Subject, most: int) -> str:
+    title = subject.name
+    if len(subject.effects) > most:
+        title += f" (largest {most} of {len(subject.effects)} inputs)"
+    if subject.exceedance and (estimate := subject.exceedance.probability):
+        title += f"\nprobability {wording.chance(estimate.value)} ({wording.chance_span(estimate)})"
+    return title if support.is_trusted(subject) else f"{title}\nnot to be trusted: see the warnings"
+
+
+def _bars_of(
+    kind: IndexKind, indices: list[Interval | None], shift: float, height: float, axes: Axes
+) -> None:
+    value, low, high = np.array([index or [np.nan] * 3 for index in indices]).T
+    rows = np.arange(len(indices)) + shift
+    axes.barh(rows, value, height, color=COLOURS[kind], label=kind.name)
+    # Drawn about their middle: an estimate need not lie inside its own interval.
+    middle, reach = (low + high) / 2, abs(high - low) / 2
+    axes.errorbar(middle, rows, xerr=reach, fmt="none", color="k", capsize=2)
+
+
+def trace(profile: series.Profile, name: str, axes: Axes) -> None:
+    for order, (kind, line) in enumerate(profile.traces[name].items()):
+        colour = COLOURS[kind]
+        axes.plot(profile.steps, line.values, color=colour, label=kind.name, zorder=3 - order)
+        axes.fill_between(profile.steps, line.low, line.high, color=colour, alpha=0.2, lw=0)
+    axes.set_ylabel(name, parse_math=False, rotation=0, ha="right", va="center")
+    axes.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
+
+
+def spread(profile: series.Profile, axes: Axes) -> None:
+    axes.plot(profile.steps, profile.deviation, color="0.4")
+    axes.set(xlabel="component", ylabel="standard\ndeviation", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def response(shown: series.Response, axes: Axes) -> None:
+    curve, xs = shown.curve, [x for x, _ in shown.runs]
+    if curve.is_categorical:
+        labels = [label for label, _ in shown.categories]
+        xs = [labels.index(label) for label in xs]
+        axes.plot([mean for _, mean in shown.categories], "o", color=LINE_COLOUR)
+        _set_names(axes.xaxis, labels, rotation=45, ha="right")
+        axes.margins(x=0.2)
+    else:
+        axes.plot(curve.x, np.array(curve.mean, dtype=float), color=LINE_COLOUR, lw=2)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+    if xs:
+        axes.scatter(xs, [y for _, y in shown.runs], **_DOTS)
+    hidden = f" ({shown.off_scale} off the scale)" if shown.off_scale else ""
+    axes.set_xlabel(curve.input + hidden, parse_math=False)
+
+
+def pairs(subject: Subject, kind: IndexKind, most: int, axes: Axes) -> None:
+    names, matrix = series.pair_matrix(subject, kind, most)
+    darkest = max(subject.pairs(kind)[0].share.value, 0.2)
+    image = axes.imshow(matrix, cmap="Blues", vmin=0, vmax=darkest)
+    _set_names(axes.xaxis, names, rotation=45, ha="right")
+    _set_names(axes.yaxis, names)
+    axes.set_title(f"{subject.name}: interactions of pairs", parse_math=False)
+    axes.figure.colorbar(image, ax=axes, label=kind.title)
+
+
+def heat(shown: series.HeatMap, kind: IndexKind, names: Sequence[str], axes: Axes) -> None:
+    extent = (-0.5, len(names) - 0.5, len(shown.inputs) - 0.5, -0.5)
+    style: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "extent": extent}
+    image = axes.imshow(shown.values[kind], "Blues", vmin=0, vmax=1, **style)
+    axes.set(title=kind.name, facecolor="0.8")
+    _set_names(axes.yaxis, shown.inputs)
+    places = range(0, len(names), -(-len(names) // _MOST_LABELS))
+    labels = [names[place] for place in places]
+    axes.set_xticks(places, labels, parse_math=False, rotation=45, ha="right")
+    axes.figure.colorbar(image, ax=axes)
+
+
+def histogram(shown: series.Distribution, axes: Axes) -> None:
+    axes.stairs(shown.counts, shown.edges, fill=True, color=RUN_COLOUR, alpha=0.7)
+    for limit, name in shown.limits:
+        axes.axvline(limit, color=LIMIT_COLOUR, linestyle="--")
+        style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "color": LIMIT_COLOUR}
+        axes.text(limit, 1, name, transform=axes.get_xaxis_transform(), parse_math=False, **style)
+    if law := shown.under_law:
+        axes.axvline(law.value, color=LAW_COLOUR)
+        label = "declared law:\nmean ± deviation"
+        axes.axvspan(law.low, law.high, color=LAW_COLOUR, alpha=0.15, lw=0, label=label)
+        _legend(axes)
+    axes.set_xlabel(shown.title, parse_math=False)
+    axes.set_ylabel("runs")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def predictions(subject: Subject, axes: Axes) -> None:
+    points = np.array(series.predictions(subject))
+    ends = [points.min(), points.max()]
+    axes.plot(ends, ends, color=LINE_COLOUR, lw=1)
+    axes.scatter(points[:, 0], points[:, 1], **_DOTS)
+    axes.set_title(subject.name, parse_math=False)
+    axes.set(xlabel="true value", ylabel="predicted without that run")
+
+
+def batches(stopping: Stopping, axes: Axes) -> None:
+    runs, errors = np.array(stopping.errors, dtype=float).T
+    axes.plot(runs, errors, "o-", color=LINE_COLOUR, label="estimated error")
+    if stopping.target is not None:
+        axes.axhline(stopping.target, color=LIMIT_COLOUR, linestyle="--", label="target")
+    axes.set(xlabel="runs", xlim=(0, None), ylim=(0, None))
+    _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="best", frameon=False)
+
+
+def _set_names(axis: Axis, names: Sequence[str], **style: Any) -> None:
+    axis.set_ticks(range(len(names)), names, parse_math=False, **style)

@@ -1,0 +1,389 @@
+"""One output, field or event in plain sentences. `support` says which of them may be printed."""
+
+import itertools
+from collections import Counter
+from typing import NamedTuple
+
+from simcenter_gsa.core.kinds import SECOND_ORDER
+from simcenter_gsa.core.messages import listed
+from simcenter_gsa.results import support
+from simcenter_gsa.results.subject import Dependence, Effect, MeanCurve, Subject
+from simcenter_gsa.results.support import NEGLIGIBLE, NOTABLE, ROUGH_ERROR
+from simcenter_gsa.results.text import wording
+from simcenter_gsa.results.text.wording import counted, percent
+
+MOST_NAMED = 4
+
+_ERROR_SOURCES = {
+    "sampling": "chance in the runs",
+    "remainder": "what the fit misses",
+    "inputLaw": "estimating the inputs' distributions from the table",
+    "integration": "numerical integration",
+}
+_LEAST_PART_NAMED = 0.1
+_NAMED_BY_ADVICE = ("inputLaw", "integration")
+"""More runs do not cure these, so the advice names them when they make up most of the error."""
+
+
+class Statement(NamedTuple):
+    topic: str
+    text: str
+
+
+def stated(texts: dict[str, str]) -> list[Statement]:
+    return [Statement(topic, text) for topic, text in texts.items() if text]
+
+
+def about(subject: Subject, level: str) -> list[Statement]:
+    """What there is to say about a subject; `level` is that of the intervals, such as '95%'."""
+    chance = {"Probability": probability(subject, level)}
+    if support.explains_nothing(subject):
+        return stated(chance | {"Caution": nothing_explained((subject.parent or subject).name)})
+    nature = {
+        "Recognised": _recognised(subject),
+        "Labels": _label_shares(subject),
+        "Declared law": under_law(subject, level),
+    }
+    if not subject.effects:
+        ending = {"No indices": _why_no_indices(subject), "Not shown": _undetermined(subject)}
+        return stated(chance | nature | ending)
+    if subject.has_failed_check:
+        return stated(chance | {"Caution": _caution(subject)} | nature)
+    texts = {
+        "Caution": _caution(subject),
+        "Drivers": _drivers(subject) + rests_on(support.dependence_that_matters(subject)),
+        "Not shown": _undetermined(subject),
+        **nature,
+        "Direction": " ".join(filter(None, map(_direction, [subject, *told_labels(subject)]))),
+        "Along the field": _lead_along_field(subject),
+        "Interactions": _interactions(subject),
+        "Unexplained": _unexplained(subject),
+        "Can be fixed": _fixable(subject),
+        "Certainty": _certainty(subject, level),
+    }
+    return stated(chance | texts)
+
+
+def headline(subject: Subject) -> str:
+    """What drives a subject, and whether to believe it."""
+    if support.explains_nothing(subject):
+        return nothing_explained(subject.name)
+    if not subject.effects:
+        return _why_no_indices(subject)
+    if subject.has_failed_check:
+        return _caution(subject)
+    dependence = rests_on(support.dependence_that_matters(subject))
+    return f"{_drivers(subject)}{dependence} {_caution(subject)}".rstrip()
+
+
+def rests_on(dependence: list[Dependence]) -> str:
+    """A sentence to follow the drivers, with its leading space; empty without dependence."""
+    parts = []
+    for each in dependence:
+        pairs = [f"{a} with {b} (rank correlation {r:.2f})" for (a, b), r in each.correlations]
+        parts += pairs[:MOST_NAMED] or [" with ".join(each.inputs[:MOST_NAMED])]
+    if not parts:
+        return ""
+    return f" This allows for inputs that vary together in the table: {listed(parts, MOST_NAMED)}."
+
+
+def nothing_explained(name: str) -> str:
+    return (
+        f"In these runs the inputs explain nothing of {name}. Check that each output is paired "
+        "with its own row of inputs."
+    )
+
+
+def probability(subject: Subject, level: str) -> str:
+    event = subject.exceedance
+    if event is None:
+        return ""
+    whole = " at some step" if subject.parent and subject.parent.components else ""
+    if event.probability is None:
+        text = f"These runs give no probability of {subject.name}{whole}."
+    else:
+        value = event.probability.value
+        text = (
+            f"The probability of {subject.name}{whole} is {wording.chance(value)}"
+            f"{wording.odds(value)}, with a {level} interval of "
+            f"{wording.chance_span(event.probability)}."
+        )
+    if event.runs_beyond is None:
+        return text
+    count = f"{event.runs_beyond:,}" if event.runs_beyond else "none"
+    text += f" That happens in {count} of the {counted(subject.runs_used, 'run')}"
+    if not event.runs_beyond and event.probability is not None:
+        return f"{text}, so the number rests on extrapolation."
+    if subject.parent and subject.parent.mean_under_law:
+        return f"{text}, which need not follow the declared distributions."
+    return f"{text}."
+
+
+def under_law(subject: Subject, level: str) -> str:
+    moments = {"mean": subject.mean_under_law, "standard deviation": subject.deviation_under_law}
+    parts = [f"{name} {wording.with_span(value)}" for name, value in moments.items() if value]
+    if not parts:
+        return ""
+    return (
+        f"Under the declared distributions, {subject.name} has {listed(parts)}, with {level} "
+        "intervals."
+    )
+
+
+def told_labels(subject: Subject) -> list[Subject]:
+    """The labels of a text outcome that get curves: of two, the rarer tells all."""
+    labels = [c for c in subject.components if c.label is not None and support.shows_indices(c)]
+    labels.sort(key=lambda label: -(label.mean or 0))
+    return labels[-1:] if len(subject.components) == 2 else labels[:MOST_NAMED]
+
+
+def _recognised(subject: Subject) -> str:
+    """What all the labels of a text outcome have in common holds for the outcome too."""
+    of_labels = {part.recognised for part in subject.components if subject.is_categorical}
+    return subject.recognised or (of_labels.pop() if len(of_labels) == 1 else "")
+
+
+def _label_shares(subject: Subject) -> str:
+    labels = subject.components if subject.is_categorical else ()
+    shares = [
+        f"{label.label} in {percent(label.mean)}"
+        for label in sorted(labels, key=lambda label: -(label.mean or 0))
+        if label.mean is not None
+    ]
+    return f"{subject.name} is {listed(shares, 2 * MOST_NAMED)} of the runs." if shares else ""
+
+
+def _why_no_indices(subject: Subject) -> str:
+    if subject.reason or subject.has_failed_check:
+        unsaid = [failure for failure in subject.check_failures if failure not in subject.reason]
+        return " ".join([subject.reason or "The fit does not reproduce the table.", *unsaid])
+    if subject.variance == 0:
+        return f"{subject.name} does not vary, so there is no variance to share out."
+    return f"{subject.name} could not be analysed; the warnings say why."
+
+
+def _caution(subject: Subject) -> str:
+    if subject.has_failed_check:
+        opening = "The fit does not reproduce the table, so do not rely on these indices."
+        return " ".join([opening, *subject.check_failures[:MOST_NAMED]])
+    if not support.is_trusted(subject):
+        if missed := support.poor_fit(subject):
+            return (
+                f"The fit is poor: it misses {percent(missed)} of the variance in runs that it has "
+                "not seen. Go by the intervals, not the values."
+            )
+        return "The route that gave these indices does not suit the data well; they may be far off."
+    if support.error(subject) > ROUGH_ERROR:
+        return "The intervals are wide, so take the shares and their order as rough."
+    return ""
+
+
+def _undetermined(subject: Subject) -> str:
+    return not_shown(list(subject.undetermined)) if subject.undetermined else ""
+
+
+def not_shown(names: list[str]) -> str:
+    they = "they" if names[1:] else "it"
+    return (
+        f"The way the runs were chosen cannot show the whole effect of "
+        f"{listed(names, 2 * MOST_NAMED)}: {they} may matter more than {they} "
+        f"{'seem' if names[1:] else 'seems'} to."
+    )
+
+
+def _drivers(subject: Subject) -> str:
+    effects = support.drivers(subject)
+    if not effects:
+        return f"These runs show no input with a clear effect on {subject.name}."
+    first = effects[0]
+    rivals = support.rivals(subject, first)
+    tied = [effect for effect in effects if effect is first or effect.name in rivals]
+    shares = listed([_with_share(effect, subject) for effect in tied], MOST_NAMED)
+    if not rivals:
+        opening = f"{first.name} matters most to {subject.name}: {_explains(first, subject)}."
+    elif rivals <= {effect.name for effect in tied}:
+        opening = f"{shares} matter most to {subject.name}, and are too close to rank."
+    else:
+        opening = (
+            f"{shares} {'have' if tied[1:] else 'has'} a clear effect on {subject.name}, but "
+            "these runs cannot tell whether other inputs matter as much."
+        )
+    others = [_with_share(effect, subject) for effect in effects if effect not in tied]
+    if not others or len(tied) > MOST_NAMED:
+        return opening
+    return f"{opening} Next {'come' if others[1:] else 'comes'} {listed(others, MOST_NAMED)}."
+
+
+def _explains(effect: Effect, subject: Subject) -> str:
+    main, total = percent(effect.main.value), percent(effect.total.value)
+    if effect.name == subject.inputs.noise:
+        return f"the randomness that it sets makes up {total} of the variance"
+    if abs(effect.total.value - effect.main.value) < NOTABLE:
+        return f"it explains {main} of the variance"
+    if subject.inputs.dependent:
+        return f"it explains {main} of the variance alone, and {total} beyond all other inputs"
+    return f"it explains {main} of the variance alone, and {total} with its interactions"
+
+
+def _with_share(effect: Effect, subject: Subject) -> str:
+    main, total = percent(effect.main.value), percent(effect.total.value)
+    if effect.name == subject.inputs.noise:
+        return f"{effect.name} ({total}, as randomness)"
+    if abs(effect.total.value - effect.main.value) < NOTABLE:
+        return f"{effect.name} ({percent(effect.larger.value) if main == 'under 1%' else main})"
+    acts_alone = effect.main.high >= NOTABLE or effect.main.value >= NEGLIGIBLE
+    if not acts_alone and not subject.inputs.dependent:
+        return f"{effect.name} ({total}, through interactions)"
+    return f"{effect.name} (main {main}, total {total})"
+
+
+def _direction(subject: Subject) -> str:
+    clear = {
+        e.name for e in support.drivers(subject) if e.main.value >= NEGLIGIBLE and e.main.low > 0
+    }
+    curves = [curve for curve in subject.curves if curve.input in clear][: MOST_NAMED + 2]
+    verbs = {"rising": "rises with", "falling": "falls with", "mixed": "goes up and down with"}
+    parts = [
+        f"{verb} {listed(names, len(names))}"
+        for trend, verb in verbs.items()
+        if (names := [curve.input for curve in curves if curve.trend == trend])
+    ]
+    parts += [_highest_category(c) for c in curves if c.trend == "categories" and c.by_label]
+    opening = "The probability of" if subject.is_indicator else "On average"
+    return f"{opening} {subject.name} {'; it '.join(parts)}." if parts else ""
+
+
+def _highest_category(curve: MeanCurve) -> str:
+    means = curve.by_label
+    low, high = min(mean for _, mean in means), max(mean for _, mean in means)
+    best = [label for label, mean in means if mean >= high - NOTABLE * (high - low)]
+    return f"is highest where {curve.input} is {' or '.join(best[:MOST_NAMED])}"
+
+
+def leader_counts(leaders: list[str | None], noun: str) -> str:
+    """Who leads how often; None stands for a case in which no input clearly does."""
+    counts = Counter(name for name in leaders if name is not None)
+    if not counts:
+        return f"No input clearly leads in any {noun}."
+    (first, count), *others = counts.most_common()
+    parts = [f"{first} has the largest index in {count:,} of {counted(len(leaders), noun)}"]
+    parts += [f"{name} in {count:,}" for name, count in others[: MOST_NAMED - 1]]
+    if rest := sum(count for _, count in others[MOST_NAMED - 1 :]):
+        parts.append(f"other inputs in {rest:,}")
+    unclear = len(leaders) - counts.total()
+    return f"{listed(parts)}{f'; in {unclear:,} no input clearly leads' * bool(unclear)}."
+
+
+def _lead_along_field(subject: Subject) -> str:
+    steps = {
+        step: support.leader(component)
+        for step, component in enumerate(() if subject.is_categorical else subject.components, 1)
+        if support.has_indices(component)
+    }
+    if not steps:
+        return ""
+    leads = [(step, name) for step, name in steps.items() if name is not None]
+    starts = [next(run) for _, run in itertools.groupby(leads, key=lambda lead: lead[1])]
+    if len(starts) == 1 and len(leads) == len(steps):
+        return f"{starts[0][1]} has the largest index all along the field."
+    if not 1 < len(starts) <= MOST_NAMED or len(leads) < support.MOST * len(steps):
+        return leader_counts(list(steps.values()), "component")
+    (_, first), *later = starts
+    changes = listed([f"{name} from component {step:,}" for step, name in later])
+    return f"{first} has the largest index at first, then {changes}."
+
+
+def _interactions(subject: Subject) -> str:
+    inputs = subject.inputs
+    if inputs.dependent or len(inputs.names) < 2 or not support.is_trusted(subject):
+        return ""
+    what = "Interactions between groups" if inputs.has_groups else "Interactions"
+    if support.rules_out_interactions(subject):
+        return f"{what} matter little: each main index is close to its total."
+    share, (least, most) = support.interaction_share(subject), support.interaction_bounds(subject)
+    if share >= NOTABLE and least > 0:
+        amount = f"{'about' if inputs.is_partition else 'at least'} {percent(min(share, 0.99))}"
+        return f"{what} matter: they make up {amount} of the variance, {_partners(subject)}."
+    if subject.undetermined:
+        return ""
+    if share >= NOTABLE:
+        return f"{what} may matter, but the main and total intervals overlap."
+    if most > ROUGH_ERROR:
+        return f"{what} do not show, but the intervals are too wide to rule them out."
+    return f"{what} do not show in the part of the variance that the inputs explain."
+
+
+def _partners(subject: Subject) -> str:
+    pairs = subject.pairs(SECOND_ORDER)
+    if pairs and pairs[0].share.low > NEGLIGIBLE:
+        first, second, share = pairs[0]
+        return f"and the strongest pair is {first} with {second} ({percent(share.value)})"
+    proven = [e for e in subject.effects if e.total.low > e.main.high]
+    proven.sort(key=lambda effect: effect.main.value - effect.total.value)
+    names = [effect.name for effect in proven if effect.name != subject.inputs.noise]
+    return f"and involve {listed(names, MOST_NAMED)}"
+
+
+def _unexplained(subject: Subject) -> str:
+    if subject.unexplained < support.SLIGHT:
+        return ""
+    share = percent(subject.unexplained)
+    if subject.inputs.noise is not None:
+        return (
+            f"The other inputs leave {share} of the variance unexplained. That counts as the "
+            f"total index of {subject.inputs.noise}, whose main index may be anything up to that."
+        )
+    return (
+        f"The inputs leave {share} of the variance unexplained: noise in the model, a cause that "
+        "is not among them, or detail too fine for these runs. No index counts it."
+    )
+
+
+def _fixable(subject: Subject) -> str:
+    if subject.parent and (needed := support.fixable_but_for_event(subject)):
+        return (
+            f"Do not fix {listed(needed, 2 * MOST_NAMED)} for this question: what adds little to "
+            f"the variance of {subject.parent.name} can still tip it over the limit."
+        )
+    if subject.fixable is None:
+        return ""
+    names = support.fixable(subject)
+    target = f"{subject.name} as a whole" if subject.components else subject.name
+    return fixing(names, target) if names else "No input is shown to be safe to fix."
+
+
+def fixing(names: list[str], target: str) -> str:
+    how = "at typical values, all together," if len(names) > 1 else "at a typical value"
+    return f"{listed(names, 2 * MOST_NAMED)} can be fixed {how} with little effect on {target}."
+
+
+def _certainty(subject: Subject, level: str) -> str:
+    error, sentences = support.error(subject), []
+    if support.bounds_hold(subject) and not subject.undetermined:
+        sentences.append(accuracy(error, level))
+        if subject.components:
+            part = "labels" if subject.is_categorical else "components"
+            sentences.append(f"Those of single {part} may be less certain.")
+        if error > NEGLIGIBLE:
+            sentences.append(_error_sources(subject))
+            if subject.runs_to_halve and not subject.advice:
+                runs = subject.runs_to_halve
+                sentences.append(f"About {runs:,} runs in all would halve the intervals.")
+    return " ".join(filter(None, [*sentences, subject.advice]))
+
+
+def _error_sources(subject: Subject) -> str:
+    parts = sorted(subject.error_parts.items(), key=lambda part: -part[1])
+    if subject.advice and any(k in _NAMED_BY_ADVICE and s > support.MOST for k, s in parts):
+        return ""
+    named = [
+        f"{percent(share)}{' of it comes' * (not order)} from {_ERROR_SOURCES.get(key, key)}"
+        for order, (key, share) in enumerate(parts)
+        if share >= _LEAST_PART_NAMED
+    ]
+    return f"Where the error is largest, {listed(named)}." if named else ""
+
+
+def accuracy(error: float, level: str) -> str:
+    claim = "an index may be off by" if error > ROUGH_ERROR else "each index is good to within"
+    return f"By the {level} intervals, {claim} {wording.margin(error)}."

@@ -1,0 +1,218 @@
+"""Carrying out the runs on a Dask cluster."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import pickle
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simcenter_gsa.core.messages import listed
+from simcenter_gsa.errors import GsaError, InputError, ModelError
+from simcenter_gsa.simulation.executors import cluster_worker
+from simcenter_gsa.simulation.executors.cluster_worker import THREAD_VARIABLES, Reply, Setup
+from simcenter_gsa.simulation.executors.local import Executor, Model, Pending
+from simcenter_gsa.simulation.models.changes.model_files import digest
+from simcenter_gsa.simulation.runs import Batch, Failure, Outcome
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_log = logging.getLogger(__name__)
+_CONNECT_SECONDS = 10
+_SECONDS_BETWEEN_ROLL_CALLS = 2
+# A backlog lets an adaptive cluster see that it should grow.
+_BACKLOG = 1024
+
+
+class ClusterExecutor(Executor):
+    """A failure counts only on a worker that has had a success, or that has no fellow."""
+
+    def __init__(
+        self,
+        model: Model,
+        study_mark: str,
+        jobs: int | None,
+        scheduler: str | Client,
+        files: dict[Path, str | None],
+    ) -> None:
+        self.capacity = jobs or _BACKLOG
+        threads = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
+        self._setup = Setup((study_mark, os.urandom(8).hex()), model, files, threads)
+        # As bytes, or Dask would take the dataclass apart in search of its own objects.
+        self._pickled_setup = pickle.dumps(self._setup)
+        self._client = _connect(scheduler)
+        self._owns_client = self._client is not scheduler
+        self._submitted: dict[Pending, Batch] = {}
+        self._proven: set[str] = set()
+        self._barred: set[str] = set()
+        self._failures: Counter[str] = Counter()
+        self._failed_on: dict[int, set[str]] = defaultdict(set)
+        self._end_runs()
+        self._workers, self._next_roll_call = set(self._client.nthreads()), 0.0
+        if not self._workers:
+            _log.warning("The Dask scheduler has no workers yet. The study waits for them.")
+
+    def submit(self, batch: Batch) -> Pending:
+        avoid = self._barred | self._failed_on.get(batch.number, set())
+        if not self._workers - avoid:
+            avoid = self._barred
+        try:
+            future = self._client.submit(
+                cluster_worker.run,
+                self._pickled_setup,
+                pickle.dumps(batch),
+                sorted(avoid),
+                key=f"run-{os.urandom(16).hex()}",
+                priority=-batch.number,
+                workers=sorted(self._workers - avoid) or None if avoid else None,
+                allow_other_workers=bool(avoid and self._workers - avoid),
+            )
+        except Exception as error:  # Dask's class for a closed client differs between versions.
+            raise _lost(error) from error
+        self._submitted[future] = batch
+        return future
+
+    def outcome(self, pending: Pending) -> Outcome | None:
+        from distributed import KilledWorker
+
+        batch = self._submitted.pop(pending)
+        try:
+            reply: Reply = pending.result()
+        except KilledWorker as error:
+            cause = f"each worker that took it died, last {error.last_worker.address}"
+            return Failure(cause, external=True)
+        except GsaError:
+            raise
+        except Exception as error:
+            raise _lost(error) from error
+        if isinstance(reply.outcome, Failure):
+            return None if self._doubts(reply, reply.outcome, batch) else reply.outcome
+        if reply.outcome is None:
+            self._refused(reply)
+        else:
+            self._proven.add(reply.worker)
+        return reply.outcome
+
+    def idle(self) -> None:
+        if time.perf_counter() >= self._next_roll_call:
+            self._roll_call()
+
+    def close(self) -> None:
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.cancel(list(self._submitted))
+                self._end_runs()
+        if self._owns_client:
+            with _silenced(logging.getLogger("distributed.client")):
+                self._client.close()
+
+    def _doubts(self, reply: Reply, failure: Failure, batch: Batch) -> bool:
+        """Whether the worker may be at fault, so that another should try."""
+        if reply.worker in self._proven:
+            return False
+        self._roll_call()
+        tried = self._failed_on[batch.number]
+        others = self._workers - self._barred - tried - {reply.worker}
+        if not (others & self._proven if tried else others):
+            return False
+        tried.add(reply.worker)
+        self._failures[reply.worker] += 1
+        if self._failures[reply.worker] >= cluster_worker.FAILURES_TO_BAR:
+            words = "".join(failure.output.splitlines()[-1:])
+            self._bar(reply, f"it has failed every run: {failure.cause}. {words}".rstrip(". "))
+        return True
+
+    def _refused(self, reply: Reply) -> None:
+        files = self._setup.files
+        if edited := [p for p in reply.differing if p not in files or digest(p) != files[p]]:
+            # The engine's copy has changed too, which the study's watch takes care of.
+            self._setup = replace(self._setup, files={p: files[p] for p in files.keys() - edited})
+            self._pickled_setup = pickle.dumps(self._setup)
+        elif reply.differing:
+            self._bar(reply, f"its copy of {listed(reply.differing)} differs from the engine's")
+        self._roll_call()
+        if self._workers and self._workers <= self._barred:
+            raise ModelError(
+                "cluster-failed",
+                "Every worker that is left has failed all its runs, or has other files than the "
+                "engine. Correct that, and start the study again. The finished runs are saved.",
+            )
+
+    def _bar(self, reply: Reply, reason: str) -> None:
+        if reply.worker not in self._barred:
+            self._barred.add(reply.worker)
+            _log.warning(
+                "The worker %s on %s gets no more runs: %s.", reply.worker, reply.host, reason
+            )
+            with contextlib.suppress(OSError):
+                arguments = self._setup.session, reply.worker
+                self._client.run(cluster_worker.bar, *arguments, on_error="ignore")
+
+    def _roll_call(self) -> None:
+        self._next_roll_call = time.perf_counter() + _SECONDS_BETWEEN_ROLL_CALLS
+        before = self._workers
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._workers = set(self._client.nthreads())
+        if before and not self._workers:
+            _log.warning(
+                "All Dask workers have gone, last %s. The study waits for new ones; if it is "
+                "stopped, the finished runs are saved.",
+                listed(sorted(before)),
+            )
+
+    def _end_runs(self) -> None:
+        """Ours, and those that an engine which was killed has left running."""
+        self._client.run(cluster_worker.end, self._setup.session[0], on_error="ignore")
+
+
+@contextlib.contextmanager
+def _silenced(logger: logging.Logger) -> Iterator[None]:
+    """A client that is closed while it tries to reconnect logs a traceback."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+
+
+def _connect(scheduler: str | Client) -> Client:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            "dask-missing",
+            'A scheduler needs the extra simcenter-gsa[dask]: in a clone, pip install ".[dask]".',
+        ) from error
+    if isinstance(scheduler, Client):
+        if scheduler.status == "running":
+            return scheduler
+        raise _unreachable("of the given Client", f"the client is {scheduler.status}")
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, ImportError) as error:
+        raise _unreachable(str(scheduler), str(error)) from error
+
+
+def _unreachable(where: str, cause: str) -> InputError:
+    return InputError(
+        "scheduler-unreachable",
+        f"Cannot reach the Dask scheduler {where}: {cause}. Start it, and give the address that it "
+        "prints, in the form tcp://HOST:PORT.",
+    )
+
+
+def _lost(error: BaseException) -> ModelError:
+    return ModelError(
+        "cluster-failed",
+        f"The Dask cluster could not carry out a run ({type(error).__name__}: {error}). Check that "
+        "the scheduler is up, and that it and the workers have this version of simcenter-gsa. The "
+        "finished runs are saved: start the study again to go on.",
+    )

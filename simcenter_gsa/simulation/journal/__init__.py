@@ -1,0 +1,1 @@
+"""The stored record of a study's designs and finished runs."""

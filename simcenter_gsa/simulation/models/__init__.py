@@ -1,0 +1,1 @@
+"""The kinds of model that can be run, and how a change in one is seen."""

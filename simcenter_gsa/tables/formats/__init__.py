@@ -1,0 +1,1 @@
+"""Telling a file's format, and a reader for each format but text."""

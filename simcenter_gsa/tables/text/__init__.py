@@ -1,0 +1,1 @@
+"""Reading text tables: the dialect, the header and the rows."""

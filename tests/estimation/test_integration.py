@@ -1,0 +1,61 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.stats import qmc
+
+from simcenter_gsa.estimation.integration.lattice import _ROOTS, lattice_points
+from tests.studies import declared_uniform, normal, output, uniform
+
+
+@pytest.mark.parametrize(("prime", "root"), _ROOTS.items())
+def test_each_root_generates_its_whole_group(prime, root):
+    assert len({pow(root, k, prime) for k in range(prime)}) == prime - 1
+
+
+def test_the_lattice_integrates_as_well_as_scipys_sobol_points():
+    def error(points):
+        return np.prod(1 + (np.exp(points) - np.e + 1) / np.arange(1, 9), axis=1).mean() - 1
+
+    ours = [error(lattice_points(4096, 8, 4, np.random.default_rng(seed))) for seed in range(10)]
+    theirs = [error(qmc.Sobol(8, seed=seed).random(4096)) for seed in range(10)]
+    assert np.linalg.norm(ours) < 2 * np.linalg.norm(theirs)
+
+
+def test_no_two_of_a_thousand_coordinates_move_together():
+    points = lattice_points(1_000, 1_000, 1, np.random.default_rng(0))
+    assert np.abs(np.triu(np.corrcoef(points.T), 1)).max() < 0.3
+
+
+def test_shapley_and_second_order_of_a_correlated_linear_model():
+    correlation = np.array([[1, 0.6, -0.3], [0.6, 1, 0], [-0.3, 0, 1]])
+    slopes = np.array([1.0, 2.0, 1.5])
+
+    def closed(members):
+        pull = (correlation @ slopes)[members]
+        inner = correlation[np.ix_(members, members)]
+        return (
+            pull @ np.linalg.solve(inner, pull) / (slopes @ correlation @ slopes) if members else 0
+        )
+
+    shapley = np.zeros(3)
+    for order in map(list, permutations(range(3))):
+        for step, j in enumerate(order):
+            shapley[j] += (closed(order[: step + 1]) - closed(order[:step])) / 6
+    x = normal(300, 3) @ np.linalg.cholesky(correlation).T
+    laws = [{"name": f"x{j}", "distribution": "Normal", "mean": 0, "stdDev": 1} for j in (1, 2, 3)]
+    options = {"random_variables": laws, "correlation_matrix": correlation}
+    found = output(x, x @ slopes, shapley=True, second_order=True, **options)
+    assert found["main"] == pytest.approx([closed([j]) for j in range(3)], abs=0.004)
+    assert found["shapley"] == pytest.approx(shapley, abs=0.015)
+    pair = closed([0, 1]) - closed([0]) - closed([1])
+    assert found["secondOrder"][0][1] == pytest.approx(pair, abs=0.006)
+
+
+@pytest.mark.parametrize("method", ["pce", "gp", "gmm"])
+def test_inputs_outside_every_group_share_in_the_shapley_effects(method):
+    x = uniform(150, 3) - 0.5
+    y = x[:, 0] + np.sqrt(12) * x[:, 1] * x[:, 2]
+    options = {"groups": "{x1},{x2}", "random_variables": declared_uniform(3, -0.5, 0.5)}
+    found = output(x, y, method=method, shapley=True, **options)
+    assert found["shapley"] == pytest.approx([0.5, 0.25], abs=0.02)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.inputs.inference.recognition import agrees, recognise
+
+LAWS = [
+    stats.uniform(-np.pi, 2 * np.pi),
+    stats.norm(1e3, 1),
+    stats.lognorm(0.5, scale=2e11),
+    stats.loguniform(1e-3, 10),
+    stats.expon(scale=3),
+    stats.gumbel_r(-1, 2),
+    stats.weibull_min(20, scale=210),
+    stats.gamma(3, scale=2),
+    stats.beta(2, 2, 20, 10),
+    stats.triang(0.2, -1, 4),
+    stats.logistic(),
+]
+
+
+@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
+def test_common_families_are_recognised(law):
+    found = recognise(law.rvs(3000, random_state=1)).law
+    assert found.family == law.dist.name
+    assert found.moments() == pytest.approx((law.mean(), law.std()), abs=0.08 * law.std())
+
+
+def test_a_law_of_no_family_stays_empirical():
+    column = stats.dweibull(3).rvs(1000, random_state=0)
+    found = recognise(column).law
+    assert isinstance(found, Empirical)
+    assert found.ppf(found.cdf(column)) == pytest.approx(column)
+
+
+def test_few_values_are_categories():
+    found = recognise(np.repeat([0.0, 1.0], [70, 30])).law
+    assert isinstance(found, Discrete)
+    assert found.weights == pytest.approx([0.7, 0.3])
+
+
+def test_round_bounds_are_taken_only_when_the_sample_reaches_them():
+    u = np.random.default_rng(0).random(500)
+    assert recognise(300 + 400 * u).law.support() == (300, 700)
+    assert recognise(300 + 372 * u).law.support() == pytest.approx((300, 672), abs=3)
+
+
+@pytest.mark.parametrize(
+    ("declared", "expected"),
+    [
+        (Continuous("norm", (0.0, 1.0)), True),
+        (Continuous("norm", (0.3, 1.0)), False),
+        (Continuous("norm", (0.0, 1.2)), False),
+        (Continuous("uniform", (0.0, 1.0)), False),
+        (Discrete(np.array([0.0]), np.array([1.0])), False),
+    ],
+)
+def test_a_declaration_must_agree_with_the_column(declared, expected):
+    assert agrees(declared, np.random.default_rng(0).normal(size=1000)) is expected
+
+
+def test_rounded_values_still_agree_but_a_narrower_range_does_not():
+    u = np.random.default_rng(0).random(1000)
+    assert agrees(Continuous("uniform", (0.0, 1.0)), u.round(2))
+    assert not agrees(Continuous("uniform", (0.0, 1.0)), 0.97 * u)

@@ -1,0 +1,177 @@
+"""Journals of every format open whole, and damage costs no more than the runs that it touches."""
+
+import contextlib
+import shutil
+import sqlite3
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from simcenter_gsa.errors import InputError
+from simcenter_gsa.job import load_job
+from simcenter_gsa.job.spec import ModelSpec
+from simcenter_gsa.simulation import RunOptions, status_of
+from simcenter_gsa.simulation.journal.ledger import Ledger
+from simcenter_gsa.simulation.journal.records import Journal
+from simcenter_gsa.simulation.models.choice import choose_model
+from simcenter_gsa.simulation.runs import Failure
+from simcenter_gsa.simulation.study.session import Session
+from tests.simulation.projects import assert_right, needs_shell
+
+STORED = Path(__file__).parents[2] / "stored"
+JOURNAL = "job.study/gsa-journal.sqlite"
+# The models that made the stored journals, byte for byte. In each study run 4 failed.
+MODELS = {
+    "driver": {
+        "model/driver": """#!/bin/sh
+echo call >> "$CALLS"
+[ ${PWD##*.} = 4 ] && exit 1
+awk -v k=$(cat k.dat) 'NR == 2 { a = $2 } NR == 3 { printf "%.17g", a + k * $2 }' params.in \\
+  > results.out
+""",
+        "model/k.dat": "2\n",
+        "model/plots.py": "unused = 1\n",
+        "model/.DS_Store": "litter",
+    },
+    "python": {
+        "model.py": """import os
+from helper import k
+def model(a, b):
+    print("call", file=open(os.environ["CALLS"], "a"))
+    print(a, file=open("trace.txt", "a"))
+    if 0.82 < a < 0.83:
+        os._exit(3)
+    return a + k * b
+""",
+        "helper.py": "k = float(open('k.dat').read())\n",
+        "k.dat": "2\n",
+        "trace.txt": "earlier\n",
+    },
+}
+
+
+def lay_out(project, kind):
+    for name, text in MODELS[kind].items():
+        project.write(name, text)
+    project.model[kind] = {"driver": "model/driver", "python": "model.py:model"}[kind]
+
+
+@pytest.fixture
+def restore(project, monkeypatch):
+    def copy(version, kind):
+        monkeypatch.setenv("CALLS", str(project.outside / "calls"))
+        lay_out(project, kind)
+        stored = STORED / f"journal-{version}-{kind}.sqlite"
+        return shutil.copyfile(stored, project.write(JOURNAL, ""))
+
+    return copy
+
+
+@needs_shell
+@pytest.mark.parametrize(("version", "kind"), [(1, "driver"), (1, "python"), (2, "driver")])
+def test_a_stored_study_resumes_with_no_new_run_and_still_sees_a_change(
+    project, restore, version, kind
+):
+    path = restore(version, kind)
+    before = path.read_bytes()
+    status = status_of(load_job(project.save()), RunOptions())
+    assert (status.done, status.left, path.read_bytes()) == (12, 0, before)
+    for _ in range(2):
+        assert_right(project.run(), failed=[3])
+    assert project.calls == 0
+    assert version > 1 or Path(f"{path}-format1").read_bytes() == before
+    project.write("model/k.dat" if kind == "driver" else "k.dat", "3\n")
+    assert project.new_calls() == 12
+
+
+@needs_shell
+def test_an_old_study_can_be_kept_after_a_change_made_before_the_upgrade(project, restore):
+    restore(1, "driver")
+    project.write("model/k.dat", "2.0\n")
+    assert project.run(reuse=True).study["reusedAfterChange"] == 11
+    assert project.calls == 1
+
+
+def test_failures_and_equal_rows_of_format_1_are_migrated(project):
+    project.function().write_bytes(b"def model(a, b):\n    return a + 2 * b\n")
+    job = load_job(project.save())
+    path = shutil.copyfile(STORED / "journal-1.sqlite", project.write(JOURNAL, ""))
+    rows = np.array([[0.5, 0.25], [1.0, 2.0], [0.5, 0.25], [3.0, 4.0], [5.0, 6.0]])
+    with contextlib.closing(Journal(path)) as journal:
+        present = Session(job, choose_model(job, RunOptions()), journal).present
+        ledger = Ledger(journal, present, rows, 1, ModelSpec(retries=0))
+    np.testing.assert_array_equal(ledger.y[:, 0], [1, 5, 1, np.nan, np.nan])
+    assert ledger.failures == {3: Failure("the model raised ValueError", "line 2")}
+    assert ledger.pending() == [4]
+
+
+@needs_shell
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_journal_that_lacks_its_last_bytes_costs_a_run_or_two(project, restore, version, caplog):
+    path = restore(version, "driver")
+    path.write_bytes(path.read_bytes()[:-40])
+    assert_right(project.run(), failed=[3])
+    assert 1 <= project.calls <= 2
+    assert "was damaged" in caplog.text
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_damage_gives_a_wrong_value(project, seed):
+    project.sampling["samples"] = 300
+    options = {"model": lambda a, b: a + 2 * b, "vectorized": True, "jobs": 1}
+    project.run(**options)
+    path, generator = project.folder / JOURNAL, np.random.default_rng(seed)
+    data = bytearray(path.read_bytes())
+    start = generator.integers(len(data) // 2, len(data))
+    if seed % 2:
+        del data[start:]
+    else:
+        data[start : start + 9] = generator.bytes(9)
+    path.write_bytes(data)
+    assert_right(project.run(**options))
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.lists(st.tuples(st.sampled_from(["good", "bad", "bad", "pardon"]), st.integers(0, 9))))
+def test_replaying_the_journal_gives_the_state_that_wrote_it(steps):
+    x = np.array([[0.0], [1.0], [1.0], [2.0]])
+    with contextlib.closing(Journal(Path(":memory:"))) as journal:
+        live = Ledger(journal, {1: [0]}, x, 1, ModelSpec(retries=1))
+        for number, (step, choice) in enumerate(steps):
+            pending = live.pending()
+            if step == "pardon" or not pending:
+                live.pardon(1, live.failures)
+            elif step == "good":
+                live.succeed(1, [pending[choice % len(pending)]], np.array([[number]]))
+            else:
+                live.fail(1, [pending[choice % len(pending)]], Failure(f"fault {number}"))
+        replayed = Ledger(journal, {1: [0]}, x, 1, ModelSpec(retries=1))
+    np.testing.assert_array_equal(replayed.y, live.y)
+    assert (replayed.failures, replayed.pending()) == (live.failures, live.pending())
+
+
+def set_pragma(path, setting):
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.execute(f"PRAGMA {setting}")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code"),
+    [
+        (lambda path: set_pragma(path, "user_version = 3"), "journal-version"),
+        (lambda path: set_pragma(path, "application_id = 5"), "journal-damaged"),
+        (lambda path: path.write_text("not a database " * 99), "journal-damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "journal-damaged"),
+    ],
+)
+def test_a_journal_that_cannot_be_read_is_refused_and_left_as_it_is(project, restore, spoil, code):
+    path = restore(1, "python")
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(InputError) as caught:
+        project.run()
+    assert caught.value.code == code
+    assert path.read_bytes() == before
