@@ -2,10 +2,10 @@
 
     python benchmarks/accuracy.py [PART ...] [--rows 100 300 1000] [--seeds 10] [--peer-seeds 0]
 
-The parts are `fixed` (18 named models), `declared` (six of them with their laws), `random` and
-`structural` (models from `generator.py`), `independent` (those of `random` that the other tools
-can take, with their laws), and `designs` (tables from `designs.py`).
-The error of one sample is the largest miss over all main and total indices.
+The parts are `fixed` (18 named models), `declared` (six of them with their distributions), `random`
+and `structural` (models from `generator.py`), `independent` (those of `random` that the other tools
+can take, with their distributions), and `designs` (tables from `designs.py`). The error of one
+sample is the largest miss over all main and total indices.
 """
 
 from __future__ import annotations
@@ -76,7 +76,11 @@ def scores_of(name: str, seed: int, sizes: list[int], part: str, further: bool) 
     model, scores = model_of(name, seed), []
     options = model.declaration() if part == "declared" else {}
     if part == "independent":
-        options = {"distributions": {f"x{j + 1}": law for j, law in enumerate(model.laws)}}
+        options = {
+            "distributions": {
+                f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
+            }
+        }
     if further:
         options |= {"shapley": True, "second_order": True}
         shapley, pairs = Truth(model).shapley_and_pairs()

@@ -59,7 +59,7 @@ def measure(name: str, seed: int, constants: dict[str, Any]) -> list[tuple[Any, 
         with patch.object(fitting, "estimate_from", wraps=estimate_from) as spy:
             gsa.analyze(model.table(x), y, jobs=1)
         problem, question, found, evidence = spy.call_args_list[0].args
-        seen = replace(problem, law=None, pick_freeze=None), question, found, evidence
+        seen = replace(problem, distribution=None, pick_freeze=None), question, found, evidence
         cases.append((name, rows, true_indices(model), seen))
     return cases
 

@@ -40,8 +40,10 @@ class Kind:
 
 def _of_model(model: Model, rows: int, seed: int, declared: bool = False) -> Case:
     x, y = model.sample(rows, seed)
-    laws = {f"x{j + 1}": law for j, law in enumerate(model.laws)}
-    options = {"distributions": laws} if declared else {}
+    distributions = {
+        f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
+    }
+    options = {"distributions": distributions} if declared else {}
     return Case(model.table(x), y, true_indices(model), options)
 
 
@@ -68,22 +70,25 @@ def sampled(sampler: str, polynomial: bool, seed: int) -> Case:
     return Case(table.x, table.y, table.truth)
 
 
-def small(laws: tuple[Any, ...], seed: int) -> Case:
+def small(distributions: tuple[Any, ...], seed: int) -> Case:
     """20 to 80 rows of 2 to 5 inputs: a weighted sum, for odd seeds with a square and a product."""
     rng = np.random.default_rng([seed, 20])
     inputs, rows = int(rng.integers(2, 6)), int(rng.choice([20, 30, 50, 80]))
-    own = [laws[k] for k in rng.integers(len(laws), size=inputs)]
-    x = np.column_stack([law.ppf(rng.random(rows)) for law in own])
+    own = [distributions[k] for k in rng.integers(len(distributions), size=inputs)]
+    x = np.column_stack([distribution.ppf(rng.random(rows)) for distribution in own])
     sizes = np.append(rng.uniform(0.5, 1.5, inputs), rng.uniform(0.15, 0.4, 2) * (seed % 2))
 
     def factors(points: np.ndarray) -> np.ndarray:
-        z = [(column - law.mean()) / law.std() for column, law in zip(points.T, own, strict=True)]
+        z = [
+            (column - distribution.mean()) / distribution.std()
+            for column, distribution in zip(points.T, own, strict=True)
+        ]
         found = np.ones((inputs + 2, inputs, len(points)))
         found[range(inputs), range(inputs)] = z
         found[-2, 0], found[-1, :2] = z[0] ** 2, z[:2]
         return found
 
-    quantiles = np.column_stack([law.ppf(_LEVELS) for law in own])
+    quantiles = np.column_stack([distribution.ppf(_LEVELS) for distribution in own])
     return Case(x, sizes @ factors(x).prod(axis=1), product_indices(sizes, factors(quantiles)))
 
 

@@ -47,7 +47,7 @@ MARGINS = {model.name: model for model in (*SMOOTH, *ROUGH)}
 def true_event(name: str, probability: float) -> tuple[float, np.ndarray]:
     """The limit, and (main or total, inputs) from redrawing the points that are beyond it."""
     model, rng = MARGINS[name], np.random.default_rng(1)
-    count = len(model.laws)
+    count = len(model.distributions)
 
     def response(levels: np.ndarray) -> np.ndarray:
         return model.function(*model.inputs(levels).T) + np.sqrt(model.noise) * rng.normal(
@@ -77,8 +77,10 @@ def true_event(name: str, probability: float) -> tuple[float, np.ndarray]:
 
 
 def declaration(model: Model) -> dict:
-    laws = {f"x{j + 1}": law for j, law in enumerate(model.laws)}
-    return model.declaration() if model.pairs else {"distributions": laws}
+    distributions = {
+        f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
+    }
+    return model.declaration() if model.pairs else {"distributions": distributions}
 
 
 def event_scores(name: str, probability: float, seeds: range) -> np.ndarray:
@@ -173,12 +175,12 @@ def main() -> None:
             for p in (0.1, 0.01, 0.001)
         }
         for (kind, p), own in futures.items():
-            for laws, scores in zip(
+            for distributions, scores in zip(
                 ("declared", "table"), np.hstack([f.result() for f in own]), strict=True
             ):
                 mean, median = np.nanmean(scores, axis=0), np.nanmedian(scores, axis=0)
                 print(
-                    f"| {kind} | {laws} | {p} | {mean[0]:.1%} | {mean[1]:.3f} "
+                    f"| {kind} | {distributions} | {p} | {mean[0]:.1%} | {mean[1]:.3f} "
                     f"| {mean[2]:.0%}, {mean[3]:.0%} "
                     f"| {median[4]:.3g} times, {median[5]:.2f} "
                     f"| {np.isnan(scores[:, 0]).mean():.0%} |",

@@ -48,8 +48,8 @@ def random_model(kind: str, seed: int) -> Model:
     return replace(build(kind, rng), name=f"{kind} {seed}")
 
 
-def _standardiser(law: Any) -> Function:
-    sample = law.ppf((np.arange(999) + 0.5) / 999)
+def _standardiser(distribution: Any) -> Function:
+    sample = distribution.ppf((np.arange(999) + 0.5) / 999)
     return lambda x: (x - sample.mean()) / sample.std()
 
 
@@ -81,8 +81,8 @@ def _general(kind: str, rng: np.random.Generator) -> Model:
     """Effects of single inputs, pairs and triples, some of them along a slanted direction."""
     count = int(rng.integers(15, 31) if kind == "many_inputs" else rng.integers(4, 11))
     active = rng.permutation(count)[: min(count, rng.integers(3, 7))].tolist()
-    laws = [[UNIT, NORMAL, between(2, 7)][rng.integers(3)] for _ in range(count)]
-    special_laws = {
+    distributions = [[UNIT, NORMAL, between(2, 7)][rng.integers(3)] for _ in range(count)]
+    special_distributions = {
         "skewed": [stats.lognorm(0.5), stats.gamma(2), stats.gumbel_r(), stats.weibull_min(1.5)],
         "discrete": [
             stats.randint(0, 4),
@@ -91,13 +91,13 @@ def _general(kind: str, rng: np.random.Generator) -> Model:
             stats.randint(0, 7),
         ],
     }
-    for j in active[: 3 if kind == "skewed" else 2] if kind in special_laws else []:
-        laws[j] = special_laws[kind][rng.integers(4)]
+    for j in active[: 3 if kind == "skewed" else 2] if kind in special_distributions else []:
+        distributions[j] = special_distributions[kind][rng.integers(4)]
     pairs = []
     if kind == "correlated":
         pairs = [gaussian_pair(active[0], active[1], rng.choice([-1, 1]) * rng.uniform(0.4, 0.8))]
     shape = kind if kind in SHAPES else SHAPES[rng.choice(4, p=[0.5, 0.3, 0.1, 0.1])]
-    scales = {j: _standardiser(laws[j]) for j in active}
+    scales = {j: _standardiser(distributions[j]) for j in active}
 
     def factor(columns: list[int], rough: bool) -> Function:
         own, slopes = _shape(shape if rough else "smooth", rng), rng.uniform(0.5, 1, len(columns))
@@ -119,23 +119,24 @@ def _general(kind: str, rng: np.random.Generator) -> Model:
         z = {j: scales[j](x[j]) for j in active}
         return [np.prod([own(z) for own in term], axis=0) for term in terms]
 
-    plain = Model("", lambda *x: x[0], laws, pairs)
+    plain = Model("", lambda *x: x[0], distributions, pairs)
     probe = parts(plain.sample(4_000, 0)[0].T)
     weights = sizes / (np.std(probe, axis=1) + 0.05)
     noise = rng.uniform(0.05, 0.4) * np.var(weights @ probe) if kind == "noisy" else 0.0
-    return Model("", lambda *x: weights @ parts(x), laws, pairs, noise, active=active)
+    return Model("", lambda *x: weights @ parts(x), distributions, pairs, noise, active=active)
 
 
 def _structural(kind: str, rng: np.random.Generator) -> Model:
-    """A demand that is a power law of loads and capacities, and what engineers make of it."""
+    """A demand that is a power distribution of loads and capacities, and what engineers make of
+    it."""
     count = int(rng.integers(5, 9))
-    laws: list[Any] = [
+    distributions: list[Any] = [
         [stats.lognorm(rng.uniform(0.1, 0.4)), between(0.6, 1.4), stats.norm(1, 0.12)][
             rng.integers(3)
         ]
         for _ in range(count)
     ]
-    laws[0] = stats.lognorm(rng.uniform(0.25, 0.45))
+    distributions[0] = stats.lognorm(rng.uniform(0.25, 0.45))
     powers = np.append([1.0], rng.choice([-1, 1], 3) * rng.uniform(0.4, 1.3, 3))
     bend, share = rng.uniform(0.1, 0.4), rng.uniform(0.07, 0.3)
 
@@ -143,7 +144,7 @@ def _structural(kind: str, rng: np.random.Generator) -> Model:
         product = np.prod([np.abs(x[j]) ** powers[j] for j in range(4)], axis=0)
         return product + bend * x[1] * x[4]
 
-    probe = Model("", lambda *x: demand(x), laws).sample(20_000, 0)[1]
+    probe = Model("", lambda *x: demand(x), distributions).sample(20_000, 0)[1]
     limit, (low, middle, high) = np.quantile(probe, 1 - share), np.quantile(probe, [0.4, 0.7, 0.92])
     text: list[int] = []
     function: Function = {
@@ -157,7 +158,7 @@ def _structural(kind: str, rng: np.random.Generator) -> Model:
     slopes, levels = rng.uniform(0.5, 1, 3), int(rng.integers(25, 45))
     strength, period = rng.normal(0, 0.35, levels), rng.normal(0, 0.4, levels)
     if kind == "records":
-        laws[4], text = stats.randint(0, levels), [4]
+        distributions[4], text = stats.randint(0, levels), [4]
 
         def function(*x: np.ndarray) -> np.ndarray:
             record = x[4].astype(int)
@@ -165,7 +166,7 @@ def _structural(kind: str, rng: np.random.Generator) -> Model:
             return product * np.exp(strength[record] + period[record] * np.log(np.abs(x[1])))
 
     elif kind in ("slanted_jump", "ridge"):
-        laws = [UNIT] * count
+        distributions = [UNIT] * count
 
         def function(*x: np.ndarray) -> np.ndarray:
             t = slopes @ (np.array(x[:3]) - 0.5) - (bend - 0.25)
@@ -178,9 +179,11 @@ def _structural(kind: str, rng: np.random.Generator) -> Model:
             if kind == "heavy_tails"
             else TwoModes(rng.uniform(4, 7), share + 0.2)
         )
-        laws[1], scale = odd, _standardiser(odd)
+        distributions[1], scale = odd, _standardiser(odd)
 
         def function(*x: np.ndarray) -> np.ndarray:
             return 3 * x[0] + scale(x[1]) * x[2] + 2 * np.sin(2 * x[3]) + 0.3 * x[4] * scale(x[1])
 
-    return Model("", function, laws, text=text, chance=kind == "chance_flag", active=range(5))
+    return Model(
+        "", function, distributions, text=text, chance=kind == "chance_flag", active=range(5)
+    )

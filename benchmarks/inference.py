@@ -2,8 +2,8 @@
 
     python benchmarks/inference.py [--tables 200] [--first-seed 0] [--set NAME=VALUE ...]
 
-Only the input law is inferred, so thousands of tables take a few minutes. `--set` changes a
-constant of `simcenter_gsa/core/calibration.py`; the engine's were set on seeds below 1,000.
+Only the input distribution is inferred, so thousands of tables take a few minutes. `--set` changes
+a constant of `simcenter_gsa/core/calibration.py`; the engine's were set on seeds below 1,000.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.design.structure import Structure
-from simcenter_gsa.inputs.inference.infer import Table, infer_law
+from simcenter_gsa.inputs.inference.infer import InputSample, infer_distribution
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 from benchmarks.cases import correlated  # noqa: E402
@@ -59,16 +59,18 @@ KINDS: dict[str, Callable[[int], Runs]] = {
 
 
 def inferred(kind: str, constants: dict[str, Any], seed: int) -> tuple[bool, bool]:
-    """Whether the law has a dependence, and whether there is a warning of one."""
+    """Whether the distribution has a dependence, and whether there is a warning of one."""
     warnings.simplefilter("ignore")
     vars(calibration).update(constants)
     x, y = KINDS[kind](seed)
     order = np.random.default_rng(seed).permutation(len(x))
     x, y, names = x[order], y[order, None], [f"x{j + 1}" for j in range(x.shape[1])]
     with threadpool_limits(1):
-        found = infer_law(Table(x, names, {}, Structure(x), y))
+        found = infer_distribution(InputSample(x, names, {}, Structure(x), y))
     codes = {notice.code for notice in found.notices}
-    return not found.law.independent, bool(codes & {"dependent-inputs", "dependence-unclear"})
+    return not found.distribution.independent, bool(
+        codes & {"dependent-inputs", "dependence-unclear"}
+    )
 
 
 def main() -> None:
@@ -91,9 +93,9 @@ def main() -> None:
         for kind in (kind for kind in KINDS if any(word in f" {kind}" for word in options.kinds)):
             found = np.array(list(pool.map(partial(inferred, kind, constants), seeds)))
             wrong = np.array(seeds)[found[:, 1] == kind.startswith("independent")][:8]
-            in_law, warned = found.mean(axis=0)
+            in_distribution, warned = found.mean(axis=0)
             print(
-                f"| {kind} | {in_law:.1%} | {warned:.1%} | {' '.join(map(str, wrong))} |",
+                f"| {kind} | {in_distribution:.1%} | {warned:.1%} | {' '.join(map(str, wrong))} |",
                 flush=True,
             )
 

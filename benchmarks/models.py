@@ -59,7 +59,7 @@ def folded_pair(first: int, second: int, rho: float) -> Pair:
 class Model:
     name: str
     function: Callable[..., np.ndarray]
-    laws: Sequence[Any]
+    distributions: Sequence[Any]
     pairs: Sequence[Pair] = ()
     noise: float = 0.0
     """The variance of added normal noise."""
@@ -78,11 +78,16 @@ class Model:
 
     def inputs(self, levels: np.ndarray) -> np.ndarray:
         inside = levels.clip(1e-12, 1 - 1e-12)
-        return np.column_stack([law.ppf(u) for law, u in zip(self.laws, inside.T, strict=True)])
+        return np.column_stack(
+            [
+                distribution.ppf(u)
+                for distribution, u in zip(self.distributions, inside.T, strict=True)
+            ]
+        )
 
     def sample(self, rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
         rng = np.random.default_rng([seed, rows])
-        x = self.inputs(self.levels(rng.random((rows, len(self.laws)))))
+        x = self.inputs(self.levels(rng.random((rows, len(self.distributions)))))
         if self.chance:
             return x, (rng.random(rows) < self.function(*x.T)).astype(float)
         return x, self.function(*x.T) + np.sqrt(self.noise) * rng.normal(size=rows)
@@ -94,18 +99,22 @@ class Model:
         }
 
     def declaration(self) -> dict[str, Any]:
-        """Keywords of `analyze` that state the law, for uniform and normal inputs."""
+        """Keywords of `analyze` that state the distribution, for uniform and normal inputs."""
         variables = []
-        for j, law in enumerate(self.laws):
-            low, high = law.support()
+        for j, distribution in enumerate(self.distributions):
+            low, high = distribution.support()
             keys = {"distribution": "Uniform", "lowerbound": low, "upperbound": high}
-            if law.dist.name == "norm":
-                keys = {"distribution": "Normal", "mean": law.mean(), "stdDev": law.std()}
+            if distribution.dist.name == "norm":
+                keys = {
+                    "distribution": "Normal",
+                    "mean": distribution.mean(),
+                    "stdDev": distribution.std(),
+                }
             variables.append({"name": f"x{j + 1}", "inputType": "Parameters", **keys})
-        correlation = np.eye(len(self.laws))
+        correlation = np.eye(len(self.distributions))
         for pair in self.pairs:
             assert pair.gaussian is not None
-            uniform = self.laws[pair.first].dist.name == "uniform"
+            uniform = self.distributions[pair.first].dist.name == "uniform"
             pearson = 6 / np.pi * np.arcsin(pair.gaussian / 2) if uniform else pair.gaussian
             correlation[pair.first, pair.second] = correlation[pair.second, pair.first] = pearson
         return {"random_variables": variables, "correlation_matrix": correlation.ravel().tolist()}
@@ -115,7 +124,7 @@ class Truth:
     """A model's indices, by conditional sampling of the model itself on Sobol' points."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._count = model, len(model.laws)
+        self._model, self._count = model, len(model.distributions)
         self._active = list(range(self._count) if model.active is None else model.active)
         own = qmc.Sobol(2 * len(self._active), seed=1).random(_TRUTH_POINTS).clip(1e-12, 1 - 1e-12)
         self._u = np.full((2, _TRUTH_POINTS, self._count), 0.5)
@@ -170,7 +179,7 @@ def true_indices(model: Model) -> np.ndarray:
 
 
 def _quantile(model: Model, j: int, level: np.ndarray) -> np.ndarray:
-    return model.laws[j].ppf(level.clip(1e-12, 1 - 1e-12))
+    return model.distributions[j].ppf(level.clip(1e-12, 1 - 1e-12))
 
 
 def between(low: float, high: float) -> Any:

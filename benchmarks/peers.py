@@ -24,8 +24,11 @@ def openturns_indices(model: Model, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
-    count = len(model.laws)
-    columns = [_standard_column(law, column) for law, column in zip(model.laws, x.T, strict=True)]
+    count = len(model.distributions)
+    columns = [
+        _standard_column(distribution, column)
+        for distribution, column in zip(model.distributions, x.T, strict=True)
+    ]
     marginals = [ot.Normal() if normal else ot.Uniform(0, 1) for normal, _ in columns]
     families = [ot.HermiteFactory() if normal else ot.LegendreFactory() for normal, _ in columns]
     terms = max(comb(count + p, p) for p in range(1, 11) if comb(count + p, p) <= _MOST_CANDIDATES)
@@ -43,15 +46,15 @@ def openturns_indices(model: Model, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return np.array([[index(j) for j in range(count)] for index in getters])
 
 
-def _standard_column(law: Any, column: np.ndarray) -> tuple[bool, np.ndarray]:
+def _standard_column(distribution: Any, column: np.ndarray) -> tuple[bool, np.ndarray]:
     """Whether the column becomes standard normal (or else uniform), and its new values."""
-    if isinstance(law.dist, stats.rv_discrete):
-        return False, law.cdf(column) - law.pmf(column) * np.random.default_rng(0).random(
-            len(column)
-        )
-    if law.dist.name == "uniform":
-        return False, law.cdf(column)
-    return True, stats.norm.ppf(law.cdf(column))
+    if isinstance(distribution.dist, stats.rv_discrete):
+        return False, distribution.cdf(column) - distribution.pmf(column) * np.random.default_rng(
+            0
+        ).random(len(column))
+    if distribution.dist.name == "uniform":
+        return False, distribution.cdf(column)
+    return True, stats.norm.ppf(distribution.cdf(column))
 
 
 def salib_sobol(model: Model, rows: int, seed: int) -> np.ndarray:
@@ -59,7 +62,7 @@ def salib_sobol(model: Model, rows: int, seed: int) -> np.ndarray:
     from SALib.analyze import sobol
     from SALib.sample.sobol import sample
 
-    count = len(model.laws)
+    count = len(model.distributions)
     problem = {"num_vars": count, "names": list(map(str, range(count))), "bounds": [[0, 1]] * count}
     levels = sample(problem, -(-rows // (count + 2)), calc_second_order=False, seed=seed)
     noise = np.sqrt(model.noise) * np.random.default_rng(seed).normal(size=len(levels))

@@ -117,8 +117,10 @@ def fits(folder: Path) -> None:
 
 def chaos_fit(model: Model) -> None:
     x, y = model.sample(1000, 0)
-    laws = [Continuous("uniform", law.args) for law in model.laws]
-    bases = [natural_basis(law, len(x)) for law in laws]
+    distributions = [
+        Continuous("uniform", distribution.args) for distribution in model.distributions
+    ]
+    bases = [natural_basis(distribution, len(x)) for distribution in distributions]
     fit_alone, _ = timed(lambda: fit_expansion(bases, "natural", x, y[:, None]))
     whole, result = timed(lambda: gsa.analyze(x, y, method="pce", **model.declaration()))
     theirs, indices = timed(lambda: openturns_indices(model, x, y), 1)

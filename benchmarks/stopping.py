@@ -50,7 +50,9 @@ def study(name: str, seed: int, target: float, budget: int, sampling: str) -> St
         warnings.simplefilter("ignore", gsa.GsaWarning)
         result = gsa.run(
             model=respond,
-            distributions={f"x{j + 1}": law for j, law in enumerate(model.laws)},
+            distributions={
+                f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
+            },
             correlation_matrix=model.declaration()["correlation_matrix"] if model.pairs else None,
             outputs=["y"],
             vectorized=True,
@@ -73,11 +75,14 @@ def scipy_runs(name: str, target: float) -> list[str]:
         errors = []
         for seed in range(_SCIPY_SEEDS):
             found = stats.sobol_indices(
-                func=lambda x: model.function(*x), n=2**power, dists=model.laws, random_state=seed
+                func=lambda x: model.function(*x),
+                n=2**power,
+                dists=model.distributions,
+                random_state=seed,
             )
             indices = [found.first_order, found.total_order]
             errors.append(np.abs(indices - true_indices(model)).max())
-        count = 2**power * (len(model.laws) + 2)
+        count = 2**power * (len(model.distributions) + 2)
         for share in (0.5, KEPT_SHARE):
             if np.mean(np.array(errors) <= target) >= share:
                 runs.setdefault(share, f"{count:,}")

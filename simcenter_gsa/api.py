@@ -16,7 +16,7 @@ from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.engine import evaluate, run_job
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.job import Job, declared_law, load_job, settings_from_options
+from simcenter_gsa.job import Job, declared_distribution, load_job, settings_from_options
 from simcenter_gsa.job.building import job_from_declaration, with_options
 from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.importing import described_by
@@ -164,7 +164,7 @@ def analyze(
     `second_order`, `shapley` and `delta` add those indices, and `groups` gives one index to
     several inputs. `above` and `below` map outputs to limits, and add the events of passing them.
     `log_outputs` are analysed as logarithms, and an output equal to one of `failed_values` marks
-    a failed run. `method` forces a route, and `seed` fixes every random choice.
+    a failed run. `method` forces a method, and `seed` fixes every random choice.
     """
     settings, jobs = settings_from_options(_options_among(locals())), _workers(jobs)
     request: dict[str, Any] = {
@@ -173,26 +173,31 @@ def analyze(
         "along": None if along is None else str(along),
         "kept_inputs": _names(settings.noise_input) or (),
     }
-    law = None
+    distribution = None
     notices: Sequence[Notice] = ()
     if distributions is not None and random_variables is not None:
         message = "Both distributions and random_variables declare the inputs. Give only one."
         raise InputError("invalid-option", message)
     if distributions is not None:
         declared = declare(distributions, correlation_matrix)
-        law, notices = declared.law, declared.notices
+        distribution, notices = declared.distribution, declared.notices
         settings = replace(settings, groups=settings.groups or declared.groups)
-        request["declared_inputs"] = law.names
+        request["declared_inputs"] = distribution.names
     elif random_variables is not None or correlation_matrix is not None:
-        law = declared_law(random_variables or [], correlation_matrix)
-        request["inputs"] = request["inputs"] or law.names
+        distribution = declared_distribution(random_variables or [], correlation_matrix)
+        request["inputs"] = request["inputs"] or distribution.names
     if isinstance(X, str | os.PathLike):
         paths = map(_path, Y if isinstance(Y, list | tuple) else [Y])
-        samples = tables.read_samples(Path(X), *paths, **request, **described_by(law))
+        samples = tables.read_samples(Path(X), *paths, **request, **described_by(distribution))
     else:
-        samples = tables.samples_from_arrays(X, Y, **request, **described_by(law))
+        samples = tables.samples_from_arrays(X, Y, **request, **described_by(distribution))
     return evaluate(
-        samples, settings, law, notices=notices, jobs=jobs, progress=progress or no_progress
+        samples,
+        settings,
+        distribution,
+        notices=notices,
+        jobs=jobs,
+        progress=progress or no_progress,
     )
 
 

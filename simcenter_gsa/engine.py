@@ -16,7 +16,7 @@ from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.job import (
     ImportedTables,
     Job,
@@ -106,7 +106,7 @@ def _with_target(job: Job, target: Any) -> Job:
 def evaluate(
     samples: Samples,
     settings: Settings,
-    declared: DeclaredLaw | None,
+    declared: DeclaredDistribution | None,
     *,
     notices: Iterable[Notice] = (),
     jobs: int | None = None,

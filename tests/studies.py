@@ -1,4 +1,4 @@
-"""Small studies with closed-form indices, shared by the tests of the routes and the analysis."""
+"""Small studies with closed-form indices, shared by the tests of the methods and the analysis."""
 
 import numpy as np
 from scipy.stats import qmc

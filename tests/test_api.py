@@ -17,7 +17,7 @@ from simcenter_gsa.cli import main
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.job.options import OPTIONS
 
-LAWS = {"a": stats.norm(0, 1), "b": stats.uniform(0, 48**0.5)}
+DISTRIBUTIONS = {"a": stats.norm(0, 1), "b": stats.uniform(0, 48**0.5)}
 SHARES = pytest.approx([0.2, 0.8], abs=0.01)
 
 
@@ -43,7 +43,9 @@ def sources(result):
 
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_function_needs_no_job_and_leaves_nothing(tmp_path, vectorized):
-    result = gsa.run(model=add, distributions=LAWS, samples=64, vectorized=vectorized, jobs=1)
+    result = gsa.run(
+        model=add, distributions=DISTRIBUTIONS, samples=64, vectorized=vectorized, jobs=1
+    )
     assert (first(result)["name"], first(result)["main"]) == ("y", SHARES)
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["current", "temporary"]
 
@@ -54,7 +56,7 @@ def test_no_run_is_made_twice_to_learn_the_outputs(capsys):
         return {"u": a + b}
 
     for calls in (32, 0):
-        result = gsa.run(model=model, distributions=LAWS, samples=32, workdir="w", jobs=1)
+        result = gsa.run(model=model, distributions=DISTRIBUTIONS, samples=32, workdir="w", jobs=1)
         assert capsys.readouterr().out.count("called") == calls
         assert (first(result)["name"], first(result)["main"]) == ("u", SHARES)
 
@@ -73,25 +75,27 @@ Pair = namedtuple("Pair", ["drift", "shear"])
     ],
 )
 def test_outputs_are_named_by_what_the_function_returns(returns, names):
-    laws = dict(zip(inspect.signature(returns).parameters, LAWS.values(), strict=True))
-    result = gsa.run(model=returns, distributions=laws, samples=32, method="pce", jobs=1)
+    distributions = dict(
+        zip(inspect.signature(returns).parameters, DISTRIBUTIONS.values(), strict=True)
+    )
+    result = gsa.run(model=returns, distributions=distributions, samples=32, method="pce", jobs=1)
     assert list(result.to_frame().output.unique()) == names
 
 
 def test_sample_gives_the_rows_that_run_uses():
-    laws = LAWS | {"soil": ["clay", "rock"], "n": stats.poisson(2), "g": 9.81}
+    distributions = DISTRIBUTIONS | {"soil": ["clay", "rock"], "n": stats.poisson(2), "g": 9.81}
     design = {"samples": np.int64(64), "seed": 3, "sampling": "lhs"}
     gsa.run(
         model=lambda a, b, **_: a + b,
-        distributions=laws,
+        distributions=distributions,
         outputs="u",
         workdir="w",
         jobs=1,
         **design,
     )
     runs = pd.read_csv("w/gsa-runs.csv")
-    pd.testing.assert_frame_equal(gsa.sample(laws, **design), runs[list(laws)])
-    assert not gsa.sample(laws, 64).equals(gsa.sample(laws, 64, seed=1))
+    pd.testing.assert_frame_equal(gsa.sample(distributions, **design), runs[list(distributions)])
+    assert not gsa.sample(distributions, 64).equals(gsa.sample(distributions, 64, seed=1))
 
 
 def test_keywords_take_the_place_of_a_jobs_settings():
@@ -114,7 +118,7 @@ def test_the_runs_of_a_study_that_is_stopped_are_kept(tmp_path, caplog):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        gsa.run(model=add, distributions=LAWS, samples=64, jobs=1, progress=stop)
+        gsa.run(model=add, distributions=DISTRIBUTIONS, samples=64, jobs=1, progress=stop)
     (folder,) = (tmp_path / "temporary").iterdir()
     assert repr(str(folder)) in caplog.text
     assert pd.read_csv(folder / "gsa-runs.csv").y.count() >= 20
@@ -122,26 +126,26 @@ def test_the_runs_of_a_study_that_is_stopped_are_kept(tmp_path, caplog):
 
 def test_a_function_that_always_fails_shows_its_own_error():
     with pytest.raises(gsa.ModelError, match="ZeroDivisionError") as caught:
-        gsa.run(model=lambda a, b: a / 0, distributions=LAWS, samples=64)
+        gsa.run(model=lambda a, b: a / 0, distributions=DISTRIBUTIONS, samples=64)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
 
 
 def test_columns_without_a_distribution_stay():
-    frame = gsa.sample(LAWS | {"c": stats.uniform()}, 64).eval("y = a + b")
-    result = gsa.analyze(frame, outputs="y", distributions={"B": LAWS["b"]})
+    frame = gsa.sample(DISTRIBUTIONS | {"c": stats.uniform()}, 64).eval("y = a + b")
+    result = gsa.analyze(frame, outputs="y", distributions={"B": DISTRIBUTIONS["b"]})
     found = sources(result)
     assert list(found) == ["a", "B", "c"]
     assert [source == "declared" for source in found.values()] == [False, True, False]
     with pytest.raises(gsa.InputError, match="no column 'd'"):
-        gsa.analyze(frame, outputs="y", distributions={"d": LAWS["b"]})
+        gsa.analyze(frame, outputs="y", distributions={"d": DISTRIBUTIONS["b"]})
 
 
 def test_distributions_name_the_columns_of_an_array():
-    x = gsa.sample(LAWS, 64).to_numpy()
-    result = gsa.analyze(x, x.sum(axis=1), distributions=LAWS, jobs=-1)
+    x = gsa.sample(DISTRIBUTIONS, 64).to_numpy()
+    result = gsa.analyze(x, x.sum(axis=1), distributions=DISTRIBUTIONS, jobs=-1)
     assert (sources(result), first(result)["main"]) == (dict.fromkeys("ab", "declared"), SHARES)
     with pytest.raises(gsa.InputError, match=r"in order \(inputs=\)"):
-        gsa.analyze(x, x[:, 0], distributions={"a": LAWS["a"]})
+        gsa.analyze(x, x[:, 0], distributions={"a": DISTRIBUTIONS["a"]})
 
 
 def test_a_parameter_file_from_sample_to_analyze(capsys):
@@ -157,7 +161,7 @@ def test_a_parameter_file_from_sample_to_analyze(capsys):
 
 
 def test_warnings_about_the_answer_are_raised_at_the_call_but_not_by_the_command():
-    frame = gsa.sample(LAWS, 64).eval("y = a + b").assign(run=range(64))
+    frame = gsa.sample(DISTRIBUTIONS, 64).eval("y = a + b").assign(run=range(64))
     with warnings.catch_warnings():
         warnings.simplefilter("error", gsa.GsaWarning)
         assert gsa.analyze(frame, outputs="y").to_dict()["warnings"]
@@ -188,10 +192,16 @@ def test_the_keywords_are_real_and_show_their_defaults():
         (lambda: gsa.analyze([1], [1], second_order=True, secondOrder=False), "twice"),
         (lambda: gsa.analyze([1], [1], jobs=1.5), "-1 for all cores"),
         (lambda: gsa.run(add), "model=, distributions= and samples="),
-        (lambda: gsa.run(model=add, distributions=LAWS), "give samples="),
-        (lambda: gsa.run(model=lambda a, c: a, distributions=LAWS, samples=64), "c, which is no"),
-        (lambda: gsa.run(model=lambda a, b: 1 / 0, distributions=LAWS, samples=3), "Too few"),
-        (lambda: gsa.sample(LAWS, 0), "samples is 0, but must be at least 1"),
+        (lambda: gsa.run(model=add, distributions=DISTRIBUTIONS), "give samples="),
+        (
+            lambda: gsa.run(model=lambda a, c: a, distributions=DISTRIBUTIONS, samples=64),
+            "c, which is no",
+        ),
+        (
+            lambda: gsa.run(model=lambda a, b: 1 / 0, distributions=DISTRIBUTIONS, samples=3),
+            "Too few",
+        ),
+        (lambda: gsa.sample(DISTRIBUTIONS, 0), "samples is 0, but must be at least 1"),
         (lambda: gsa.sample([stats.norm()], 8), "Give a dict"),
     ],
 )

@@ -23,7 +23,7 @@ def blocks(page):
 
 
 def words_of(line):
-    """A printed line without its figures, its bar and its route."""
+    """A printed line without its figures, its bar and its method."""
     return NUMBER.sub("N", re.sub(r" +[#-]+$|route \w+", "", line)).split()
 
 

@@ -1,1 +1,1 @@
-"""From samples to the body of the result: screen, fit, choose a route, and explain."""
+"""From samples to the body of the result: screen, fit, choose a method, and explain."""

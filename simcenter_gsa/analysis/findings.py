@@ -9,7 +9,7 @@ from simcenter_gsa.analysis.prepare.outputs import Columns
 from simcenter_gsa.analysis.prepare.requests import Prepared
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.summary.design import Layout
+from simcenter_gsa.analysis.summary.design import DesignDescription
 from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
@@ -24,14 +24,14 @@ class Analysis:
     groups: Groups
     question: Question
     columns: Columns
-    layout: Layout
+    layout: DesignDescription
     outcomes: list[Outcome]
     """An output that was fitted again on its own is in two; the later one counts."""
     events: list[EventOutcome]
-    law: JointDistribution | None
+    distribution: JointDistribution | None
     """That of the outputs with the most rows."""
     correlations: dict[tuple[int, int], float]
-    """The strongest rank correlations within that law's dependent sets."""
+    """The strongest rank correlations within that distribution's dependent sets."""
     outside: float
-    """The largest share of a declared law that lies outside the runs of an output."""
+    """The largest share of a declared distribution that lies outside the runs of an output."""
     notices: list[Notice]

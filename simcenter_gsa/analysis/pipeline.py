@@ -20,11 +20,11 @@ from simcenter_gsa.analysis.prepare.inputs import (
 )
 from simcenter_gsa.analysis.prepare.outputs import Columns, describe_outputs, output_notices
 from simcenter_gsa.analysis.prepare.requests import prepare_outputs, table_name
-from simcenter_gsa.analysis.prepare.row_sets import Cohorts, check_declaration
+from simcenter_gsa.analysis.prepare.row_sets import RowSets, check_declaration
 from simcenter_gsa.analysis.select.events import answer_event
 from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
 from simcenter_gsa.analysis.select.selection import with_noise_input
-from simcenter_gsa.analysis.summary.design import describe_layout
+from simcenter_gsa.analysis.summary.design import describe_design
 from simcenter_gsa.analysis.summary.warnings import fit_notices
 from simcenter_gsa.core.messages import Notice, Progress, listed
 from simcenter_gsa.core.samples import Output, Samples, layout_of
@@ -32,7 +32,7 @@ from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import POOLED, NotApplicable
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.inference.copula_fitting import strongest_correlations
 
 _WORTH_REFITTING = 0.02
@@ -42,7 +42,7 @@ _MOST_REFITS = 30
 def analyse(
     samples: Samples,
     settings: Settings,
-    declared: DeclaredLaw | None,
+    declared: DeclaredDistribution | None,
     jobs: int | None,
     progress: Progress,
 ) -> Analysis:
@@ -58,13 +58,13 @@ def analyse(
 
     # Each piece of work has one BLAS thread, so that the number of workers cannot change a bit.
     with threadpool_limits(1):
-        cohorts = Cohorts(samples, inputs, declared, settings)
+        row_sets = RowSets(samples, inputs, declared, settings)
         design = interruptibly(lambda: designs.design_of(samples, inputs))
-        splitter = Splitter(samples, inputs, columns, cohorts, design, question)
+        splitter = Splitter(samples, inputs, columns, row_sets, design, question)
         blocks = interruptibly(lambda: list(splitter.blocks()))
         scheduler = Scheduler(question, jobs, progress)
         outcomes, refused = scheduler.run(
-            [b for b in blocks if not b.cohort.out_of_reach], "analysis"
+            [b for b in blocks if not b.row_set.out_of_reach], "analysis"
         )
         if refused and not outcomes:
             raise _refusal(samples, settings, next(iter(refused.values())))
@@ -75,7 +75,7 @@ def analyse(
                 for event in prepared.events
             ]
         )
-        layout = interruptibly(lambda: describe_layout(cohorts, inputs, design))
+        layout = interruptibly(lambda: describe_design(row_sets, inputs, design))
     if refused:
         names = listed([samples.output_names[k] for block in refused for k in block.columns])
         obstacle = next(iter(refused.values()))
@@ -87,13 +87,13 @@ def analyse(
     outcomes = [
         replace(o, selection=with_noise_input(o.selection, question.hold_noise)) for o in outcomes
     ]
-    notices += dict.fromkeys(notice for block in blocks for notice in block.cohort.notices)
+    notices += dict.fromkeys(notice for block in blocks for notice in block.row_set.notices)
     notices += fit_notices(outcomes, samples.output_names, question)
     notices += [outcome.notice for outcome in events if outcome.notice]
-    outside = max((block.cohort.outside for block in blocks), default=0.0)
-    largest = max((block.cohort for block in blocks), key=lambda own: len(own.rows), default=None)
-    law = largest.law if largest else None
-    correlations = strongest_correlations(largest.x, largest.law) if largest else {}
+    outside = max((block.row_set.outside for block in blocks), default=0.0)
+    largest = max((block.row_set for block in blocks), key=lambda own: len(own.rows), default=None)
+    distribution = largest.distribution if largest else None
+    correlations = strongest_correlations(largest.x, largest.distribution) if largest else {}
     return Analysis(
         prepared,
         inputs,
@@ -103,7 +103,7 @@ def analyse(
         layout,
         outcomes,
         events,
-        law,
+        distribution,
         correlations,
         outside,
         notices,
@@ -151,7 +151,7 @@ def _ill_served(outcomes: Sequence[Outcome]) -> np.ndarray:
     """The scalar outputs that a shared fit suits far worse than the others, worst first."""
     missed: dict[int, float] = {}
     for outcome in outcomes:
-        block, errors = outcome.block, outcome.selection.answer.cv_error
+        block, errors = outcome.block, outcome.selection.answer.held_out_error
         if block.field is None and len(block.columns) > 1 and errors is not None:
             errors = errors[:POOLED]
             poor = errors > max(_WORTH_REFITTING, 3 * float(np.median(errors)))

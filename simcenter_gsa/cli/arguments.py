@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.core.methods import AUTO, ROUTES
+from simcenter_gsa.core.methods import AUTO, METHODS
 
 PROGRAM = "simcenter-gsa"
 STANDARD_OUTPUT = Path("-")
@@ -143,8 +143,8 @@ def _analyze(commands: Any) -> None:
         help="declare the inputs: a job file, or a SALib parameter file",
     )
     add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
-    routes = "; ".join(f"{name}, for {route.suits}" for name, route in ROUTES.items())
-    add("--method", metavar="M", help=f"{AUTO} (default), or {routes}")
+    methods = "; ".join(f"{name}, for {method.suits}" for name, method in METHODS.items())
+    add("--method", metavar="M", help=f"{AUTO} (default), or {methods}")
     add("--seed", type=int, metavar="N", help="fixes every random choice (default: 0)")
     add("--confidence", type=float, metavar="LEVEL", help="of the intervals (default: 0.95)")
     add("--second-order", action="store_true", help="add the interactions of pairs")

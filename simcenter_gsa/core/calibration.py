@@ -24,11 +24,12 @@ ESTIMATION_SHARE = 0.75
 ROWS_THAT_PROVE_NOTHING = 20
 """So many rows' share of the held-out error is never taken as proven noise."""
 ROWS_THAT_HIDE_DETAIL = 1_000
-"""Up to here, only close neighbours prove noise. Beyond it, a detail that no route and no pair of
+"""Up to here, only close neighbours prove noise. Beyond it, a detail that no method and no pair of
 rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
 hide any detail, so the safer value stands."""
 
-# The fits and the law: chosen by trial. `benchmarks/calibrate.py scan` compares other values.
+# The fits and the distribution: chosen by trial. `benchmarks/calibrate.py scan` compares other
+# values.
 
 TERM_PENALTY = 4.5
 """What a polynomial term must take off rows * log(error), beyond the log of its rivals' number."""
@@ -40,8 +41,8 @@ TYPICAL_BEND = 0.15
 ODDS_OF_A_BEND = 0.3
 """The odds that a column which passes for flat is not, before its values are seen."""
 BOUND_ERROR = 1.3
-"""The standard error of a flat law's bound, in mean gaps between rows. It is 1 for normal errors,
-and a gap is exponential."""
+"""The standard error of a flat distribution's bound, in mean gaps between rows. It is 1 for normal
+errors, and a gap is exponential."""
 FAMILY_PENALTY = {
     "uniform": 0,
     "norm": 0,
@@ -54,7 +55,7 @@ FAMILY_PENALTY = {
 """The log-likelihood that a family must gain over the commoner uniform and normal."""
 OTHER_PENALTY = 2.0
 
-# Inferring the law: `benchmarks/inference.py`, which also compares other values.
+# Inferring the distribution: `benchmarks/inference.py`, which also compares other values.
 
 ODDS_IF_STRATIFIED = 0.3
 ODDS_IF_DECLARED = 0.1
@@ -89,6 +90,7 @@ EVENT_INDEX = 0.4
 EVENT_UNSEEN = 0.2
 """Any index may move by this if the surrogate's own error in logit P is 1 or more."""
 DELTA_SAMPLING = 0.6
-"""The variance that an estimated law gives delta is this, times delta (1 - delta) / rows."""
+"""The variance that an estimated distribution gives delta is this, times delta (1 - delta) /
+rows."""
 DELTA_UNSEEN = 0.5
 """What the surrogate misses can move delta by this, times the root of the lack of fit."""

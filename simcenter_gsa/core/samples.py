@@ -64,5 +64,5 @@ class Samples:
     """When the engine drew and ran the samples itself, the `study` entry of the result."""
     pick_freeze: np.ndarray | None = None
     """When the engine drew a pick-and-freeze design: (members, inputs), true where a member takes
-    its value from base sample B. The rows are then one family of members after another."""
+    its value from base sample B. The rows are then one star of members after another."""
     notices: tuple[Notice, ...] = ()

@@ -31,8 +31,9 @@ _MOST_TESTED = 200_000
 _MOST_TESTED_WORK = 2e9
 _PRECISION = 5e-4
 """Folds are added until the sampling error, sqrt(held-out error / rows tested), is below this,
-or below the next over sqrt(rows), which is about a third of the error of an estimated law."""
-_BELOW_THE_LAW, _FLAT_LAW = 0.15, 0.1
+or below the next over sqrt(rows), which is about a third of the error of an estimated
+distribution."""
+_BELOW_THE_DISTRIBUTION, _FLAT_DISTRIBUTION = 0.15, 0.1
 _RUNS_THAT_SHOW = 20
 """The tested rows must hold as much of the variance as so many equal ones would."""
 _COMPARED_POINTS = 4_096
@@ -80,7 +81,7 @@ class CrossFit:
     """A candidate with the folds that have been fitted so far."""
 
     problem: Problem
-    route: str
+    method: str
     candidate: Candidate
     splits: Sequence[Split]
     folds: tuple[Fold, ...] = ()
@@ -93,14 +94,16 @@ class CrossFit:
 
     def completed(self, each: Map = map) -> CrossFit:
         """The same with as many folds as the precision of the indices can gain from."""
-        law = self.problem.law
-        # A flat law is known much better than one of another family.
+        distribution = self.problem.distribution
+        # A flat distribution is known much better than one of another family.
         shares = [
-            _FLAT_LAW if j in law.shape_errors else 1.0
-            for j in np.flatnonzero(law.estimated & self.surrogate.active).tolist()
+            _FLAT_DISTRIBUTION if j in distribution.shape_errors else 1.0
+            for j in np.flatnonzero(distribution.estimated & self.surrogate.active).tolist()
         ]
-        from_law = _BELOW_THE_LAW**2 * np.mean(shares or [0.0]) / len(self.problem.x)
-        rows = self.error / max(_PRECISION**2, float(from_law))
+        from_distribution = (
+            _BELOW_THE_DISTRIBUTION**2 * np.mean(shares or [0.0]) / len(self.problem.x)
+        )
+        rows = self.error / max(_PRECISION**2, float(from_distribution))
         # Where a few runs hold the variance, the folds so far may have missed them all.
         squares = np.sum(self.problem.y**2, axis=1) + 1e-150
         rows = max(rows, _RUNS_THAT_SHOW * len(squares) * (squares @ squares) / squares.sum() ** 2)
@@ -138,19 +141,23 @@ class CrossFit:
 
     @cached_property
     def deviations(self) -> np.ndarray:
-        """(points, components): how the folds' surrogates differ from their mean, under the law.
+        """(points, components): how the folds' surrogates differ from their mean, under the
+        distribution.
 
         Their mean square is a floor under the surrogates' error, also where no row can show it.
         """
         count = _COMPARISON_WORK / (len(self.folds) * self.surrogate.cost)
         shape = int(np.clip(count, 256, _COMPARED_POINTS)), self.problem.x.shape[1]
-        x = self.problem.law.draw(np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, shape)).x
+        x = self.problem.distribution.draw(
+            np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, shape)
+        ).x
         predictions = np.array([fold.surrogate.predict(x) for fold in self.folds])
         return np.concatenate(predictions - predictions.mean(axis=0))
 
     @property
     def score(self) -> float:
-        """The held-out error, or the folds' disagreement under the law if that is larger."""
+        """The held-out error, or the folds' disagreement under the distribution if that is
+        larger."""
         ratio = mean_square(self.deviations) / (mean_square(self.residuals) + 1e-300)
         return self.error * max(ratio, 1) if np.isfinite(ratio + self.error) else np.inf
 

@@ -2,7 +2,7 @@
 
 The distance from an index to each end of its interval is the remainder's bound on that side, plus
 the root of the summed squares of three independent errors: the sampling error of the correction,
-the estimated law, and integration.
+the estimated distribution, and integration.
 """
 
 from __future__ import annotations
@@ -19,10 +19,10 @@ from simcenter_gsa.estimation.integration.moments import per_output, with_pooled
 from simcenter_gsa.estimation.noise import ResidualEvidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition
 from simcenter_gsa.estimation.problem import (
+    DistributionMoments,
     ErrorParts,
     Estimate,
     Indices,
-    LawMoments,
     Problem,
     Question,
 )
@@ -56,8 +56,8 @@ def estimate_from(
         sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
         integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
         integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
-        law = critical**2 * terms.input_law
-        chance = np.sqrt(sampling + law + integration)
+        distribution = critical**2 * terms.input_law
+        chance = np.sqrt(sampling + distribution + integration)
         below, above = (
             scale * np.maximum(side, 0) + found.unchecked[:, None]
             for side in (likely - low, high - likely)
@@ -74,7 +74,11 @@ def estimate_from(
             lowest, 1
         )
         # The independent errors divide their sum by their variances.
-        shares = np.array([sampling, 0 * law, law, integration]) * one_sided**2 / (chance + 1e-300)
+        shares = (
+            np.array([sampling, 0 * distribution, distribution, integration])
+            * one_sided**2
+            / (chance + 1e-300)
+        )
         shares[1] = np.maximum(below, above)
         lengths[kind] = shares
     parts = np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)
@@ -88,18 +92,19 @@ def estimate_from(
     )
     return Estimate(
         indices,
-        cv_error=error * (1 if problem.departure else found.moments.variance),
+        held_out_error=error * (1 if problem.reweighting else found.moments.variance),
         unexplained=noise[1],
         unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], spread),
         lack_of_fit=lack[2],
         curves=found.curves,
         error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
-        moments=_with_bias(found, lack[2]) if problem.departure else found.moments,
+        moments=_with_bias(found, lack[2]) if problem.reweighting else found.moments,
     )
 
 
-def _with_bias(found: Decomposition, lack: np.ndarray) -> LawMoments:
-    """Bound the moments' errors where the rows are no sample of the law, and cannot correct them.
+def _with_bias(found: Decomposition, lack: np.ndarray) -> DistributionMoments:
+    """Bound the moments' errors where the rows are no sample of the distribution, and cannot
+    correct them.
 
     By Cauchy and Schwarz, an error e moves the mean by at most sqrt(E e^2), or by sqrt(p E e^2) if
     it is confined to a region of probability p. It moves the deviation by at most sqrt(E e^2).

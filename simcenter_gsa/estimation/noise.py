@@ -121,7 +121,7 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
 
 def inputs_that_scale_noise(fit: CrossFit) -> np.ndarray:
     """A mask of the inputs on which the size of the residuals depends."""
-    problem, text = fit.problem, fit.problem.law.text_columns
+    problem, text = fit.problem, fit.problem.distribution.text_columns
     x, residuals = problem.x[fit.rows[:_MOST_ROWS]], fit.residuals[:_MOST_ROWS]
     places = [rank_features(column, j in text) for j, column in enumerate(x.T)]
     chances = association([rank_features(np.sum(residuals**2, axis=1))], places)[0]

@@ -29,12 +29,12 @@ from simcenter_gsa.estimation.integration.moments import (
     with_pooled,
 )
 from simcenter_gsa.estimation.integration.projections import (
+    DistributionInfluence,
     LatticeIntegral,
-    LawInfluence,
     RowProjection,
     TermSums,
 )
-from simcenter_gsa.estimation.problem import Curve, LawMoments, Problem, Question
+from simcenter_gsa.estimation.problem import Curve, DistributionMoments, Problem, Question
 from simcenter_gsa.estimation.surrogate import mean_square
 from simcenter_gsa.inputs.distributions.marginals import Discrete
 from simcenter_gsa.methods import pce
@@ -44,9 +44,9 @@ _WORK = 1.5e9
 """Multiplications for the plug-in integral; the rows get as many again at most."""
 _POINTS = (5_000, 80_000)
 _POINTS_PER_ROW = 5
-_LAW_SHARE = 0.25
-"""An estimated law costs about as much precision as a held-out error of this size."""
-_LAW_WORK, _LAW_POINTS = 4e7, (2_048, 16_384)
+_DISTRIBUTION_SHARE = 0.25
+"""An estimated distribution costs about as much precision as a held-out error of this size."""
+_DISTRIBUTION_WORK, _DISTRIBUTION_POINTS = 4e7, (2_048, 16_384)
 _DRAWS = (2, 16)
 _FEWEST_SHIFTS = 4
 _FEWEST_ROWS = 2_000
@@ -93,7 +93,7 @@ class Decomposition:
     input, and the part of it that chance gives. NaN for a group of several inputs."""
     bins: np.ndarray
     rows: int
-    moments: LawMoments
+    moments: DistributionMoments
     freedom: float
     """Degrees of freedom of the sampling error."""
     units: int
@@ -103,19 +103,25 @@ class Decomposition:
 
 
 class OneStep:
-    """Measures the terms of a cross-fit under the law of `problem`; `effort` scales the work."""
+    """Measures the terms of a cross-fit under the distribution of `problem`; `effort` scales the
+    work."""
 
     def __init__(self, problem: Problem, question: Question, fit: CrossFit, effort: float = 1.0):
         self._problem, self._question, self._fit, self._effort = problem, question, fit, effort
-        self._exact = pce.is_orthonormal(fit.problem, fit.surrogate, problem.law)
-        law, (inputs, components) = problem.law, (problem.x.shape[1], problem.y.shape[1])
-        relevant = law.linked_to(fit.surrogate.active)
-        passes = 2 + np.sum(question.groups @ relevant) * (1 if law.independent else 2)
+        self._exact = pce.is_orthonormal(fit.problem, fit.surrogate, problem.distribution)
+        distribution, (inputs, components) = (
+            problem.distribution,
+            (problem.x.shape[1], problem.y.shape[1]),
+        )
+        relevant = distribution.linked_to(fit.surrogate.active)
+        passes = 2 + np.sum(question.groups @ relevant) * (1 if distribution.independent else 2)
         budget = effort * _WORK / (passes * (fit.surrogate.cost + 10 * inputs))
         most = _MOST_CELLS / max(inputs, components**2, 20)
         fewest = _POINTS[0] * (3 if len(question.kinds) > 2 else 1)
         # Integration need only be well below the error that the rows leave anyway.
-        from_rows = max(fit.error, _LAW_SHARE if (law.estimated & relevant).any() else 0, 0.01)
+        from_rows = max(
+            fit.error, _DISTRIBUTION_SHARE if (distribution.estimated & relevant).any() else 0, 0.01
+        )
         useful = _POINTS_PER_ROW * len(problem.x) / from_rows
         useful *= 10 if fit.candidate.keeps_form else 1
         self._points = effort * float(np.clip(min(budget, most, useful), fewest, _POINTS[1]))
@@ -127,23 +133,27 @@ class OneStep:
         self._draws = int(np.clip(self._points / 3 / len(self._rows), *_DRAWS))
         self._parts = [self._projectors(number) for number in range(len(self._folds))]
         self._influence = None
-        if (law.estimated & relevant).any():
-            points = _LAW_WORK / (passes * (fit.surrogate.cost + 50 * inputs + components**2))
-            points = float(np.clip(points, *_LAW_POINTS)) * max(effort, 0.25)
-            self._influence = LawInfluence(fit.surrogate, law, points, question.random("law"))
+        if (distribution.estimated & relevant).any():
+            points = _DISTRIBUTION_WORK / (
+                passes * (fit.surrogate.cost + 50 * inputs + components**2)
+            )
+            points = float(np.clip(points, *_DISTRIBUTION_POINTS)) * max(effort, 0.25)
+            self._influence = DistributionInfluence(
+                fit.surrogate, distribution, points, question.random("law")
+            )
         self._sums = UnitSums(problem, self._rows)
 
     def _projectors(
         self, number: int
     ) -> tuple[TermSums | LatticeIntegral, TermSums | RowProjection]:
-        fold, law = self._folds[number], self._problem.law
+        fold, distribution = self._folds[number], self._problem.distribution
         x, rng = self._problem.x[fold.rows], self._question.random(f"fold {number}")
         if self._exact and isinstance(fold.surrogate, pce.Expansion):
             sums = fold.surrogate.term_sums(x)
             return sums, sums
         points, shifts = self._points / len(self._folds), -(-_FEWEST_SHIFTS // len(self._folds))
-        integral = LatticeIntegral(fold.surrogate, law, points, shifts, rng)
-        return integral, RowProjection(fold.surrogate, law, x, self._draws, rng)
+        integral = LatticeIntegral(fold.surrogate, distribution, points, shifts, rng)
+        return integral, RowProjection(fold.surrogate, distribution, x, self._draws, rng)
 
     def decomposition(self) -> Decomposition:
         problem, question, rows = self._problem, self._question, self._rows
@@ -195,19 +205,21 @@ class OneStep:
             self._curves() if self._effort == 1 else [],
         )
 
-    def _moment(self, plug_in: np.ndarray, terms: np.ndarray, law: np.ndarray | None) -> _Moment:
+    def _moment(
+        self, plug_in: np.ndarray, terms: np.ndarray, distribution: np.ndarray | None
+    ) -> _Moment:
         """From (shifts, triangle) integrals and the (rows, triangle) terms of their correction."""
         mean, shifts = plug_in.mean(axis=0), len(plug_in)
         scatter = (plug_in - mean) / np.sqrt(max(shifts * (shifts - 1), 1)) * (not self._exact)
-        law = np.zeros((2, 0, len(mean))) if law is None else law
-        return _Moment(mean, mean + terms.mean(axis=0), self._sums(terms), scatter, law)
+        distribution = np.zeros((2, 0, len(mean))) if distribution is None else distribution
+        return _Moment(mean, mean + terms.mean(axis=0), self._sums(terms), scatter, distribution)
 
     def _numerators(self, definition: Definition) -> Iterator[_Moment]:
         asked = definition, self._question
         integrals = zip(*(integral.numerators(*asked) for integral, _ in self._parts), strict=True)
         at_rows = zip(*(projection.at_rows(*asked) for _, projection in self._parts), strict=True)
-        law = self._influence.numerators(*asked) if self._influence else repeat(None)
-        for plug_in, projected, influence in zip(integrals, at_rows, law, strict=False):
+        distribution = self._influence.numerators(*asked) if self._influence else repeat(None)
+        for plug_in, projected, influence in zip(integrals, at_rows, distribution, strict=False):
             terms = products(2 * np.concatenate(projected), self._weighted)
             yield self._moment(np.concatenate(plug_in), terms, influence)
 
@@ -216,14 +228,14 @@ class OneStep:
     ) -> Measured:
         """Thousands of pairs would not fit in memory at once, so they go in batches."""
         problem, moments, found = self._problem, self._numerators(definition), []
-        size = max(1, int(_CELLS_AT_ONCE // (whole.sampling.size + whole.law.size)))
+        size = max(1, int(_CELLS_AT_ONCE // (whole.sampling.size + whole.distribution.size)))
         while batch := list(islice(moments, size)):
             plug_in = per_output(problem, np.array([m.plug_in for m in batch])) / fitted[:, None]
             share = per_output(problem, np.array([m.value for m in batch])) / variance[:, None]
             errors = (
                 (np.array([[m.sampling for m in batch]]), whole.sampling[None], share),
                 (np.array([[m.integration for m in batch]]), whole.integration[None], share),
-                (np.stack([m.law for m in batch], axis=1), whole.law, plug_in),
+                (np.stack([m.distribution for m in batch], axis=1), whole.distribution, plug_in),
             )
             variances = (ratio_variance(problem, *e) / variance[:, None] ** 2 for e in errors)
             found.append([plug_in, share, *variances])
@@ -254,7 +266,8 @@ class OneStep:
         return per_output(problem, found).transpose(1, 0, 2), counts
 
     def _disagreement(self) -> np.ndarray:
-        """The variance among the folds' surrogates under the law, beyond their held-out error."""
+        """The variance among the folds' surrogates under the distribution, beyond their held-out
+        error."""
         fit = self._fit
         spread = per_output(self._problem, covariance(fit.deviations, fit.deviations))
         return spread * max(
@@ -262,12 +275,13 @@ class OneStep:
         )
 
     def _outside_the_runs(self) -> tuple[np.ndarray, float]:
-        """The variance and the probability of the part of the law beyond the runs' inputs."""
+        """The variance and the probability of the part of the distribution beyond the runs'
+        inputs."""
         problem = self._problem
-        if not problem.departure:
+        if not problem.reweighting:
             return 0 * with_pooled(problem, problem.lost), 0.0
         u = self._question.random("outside").uniform(1e-9, 1 - 1e-9, (20_000, problem.x.shape[1]))
-        x, columns = problem.law.draw(u).x, problem.departure.inputs
+        x, columns = problem.distribution.draw(u).x, problem.reweighting.inputs
         is_beyond = (x < problem.x.min(axis=0)) | (x > problem.x.max(axis=0))
         outside = is_beyond[:, columns].any(axis=1)
         centred = self._fit.surrogate.predict(x)
@@ -285,7 +299,7 @@ class OneStep:
         """
         problem, y = self._problem, self._problem.y
         share = 0 * with_pooled(problem, problem.lost)
-        if self._fit.error < EXACT or problem.departure:
+        if self._fit.error < EXACT or problem.reweighting:
             return share
         squares = np.sum(y**2, axis=1)
         share += squares.max() / (squares.sum() + 1e-300)
@@ -299,16 +313,18 @@ class OneStep:
             share = np.maximum(share, per_output(problem, beyond) / (whole + 1e-300))
         return np.maximum(2 * share - 1, 0)
 
-    def _moments(self, mean: np.ndarray, whole: _Moment, variance: np.ndarray) -> LawMoments:
+    def _moments(
+        self, mean: np.ndarray, whole: _Moment, variance: np.ndarray
+    ) -> DistributionMoments:
         problem, loadings = self._problem, self._problem.loadings
-        spread = np.vstack([whole.sampling, whole.integration, whole.law.mean(axis=0)])
+        spread = np.vstack([whole.sampling, whole.integration, whole.distribution.mean(axis=0)])
         none = np.zeros((len(variance), 1))
         error = ratio_variance(problem, spread[None, None], 0 * spread[None], none)[:, 0]
         shifts = self._sums(self._weighted)
         if self._influence:
             shifts = np.vstack([shifts, self._influence.of(self._influence.centred).mean(axis=0)])
         mean_error = np.sqrt(per_output(problem, covariance(shifts, shifts) * len(shifts)))
-        return LawMoments(
+        return DistributionMoments(
             with_pooled(problem, mean @ loadings), mean_error, variance, np.sqrt(error)
         )
 
@@ -331,14 +347,14 @@ def _unseen(problem: Problem, fit: CrossFit) -> float:
     squares = np.sum(problem.y**2, axis=1)
     shares, found = squares / (squares.sum() + 1e-300), 0.0
     classes = problem.y.shape[1] == 1 and len(np.unique(problem.y)) <= MOST_CLASSES
-    on_levels = all(isinstance(law, Discrete) for law in problem.marginals)
+    on_levels = all(isinstance(marginal, Discrete) for marginal in problem.marginals)
     if classes and not on_levels:
         found = 3 * float(np.sort(shares)[-2:].mean())
     elif fit.candidate.output_scale == "two-part":
         y, mass = problem.y[:, 0], point_mass(problem.y[:, 0])
         found = 3 * float(np.median(y[y != mass]) - (mass or 0)) ** 2 / len(y)
-    for law, column in zip(problem.marginals, problem.x.T, strict=True):
-        if isinstance(law, Discrete) and len(law.values) <= MOST_CLASSES:
+    for marginal, column in zip(problem.marginals, problem.x.T, strict=True):
+        if isinstance(marginal, Discrete) and len(marginal.values) <= MOST_CLASSES:
             bins = bins_of(column, None)
             counts, held = np.bincount(bins), np.bincount(bins, shares)
             rare = (counts < _FEW_RUNS) & (counts < len(column) / _FEW_RUNS)
@@ -354,4 +370,4 @@ class _Moment:
     value: np.ndarray
     sampling: np.ndarray
     integration: np.ndarray
-    law: np.ndarray
+    distribution: np.ndarray

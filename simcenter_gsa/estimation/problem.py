@@ -1,4 +1,4 @@
-"""What every route is given, and what every route returns."""
+"""What every method is given, and what every method returns."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ POOLED = -1
 
 
 class NotApplicable(Exception):
-    """A route cannot be used on a problem; the text says why."""
+    """A method cannot be used on a problem; the text says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +56,13 @@ class Question:
 
 
 @dataclass(frozen=True, eq=False)
-class Departure:
-    """How the rows stand to a law that they are no sample of."""
+class Reweighting:
+    """How the rows stand to a distribution that they are no sample of."""
 
     inputs: np.ndarray
     """A mask of the inputs in which they differ from it."""
     weights: np.ndarray
-    """(rows,) weights that make a mean over the rows one over the law."""
+    """(rows,) weights that make a mean over the rows one over the distribution."""
     marginals: tuple[Marginal, ...]
     """The marginals of the rows themselves, on which polynomials are well conditioned."""
 
@@ -75,7 +75,7 @@ class Problem:
     """(rows, inputs), in random order."""
     y: np.ndarray
     """(rows, components), centred."""
-    law: JointDistribution
+    distribution: JointDistribution
     loadings: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     weights: np.ndarray = field(default_factory=lambda: np.ones(1))
     """Each output's share of the outputs' summed variance."""
@@ -89,18 +89,18 @@ class Problem:
     """(inputs,) rows for each independent draw of an input."""
     point_of_row: np.ndarray | None = None
     """If some rows have the same inputs, a number that is the same for those."""
-    departure: Departure | None = None
+    reweighting: Reweighting | None = None
     pick_freeze: Callable[[], DesignRuns] | None = None
     """Gives the runs of the table's pick-and-freeze design, or raises `NotApplicable`."""
 
     @property
     def marginals(self) -> tuple[Marginal, ...]:
         """The marginals that the rows follow."""
-        return self.departure.marginals if self.departure else self.law.marginals
+        return self.reweighting.marginals if self.reweighting else self.distribution.marginals
 
     def row_weights(self, rows: np.ndarray) -> np.ndarray:
         """(len(rows), 1), with mean 1."""
-        weights = self.departure.weights[rows] if self.departure else np.ones(len(rows))
+        weights = self.reweighting.weights[rows] if self.reweighting else np.ones(len(rows))
         return (weights / weights.mean())[:, None]
 
 
@@ -148,8 +148,8 @@ class ErrorParts:
 
 
 @dataclass(frozen=True, eq=False)
-class LawMoments:
-    """Each output's mean and variance under the input law, on the scale of `Problem.y`."""
+class DistributionMoments:
+    """Each output's mean and variance under the input distribution, on the scale of `Problem.y`."""
 
     mean: np.ndarray
     mean_error: np.ndarray
@@ -158,40 +158,40 @@ class LawMoments:
     """Each error is a standard error."""
     mean_bias: np.ndarray | float = 0.0
     variance_bias: np.ndarray | float = 0.0
-    """Bounds on what extrapolation adds, where the runs are no sample of the law."""
+    """Bounds on what extrapolation adds, where the runs are no sample of the distribution."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What a route found. Arrays have an entry for each output, then one that is pooled."""
+    """What a method found. Arrays have an entry for each output, then one that is pooled."""
 
     indices: dict[IndexKind, Indices]
     diagnostics: tuple[object, ...] = ()
     """Dataclasses of plain values that describe the fit."""
     pooled_diagnostics: tuple[object, ...] = ()
     """Likewise, where the values are pooled over the outputs and describe no single one."""
-    cv_error: np.ndarray | None = None
+    held_out_error: np.ndarray | None = None
     """The share of the variance that is missed on rows that the fit did not see."""
     unexplained: np.ndarray | None = None
-    """The part of that which is noise. None if the route counts noise in every total."""
+    """The part of that which is noise. None if the method counts noise in every total."""
     unexplained_interval: np.ndarray | None = None
     """(low or high, outputs + 1)"""
     lack_of_fit: np.ndarray | None = None
     """The most that the fit may miss, noise aside. The interval of each total allows for it."""
     curves: list[Curve] | None = None
     error_parts: ErrorParts | None = None
-    moments: LawMoments | None = None
+    moments: DistributionMoments | None = None
     exact: bool = False
     """Whether the indices are sums over the table, with no fit and no estimator in between."""
     doubt: str | None = None
-    """Why the route's assumptions do not hold here, if they do not."""
+    """Why the method's assumptions do not hold here, if they do not."""
     open_mains: np.ndarray | None = None
     """A mask of the groups whose main index no number of runs would narrow."""
     overfitting: float = 0.0
-    """The most that the route's own rows flatter one of its indices."""
+    """The most that the method's own rows flatter one of its indices."""
 
     def missed(self, row: int) -> float:
-        return 0.0 if self.cv_error is None else float(self.cv_error[row])
+        return 0.0 if self.held_out_error is None else float(self.held_out_error[row])
 
     def noise(self, row: int) -> float:
         return 0.0 if self.unexplained is None else float(self.unexplained[row])

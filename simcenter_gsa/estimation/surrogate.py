@@ -1,4 +1,4 @@
-"""What a surrogate is, and how a route offers one."""
+"""What a surrogate is, and how a method offers one."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ Learner = Callable[[np.ndarray, np.ndarray, Any], Surrogate]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """One way to fit the output. The candidates of all routes are compared on held-out rows."""
+    """One way to fit the output. The candidates of all methods are compared on held-out rows."""
 
     learn: Learner = field(repr=False)
     output_scale: str = "linear"

@@ -1,1 +1,1 @@
-"""The probability law of the inputs: declared, inferred from data, and sampled."""
+"""The probability distribution of the inputs: declared, inferred from data, and sampled."""

@@ -28,7 +28,9 @@ def job_from_declaration(declared: Declaration) -> Job:
     """A job that draws a Sobol' sequence, and has no outputs and no model yet."""
     settings = Settings(groups=declared.groups)
     sampling = Sampling("Sobol", DEFAULT_SAMPLES, settings.seed)
-    return Job(None, Path.cwd(), declared.law, (), settings, sampling, notices=declared.notices)
+    return Job(
+        None, Path.cwd(), declared.distribution, (), settings, sampling, notices=declared.notices
+    )
 
 
 def with_options(

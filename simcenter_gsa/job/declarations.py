@@ -18,8 +18,8 @@ from simcenter_gsa.core.limits import MAX_INPUTS, check_limit
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.text import code_page_notice
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions import parameters as laws
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions import parameters
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Marginal
 from simcenter_gsa.job.checking.document import plain, read_document, read_text
 from simcenter_gsa.job.checking.findings import Findings
@@ -27,7 +27,7 @@ from simcenter_gsa.job.checking.schema import Checked, job_schema, schema_at
 from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean, parse_number
 from simcenter_gsa.job.model import read_model
 from simcenter_gsa.job.spec import ModelSpec
-from simcenter_gsa.job.variables.declaration import LawReader, score_correlation
+from simcenter_gsa.job.variables.declaration import DistributionReader, score_correlation
 from simcenter_gsa.job.variables.families import computable
 from simcenter_gsa.job.variables.groups import Groups
 
@@ -36,7 +36,7 @@ _LONGEST_LINE = 10_000
 
 @dataclass(frozen=True)
 class Declaration:
-    law: DeclaredLaw
+    distribution: DeclaredDistribution
     groups: Groups = ()
     notices: tuple[Notice, ...] = ()
 
@@ -73,56 +73,68 @@ def _from_job_file(path: Path) -> Declaration:
     _check_count(job.length("randomVariables"), findings)
     template_dir = read_model(job, folder, findings, ModelSpec()).template_dir
     imports = job.get("UQ", "samplingMethodData", "method") == "Import Data Files"
-    law = LawReader(job, findings, folder, template_dir, placeholders=imports).read()
-    return _checked(law, (), findings)
+    distribution = DistributionReader(
+        job, findings, folder, template_dir, placeholders=imports
+    ).read()
+    return _checked(distribution, (), findings)
 
 
 def _from_objects(objects: Mapping[Any, Any]) -> Declaration:
     findings = Findings("distributions")
     _check_count(len(objects), findings)
     marginals = []
-    for name, law in objects.items():
+    for name, distribution in objects.items():
         try:
-            marginals.append(_marginal_of(law))
-        except laws.NoSuchDistribution as error:
+            marginals.append(_marginal_of(distribution))
+        except parameters.NoSuchDistribution as error:
             message = f"The distribution of {name!r} cannot be used: {error}."
             findings.errors.append(InputError("invalid-distribution", message))
-    return _checked(DeclaredLaw(tuple(map(str, objects)), tuple(marginals)), (), findings)
+    return _checked(DeclaredDistribution(tuple(map(str, objects)), tuple(marginals)), (), findings)
 
 
-def _marginal_of(law: Any) -> Marginal:
-    from simcenter_gsa.inputs.distributions.scipy_objects import is_scipy_law, marginal_from_scipy
+def _marginal_of(distribution: Any) -> Marginal:
+    from simcenter_gsa.inputs.distributions.scipy_objects import (
+        is_scipy_distribution,
+        marginal_from_scipy,
+    )
 
-    if is_scipy_law(law):
-        return marginal_from_scipy(law)
-    if isinstance(law, numbers.Real) and math.isfinite(law):
-        return laws.constant(float(law))
-    if isinstance(law, list | tuple) and law and all(isinstance(label, str) for label in law):
-        return laws.string_set(law)
-    raise laws.NoSuchDistribution(
-        f"it is {abbreviated(repr(law))}. Give a SciPy distribution of one variable, such as "
-        "scipy.stats.uniform(lower, upper - lower), a number for a constant, or a list of labels"
+    if is_scipy_distribution(distribution):
+        return marginal_from_scipy(distribution)
+    if isinstance(distribution, numbers.Real) and math.isfinite(distribution):
+        return parameters.constant(float(distribution))
+    if (
+        isinstance(distribution, list | tuple)
+        and distribution
+        and all(isinstance(label, str) for label in distribution)
+    ):
+        return parameters.string_set(distribution)
+    raise parameters.NoSuchDistribution(
+        f"it is {abbreviated(repr(distribution))}. Give a SciPy distribution of one variable, "
+        "such as scipy.stats.uniform(lower, upper - lower), a number for a constant, or a list of "
+        "labels"
     )
 
 
 def _salib_triangular(lower: float, upper: float, peak: float | None = None) -> Continuous:
     if peak is None:
         lower, upper, peak = 0.0, lower, upper
-    return laws.triangular(lower, lower + peak * (upper - lower), upper)
+    return parameters.triangular(lower, lower + peak * (upper - lower), upper)
 
 
 # For each of SALib's families: the marginal, and what its numbers mean.
 _SALIB_FAMILIES: dict[str, tuple[Callable[..., Marginal], str]] = {
-    "unif": (laws.uniform, "the lower and the upper bound"),
-    "logunif": (laws.loguniform, "the lower and the upper bound, both above 0"),
-    "norm": (laws.normal, "the mean and the standard deviation"),
-    "lognorm": (laws.lognormal, "the mean and the standard deviation of the logarithm"),
+    "unif": (parameters.uniform, "the lower and the upper bound"),
+    "logunif": (parameters.loguniform, "the lower and the upper bound, both above 0"),
+    "norm": (parameters.normal, "the mean and the standard deviation"),
+    "lognorm": (parameters.lognormal, "the mean and the standard deviation of the logarithm"),
     "triang": (
         _salib_triangular,
         "the lower bound (0 if left out), the upper bound and the peak's place from 0 to 1",
     ),
     "truncnorm": (
-        lambda lower, upper, mean, deviation: laws.truncated_normal(mean, deviation, lower, upper),
+        lambda lower, upper, mean, deviation: parameters.truncated_normal(
+            mean, deviation, lower, upper
+        ),
         "the lower and the upper bound, the mean and the standard deviation",
     ),
     "weibull": (
@@ -202,8 +214,8 @@ def _from_parameters(parameters: Sequence[_Parameter], findings: Findings) -> De
         key = (is_alone, each.name if is_alone else str(each.group))
         members.setdefault(key, []).append(each.name)
     groups = tuple(map(tuple, members.values())) if 1 < len(members) < len(parameters) else ()
-    law = DeclaredLaw(tuple(each.name for each in parameters), tuple(marginals))
-    return _checked(law, groups, findings)
+    distribution = DeclaredDistribution(tuple(each.name for each in parameters), tuple(marginals))
+    return _checked(distribution, groups, findings)
 
 
 def _salib_marginal(parameter: _Parameter) -> Marginal:
@@ -225,27 +237,32 @@ def _check_count(count: int, findings: Findings) -> None:
     check_limit(count, MAX_INPUTS, f"inputs in {findings.subject}", "Declare fewer.")
 
 
-def _checked(law: DeclaredLaw, groups: Groups, findings: Findings) -> Declaration:
-    if not law.names and not findings.errors:
+def _checked(distribution: DeclaredDistribution, groups: Groups, findings: Findings) -> Declaration:
+    if not distribution.names and not findings.errors:
         findings.errors.append(InputError("missing-key", "No input is declared. Add them."))
     findings.errors += [
         InputError("duplicate-name", f"The input {name!r} is declared more than once. Keep one.")
-        for name in law.names
-        if law.names.count(name) > 1
+        for name in distribution.names
+        if distribution.names.count(name) > 1
     ]
     findings.raise_errors()
-    return Declaration(law, groups, tuple(dict.fromkeys(findings.notices)))
+    return Declaration(distribution, groups, tuple(dict.fromkeys(findings.notices)))
 
 
 def _correlated(found: Declaration, matrix: Any) -> Declaration:
-    findings, law = Findings("correlation_matrix"), found.law
-    if hasattr(matrix, "loc") and set(matrix.index) >= set(law.names) <= set(matrix.columns):
-        matrix = matrix.loc[list(law.names), list(law.names)]
+    findings, distribution = Findings("correlation_matrix"), found.distribution
+    if hasattr(matrix, "loc") and set(matrix.index) >= set(distribution.names) <= set(
+        matrix.columns
+    ):
+        matrix = matrix.loc[list(distribution.names), list(distribution.names)]
     schema = schema_at("correlationMatrix")
     entries = Checked(plain(matrix, findings.subject), schema, findings, "It", in_python=True).get()
     findings.raise_errors()
     with findings.collecting():
-        optional = [False] * len(law.names)
-        law = replace(law, normal_correlation=score_correlation(entries, law, optional, findings))
+        optional = [False] * len(distribution.names)
+        distribution = replace(
+            distribution,
+            normal_correlation=score_correlation(entries, distribution, optional, findings),
+        )
     findings.raise_errors()
-    return Declaration(law, found.groups, (*found.notices, *findings.notices))
+    return Declaration(distribution, found.groups, (*found.notices, *findings.notices))

@@ -44,8 +44,12 @@ def load_gui_job(path: Path, template: Path) -> Job:
         keep_workdirs=True, from_gui=True, include=(glob.escape(str(path.absolute())),)
     )
     job = load_job(path, folder=template, model_defaults=defaults, amend=amend)
-    laws = dict(zip(job.inputs.names, job.inputs.marginals, strict=True))
-    if SEED_INPUT in laws and not is_constant(laws[SEED_INPUT]) and not job.settings.noise_input:
+    distributions = dict(zip(job.inputs.names, job.inputs.marginals, strict=True))
+    if (
+        SEED_INPUT in distributions
+        and not is_constant(distributions[SEED_INPUT])
+        and not job.settings.noise_input
+    ):
         job = replace(job, settings=replace(job.settings, noise_input=SEED_INPUT))
     if isinstance(job.source, ImportedTables):
         return replace(job, source=replace(job.source, by_order_if_unmatched=True))

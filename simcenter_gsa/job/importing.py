@@ -1,4 +1,4 @@
-"""Read tables of runs, with what a declared law says about their columns."""
+"""Read tables of runs, with what a declared distribution says about their columns."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from simcenter_gsa import tables
 from simcenter_gsa.core.samples import Output, Samples
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import Discrete, is_constant
 
 
@@ -17,7 +17,7 @@ def read_tables(
     output_path: Path | None,
     inputs: Sequence[str] | None,
     outputs: Sequence[Output] | None,
-    declared: DeclaredLaw | None,
+    declared: DeclaredDistribution | None,
     input_binary: bool = False,
     output_binary: bool = False,
     by_order_if_unmatched: bool = False,
@@ -35,14 +35,17 @@ def read_tables(
     )
 
 
-def described_by(declared: DeclaredLaw | None) -> dict[str, Any]:
-    """What a law tells the reader of a table: the inputs' labels, and which may be absent."""
-    laws = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
+def described_by(declared: DeclaredDistribution | None) -> dict[str, Any]:
+    """What a distribution tells the reader of a table: the inputs' labels, and which may be
+    absent."""
+    distributions = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
     return {
         "declared_labels": {
-            name: law.labels
-            for name, law in laws.items()
-            if isinstance(law, Discrete) and law.labels
+            name: distribution.labels
+            for name, distribution in distributions.items()
+            if isinstance(distribution, Discrete) and distribution.labels
         },
-        "optional_inputs": [name for name, law in laws.items() if is_constant(law)],
+        "optional_inputs": [
+            name for name, distribution in distributions.items() if is_constant(distribution)
+        ],
     }

@@ -12,7 +12,7 @@ from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, check_
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import is_constant
 from simcenter_gsa.inputs.distributions.sampling import check_design_size, check_separable
 from simcenter_gsa.job.checking.document import plain, read_document
@@ -23,7 +23,7 @@ from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean, fold
 from simcenter_gsa.job.model import read_model
 from simcenter_gsa.job.options import settings_from_job
 from simcenter_gsa.job.spec import ImportedTables, Job, ModelSpec, Sampling
-from simcenter_gsa.job.variables.declaration import LawReader
+from simcenter_gsa.job.variables.declaration import DistributionReader
 from simcenter_gsa.job.variables.groups import resolve_groups
 
 _SENSITIVITY = "Sensitivity Analysis"
@@ -60,42 +60,43 @@ def load_job(
 
     method = job.get(*_SOURCE, "method")
     model = read_model(job, folder, findings, model_defaults or ModelSpec())
-    law_reader = LawReader(
+    distribution_reader = DistributionReader(
         job, findings, folder, model.template_dir, placeholders=method == _IMPORT
     )
-    law = law_reader.read()
+    distribution = distribution_reader.read()
     outputs = _read_outputs(job, findings)
-    check_unique(law.names, outputs, findings)
-    settings = _read_settings(job, law, findings)
+    check_unique(distribution.names, outputs, findings)
+    settings = _read_settings(job, distribution, findings)
     runs: ImportedTables | Sampling | None = None
     if method == _IMPORT:
         runs = _read_tables(job, folder, findings)
     elif method is not None:
         runs = _read_sampling(job, settings)
-        law_reader.require_distributions()
+        distribution_reader.require_distributions()
         _require_entries(job, ["randomVariables"] + ([] if sampling_only else ["EDP"]), findings)
         with findings.collecting():
-            check_study(law, outputs, settings, runs)
+            check_study(distribution, outputs, settings, runs)
     findings.raise_errors()
     assert runs is not None
     notices = tuple(dict.fromkeys(findings.notices))
-    data_files = tuple(law_reader.datasets.files)
-    return Job(path, folder, law, outputs, settings, runs, model, notices, data_files)
+    data_files = tuple(distribution_reader.datasets.files)
+    return Job(path, folder, distribution, outputs, settings, runs, model, notices, data_files)
 
 
-def declared_law(
+def declared_distribution(
     random_variables: Sequence[Mapping[str, Any]], correlation_matrix: Any = None
-) -> DeclaredLaw:
-    """The law stated by entries shaped like a job's `randomVariables` and `correlationMatrix`."""
+) -> DeclaredDistribution:
+    """The distribution stated by entries shaped like a job's `randomVariables` and
+    `correlationMatrix`."""
     findings = Findings("The declared law")
     document = {"randomVariables": random_variables, "correlationMatrix": correlation_matrix}
     job = _checked(plain(document, findings.subject), {**job_schema(), "required": []}, findings)
-    law = LawReader(job, findings, Path.cwd()).read()
-    check_unique(law.names, (), findings)
+    distribution = DistributionReader(job, findings, Path.cwd()).read()
+    check_unique(distribution.names, (), findings)
     findings.raise_errors()
     for notice in findings.notices:
         logging.getLogger(__name__).warning(notice.message)
-    return law
+    return distribution
 
 
 def _checked(document: Any, schema: Mapping[str, Any], findings: Findings) -> Checked:
@@ -141,12 +142,16 @@ def check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Fin
     ]
 
 
-def _read_settings(job: Checked, law: DeclaredLaw, findings: Findings) -> Settings:
+def _read_settings(
+    job: Checked, distribution: DeclaredDistribution, findings: Findings
+) -> Settings:
     settings = settings_from_job(job, findings)
-    is_named = [job.sound("randomVariables", index, "name") for index in range(len(law.names))]
+    is_named = [
+        job.sound("randomVariables", index, "name") for index in range(len(distribution.names))
+    ]
     if not (is_named and all(is_named)):
         return settings
-    groups = resolve_groups(settings.groups, law.names, "RVsensitivityGroup", findings)
+    groups = resolve_groups(settings.groups, distribution.names, "RVsensitivityGroup", findings)
     return replace(settings, groups=groups)
 
 
@@ -179,16 +184,21 @@ def _require_entries(job: Checked, keys: Sequence[str], findings: Findings) -> N
 
 
 def check_study(
-    law: DeclaredLaw, outputs: Sequence[Output], settings: Settings, sampling: Sampling
+    distribution: DeclaredDistribution,
+    outputs: Sequence[Output],
+    settings: Settings,
+    sampling: Sampling,
 ) -> None:
     """Refuse now what would otherwise fail only after the model has run."""
-    check_design_size(sampling.samples, len(law.names))
+    check_design_size(sampling.samples, len(distribution.names))
     cells = sampling.samples * sum(output.length for output in outputs)
     check_limit(cells, MAX_CELLS, "output values in the study", "Ask for fewer samples.")
-    if law.names and all(map(is_constant, law.marginals)):
+    if distribution.names and all(map(is_constant, distribution.marginals)):
         raise InputError(
             "no-varying-input", "Every input is a constant. Give at least one a distribution."
         )
-    if settings.method == "mc" and set(law.names).issuperset(chain(*settings.groups)):
-        groups = settings.groups or tuple((name,) for name in law.names)
-        check_separable(law, [tuple(map(law.names.index, group)) for group in groups])
+    if settings.method == "mc" and set(distribution.names).issuperset(chain(*settings.groups)):
+        groups = settings.groups or tuple((name,) for name in distribution.names)
+        check_separable(
+            distribution, [tuple(map(distribution.names.index, group)) for group in groups]
+        )

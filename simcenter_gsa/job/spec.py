@@ -11,7 +11,7 @@ from simcenter_gsa.core.samples import Output
 from simcenter_gsa.core.settings import Settings
 
 if TYPE_CHECKING:
-    from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+    from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Job:
     """None for a job that was given as a dictionary."""
     folder: Path
     """Where the job's relative paths start."""
-    inputs: DeclaredLaw
+    inputs: DeclaredDistribution
     """Has no names if a job with imported tables leaves them to the table."""
     outputs: tuple[Output, ...]
     """Empty if the job leaves them to an imported table, or was loaded only for sampling."""

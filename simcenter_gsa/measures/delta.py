@@ -33,13 +33,13 @@ def on_ranks(problem: Problem) -> Problem:
 
 def delta_indices(problem: Problem, question: Question, fit: CrossFit, lack: np.ndarray) -> Indices:
     """`fit` is of `on_ranks(problem)`; `lack` its (least, likely, most) fraction of lack of fit."""
-    law, rng, inputs = problem.law, question.random("delta"), problem.x.shape[1]
-    relevant = law.linked_to(np.any([fold.surrogate.active for fold in fit.folds], axis=0))
+    distribution, rng, inputs = problem.distribution, question.random("delta"), problem.x.shape[1]
+    relevant = distribution.linked_to(np.any([fold.surrogate.active for fold in fit.folds], axis=0))
     budget = _WORK / (fit.surrogate.cost + 20 * inputs) / max(np.sum(question.groups @ relevant), 1)
-    donor = law.draw(lattice_points(np.clip(budget / _OUTER[1], *_INNER), inputs, 1, rng))
+    donor = distribution.draw(lattice_points(np.clip(budget / _OUTER[1], *_INNER), inputs, 1, rng))
     inner = len(donor.x)
     outer = int(np.clip(budget / inner, *_OUTER))
-    base = law.draw(
+    base = distribution.draw(
         rng.permuted(np.tile((np.arange(outer)[:, None] + 0.5) / outer, inputs), axis=0)
     )
     values = np.unique(fit.problem.y[:, 0])
@@ -53,7 +53,7 @@ def delta_indices(problem: Problem, question: Question, fit: CrossFit, lack: np.
         check_stop()
         shifts = np.empty((outer, 2))
         for point in range(outer):
-            x = law.redraw(question.groups[place], base[np.full(inner, point)], donor)
+            x = distribution.redraw(question.groups[place], base[np.full(inner, point)], donor)
             number = point % len(fit.folds)
             given = _cdf(fit.folds[number].surrogate.predict(x)[:, 0] + noise, edges)
             shifts[point] = _total_variation(given - plain[number])

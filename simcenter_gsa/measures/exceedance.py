@@ -35,7 +35,7 @@ _SHIFTS = 4
 _LEVEL_POINTS, _LEVELS, _ELITE = 4_096, 7, 0.1
 _CENTRES = 6
 _DEFENSIVE = 0.2
-"""The share of the points that come from the law itself, which bounds every weight."""
+"""The share of the points that come from the distribution itself, which bounds every weight."""
 _RESOLUTION = 0.01
 """The relative precision of a probability that four shifts of a lattice can vouch for."""
 _PLATEAU = 0.01
@@ -67,12 +67,14 @@ class EventEstimate:
     interval: tuple[float, float]
     estimate: Estimate
     """The indices of the indicator; its curves are the probability along each input."""
-    from_the_law: bool
-    """Whether the estimated law, and not the surrogate, is the larger source of error."""
+    from_the_distribution: bool
+    """Whether the estimated distribution, and not the surrogate, is the larger source of error."""
 
 
-def estimate_event(margin: Margin, law: JointDistribution, question: Question) -> EventEstimate:
-    rng, inputs = question.random("event"), len(law.marginals)
+def estimate_event(
+    margin: Margin, distribution: JointDistribution, question: Question
+) -> EventEstimate:
+    rng, inputs = question.random("event"), len(distribution.marginals)
     near = np.argsort(np.abs(margin.predicted), kind="stable")
     near = near[: max(int(_NEAREST_ROWS[0] * len(near)), _NEAREST_ROWS[1])]
     errors = (margin.observed - margin.predicted)[near]
@@ -80,13 +82,13 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     noises = local * np.sqrt(1 - margin.lack_of_fit[::-1])
 
     def evaluated(z: np.ndarray) -> tuple[Points, np.ndarray]:
-        points = law.draw(special.ndtr(z[:, :-1]).clip(1e-15, 1 - 1e-15))
+        points = distribution.draw(special.ndtr(z[:, :-1]).clip(1e-15, 1 - 1e-15))
         return points, margin.predict(points.x)
 
     z = rng.normal(size=(_LEVEL_POINTS, inputs + 1))
     # The rarer side is sampled. An event and its complement have the same indices.
     side = 1 if np.mean(evaluated(z)[1] + noises[1] * z[:, -1] > 0) <= 0.5 else -1
-    relevant = np.append(law.linked_to(margin.active), noises[1] > 0)
+    relevant = np.append(distribution.linked_to(margin.active), noises[1] > 0)
     centres = _adapted(lambda z: side * (evaluated(z)[1] + noises[1] * z[:, -1]), relevant, rng)
     count = np.clip(_WORK / margin.cost, *_POINTS)
     z, weights = _proposal(centres, special.ndtri(lattice_points(count, inputs + 2, _SHIFTS, rng)))
@@ -114,7 +116,8 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     picks = rng.permutation(picks)
     members = points[picks]
 
-    # Errors of log P: the surrogate's near the limit, the estimated law's, and the sampling's.
+    # Errors of log P: the surrogate's near the limit, the estimated distribution's, and the
+    # sampling's.
     critical = question.critical_value
     spread = np.var([fold(members.x[:1_000]) for fold in margin.folds], axis=0).mean()
     shift = (critical / special.ndtri(0.975)) * np.linalg.norm(
@@ -131,8 +134,10 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
     if not movable.all():
         wrong = np.sum((margin.observed > 0) != (margin.predicted > 0)) + 1
         fit = np.hypot(fit, critical * np.sqrt(wrong) / (len(margin.observed) * rare * (1 - rare)))
-    of_law = (
-        critical * np.linalg.norm(law.scores(members.x, relevant[:-1]).mean(axis=0)) / (1 - rare)
+    of_distribution = (
+        critical
+        * np.linalg.norm(distribution.scores(members.x, relevant[:-1]).mean(axis=0))
+        / (1 - rare)
     )
     by_shift = inside.reshape(_SHIFTS, -1).mean(axis=1) / rare
     sampled = (
@@ -140,7 +145,7 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
         * by_shift.std(ddof=1)
         / np.sqrt(_SHIFTS)
     )
-    reach = np.sqrt(fit**2 + of_law**2 + sampled**2 + (critical * _RESOLUTION) ** 2)
+    reach = np.sqrt(fit**2 + of_distribution**2 + sampled**2 + (critical * _RESOLUTION) ** 2)
     low, high = special.expit(special.logit(rare) + reach * [-1, 1])
 
     def chance_at(x: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
@@ -150,9 +155,11 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
             return special.ndtr(value / noises[1])
         return (value + (0 if noise is None else noise) > 0).astype(float)
 
-    donor = law.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
+    donor = distribution.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
     own_noise = side * noises[1] * z[picks, -1] if question.settings.noise_input else None
-    indices = _indices(chance_at, members, own_noise, donor, law, relevant[:-1], rare, question)
+    indices = _indices(
+        chance_at, members, own_noise, donor, distribution, relevant[:-1], rare, question
+    )
     found = {}
     for kind, (value, error) in zip((MAIN, TOTAL), indices, strict=True):
         size_of = np.clip(value, 0, 1)
@@ -167,10 +174,10 @@ def estimate_event(margin: Margin, law: JointDistribution, question: Question) -
         )
         both = np.array([[value] * 2, [value - far] * 2, [value + far] * 2])
         found[kind] = Indices(*both).within(0, 1)
-    curves = _curves(members.x, law, rare, side)
+    curves = _curves(members.x, distribution, rare, side)
     probability, interval = (rare, (low, high)) if side > 0 else (1 - rare, (1 - high, 1 - low))
     return EventEstimate(
-        probability, interval, Estimate(found, curves=curves), bool(of_law > fit.mean())
+        probability, interval, Estimate(found, curves=curves), bool(of_distribution > fit.mean())
     )
 
 
@@ -215,7 +222,7 @@ def _indices(
     members: Points,
     noise: np.ndarray | None,
     donor: Points,
-    law: JointDistribution,
+    distribution: JointDistribution,
     relevant: np.ndarray,
     probability: float,
     question: Question,
@@ -232,17 +239,19 @@ def _indices(
         check_stop()
         kept, others = (noise, None) if seeded[place] else (None, noise)
         group = question.groups[place]
-        main = chance_at(law.redraw(group, members, donor), kept) - probability
-        total = stays - chance_at(law.redraw(~group, members, donor), others)
+        main = chance_at(distribution.redraw(group, members, donor), kept) - probability
+        total = stays - chance_at(distribution.redraw(~group, members, donor), others)
         for kind, terms in enumerate((main, total)):
             found[kind, :, place] = terms.mean(), np.sqrt((terms.var() + 1 / count) / count)
     return found / (1 - probability)
 
 
-def _curves(members: np.ndarray, law: JointDistribution, rare: float, side: int) -> list[Curve]:
+def _curves(
+    members: np.ndarray, distribution: JointDistribution, rare: float, side: int
+) -> list[Curve]:
     """Pr[F | input in a bin] = P Pr[bin | F] / Pr[bin]."""
     curves, levels = [], np.arange(1, 2 * CURVE_POINTS) / (2 * CURVE_POINTS)
-    for marginal, inside in zip(law.marginals, members.T, strict=True):
+    for marginal, inside in zip(distribution.marginals, members.T, strict=True):
         if isinstance(marginal, Discrete):
             x, mass = marginal.values, marginal.weights
             edges = (x[1:] + x[:-1]) / 2

@@ -1,1 +1,1 @@
-"""The routes from samples to indices: arrays in, an `Estimate` out; no files, no printing."""
+"""The methods from samples to indices: arrays in, an `Estimate` out; no files, no printing."""

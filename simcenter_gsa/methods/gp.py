@@ -15,7 +15,7 @@ import numpy as np
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
-from simcenter_gsa.methods.shared.coordinates import Coordinates, readings
+from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 from simcenter_gsa.methods.shared.transforms import transformed
 
 _MOST_ROWS = 2_000
@@ -188,7 +188,7 @@ def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.nda
 def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     if len(problem.x) > _MOST_TABLE_ROWS and question.settings.method != "gp":
         raise NotApplicable("It could use only a small part of the rows that other routes take.")
-    for marginals in readings(problem.marginals):
+    for marginals in encodings(problem.marginals):
         learn = partial(fit_process, Coordinates(marginals, problem.x))
         yield Candidate(learn)
         yield from transformed(problem, question, learn)

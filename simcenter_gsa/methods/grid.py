@@ -27,10 +27,10 @@ from simcenter_gsa.estimation.integration.moments import (
 )
 from simcenter_gsa.estimation.problem import (
     Curve,
+    DistributionMoments,
     ErrorParts,
     Estimate,
     Indices,
-    LawMoments,
     NotApplicable,
     Problem,
     Question,
@@ -131,20 +131,20 @@ def estimate(problem: Problem, question: Question) -> Estimate:
             perturbed.append(_Grid((means + error).reshape(*shape, -1), weights))
 
     def measured(contrast: Contrast) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The numerator, and its errors from the runs and from the law."""
+        """The numerator, and its errors from the runs and from the distribution."""
         plain = grid.numerator(contrast)
         bias = noise * sum(c * np.sum(share_of_noise / grid.mass(keep)) for c, keep in contrast)
         runs = [
             (other.numerator(contrast) - plain - bias) / np.sqrt(len(perturbed))
             for other in perturbed
         ]
-        law = [
+        distribution = [
             grid.influence(contrast, j) / np.sqrt(units[j])
             for j in np.flatnonzero(np.isfinite(units)).tolist()
         ]
-        return plain - bias, np.vstack([0 * plain, *runs]), np.vstack([0 * plain, *law])
+        return plain - bias, np.vstack([0 * plain, *runs]), np.vstack([0 * plain, *distribution])
 
-    explained, runs, law = measured([(1, everything), (-1, ~everything)])
+    explained, runs, distribution = measured([(1, everything), (-1, ~everything)])
     runs[0] = noise * np.sqrt(2 / max(freedom, 1))
     lost = with_pooled(problem, problem.lost)
     variance = np.maximum(per_output(problem, explained + noise) + lost, 1e-30)[:, None]
@@ -155,14 +155,14 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     indices, squares = {}, []
     for kind, definition in variance_based(question, exact=True).items():
         own = zip(*map(measured, definition.contrasts(question, None, rng)), strict=True)
-        value, own_runs, own_law = map(np.array, own)
+        value, own_runs, own_distribution = map(np.array, own)
         share = per_output(problem, value) / variance
         sampling = (
             student**2 * ratio_variance(problem, own_runs[None], runs[None], share) / variance**2
         )
         estimated = (
             question.critical_value**2
-            * ratio_variance(problem, own_law[None], law[None], share)
+            * ratio_variance(problem, own_distribution[None], distribution[None], share)
             / variance**2
         )
         reach = np.sqrt(sampling + estimated)
@@ -185,7 +185,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
             for x, keep in zip(levels, alone, strict=True)
         ],
         error_parts=ErrorParts(*parts / parts.sum(axis=0)),
-        moments=LawMoments(
+        moments=DistributionMoments(
             mean,
             np.sqrt(per_output(problem, noise) * share_of_noise.sum()),
             variance[:, 0],
@@ -203,7 +203,7 @@ def is_filled(levels: Sequence[int], points: int, rows: int) -> bool:
 
 def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Each input's levels, (inputs, rows) positions among them, and the runs in each cell."""
-    x, law = problem.x, problem.law
+    x, distribution = problem.x, problem.distribution
     refusal = NotApplicable("The table does not hold every combination of the inputs' values.")
     if x.shape[1] > _MOST_INPUTS:
         raise refusal
@@ -220,12 +220,14 @@ def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     counts = np.bincount(np.ravel_multi_index(tuple(codes), shape), minlength=cells).reshape(shape)
     if np.mean(counts > 0) < _NEARLY_ALL or cells * problem.y.shape[1] ** 2 > _MOST_VALUES:
         raise refusal
-    for marginal, declared, own in zip(law.marginals, law.declared, levels, strict=True):
+    for marginal, declared, own in zip(
+        distribution.marginals, distribution.declared, levels, strict=True
+    ):
         if declared and (
             isinstance(marginal, Continuous) or len(getattr(marginal, "values", ())) != len(own)
         ):
             raise NotApplicable("The declared distributions take values that the grid does not.")
-    if not law.independent:
+    if not distribution.independent:
         raise NotApplicable("The inputs depend on each other, and the sums would ignore that.")
     return levels, codes, counts
 
@@ -234,10 +236,12 @@ def _level_weights(
     problem: Problem, codes: np.ndarray, counts: np.ndarray
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each level's probability, and for each input the draws behind those; infinite if chosen."""
-    law = problem.law
+    distribution = problem.distribution
     regular = np.bincount(counts.ravel()).max() >= _NEARLY_ALL * counts.size
-    weights, units = [], np.array(law.units)
-    for j, (marginal, declared) in enumerate(zip(law.marginals, law.declared, strict=True)):
+    weights, units = [], np.array(distribution.draws)
+    for j, (marginal, declared) in enumerate(
+        zip(distribution.marginals, distribution.declared, strict=True)
+    ):
         own = np.ones(counts.shape[j]) if regular else np.bincount(codes[j])
         is_known = declared or units[j] == np.inf
         weights.append(

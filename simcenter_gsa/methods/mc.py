@@ -2,7 +2,7 @@
 
 `a` and `b` are the outputs of the two base samples, and `c` those of A with one group's inputs
 taken from B. Each estimator returns its numerator and denominator apart, because their sums over
-the outputs give the generalised indices (Gamboa et al. 2014). `mean` averages over the families,
+the outputs give the generalised indices (Gamboa et al. 2014). `mean` averages over the stars,
 once as they are and once per bootstrap resample.
 """
 
@@ -73,17 +73,17 @@ TOTAL_ORDER: dict[str, Estimator] = {
 
 
 class _Bootstrap:
-    """Resamples whole families; very many families are first gathered into random bundles."""
+    """Resamples whole stars; very many stars are first gathered into random bundles."""
 
-    def __init__(self, families: int, resamples: int, rng: np.random.Generator) -> None:
-        bundles = min(families, _MOST_BUNDLES)
-        self._order = rng.permutation(families)
-        self._starts = np.arange(bundles) * families // bundles
+    def __init__(self, stars: int, resamples: int, rng: np.random.Generator) -> None:
+        bundles = min(stars, _MOST_BUNDLES)
+        self._order = rng.permutation(stars)
+        self._starts = np.arange(bundles) * stars // bundles
         picks = rng.integers(bundles, size=(resamples, bundles))
         picks += np.arange(resamples)[:, None] * bundles
         counts = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
         counts = np.vstack([np.ones(bundles), counts])
-        self._weights = counts / (counts @ np.diff(self._starts, append=families))[:, None]
+        self._weights = counts / (counts @ np.diff(self._starts, append=stars))[:, None]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         sums = np.add.reduceat(values[self._order], self._starts)
@@ -94,26 +94,26 @@ class _Bootstrap:
 class DesignSummary:
     design: str
     base_size: int
-    families_left_out: int
+    stars_left_out: int
     first_order: str
     total_order: str
     resamples: int
 
 
 def estimate(problem: Problem, question: Question) -> Estimate:
-    """The indices of a pick-and-freeze design, with intervals from resampling its families."""
+    """The indices of a pick-and-freeze design, with intervals from resampling its stars."""
     if problem.pick_freeze is None:
         raise NotApplicable("The table is not a pick-and-freeze design.")
     runs, weights = problem.pick_freeze(), problem.weights
     design, y = runs.design, runs.y
     first_order, total_order = question.settings.first_order, question.settings.total_order
-    families, outputs = design.rows.shape[1], y.shape[1]
+    stars, outputs = design.rows.shape[1], y.shape[1]
     resamples = int(np.clip(200_000 // outputs, _FEWEST_RESAMPLES, _RESAMPLES))
-    mean = _Bootstrap(families, resamples, question.random("bootstrap"))
+    mean = _Bootstrap(stars, resamples, question.random("bootstrap"))
     both_ways = all(design.member(m) is not None for m in (*question.groups, *~question.groups))
     pairs = question.pairs if SECOND_ORDER in question.kinds and both_ways else []
     widest = max(len(design.rows), len(pairs))
-    step = max(1, _CELLS_AT_ONCE // (max(families, resamples) * widest))
+    step = max(1, _CELLS_AT_ONCE // (max(stars, resamples) * widest))
     parts: dict[IndexKind, list[np.ndarray]] = {}
     pooled: dict[IndexKind, np.ndarray] = {}
     for at in range(0, outputs, step):
@@ -146,8 +146,8 @@ def estimate(problem: Problem, question: Question) -> Estimate:
         kind: Indices(*np.concatenate([*parts[kind], _summary(pooled[kind], question)], axis=1))
         for kind in parts
     }
-    left_out = runs.families_left_out
-    summary = DesignSummary(design.layout, families, left_out, first_order, total_order, resamples)
+    left_out = runs.stars_left_out
+    summary = DesignSummary(design.layout, stars, left_out, first_order, total_order, resamples)
     return Estimate(indices, (summary,), doubt=runs.doubt)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate
-from simcenter_gsa.methods.shared.coordinates import Coordinates, readings
+from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 from simcenter_gsa.methods.shared.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
 from simcenter_gsa.methods.shared.transforms import MOST_CLASSES, transformed
 
@@ -29,7 +29,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     if classes <= MOST_CLASSES:
         fit = Classifiers.shared(problem, question).fit
         yield from (Candidate(partial(fit, kinds), "classes") for kinds in (SHARP, SMOOTH))
-    for marginals in readings(problem.marginals) if classes > 2 else ():
+    for marginals in encodings(problem.marginals) if classes > 2 else ():
         learn = partial(fit_regressor, Coordinates(marginals, problem.x), question.settings.seed, 1)
         yield Candidate(learn)
         yield from transformed(problem, question, learn)

@@ -130,8 +130,9 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
             raise NotApplicable("There are too few runs for it.")
         if problem.y.shape[1] > _MOST_COMPONENTS:
             raise NotApplicable("The outputs have too many principal components for it.")
-    law = problem.law
+    distribution = problem.distribution
     highest = {
-        j: max(problem.x[:, j].max(), law.marginals[j].ppf(np.ones(1))[0]) for j in law.text_columns
+        j: max(problem.x[:, j].max(), distribution.marginals[j].ppf(np.ones(1))[0])
+        for j in distribution.text_columns
     }
     yield Candidate(partial(fit_trees, {j: int(code) + 1 for j, code in highest.items()}))

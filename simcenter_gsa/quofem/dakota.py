@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import Discrete, is_constant
 from simcenter_gsa.job import Job, Sampling
 from simcenter_gsa.quofem.titles import titles
@@ -46,9 +46,9 @@ def _summary_lines(document: Mapping[str, Any], job: Job, seconds: float) -> Ite
         yield from ("* proportion of variance explained by PCA", f"{pca['varianceKept']:.6f}")
 
 
-def table(samples: Samples, law: DeclaredLaw, rows: int) -> Iterator[str]:
+def table(samples: Samples, distribution: DeclaredDistribution, rows: int) -> Iterator[str]:
     """The lines of `dakotaTab.out`, for the first `rows` runs."""
-    inputs = _input_cells(samples, law, rows)
+    inputs = _input_cells(samples, distribution, rows)
     yield " ".join(["idx", *_headings([*inputs, *samples.output_names])]) + "\n"
     for row in range(rows):
         outputs = map(_number, samples.y[row].tolist())
@@ -62,16 +62,18 @@ def error_text(message: str) -> str:
     return escaped.encode("ascii", "xmlcharrefreplace").decode("ascii") + "\n"
 
 
-def _input_cells(samples: Samples, law: DeclaredLaw, rows: int) -> dict[str, list[str]]:
+def _input_cells(
+    samples: Samples, distribution: DeclaredDistribution, rows: int
+) -> dict[str, list[str]]:
     """In the job's order, with the constants that a table left out: the GUI counts on them."""
     cells = {
         name: _cells(samples.x[:rows, column], samples.labels.get(column))
         for column, name in enumerate(samples.input_names)
     }
-    for name, marginal in zip(law.names, law.marginals, strict=True):
+    for name, marginal in zip(distribution.names, distribution.marginals, strict=True):
         if name not in cells and isinstance(marginal, Discrete) and is_constant(marginal):
             cells[name] = _cells(marginal.values, marginal.labels) * rows
-    return {name: cells[name] for name in law.names if name in cells} | cells
+    return {name: cells[name] for name in distribution.names if name in cells} | cells
 
 
 def _cells(values: np.ndarray, labels: Sequence[str] | None) -> list[str]:

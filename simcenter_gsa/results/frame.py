@@ -33,7 +33,7 @@ def long_table(
         ends = np.array([pair or (None, None) for each in lists for pair in each], dtype=float)
         columns[kind.name] = series.index_table(subjects, kind, len(inputs)).ravel()
         columns[f"{kind.name}_low"], columns[f"{kind.name}_high"] = ends.reshape(-1, 2).T
-    columns["method"] = repeated([each.route for each in subjects])
+    columns["method"] = repeated([each.method for each in subjects])
     for place, suffix in enumerate(("", "_low", "_high") if of_events else ()):
         values = [event.probability[place] if event.probability else None for event in events]
         columns[f"probability{suffix}"] = repeated(values, float)

@@ -17,7 +17,12 @@ from simcenter_gsa.results.subject import BASIC_KINDS, Interval, MeanCurve, Subj
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442")
 COLOURS = dict(zip(KINDS, itertools.cycle(_PALETTE)))
-LINE_COLOUR, LIMIT_COLOUR, LAW_COLOUR, RUN_COLOUR = "#0072b2", "#d55e00", "#009e73", "#8795a3"
+LINE_COLOUR, LIMIT_COLOUR, DISTRIBUTION_COLOUR, RUN_COLOUR = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#8795a3",
+)
 
 _MOST_TRACES = 8
 _MOST_POINTS = 400
@@ -181,8 +186,8 @@ class Distribution:
     counts: Sequence[int]
     limits: list[tuple[float, str]]
     """Where each event's limit lies, and the event's name."""
-    under_law: Interval | None
-    """The mean under the declared law, give or take one standard deviation."""
+    under_distribution: Interval | None
+    """The mean under the declared distribution, give or take one standard deviation."""
 
 
 def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution | None:
@@ -200,11 +205,17 @@ def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution
             limits.append((asked.limit, event.name))
         elif asked.limit > 0:
             limits.append((math.log(asked.limit), event.name))
-    mean, deviation, law = subject.mean_under_law, subject.deviation_under_law, None
+    mean, deviation, distribution = (
+        subject.mean_under_distribution,
+        subject.deviation_under_distribution,
+        None,
+    )
     if mean and deviation and not extreme:
-        law = Interval(mean.value, mean.value - deviation.value, mean.value + deviation.value)
+        distribution = Interval(
+            mean.value, mean.value - deviation.value, mean.value + deviation.value
+        )
     title = f"the {extreme} of {output.name} over its steps" if extreme else output.name
-    return Distribution(title, edges, counts, sorted(limits), law)
+    return Distribution(title, edges, counts, sorted(limits), distribution)
 
 
 def _bins(count: int, most: int) -> tuple[np.ndarray, int]:

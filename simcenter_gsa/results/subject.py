@@ -124,7 +124,7 @@ class Reduction(NamedTuple):
     variance_kept: float
 
 
-class RouteFit(NamedTuple):
+class MethodFit(NamedTuple):
     name: str
     indices: Mapping[IndexKind, IndexList]
     is_trusted: bool
@@ -152,7 +152,7 @@ class Subject:
     mean: float | None
     variance: float | None
     runs_used: int
-    route: str | None
+    method: str | None
     reason: str
     indices: Mapping[IndexKind, IndexList]
     pair_indices: Mapping[IndexKind, Sequence[IndexList]]
@@ -169,13 +169,13 @@ class Subject:
     error_parts: Mapping[str, float]
     recognised: str
     log_of: str | None
-    mean_under_law: Interval | None
-    deviation_under_law: Interval | None
+    mean_under_distribution: Interval | None
+    deviation_under_distribution: Interval | None
     curves_by_input: Mapping[str, MeanCurve]
     histogram: Histogram | None
     runs: RunSample | None
-    routes: Mapping[str, RouteFit]
-    skipped_routes: Mapping[str, str]
+    methods: Mapping[str, MethodFit]
+    skipped_methods: Mapping[str, str]
     reduction: Reduction | None
     length: int | None
     is_categorical: bool
@@ -197,9 +197,9 @@ class Subject:
         return self.exceedance is not None or self.label is not None
 
     @property
-    def fit(self) -> RouteFit | None:
-        """The route that gave the answer."""
-        return self.routes.get(self.route or "")
+    def fit(self) -> MethodFit | None:
+        """The method that gave the answer."""
+        return self.methods.get(self.method or "")
 
     @cached_property
     def effects(self) -> list[Effect]:

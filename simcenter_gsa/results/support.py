@@ -79,7 +79,7 @@ def shows_indices(subject: Subject) -> bool:
 
 
 def is_trusted(subject: Subject) -> bool:
-    """False if the check failed, or the route fits poorly or breaks its assumptions."""
+    """False if the check failed, or the method fits poorly or breaks its assumptions."""
     return not subject.has_failed_check and (subject.fit is None or subject.fit.is_trusted)
 
 

@@ -18,8 +18,8 @@ from simcenter_gsa.results.subject import (
     InputList,
     Interval,
     MeanCurve,
+    MethodFit,
     Reduction,
-    RouteFit,
     RunSample,
     Subject,
 )
@@ -105,7 +105,7 @@ class ResultView:
 
         def rank(item: tuple[int, Subject]) -> tuple[bool, bool, bool, int]:
             place, subject = item
-            return subject not in asked, not subject.components, not subject.route, place % stride
+            return subject not in asked, not subject.components, not subject.method, place % stride
 
         return [subject for _, subject in sorted(enumerate(self.subjects), key=rank)[:count]]
 
@@ -118,7 +118,7 @@ class ResultView:
         return bool(entry.get("nothingExplained", was_meant))
 
     def _subject(self, entry: JsonObject) -> Subject:
-        check, law = entry.get("check", {}), entry.get("underLaw")
+        check, distribution = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
         return Subject(
             name=entry["name"],
@@ -126,7 +126,7 @@ class ResultView:
             mean=entry["mean"],
             variance=entry["variance"],
             runs_used=entry["samplesUsed"],
-            route=entry["method"],
+            method=entry["method"],
             reason=entry.get("reason", ""),
             indices=_indices(entry),
             pair_indices=_pair_indices(entry),
@@ -141,16 +141,18 @@ class ResultView:
             error_parts=entry.get("errorParts") or {},
             recognised=entry.get("recognised") or "",
             log_of=entry.get("logOf"),
-            mean_under_law=_interval(law, "mean") if law else None,
-            deviation_under_law=_interval(law, "stdDev") if law else None,
+            mean_under_distribution=_interval(distribution, "mean") if distribution else None,
+            deviation_under_distribution=_interval(distribution, "stdDev")
+            if distribution
+            else None,
             curves_by_input={
                 each["input"]: MeanCurve(each["input"], each["x"], each["mean"], each["trend"])
                 for each in entry.get("curves", ())
             },
             histogram=_histogram(histogram) if histogram else None,
             runs=_run_sample(runs) if runs else None,
-            routes={name: _route_fit(name, fit) for name, fit in entry.get("routes", {}).items()},
-            skipped_routes=entry.get("skippedRoutes", {}),
+            methods={name: _method_fit(name, fit) for name, fit in entry.get("routes", {}).items()},
+            skipped_methods=entry.get("skippedRoutes", {}),
             reduction=_reduction(entry),
             length=entry.get("length"),
             is_categorical=entry.get("categorical", False),
@@ -158,8 +160,8 @@ class ResultView:
 
 
 def _input_list(document: JsonObject) -> InputList:
-    law = document.get("inputLaw", {"marginals": [], "dependence": []})
-    singles = {marginal["name"] for marginal in law["marginals"]}
+    distribution = document.get("inputLaw", {"marginals": [], "dependence": []})
+    singles = {marginal["name"] for marginal in distribution["marginals"]}
     # A file without `groups` has only the joined names to tell a group's members.
     members = document.get("groups") or [
         [name] if name in singles else name.split(",") for name in document["inputs"]
@@ -167,7 +169,7 @@ def _input_list(document: JsonObject) -> InputList:
     covered = set().union(*members)
     split = [
         each
-        for each in law["dependence"]
+        for each in distribution["dependence"]
         if any(0 < len(set(group) & set(each["inputs"])) < len(each["inputs"]) for group in members)
     ]
     return InputList(
@@ -218,9 +220,9 @@ def _run_sample(entry: JsonObject) -> RunSample:
     return RunSample(entry["output"], entry.get("predicted", ()), entry.get("inputs", {}))
 
 
-def _route_fit(name: str, entry: JsonObject) -> RouteFit:
+def _method_fit(name: str, entry: JsonObject) -> MethodFit:
     errors = entry.get("estimatedError"), entry.get("heldOutError")
-    return RouteFit(name, _indices(entry), entry.get("trusted", True), *errors, entry)
+    return MethodFit(name, _indices(entry), entry.get("trusted", True), *errors, entry)
 
 
 def _reduction(holder: JsonObject) -> Reduction | None:

@@ -25,28 +25,35 @@ def design_of(job: Job) -> Samples:
         pick_freeze_members,
     )
 
-    law, sampling = job.inputs, sampling_of(job)
+    distribution, sampling = job.inputs, sampling_of(job)
     count = run_count(job)
     if job.settings.method == "mc":
         x = pick_freeze_design(
-            law, sampling.method, sampling.samples, sampling.seed, _groups(job), _both_ways(job)
+            distribution,
+            sampling.method,
+            sampling.samples,
+            sampling.seed,
+            _groups(job),
+            _both_ways(job),
         )
-        members = pick_freeze_members(len(law.names), _groups(job), _both_ways(job))
+        members = pick_freeze_members(len(distribution.names), _groups(job), _both_ways(job))
     else:
-        x, members = draw(law, sampling.method, count, sampling.seed), None
-    return Samples(law.names, x, (), np.empty((count, 0)), labels_of(job), pick_freeze=members)
+        x, members = draw(distribution, sampling.method, count, sampling.seed), None
+    return Samples(
+        distribution.names, x, (), np.empty((count, 0)), labels_of(job), pick_freeze=members
+    )
 
 
 def run_count(job: Job) -> int:
     """How many runs the whole study has."""
-    count = sampling_of(job).samples * _family_size(job)
+    count = sampling_of(job).samples * _star_size(job)
     columns = len(job.inputs.names) + sum(output.length for output in job.outputs)
     check_limit(count, MAX_ROWS, "runs in the study", "Ask for fewer samples.")
     check_limit(count * columns, MAX_CELLS, "values in the study", "Ask for fewer samples.")
     return count
 
 
-def _family_size(job: Job) -> int:
+def _star_size(job: Job) -> int:
     """How many successive rows share their random numbers."""
     if job.settings.method != "mc":
         return 1
@@ -81,11 +88,11 @@ def _groups(job: Job) -> list[tuple[int, ...]]:
     """The columns of each group. Constants get no index, so they cost no runs."""
     from simcenter_gsa.inputs.distributions.marginals import is_constant
 
-    law = job.inputs
+    distribution = job.inputs
     varying = {
         name: column
-        for column, name in enumerate(law.names)
-        if not is_constant(law.marginals[column])
+        for column, name in enumerate(distribution.names)
+        if not is_constant(distribution.marginals[column])
     }
     named = job.settings.groups or [(name,) for name in varying]
     groups = [tuple(varying[name] for name in group if name in varying) for group in named]

@@ -213,10 +213,10 @@ def test_an_optimisers_trace_is_no_sample(optimiser):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_mean_under_a_declared_law_carries_the_extrapolation(seed):
+def test_the_mean_under_a_declared_distribution_carries_the_extrapolation(seed):
     x = trace("evolution", seed)
-    laws = {f"x{j + 1}": stats.uniform() for j in range(4)}
-    found = output(x, bowl(x), distributions=laws, input_law="declared")
+    distributions = {f"x{j + 1}": stats.uniform() for j in range(4)}
+    found = output(x, bowl(x), distributions=distributions, input_law="declared")
     everywhere = bowl(uniform(400_000, 4))
     assert covers([found["underLaw"]["meanInterval"]], everywhere.mean())
     assert covers([found["underLaw"]["stdDevInterval"]], everywhere.std())
@@ -238,7 +238,7 @@ def test_a_sparse_grid_is_no_sample(inputs, level):
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.lognorm(1.5), stats.t(2), stats.poisson(3)])
 @pytest.mark.parametrize("correlation", [0, 0.95])
-def test_fair_samples_are_not_called_unfair(law, correlation):
-    x = law.ppf(stats.norm.cdf(normal(200, 3, 1, correlation)))
-    y = {"sum": x[:, 0] + x[:, 1], "bowl": np.sum((x - law.median()) ** 2, axis=1)}
+def test_fair_samples_are_not_called_unfair(distribution, correlation):
+    x = distribution.ppf(stats.norm.cdf(normal(200, 3, 1, correlation)))
+    y = {"sum": x[:, 0] + x[:, 1], "bowl": np.sum((x - distribution.median()) ** 2, axis=1)}
     assert "not-a-sample" not in warnings(document(x, y, method="pce"))

@@ -93,10 +93,10 @@ def test_a_failed_run_takes_its_family_with_it():
     y = x @ [1, 2, 0]
     y[[3, 300, 601, 902, 1203]] = np.nan
     found = document(x, y, method="mc")
-    route = found["outputs"][0]["routes"]["mc"]
-    assert (route["baseSize"], route["familiesLeftOut"]) == (251, 5)
+    method = found["outputs"][0]["routes"]["mc"]
+    assert (method["baseSize"], method["familiesLeftOut"]) == (251, 5)
     assert "N = 251" in warnings(found)["families-left-out"]
-    assert covers(route["totalInterval"], [0.2, 0.8, 0])
+    assert covers(method["totalInterval"], [0.2, 0.8, 0])
 
 
 def test_plain_rows_are_no_design():
@@ -109,9 +109,9 @@ def test_ishigami_on_a_sobol_design():
     x = on_circle(stacked(studies.pick_freeze(4096, 3, sobol=True)))
     found = output(x, ishigami(x))
     assert set(found["routes"]) == {"gmm", "pce", "mc"}
-    for route in (found, found["routes"]["mc"]):
-        assert route["main"] == approx(studies.ISHIGAMI_MAIN, abs=0.01)
-        assert route["total"] == approx(studies.ISHIGAMI_TOTAL, abs=0.01)
+    for method in (found, found["routes"]["mc"]):
+        assert method["main"] == approx(studies.ISHIGAMI_MAIN, abs=0.01)
+        assert method["total"] == approx(studies.ISHIGAMI_TOTAL, abs=0.01)
 
 
 def test_correlated_inputs_have_main_above_total():

@@ -52,7 +52,7 @@ def test_outputs_paired_with_the_wrong_rows():
 
 
 @pytest.mark.parametrize("jump", [0, 1])
-def test_steps_of_a_field_that_take_different_routes(jump):
+def test_steps_of_a_field_that_take_different_methods(jump):
     load, stiffness, strength = np.exp(normal(300, 3) * [0.3, 0.1, 0.1]).T
     elastic = load / stiffness
     y = np.column_stack(
@@ -131,19 +131,19 @@ def test_a_dependence_that_may_be_chance_does_not_decide_the_answer():
     assert covers(found["outputs"][0]["totalInterval"][:5], table.truth[1, :5])
 
 
-def with_law(monkeypatch, change):
-    """Make the inference settle on a wrong law."""
-    infer = row_sets.infer_law
+def with_distribution(monkeypatch, change):
+    """Make the inference settle on a wrong distribution."""
+    infer = row_sets.infer_distribution
 
     def wrongly(*arguments):
         inference = infer(*arguments)
-        return replace(inference, law=change(inference.law), notices=[])
+        return replace(inference, distribution=change(inference.distribution), notices=[])
 
-    monkeypatch.setattr(row_sets, "infer_law", wrongly)
+    monkeypatch.setattr(row_sets, "infer_distribution", wrongly)
 
 
-def test_a_law_that_misses_a_dependence_fails_the_check(monkeypatch):
-    with_law(monkeypatch, lambda law: replace(law, copulas=()))
+def test_a_distribution_that_misses_a_dependence_fails_the_check(monkeypatch):
+    with_distribution(monkeypatch, lambda distribution: replace(distribution, copulas=()))
     x = normal(1000, 2, correlation=0.8)
     found = document(x, x[:, 0])
     assert "plain bins of x2" in warnings(found)["failed-check"]
@@ -151,8 +151,12 @@ def test_a_law_that_misses_a_dependence_fails_the_check(monkeypatch):
 
 
 @pytest.mark.parametrize(("law", "words"), [((0.0, 2.0), "variance"), ((1.0, 1.0), "mean")])
-def test_a_law_that_nothing_mends_leaves_the_intervals_open(monkeypatch, law, words):
-    with_law(monkeypatch, lambda own: replace(own, marginals=(Continuous("norm", law),)))
+def test_a_distribution_that_nothing_mends_leaves_the_intervals_open(
+    monkeypatch, distribution, words
+):
+    with_distribution(
+        monkeypatch, lambda own: replace(own, marginals=(Continuous("norm", distribution),))
+    )
     x = normal(500, 1)
     found = document(x, x[:, 0])
     entry = found["outputs"][0]
@@ -179,10 +183,12 @@ def test_an_impossible_index_is_not_written(monkeypatch):
     assert "impossible" in warnings(found)["failed-check"]
 
 
-def test_a_narrower_declared_law_is_answered_from_the_same_runs():
+def test_a_narrower_declared_distribution_is_answered_from_the_same_runs():
     x = uniform(200)
-    laws = {"x1": stats.uniform(0.5, 0.25), "x2": stats.uniform(0, 1)}
-    found = document(x, 4 * x[:, 0] + x[:, 1] ** 2, distributions=laws, input_law="declared")
+    distributions = {"x1": stats.uniform(0.5, 0.25), "x2": stats.uniform(0, 1)}
+    found = document(
+        x, 4 * x[:, 0] + x[:, 1] ** 2, distributions=distributions, input_law="declared"
+    )
     entry, variance = found["outputs"][0], 1 / 12 + 4 / 45
     assert entry["main"] == approx([1 / 12 / variance, 4 / 45 / variance], abs=0.005)
     assert (entry["underLaw"]["mean"], entry["underLaw"]["stdDev"]) == approx(
@@ -191,12 +197,12 @@ def test_a_narrower_declared_law_is_answered_from_the_same_runs():
     assert found["inputLaw"]["outsideRuns"] == 0 and entry["estimatedError"] < 0.02
 
 
-def test_a_declared_law_beyond_the_runs_widens_or_refuses():
+def test_a_declared_distribution_beyond_the_runs_widens_or_refuses():
     x = uniform(200)
 
     def shifted(by):
-        laws = {"x1": stats.uniform(by, 1), "x2": stats.uniform(0, 1)}
-        return document(x, x.sum(axis=1), distributions=laws, input_law="declared")
+        distributions = {"x1": stats.uniform(by, 1), "x2": stats.uniform(0, 1)}
+        return document(x, x.sum(axis=1), distributions=distributions, input_law="declared")
 
     partly, mostly = shifted(0.2), shifted(0.8)
     assert partly["inputLaw"]["outsideRuns"] == approx(0.2, abs=0.02)
@@ -206,6 +212,6 @@ def test_a_declared_law_beyond_the_runs_widens_or_refuses():
     assert "no index is given" in warnings(mostly)["outside-the-runs"]
 
 
-def test_a_declared_law_needs_distributions():
+def test_a_declared_distribution_needs_distributions():
     with pytest.raises(gsa.InputError, match="no input has a distribution"):
         gsa.analyze(uniform(50), uniform(50)[:, 0], input_law="declared")

@@ -43,8 +43,10 @@ def test_shapley_and_second_order_of_a_correlated_linear_model():
         for step, j in enumerate(order):
             shapley[j] += (closed(order[: step + 1]) - closed(order[:step])) / 6
     x = normal(300, 3) @ np.linalg.cholesky(correlation).T
-    laws = [{"name": f"x{j}", "distribution": "Normal", "mean": 0, "stdDev": 1} for j in (1, 2, 3)]
-    options = {"random_variables": laws, "correlation_matrix": correlation}
+    distributions = [
+        {"name": f"x{j}", "distribution": "Normal", "mean": 0, "stdDev": 1} for j in (1, 2, 3)
+    ]
+    options = {"random_variables": distributions, "correlation_matrix": correlation}
     found = output(x, x @ slopes, shapley=True, second_order=True, **options)
     assert found["main"] == pytest.approx([closed([j]) for j in range(3)], abs=0.004)
     assert found["shapley"] == pytest.approx(shapley, abs=0.015)

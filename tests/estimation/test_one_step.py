@@ -34,9 +34,9 @@ class Fixed(Surrogate):
         return self.function(*x.T)[:, None]
 
 
-def measured(function, x, y, seed=0, law=None, units=(), **settings):
-    law = law or JointDistribution((STANDARD,) * 3, (True,) * 3, (np.inf,) * 3)
-    problem = Problem(x, y[:, None], law, units=units)
+def measured(function, x, y, seed=0, distribution=None, units=(), **settings):
+    distribution = distribution or JointDistribution((STANDARD,) * 3, (True,) * 3, (np.inf,) * 3)
+    problem = Problem(x, y[:, None], distribution, units=units)
     question = Question(("a", "b", "c"), np.eye(3, dtype=bool), Settings(seed=seed, **settings))
     fit = CrossFit(problem, "gp", Candidate(lambda *_: Fixed(function)), splits_of(problem))
     return problem, question, one_step.OneStep(problem, question, fit.extended(5)).decomposition()
@@ -113,10 +113,12 @@ def test_a_main_effect_that_the_surrogate_misses_is_found_in_its_residuals():
     assert estimate_from(*seen, NO_NOISE).indices[MAIN].value[0] == approx(1 / 3, abs=0.03)
 
 
-def test_the_error_of_an_estimated_law_is_that_of_its_variances():
+def test_the_error_of_an_estimated_distribution_is_that_of_its_variances():
     x = normal(200, 3)
-    law = JointDistribution((STANDARD,) * 3, (False,) * 3, (200.0,) * 3)
-    terms = measured(lambda a, b, c: a + 2 * b, x, x @ [1, 2, 0], law=law)[2].terms
+    distribution = JointDistribution((STANDARD,) * 3, (False,) * 3, (200.0,) * 3)
+    terms = measured(lambda a, b, c: a + 2 * b, x, x @ [1, 2, 0], distribution=distribution)[
+        2
+    ].terms
     # Each variance v has Var(dv / v) = 2 / n, and dS = S (1 - S) (dv1 / v1 - dv2 / v2).
     for kind in (MAIN, TOTAL):
         assert np.sqrt(terms[kind].input_law[0]) == approx(

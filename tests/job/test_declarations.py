@@ -50,29 +50,29 @@ class Impostor(stats.rv_continuous):
         stats.randint(0, 2**31),
         stats.rv_discrete(values=([0.5, 2.5, 7], [0.2, 0.5, 0.3]))(loc=1),
     ],
-    ids=lambda law: getattr(law, "dist", law).name,
+    ids=lambda distribution: getattr(distribution, "dist", distribution).name,
 )
-def test_any_scipy_distribution_keeps_its_quantiles_and_moments(law):
-    (marginal,) = declare({"a": law}).law.marginals
-    assert_allclose(marginal.ppf(LEVELS), law.ppf(LEVELS), rtol=1e-5)
-    assert_allclose(marginal.moments(), (law.mean(), law.std()), rtol=1e-4)
+def test_any_scipy_distribution_keeps_its_quantiles_and_moments(distribution):
+    (marginal,) = declare({"a": distribution}).distribution.marginals
+    assert_allclose(marginal.ppf(LEVELS), distribution.ppf(LEVELS), rtol=1e-5)
+    assert_allclose(marginal.moments(), (distribution.mean(), distribution.std()), rtol=1e-4)
     assert np.isfinite(marginal.ppf(np.array([1e-13, 1 - 1e-13]))).all()
 
 
 def test_a_long_discrete_tail_is_pooled():
-    (marginal,) = declare({"a": stats.zipf(2)}).law.marginals
+    (marginal,) = declare({"a": stats.zipf(2)}).distribution.marginals
     assert len(marginal.values) <= 500
     assert_allclose(np.cumsum(marginal.weights), stats.zipf(2).cdf(marginal.values), atol=1e-4)
 
 
 @pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
 def test_scipys_random_variables():
-    (marginal,) = declare({"a": 2 * stats.Normal(mu=1, sigma=3)}).law.marginals
+    (marginal,) = declare({"a": 2 * stats.Normal(mu=1, sigma=3)}).distribution.marginals
     assert_allclose(marginal.ppf(LEVELS), stats.norm(2, 6).ppf(LEVELS))
 
 
 def test_a_number_is_a_constant_and_a_list_holds_labels():
-    constant, labels = declare({"g": 9.81, "soil": ["clay", "rock"]}).law.marginals
+    constant, labels = declare({"g": 9.81, "soil": ["clay", "rock"]}).distribution.marginals
     assert isinstance(constant, Discrete) and constant.values.tolist() == [9.81]
     assert labels.labels == ("clay", "rock")
 
@@ -87,19 +87,19 @@ def test_a_number_is_a_constant_and_a_list_holds_labels():
         (stats.multivariate_normal([0, 0]), "of one variable"),
     ],
 )
-def test_what_is_no_distribution_is_refused(law, words):
+def test_what_is_no_distribution_is_refused(distribution, words):
     with pytest.raises(InputError, match="'a'") as caught:
-        declare({"a": law})
+        declare({"a": distribution})
     assert words in caught.value.message
 
 
 def test_correlations_go_by_name_in_a_frame_and_need_a_variance():
-    laws = {"a": stats.lognorm(0.5), "b": stats.uniform(), "c": stats.cauchy()}
+    distributions = {"a": stats.lognorm(0.5), "b": stats.uniform(), "c": stats.cauchy()}
     matrix = pd.DataFrame([[1, 0, 0], [0, 1, 0.6], [0, 0.6, 1]], list("cba"), list("cba"))
-    x = draw(declare(laws, matrix).law, "Sobol", 8192, 0)
+    x = draw(declare(distributions, matrix).distribution, "Sobol", 8192, 0)
     assert np.corrcoef(x[:, :2].T)[0, 1] == pytest.approx(0.6, abs=0.01)
     with pytest.raises(InputError, match="'c' has no finite variance"):
-        declare(laws, matrix.to_numpy())
+        declare(distributions, matrix.to_numpy())
 
 
 @pytest.mark.parametrize("separator", [" ", ",", "\t", "   ", ", "])
@@ -120,7 +120,12 @@ def test_a_parameter_file_means_what_it_means_to_salib(tmp_path, separator):
     expected = scale_samples(np.tile(LEVELS[:, None], len(rows)), problem)
     path.write_text("# name low high\n\n" + "\n".join(rows).replace(" ", separator) + " # end\n")
     for found in (declare(path), declare(problem)):
-        assert_allclose(np.transpose([law.ppf(LEVELS) for law in found.law.marginals]), expected)
+        assert_allclose(
+            np.transpose(
+                [distribution.ppf(LEVELS) for distribution in found.distribution.marginals]
+            ),
+            expected,
+        )
         assert found.groups == (("a", "b"), ("c",), ("d", "e"))
 
 
@@ -147,9 +152,9 @@ def test_a_faulty_parameter_file_is_refused_with_its_line(tmp_path, text, words)
 def test_a_job_file_lends_its_inputs_and_correlations(tmp_path):
     job = {"randomVariables": [normal("a"), normal("b", 2)], "correlationMatrix": [1, 0.5, 0.5, 1]}
     (tmp_path / "inputs").write_text(json.dumps(job))
-    law = declare(tmp_path / "inputs").law
-    assert law.marginals[1].moments() == (2, 1)
-    assert law.normal_correlation[0, 1] == pytest.approx(0.5)
+    distribution = declare(tmp_path / "inputs").distribution
+    assert distribution.marginals[1].moments() == (2, 1)
+    assert distribution.normal_correlation[0, 1] == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
@@ -161,17 +166,19 @@ def test_a_job_file_lends_its_inputs_and_correlations(tmp_path):
         ("TruncatedNormal", {"lowerbound": 0, "mean": 0, "stdDev": 2}, stats.halfnorm(0, 2)),
     ],
 )
-def test_bounded_families_in_a_job(family, keys, law):
+def test_bounded_families_in_a_job(family, keys, distribution):
     job = load_job(sampled_job({"name": "a", "distribution": family, **keys}))
-    assert_allclose(job.inputs.marginals[0].ppf(LEVELS), law.ppf(LEVELS))
+    assert_allclose(job.inputs.marginals[0].ppf(LEVELS), distribution.ppf(LEVELS))
     assert job.notices == ()
 
 
 def test_a_truncated_normal_by_its_own_moments():
     variable = {"name": "a", "distribution": "Truncated normal", "inputType": "Moments", **BOUNDS}
-    law = stats.truncnorm(-0.5, 1.5, 1, 2)
-    job = load_job(sampled_job(variable | {"mean": law.mean(), "stdDev": law.std()}))
-    assert_allclose(job.inputs.marginals[0].ppf(LEVELS), law.ppf(LEVELS), rtol=1e-5)
+    distribution = stats.truncnorm(-0.5, 1.5, 1, 2)
+    job = load_job(
+        sampled_job(variable | {"mean": distribution.mean(), "stdDev": distribution.std()})
+    )
+    assert_allclose(job.inputs.marginals[0].ppf(LEVELS), distribution.ppf(LEVELS), rtol=1e-5)
     assert "Parameters" in refusal(sampled_job(variable | {"mean": 2, "stdDev": 3})).message
 
 

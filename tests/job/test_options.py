@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simcenter_gsa.core.methods import METHODS
+from simcenter_gsa.core.methods import CHOICES
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job import load_job, settings_from_options, settings_record
@@ -45,10 +45,10 @@ def test_the_options_about_outputs_read_back_and_stand_in_a_job():
     assert settings_from_options(json.loads(json.dumps(settings_record(expected)))) == expected
 
 
-def test_the_published_schema_lists_every_route():
+def test_the_published_schema_lists_every_method():
     schema = json.loads((Path(__file__).parents[2] / "schemas/job.schema.json").read_bytes())
-    assert schema["properties"]["GSA"]["properties"]["method"]["enum"] == list(METHODS)
-    assert [settings_from_options({"method": name}).method for name in METHODS] == list(METHODS)
+    assert schema["properties"]["GSA"]["properties"]["method"]["enum"] == list(CHOICES)
+    assert [settings_from_options({"method": name}).method for name in CHOICES] == list(CHOICES)
 
 
 def test_the_distribution_none_is_no_distribution(tmp_path):

@@ -175,7 +175,12 @@ def test_an_ignored_key_that_looks_like_a_typo_gets_a_warning():
 def test_placeholders_beside_imported_tables_are_dropped_with_a_warning(tmp_path):
     variables = [normal("a", deviation=0), normal("b", mean=""), {"name": "c"}, normal("d")]
     job = load_job(imported_job(tmp_path, *variables, correlationMatrix=[1]), folder=tmp_path)
-    assert [law is None for law in job.inputs.marginals] == [True, True, True, False]
+    assert [distribution is None for distribution in job.inputs.marginals] == [
+        True,
+        True,
+        True,
+        False,
+    ]
     assert notice_codes(job) == ["declaration-ignored"] * 3
 
 

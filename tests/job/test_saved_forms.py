@@ -18,10 +18,18 @@ NAMED = ("name", "elements", "python", "RVsensitivityGroup")
 
 
 def meaning(job):
-    law = job.inputs
-    moments = [marginal.moments() for marginal in law.marginals]
-    correlation = law.normal_correlation.tolist()
-    return law.names, moments, correlation, job.outputs, job.source, job.settings, job.model
+    distribution = job.inputs
+    moments = [marginal.moments() for marginal in distribution.marginals]
+    correlation = distribution.normal_correlation.tolist()
+    return (
+        distribution.names,
+        moments,
+        correlation,
+        job.outputs,
+        job.source,
+        job.settings,
+        job.model,
+    )
 
 
 def retyped(value, change):

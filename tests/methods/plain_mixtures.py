@@ -1,4 +1,4 @@
-"""The mixture route as a plain loop over scikit-learn: the fast version's oracle and yardstick."""
+"""The mixture method as a plain loop over scikit-learn: the fast version's oracle and yardstick."""
 
 import numpy as np
 from scipy.special import softmax

@@ -43,11 +43,11 @@ def test_em_reaches_the_same_mixture_as_scikit_learn():
 
 def test_total_stays_below_main_under_correlation():
     x = normal(correlation=0.8)
-    route = output(x, x.sum(axis=1), method="gmm")["routes"]["gmm"]
-    assert route["main"] + route["total"] == pytest.approx([0.9, 0.9, 0.1, 0.1], abs=0.02)
-    assert route["components"] == {"main": [1, 1], "total": [1, 1]}
-    assert route["converged"] == {"main": [True, True], "total": [True, True]}
-    assert route["heldOutScore"]["main"] == pytest.approx(route["main"], abs=0.01)
+    method = output(x, x.sum(axis=1), method="gmm")["routes"]["gmm"]
+    assert method["main"] + method["total"] == pytest.approx([0.9, 0.9, 0.1, 0.1], abs=0.02)
+    assert method["components"] == {"main": [1, 1], "total": [1, 1]}
+    assert method["converged"] == {"main": [True, True], "total": [True, True]}
+    assert method["heldOutScore"]["main"] == pytest.approx(method["main"], abs=0.01)
 
 
 def test_on_off_inputs_in_any_unit():
@@ -59,7 +59,7 @@ def test_on_off_inputs_in_any_unit():
 def test_more_components_can_be_allowed_and_a_poor_fit_is_flagged():
     x, y = MODELS["ishigami"].sample(1000, 0)
     few, many = document(x, y, method="gmm"), output(x, y, method="gmm", max_components=8)
-    route = few["outputs"][0]["routes"]["gmm"]
-    assert max(route["components"]["main"]) == 3 < max(many["routes"]["gmm"]["components"]["main"])
-    assert not route["trusted"]
+    method = few["outputs"][0]["routes"]["gmm"]
+    assert max(method["components"]["main"]) == 3 < max(many["routes"]["gmm"]["components"]["main"])
+    assert not method["trusted"]
     assert "untrusted-route" in warnings(few)

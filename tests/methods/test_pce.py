@@ -11,7 +11,7 @@ from simcenter_gsa.methods.pce.term_search import TermTable
 from tests import studies
 from tests.studies import covers, declared_uniform, output, uniform
 
-LAWS = [
+DISTRIBUTIONS = [
     Continuous("uniform", (-1.0, 5.0)),
     Continuous("norm", (1e3, 2.0)),
     Continuous("lognorm", (0.5, 0.0, 3.0)),
@@ -25,11 +25,11 @@ LAWS = [
 
 
 @pytest.mark.parametrize("make", [natural_basis, rank_basis])
-@pytest.mark.parametrize("law", LAWS, ids=range(len(LAWS)))
-def test_bases_are_orthonormal(make, law):
+@pytest.mark.parametrize("law", DISTRIBUTIONS, ids=range(len(DISTRIBUTIONS)))
+def test_bases_are_orthonormal(make, distribution):
     scores = np.linspace(-7, 7, 40_001)
     weights = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
-    values = make(law, 1000).evaluate(law.ppf(special.ndtr(scores)), 4)
+    values = make(distribution, 1000).evaluate(distribution.ppf(special.ndtr(scores)), 4)
     values = np.vstack([np.ones(len(scores)), values])
     assert (values * weights) @ values.T == pytest.approx(np.eye(5), abs=0.01)
 
@@ -37,7 +37,7 @@ def test_bases_are_orthonormal(make, law):
 @pytest.mark.parametrize(
     ("name", "limit"), [("ishigami", 0.003), ("borehole", 0.003), ("sobol_g", 0.008)]
 )
-def test_reference_models_with_declared_laws(name, limit):
+def test_reference_models_with_declared_distributions(name, limit):
     model = MODELS[name]
     found = output(*model.sample(1000, 0), method="pce", **model.declaration())
     assert [found["main"], found["total"]] == pytest.approx(true_indices(model), abs=limit)
@@ -59,8 +59,10 @@ def test_group_indices_agree_with_openturns():
     x = uniform(400, 4)
     y = x[:, 0] + 4 * x[:, 0] * x[:, 1] ** 2 - 9 * x[:, 1] * x[:, 2] * x[:, 3] + x[:, 3] ** 2
     basis = ot.OrthogonalProductPolynomialFactory([ot.LegendreFactory()] * 4)
-    law = ot.JointDistribution([ot.Uniform(0, 1)] * 4)
-    algorithm = ot.FunctionalChaosAlgorithm(x, y[:, None], law, ot.FixedStrategy(basis, 35))
+    distribution = ot.JointDistribution([ot.Uniform(0, 1)] * 4)
+    algorithm = ot.FunctionalChaosAlgorithm(
+        x, y[:, None], distribution, ot.FixedStrategy(basis, 35)
+    )
     algorithm.run()
     theirs = ot.FunctionalChaosSobolIndices(algorithm.getResult())
     groups = [[0, 1], [1, 2, 3], [2]]
@@ -94,7 +96,7 @@ def test_a_step_in_lognormal_inputs_does_not_blow_up_in_the_tails():
     assert covers(found["totalInterval"], true_indices(model)[1])
 
 
-def test_a_power_law_is_fitted_on_the_log_scale():
+def test_a_power_distribution_is_fitted_on_the_log_scale():
     x = np.exp(studies.normal(300, 2) * [0.6, 0.3])
     found = output(x, -x[:, 0] / x[:, 1] ** 2, method="pce")
     assert found["routes"]["pce"]["outputScale"] == "log"

@@ -8,7 +8,7 @@ import numpy as np
 from pytest import approx
 
 from simcenter_gsa.analysis.select import scheduling
-from simcenter_gsa.core.methods import ROUTES, Route
+from simcenter_gsa.core.methods import METHODS, Method
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
 from tests.studies import declared_uniform, output, uniform
 
@@ -31,7 +31,7 @@ def test_a_new_surrogate_races_and_gets_every_kind_of_index(monkeypatch):
     candidate = Candidate(lambda x, y, first: Wave(np.linalg.lstsq(features(x), y, rcond=None)[0]))
     module = SimpleNamespace(candidates=lambda problem, question: [candidate])
     monkeypatch.setitem(sys.modules, "simcenter_gsa.methods.wave", module)
-    monkeypatch.setitem(ROUTES, "wave", Route("wave", "wave", "surrogate", "waves"))
+    monkeypatch.setitem(METHODS, "wave", Method("wave", "wave", "surrogate", "waves"))
     monkeypatch.setattr(scheduling, "SURROGATES", (*scheduling.SURROGATES, "wave"))
     x = uniform(100)
     found = output(x, features(x) @ [1, 2, 0], shapley=True, random_variables=declared_uniform(2))

@@ -7,7 +7,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.generator import random_model
 from benchmarks.models import MODELS, true_indices
-from simcenter_gsa.core.methods import ROUTES
+from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.methods.shared import perceptron
 from simcenter_gsa.methods.trees import fit_trees
 from tests.studies import covers, document, normal, output, uniform
@@ -62,11 +62,13 @@ def test_a_generators_seed_gets_the_unexplained_share():
     assert entry["mainInterval"][2][0] == 0 and entry["estimatedError"] < 0.15
 
 
-@pytest.mark.parametrize("route", [name for name, own in ROUTES.items() if own.kind == "surrogate"])
-def test_every_surrogate_can_be_asked_for(route):
+@pytest.mark.parametrize(
+    "route", [name for name, own in METHODS.items() if own.kind == "surrogate"]
+)
+def test_every_surrogate_can_be_asked_for(method):
     x = uniform(300, 3)
-    found = output(x, x @ [1, 2, 0], method=route)
-    assert list(found["routes"]) == [route] == [found["method"]]
+    found = output(x, x @ [1, 2, 0], method=method)
+    assert list(found["routes"]) == [method] == [found["method"]]
     assert found["total"] == approx([0.2, 0.8, 0], abs=0.03)
 
 

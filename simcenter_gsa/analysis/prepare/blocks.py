@@ -11,8 +11,8 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.designs import design_runs
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.outputs import Columns
-from simcenter_gsa.analysis.prepare.reduction import Reduction, reduce_outputs
-from simcenter_gsa.analysis.prepare.row_sets import Cohort, Cohorts
+from simcenter_gsa.analysis.prepare.reduction import PrincipalComponents, reduce_outputs
+from simcenter_gsa.analysis.prepare.row_sets import RowSet, RowSets
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.pick_freeze import Design
@@ -28,13 +28,13 @@ _MOST_SCALARS_FITTED_ALONE = 60
 class Block:
     columns: np.ndarray
     """Numbers of the output columns."""
-    cohort: Cohort
+    row_set: RowSet
     problem: Problem
     mean: np.ndarray
     deviation: np.ndarray
     """With `mean`, what each output was standardised by."""
     field: str | None = None
-    reduction: Reduction | None = None
+    reduction: PrincipalComponents | None = None
     filled: bool = False
     """Whether gaps were estimated from the same run's other outputs."""
 
@@ -45,12 +45,12 @@ class Splitter:
         samples: Samples,
         inputs: Inputs,
         columns: Columns,
-        cohorts: Cohorts,
+        row_sets: RowSets,
         design: Design | None,
         question: Question,
     ) -> None:
         self._samples, self._inputs, self._columns = samples, inputs, columns
-        self._cohorts, self._design = cohorts, design
+        self._row_sets, self._design = row_sets, design
         self._question, self._settings = question, question.settings
 
     def blocks(self) -> Iterator[Block]:
@@ -70,7 +70,7 @@ class Splitter:
         delta = self._settings.delta and len(members) <= _MOST_SCALARS_FITTED_ALONE
         if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE and not delta):
             for block in self._reduced(members):
-                # Unrelated outputs compress badly, and each is then better off with its own route.
+                # Unrelated outputs compress badly, and each is then better off with its own method.
                 unrelated = 2 * block.problem.y.shape[1] > len(block.columns)
                 affordable = len(members) <= _MOST_SCALARS_FITTED_ALONE
                 alone = choice != "Yes" and unrelated and affordable
@@ -81,35 +81,35 @@ class Splitter:
     def alone(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         for column in members:
             one = np.array([column])
-            cohort = self._cohorts.of(self._finite(one)[:, 0])
-            y, mean, deviation = self._standardised(cohort.rows, one)
+            row_set = self._row_sets.of(self._finite(one)[:, 0])
+            y, mean, deviation = self._standardised(row_set.rows, one)
             zero = float(-mean[0] / deviation[0]) if self._columns.one_signed[column] else None
-            problem = replace(self._problem(cohort, one), y=y, zero=zero)
-            yield Block(one, cohort, problem, mean, deviation, field)
+            problem = replace(self._problem(row_set, one), y=y, zero=zero)
+            yield Block(one, row_set, problem, mean, deviation, field)
 
-    def _problem(self, cohort: Cohort, columns: np.ndarray) -> Problem:
-        known = self._design, self._question, cohort, self._samples.y, columns
-        return replace(cohort.problem, pick_freeze=partial(design_runs, *known))
+    def _problem(self, row_set: RowSet, columns: np.ndarray) -> Problem:
+        known = self._design, self._question, row_set, self._samples.y, columns
+        return replace(row_set.problem, pick_freeze=partial(design_runs, *known))
 
     def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         for columns, usable in self._by_gaps(members):
             if len(columns) == 1 or usable.sum() < self._inputs.fewest_rows:
                 yield from self.alone(columns, field)
                 continue
-            cohort = self._cohorts.of(usable)
-            z, mean, deviation = self._standardised(cohort.rows, columns)
+            row_set = self._row_sets.of(usable)
+            z, mean, deviation = self._standardised(row_set.rows, columns)
             filled = bool(np.isnan(z).any())
             # Scalars may be in any units, so each counts the same.
             weights = variance_weights(deviation if field else np.ones(len(columns)))
             reduction = reduce_outputs(z, weights, self._settings.pca_variance_ratio)
             problem = replace(
-                self._problem(cohort, columns),
+                self._problem(row_set, columns),
                 y=reduction.scores,
                 loadings=reduction.loadings,
                 weights=weights,
                 lost=reduction.lost,
             )
-            yield Block(columns, cohort, problem, mean, deviation, field, reduction, filled)
+            yield Block(columns, row_set, problem, mean, deviation, field, reduction, filled)
 
     def _by_gaps(self, members: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Columns with the same failed runs, or with about as many if there are many patterns."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.inputs import Inputs
-from simcenter_gsa.analysis.prepare.row_sets import Cohort
+from simcenter_gsa.analysis.prepare.row_sets import RowSet
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.inputs.design.pick_freeze import (
@@ -15,7 +15,7 @@ from simcenter_gsa.inputs.design.pick_freeze import (
     recognise_design,
 )
 
-_FEWEST_FAMILIES = 4
+_FEWEST_STARS = 4
 
 
 def design_of(samples: Samples, inputs: Inputs) -> Design | None:
@@ -25,10 +25,10 @@ def design_of(samples: Samples, inputs: Inputs) -> Design | None:
     design = recognise_design(inputs.x)
     if design is None:
         return None
-    # A table that was pasted in twice has no more families than it had.
+    # A table that was pasted in twice has no more stars than it had.
     bases = np.hstack(inputs.x[design.rows[:2]])
     _, first, counts = np.unique(bases, axis=0, return_index=True, return_counts=True)
-    return design.with_families(np.sort(first)) if counts.min() == counts.max() else design
+    return design.with_stars(np.sort(first)) if counts.min() == counts.max() else design
 
 
 def check_design(design: Design | None, question: Question) -> Design:
@@ -44,27 +44,32 @@ def check_design(design: Design | None, question: Question) -> Design:
 def design_runs(
     design: Design | None,
     question: Question,
-    cohort: Cohort,
+    row_set: RowSet,
     y: np.ndarray,
     columns: np.ndarray,
 ) -> DesignRuns:
-    """The whole families of these output columns."""
+    """The whole stars of these output columns."""
     design = check_design(design, question)
     values = y[:, columns]
-    whole = (cohort.usable & np.isfinite(values).all(axis=1))[design.rows].all(axis=0)
-    if whole.sum() < _FEWEST_FAMILIES:
+    whole = (row_set.usable & np.isfinite(values).all(axis=1))[design.rows].all(axis=0)
+    if whole.sum() < _FEWEST_STARS:
         raise NotApplicable(
             "Failed runs leave too few whole families of the pick-and-freeze design."
         )
-    design = design.with_families(whole)
+    design = design.with_stars(whole)
     bases = design.rows[:2].ravel()
     if not np.ptp(values[bases], axis=0).any():
         raise NotApplicable("The output is the same in every run of the design's two base samples.")
-    laws, doubt = [cohort.law, *cohort.inference.readings], None
-    if cohort.problem.departure:
+    distributions, doubt = [row_set.distribution, *row_set.inference.alternatives], None
+    if row_set.problem.reweighting:
         raise NotApplicable("The design was not drawn from the input law that was asked for.")
-    split = [copula for law in laws for mask in design.from_b for copula in law.split_by(mask)]
-    in_doubt = all(cohort.inference.may_depend[copula.columns].all() for copula in split)
+    split = [
+        copula
+        for distribution in distributions
+        for mask in design.from_b
+        for copula in distribution.split_by(mask)
+    ]
+    in_doubt = all(row_set.inference.may_depend[copula.columns].all() for copula in split)
     if split and not (question.settings.method == "mc" and in_doubt):
         raise NotApplicable(
             "The inputs depend on each other, and this pick-and-freeze design ignores that."

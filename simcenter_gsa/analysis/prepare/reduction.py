@@ -20,7 +20,7 @@ _FILLING_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class PrincipalComponents:
     scores: np.ndarray
     """(rows, components)"""
     loadings: np.ndarray
@@ -30,7 +30,7 @@ class Reduction:
     variance_kept: float
 
 
-def reduce_outputs(z: np.ndarray, weights: np.ndarray, ratio: float) -> Reduction:
+def reduce_outputs(z: np.ndarray, weights: np.ndarray, ratio: float) -> PrincipalComponents:
     """`z` is standardised, with NaN in its gaps, and is overwritten.
 
     `ratio` is met both with equal weight on every output and with the given variance weights.
@@ -59,7 +59,7 @@ def reduce_outputs(z: np.ndarray, weights: np.ndarray, ratio: float) -> Reductio
         axes, loadings = np.hstack([axes, extra[:, :needed]]), np.vstack([loadings, more[:needed]])
     size = np.sqrt(np.mean(loadings**2, axis=1))
     lost = np.maximum(1 - np.sum(loadings**2, axis=0), 0)
-    return Reduction(axes * size, loadings / size[:, None], lost, count, variance_kept)
+    return PrincipalComponents(axes * size, loadings / size[:, None], lost, count, variance_kept)
 
 
 def _leading_axes(z: np.ndarray, count: int) -> np.ndarray:

@@ -1,4 +1,5 @@
-"""The runs that a set of outputs shares: their structure, and the input law that they follow."""
+"""The runs that a set of outputs shares: their structure, and the input distribution that they
+follow."""
 
 from __future__ import annotations
 
@@ -13,21 +14,21 @@ from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.estimation.problem import Departure, Problem
+from simcenter_gsa.estimation.problem import Problem, Reweighting
 from simcenter_gsa.inputs import ranks
 from simcenter_gsa.inputs.design.blind_spots import BlindSpots
 from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, row_labels
 from simcenter_gsa.inputs.distributions import overlap
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
-from simcenter_gsa.inputs.inference.infer import Inference, infer_law
+from simcenter_gsa.inputs.inference.infer import Inference, infer_distribution
 from simcenter_gsa.inputs.inference.origin import Origin
-from simcenter_gsa.inputs.inference.sample import Table
+from simcenter_gsa.inputs.inference.sample import InputSample
 from simcenter_gsa.inputs.inference.unfair import unfair_layout
 
 MOSTLY_OUTSIDE = 0.5
-"""With more of a declared law than this outside the runs, no index is given."""
+"""With more of a declared distribution than this outside the runs, no index is given."""
 
 _FEWEST_FAILURES = 3
 _MOST_ROWS_TESTED = 50_000
@@ -37,7 +38,7 @@ _FEWEST_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class RowSet:
     rows: np.ndarray
     """Row numbers in random order. Of a table that was pasted in twice, one copy."""
     usable: np.ndarray
@@ -50,12 +51,12 @@ class Cohort:
     censored: list[int]
     """The inputs on which failure depends."""
     outside: float
-    """The share of a declared law that lies beyond the range of the runs."""
+    """The share of a declared distribution that lies beyond the range of the runs."""
     notices: list[Notice]
 
     @property
-    def law(self) -> JointDistribution:
-        return self.inference.law
+    def distribution(self) -> JointDistribution:
+        return self.inference.distribution
 
     @property
     def is_laid_out(self) -> bool:
@@ -64,17 +65,19 @@ class Cohort:
 
     @property
     def is_fair_sample(self) -> bool:
-        """Whether the rows must look like random draws of the law, as the last check assumes."""
+        """Whether the rows must look like random draws of the distribution, as the last check
+        assumes."""
         inference = self.inference
         return not (self.is_laid_out or inference.departs.any() or inference.may_depend.any())
 
     @property
     def too_few_levels(self) -> list[int]:
-        """The inputs whose law is continuous, and whose runs leave no level to check a curve by."""
+        """The inputs whose distribution is continuous, and whose runs leave no level to check a
+        curve by."""
         return [
             j
             for j in np.flatnonzero(self.inference.departs).tolist()
-            if isinstance(self.law.marginals[j], Continuous)
+            if isinstance(self.distribution.marginals[j], Continuous)
             and len(self.structure.values[j]) < _FEWEST_LEVELS
         ]
 
@@ -82,7 +85,9 @@ class Cohort:
     def unrepeated_labels(self) -> np.ndarray:
         """A mask of the text inputs whose label, in most runs, is in no other run."""
         alone = np.array([np.sum(counts == 1) for counts in self.structure.counts])
-        return (2 * alone > len(self.x)) & np.isin(np.arange(len(alone)), self.law.text_columns)
+        return (2 * alone > len(self.x)) & np.isin(
+            np.arange(len(alone)), self.distribution.text_columns
+        )
 
     @property
     def out_of_reach(self) -> bool:
@@ -91,23 +96,31 @@ class Cohort:
     @cached_property
     def problem(self) -> Problem:
         """All of a problem but its outputs."""
-        law, structure, departs = self.law, self.structure, self.inference.departs
+        distribution, structure, departs = self.distribution, self.structure, self.inference.departs
         points = row_labels(structure.codes) if structure.tie_chance.all() else None
-        departure = None
+        reweighting = None
         if departs.any():
             own = [
                 Empirical(np.sort(column))
-                if differs and j not in law.text_columns and declared
+                if differs and j not in distribution.text_columns and declared
                 else marginal
                 for j, (column, marginal, differs, declared) in enumerate(
-                    zip(self.x.T, law.marginals, departs, law.declared, strict=True)
+                    zip(
+                        self.x.T,
+                        distribution.marginals,
+                        departs,
+                        distribution.declared,
+                        strict=True,
+                    )
                 )
             ]
-            departure = Departure(departs, overlap.row_weights(law, self.x, departs), tuple(own))
+            reweighting = Reweighting(
+                departs, overlap.row_weights(distribution, self.x, departs), tuple(own)
+            )
         return Problem(
             self.x,
             np.empty((len(self.x), 0)),
-            law,
+            distribution,
             units=tuple(
                 u.of_row
                 for u in structure.partitions
@@ -115,41 +128,45 @@ class Cohort:
             ),
             design_effect=np.diag(structure.design_effect),
             point_of_row=points if points is not None and points.max() + 1 < len(points) else None,
-            departure=departure,
+            reweighting=reweighting,
         )
 
     def _predicts_new(self, columns: np.ndarray) -> bool:
-        """Whether the law holds combinations of these columns that no unit has."""
+        """Whether the distribution holds combinations of these columns that no unit has."""
         members = np.flatnonzero(columns & (self.structure.tie_chance < 1))
-        if not all(isinstance(self.law.marginals[j], Discrete) for j in members):
+        if not all(isinstance(self.distribution.marginals[j], Discrete) for j in members):
             return True
         return len(members) > 1 and not any(
-            set(members) <= set(c.columns) for c in self.law.copulas
+            set(members) <= set(c.columns) for c in self.distribution.copulas
         )
 
 
-class Cohorts:
+class RowSets:
     def __init__(
-        self, samples: Samples, inputs: Inputs, declared: DeclaredLaw | None, settings: Settings
+        self,
+        samples: Samples,
+        inputs: Inputs,
+        declared: DeclaredDistribution | None,
+        settings: Settings,
     ) -> None:
         self._samples, self._inputs = samples, inputs
         self._declared, self._settings = declared, settings
         complete = np.flatnonzero(inputs.complete)
         self.order = row_order(inputs.ranks, samples.y, complete, settings.seed, inputs.fewest_rows)
-        self._known: dict[bytes, Cohort] = {}
+        self._known: dict[bytes, RowSet] = {}
 
     @cached_property
     def structure(self) -> Structure:
         """Of all the runs, whether they failed or not."""
         return Structure(self._inputs.x[self.order])
 
-    def of(self, usable: np.ndarray) -> Cohort:
+    def of(self, usable: np.ndarray) -> RowSet:
         key = np.packbits(usable).tobytes()
         if key not in self._known:
-            self._known[key] = self._cohort(usable)
+            self._known[key] = self._row_set(usable)
         return self._known[key]
 
-    def _cohort(self, usable: np.ndarray) -> Cohort:
+    def _row_set(self, usable: np.ndarray) -> RowSet:
         inputs, choice = self._inputs, self._settings.input_law
         rows = self.order[usable[self.order]]
         if len(rows) < inputs.fewest_rows:
@@ -159,8 +176,8 @@ class Cohorts:
         drawn = self._samples.study is not None
         made_up = {j: mask[rows] for j, mask in inputs.stand_ins.items() if not mask[rows].all()}
         y = self._some_outputs(rows)
-        table = Table(x, inputs.names, inputs.labels, structure, y, drawn, censored, made_up)
-        inference = infer_law(table, self._declared, choice)
+        sample = InputSample(x, inputs.names, inputs.labels, structure, y, drawn, censored, made_up)
+        inference = infer_distribution(sample, self._declared, choice)
         notices, outside = list(inference.notices), 0.0
         if censored:
             message = (
@@ -168,7 +185,7 @@ class Cohorts:
                 "The indices describe only the range where runs succeed; look into the others."
             )
             notices.append(Notice("failure-depends-on-input", message))
-        if choice != "declared" and (layout := unfair_layout(table)):
+        if choice != "declared" and (layout := unfair_layout(sample)):
             message = (
                 f"The runs are no fair sample: they {layout} do. The indices describe how these "
                 "runs vary, not how the inputs would. Give the inputs' distributions with "
@@ -177,23 +194,25 @@ class Cohorts:
             notices.append(Notice("not-a-sample", message))
         if choice == "declared":
             outside = overlap.share_outside(
-                inference.law,
+                inference.distribution,
                 x,
-                inference.departs if inference.departs.any() else np.array(inference.law.declared),
+                inference.departs
+                if inference.departs.any()
+                else np.array(inference.distribution.declared),
             )
-        cohort = Cohort(
+        row_set = RowSet(
             rows,
             usable,
             x,
             structure,
-            table.blind,
-            table.origin,
+            sample.blind,
+            sample.origin,
             inference,
             censored,
             outside,
             notices,
         )
-        return replace(cohort, notices=notices + _design_notices(cohort, inputs))
+        return replace(row_set, notices=notices + _design_notices(row_set, inputs))
 
     def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
         y = self._samples.y
@@ -223,8 +242,10 @@ class Cohorts:
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
 
 
-def check_declaration(declared: DeclaredLaw | None, settings: Settings) -> None:
-    stated = declared is not None and any(law is not None for law in declared.marginals)
+def check_declaration(declared: DeclaredDistribution | None, settings: Settings) -> None:
+    stated = declared is not None and any(
+        distribution is not None for distribution in declared.marginals
+    )
     if settings.input_law == "declared" and not stated:
         message = (
             "The input law is set to declared, but no input has a distribution. Give them with "
@@ -237,47 +258,47 @@ def at_a_time(blind: BlindSpots) -> str:
     return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
 
 
-def _design_notices(cohort: Cohort, inputs: Inputs) -> list[Notice]:
+def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
     """What these runs cannot show."""
     notices = []
-    apart = np.flatnonzero(cohort.blind.apart.any(axis=0))
+    apart = np.flatnonzero(row_set.blind.apart.any(axis=0))
     if len(apart):
         message = (
-            f"The runs vary {listed(inputs.named(apart))} {at_a_time(cohort.blind)} "
+            f"The runs vary {listed(inputs.named(apart))} {at_a_time(row_set.blind)} "
             "around a base point. "
             "Such runs cannot show every interaction, so the values describe these sweeps, the "
             "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
             "sample command does."
         )
         notices.append(Notice("one-at-a-time", message))
-    for columns in cohort.inference.inseparable:
+    for columns in row_set.inference.inseparable:
         message = (
             f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
             "show which of them acts, and their intervals are open. Put them in one group, leave "
             "all but one out, or add runs in which they differ."
         )
         notices.append(Notice("inseparable-inputs", message))
-    if cohort.unrepeated_labels.any():
-        names = listed(inputs.named(np.flatnonzero(cohort.unrepeated_labels)))
+    if row_set.unrepeated_labels.any():
+        names = listed(inputs.named(np.flatnonzero(row_set.unrepeated_labels)))
         message = (
             f"Most runs have a value of {names} that no other run has, so its effect cannot be "
             "told from noise, and its intervals start at 0. Repeat each value in several runs, or "
             "name the input with --noise-input."
         )
         notices.append(Notice("unrepeated-labels", message))
-    if cohort.too_few_levels:
+    if row_set.too_few_levels:
         message = (
             "The runs have only two or three values of "
-            f"{listed(inputs.named(cohort.too_few_levels))}, "
+            f"{listed(inputs.named(row_set.too_few_levels))}, "
             "so the response between them is a guess, and the intervals are open. Add runs between."
         )
         notices.append(Notice("outside-the-runs", message))
-    if cohort.outside > 0 and cohort.inference.departs.any():
+    if row_set.outside > 0 and row_set.inference.departs.any():
         consequence = (
-            "no index is given" if cohort.out_of_reach else "the intervals are wider to match"
+            "no index is given" if row_set.out_of_reach else "the intervals are wider to match"
         )
         message = (
-            f"{cohort.outside:.1%} of the declared law lies outside the range of the runs, where "
+            f"{row_set.outside:.1%} of the declared law lies outside the range of the runs, where "
             f"the model's response is a guess, so {consequence}. Add runs there."
         )
         notices.append(Notice("outside-the-runs", message))

@@ -1,4 +1,5 @@
-"""The last check: the fitted law and surrogate must reproduce the table that they came from."""
+"""The last check: the fitted distribution and surrogate must reproduce the table that they came
+from."""
 
 from __future__ import annotations
 
@@ -39,7 +40,8 @@ def out_of_range(estimate: Estimate) -> list[str]:
 def discrepancies(
     problem: Problem, structure: Structure, question: Question, fit: CrossFit, estimate: Estimate
 ) -> list[str]:
-    """Where the table differs from the law and the surrogate by more than its units allow."""
+    """Where the table differs from the distribution and the surrogate by more than its units
+    allow."""
     rows = np.arange(min(len(problem.x), _MOST_ROWS))
     sums, moments = UnitSums(problem, rows), estimate.moments
     assert moments is not None
@@ -57,7 +59,7 @@ def discrepancies(
     if abs(moments.mean[POOLED]) > allowed(y) + _STANDARD_ERRORS * moments.mean_error[POOLED]:
         found.append(f"the mean is off by {abs(moments.mean[POOLED]):.2g} standard deviations")
     u = lattice_points(_POINTS, problem.x.shape[1], 1, question.random("check"))
-    points = problem.law.draw(u).x
+    points = problem.distribution.draw(u).x
     # A sample seldom reaches far into a long tail, so compare within the range that it has.
     predicted = (
         np.clip(fit.surrogate.predict(points), problem.y.min(axis=0), problem.y.max(axis=0)) @ root
@@ -76,10 +78,10 @@ def discrepancies(
 
     for place in np.flatnonzero(question.groups.sum(axis=1) == 1):
         j = int(question.groups[place].argmax())
-        column, law = problem.x[rows, j], problem.law.marginals[j]
+        column, marginal = problem.x[rows, j], problem.distribution.marginals[j]
         edges = (
             np.unique(column)[1:]
-            if isinstance(law, Discrete)
+            if isinstance(marginal, Discrete)
             else np.quantile(column, np.arange(1, _BINS) / _BINS)
         )
         means, count = _binned(column, edges, y)

@@ -84,21 +84,21 @@ def answer_event(
         shift = _clear_of_ties(seen)
         parts = [replace(part, offsets=part.offsets - shift) for part in parts]
         observed = observed - shift
-        margin, inference = _margin(parts, observed, beyond, question), lead.block.cohort.inference
-        found = estimate_event(margin, inference.law, question)
-        for law in inference.readings:
-            found = _covering(found, estimate_event(margin, law, question))
+        margin, inference = _margin(parts, observed, beyond, question), lead.block.row_set.inference
+        found = estimate_event(margin, inference.distribution, question)
+        for distribution in inference.alternatives:
+            found = _covering(found, estimate_event(margin, distribution, question))
     except NotApplicable as obstacle:
         message = f"No probability is given for {event.name}. {obstacle}"
         return replace(blank, reason=str(obstacle), notice=Notice("event-out-of-reach", message))
 
-    cohort, notice = lead.block.cohort, None
-    if lead.block.problem.departure is None:
-        units = len(cohort.rows) / np.diag(cohort.structure.design_effect).max()
+    row_set, notice = lead.block.row_set, None
+    if lead.block.problem.reweighting is None:
+        units = len(row_set.rows) / np.diag(row_set.structure.design_effect).max()
         found = _reconciled(found, blank.runs_beyond / blank.runs, units)
     doubtful = lead.selection.undetermined.any() or lead.selection.aliased
-    if doubtful or lead.block.problem.departure:
-        found = _widened(found, 1.0 if doubtful else cohort.outside, lead)
+    if doubtful or lead.block.problem.reweighting:
+        found = _widened(found, 1.0 if doubtful else row_set.outside, lead)
     if beyond > 0:
         message = (
             f"{'No' if blank.runs_beyond == 0 else 'Every'} run has {event.name}: the limit lies "
@@ -110,7 +110,7 @@ def answer_event(
     reason = f"It is computed from the surrogate of {event.output}, not from the runs' yes or no."
     return replace(
         blank,
-        method=lead.selection.fitted.winner.fit.route,
+        method=lead.selection.fitted.winner.fit.method,
         found=found,
         reason=reason,
         notice=notice,
@@ -136,8 +136,8 @@ def _levels_chosen(outcome: Outcome) -> bool:
 
 def _summed(lead: Outcome, observed: np.ndarray, question: Question) -> EventEstimate:
     """The grid's own sums over the event's indicator."""
-    flags = (observed[lead.block.cohort.rows] > 0).astype(float)[:, None]
-    found = grid.estimate(replace(lead.block.cohort.problem, y=flags), question)
+    flags = (observed[lead.block.row_set.rows] > 0).astype(float)[:, None]
+    found = grid.estimate(replace(lead.block.row_set.problem, y=flags), question)
     size = found.diagnostics[0]
     assert found.moments is not None and isinstance(size, grid.GridSize)
     share = float(np.clip(found.moments.mean[0], 1e-9, 1 - 1e-9))
@@ -179,10 +179,10 @@ def _margin(
         fit = winner.fit
         surrogate = fit.fit(np.arange(len(fit.problem.x)), fit.surrogate)
         full.append((surrogate.decided() if winner.decided else None) or surrogate)
-        predicted[place, part.outcome.block.cohort.rows[fit.rows]] = part.margin(
+        predicted[place, part.outcome.block.row_set.rows[fit.rows]] = part.margin(
             fit.problem.y[fit.rows] - fit.residuals
         )
-    rows = parts[0].outcome.block.cohort.rows
+    rows = parts[0].outcome.block.row_set.rows
     rows = rows[
         np.isfinite(predicted[:, rows]).sum(axis=0) == np.isfinite(predicted).sum(axis=0).max()
     ]
@@ -206,7 +206,7 @@ def _margin(
 
 
 def _covering(found: EventEstimate, other: EventEstimate) -> EventEstimate:
-    """Widen the intervals to hold those under another law that the table allows."""
+    """Widen the intervals to hold those under another distribution that the table allows."""
     ends = (*found.interval, *other.interval)
     return replace(
         found, interval=(min(ends), max(ends)), estimate=found.estimate.covering(other.estimate)
@@ -230,7 +230,8 @@ def _reconciled(found: EventEstimate, share: float, units: float) -> EventEstima
 
 
 def _widened(found: EventEstimate, unseen: float, lead: Outcome) -> EventEstimate:
-    """Allow for a share of the law that the runs do not show, and for a law that is in doubt."""
+    """Allow for a share of the distribution that the runs do not show, and for a distribution that
+    is in doubt."""
     low, high = found.interval
     rare = min(found.probability, 1 - found.probability)
     reach = min(unseen / np.sqrt(rare), 1.0) + float(lead.selection.answer.error[-1])

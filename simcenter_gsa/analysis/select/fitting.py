@@ -24,7 +24,7 @@ from simcenter_gsa.methods.shared.transforms import described
 
 NOTICEABLE_NOISE = 0.02
 
-_EFFORT_FOR_A_LOSER, _EFFORT_FOR_A_READING = 0.15, 0.5
+_EFFORT_FOR_A_LOSER, _EFFORT_FOR_AN_ALTERNATIVE = 0.15, 0.5
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Validated:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class SurrogateAnswer:
     winner: Validated
     estimates: dict[str, Estimate]
     """The winner's first."""
@@ -71,36 +71,38 @@ class Fitted:
     """How the winner fails the last check, if the runner-up does too."""
 
 
-def fit_block(block: Block, question: Question, routes: Sequence[str], each: Map = map) -> Fitted:
-    """Race the surrogates of these routes, and estimate the indices with the best sound one."""
+def fit_block(
+    block: Block, question: Question, methods: Sequence[str], each: Map = map
+) -> SurrogateAnswer:
+    """Race the surrogates of these methods, and estimate the indices with the best sound one."""
     problem = block.problem
-    race = run_race(problem, question, routes, each)
+    race = run_race(problem, question, methods, each)
     validated, estimate, failures = _checked(block, question, race.ranked[0])
     if failures and len(race.ranked) > 1:
         runner_up = _checked(block, question, race.ranked[1].completed(each))
         if not runner_up[2]:
             validated, estimate, failures = runner_up
     if not failures:
-        estimate = estimate.covering(*_under_other_laws(block, question, validated))
+        estimate = estimate.covering(*_under_other_distributions(block, question, validated))
     if not failures and _is_tested_in_part(block, question, validated.fit, estimate):
         estimate = estimate.covering(_second_opinion(race, validated.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranked = validate(
-            run_race(delta.on_ranks(problem), question, routes, each).ranked[0], question
+            run_race(delta.on_ranks(problem), question, methods, each).ranked[0], question
         )
         found = delta.delta_indices(problem, question, ranked.fit, ranked.lack_of_fit(question))
         estimate = replace(estimate, indices={**estimate.indices, DELTA: found})
 
-    estimates, skipped = {validated.fit.route: estimate}, dict(race.skipped)
+    estimates, skipped = {validated.fit.method: estimate}, dict(race.skipped)
     for fit in race.ranked:
-        if fit.route == "pce" and fit.route not in estimates:
+        if fit.method == "pce" and fit.method not in estimates:
             estimates["pce"] = _of_a_loser(fit, question, estimate, each)
-        elif fit.route not in estimates:
-            skipped[fit.route] = (
+        elif fit.method not in estimates:
+            skipped[fit.method] = (
                 f"It missed {min(fit.error, 9.99):.1%} of the variance of held-out runs, and the "
                 f"surrogate that was chosen {min(race.ranked[0].error, 9.99):.1%}."
             )
-    return Fitted(validated, estimates, skipped, failures)
+    return SurrogateAnswer(validated, estimates, skipped, failures)
 
 
 def validate(fit: CrossFit, question: Question) -> Validated:
@@ -123,25 +125,32 @@ def _checked(
     block: Block, question: Question, fit: CrossFit
 ) -> tuple[Validated, Estimate, list[str]]:
     """A fit's estimate, and the ways in which it fails the last check."""
-    validated, cohort = validate(fit, question), block.cohort
+    validated, row_set = validate(fit, question), block.row_set
     estimate = _estimate(block.problem, question, validated)
     failures = checks.out_of_range(estimate)
-    if not failures and cohort.is_fair_sample:
+    if not failures and row_set.is_fair_sample:
         failures = checks.discrepancies(
-            block.problem, cohort.structure, question, validated.fit, estimate
+            block.problem, row_set.structure, question, validated.fit, estimate
         )
     return validated, estimate, failures
 
 
-def _under_other_laws(block: Block, question: Question, validated: Validated) -> Iterator[Estimate]:
-    """The estimate under each other law that the table allows."""
-    for law in block.cohort.inference.readings:
-        yield _estimate(replace(block.problem, law=law), question, validated, _EFFORT_FOR_A_READING)
+def _under_other_distributions(
+    block: Block, question: Question, validated: Validated
+) -> Iterator[Estimate]:
+    """The estimate under each other distribution that the table allows."""
+    for distribution in block.row_set.inference.alternatives:
+        yield _estimate(
+            replace(block.problem, distribution=distribution),
+            question,
+            validated,
+            _EFFORT_FOR_AN_ALTERNATIVE,
+        )
 
 
 def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate: Estimate) -> bool:
     """Whether the rows leave gaps in the inputs that matter. An exact fit holds there too."""
-    if not block.cohort.is_laid_out or fit.error < EXACT:
+    if not block.row_set.is_laid_out or fit.error < EXACT:
         return False
     weights = np.clip(estimate.indices[TOTAL].value[POOLED], 0, 1) @ question.groups
     return gap_ratio(fit, weights, question.random("gaps")) > calibration.WIDE_GAPS
@@ -149,12 +158,12 @@ def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate
 
 def _second_opinion(race: Race, winner: CrossFit, question: Question, each: Map) -> Estimate:
     """The estimate from the best surrogate of another kind, which fills the gaps its own way."""
-    rivals = [fit for fit in race.ranked if fit.route != winner.route]
+    rivals = [fit for fit in race.ranked if fit.method != winner.method]
     if not rivals:
-        others = [route for route in SURROGATES if route != winner.route]
+        others = [method for method in SURROGATES if method != winner.method]
         rivals = run_race(winner.problem, question, others, each).ranked
     validated = validate(rivals[0].completed(each), question)
-    return _estimate(winner.problem, question, validated, _EFFORT_FOR_A_READING)
+    return _estimate(winner.problem, question, validated, _EFFORT_FOR_AN_ALTERNATIVE)
 
 
 def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) -> Estimate:
@@ -180,7 +189,7 @@ def _estimate(
     estimate = estimate_from(problem, question, measured, validated.evidence)
     general = fit.surrogate.diagnostics(question.input_names)
     pooled: tuple[object, ...] = ()
-    if fit.route == "pce":
+    if fit.method == "pce":
         general, pooled = pce.describe(fit.problem, question, fit.surrogate)
     validation = CrossValidation(fit.candidate.output_scale, len(fit.folds))
     return replace(estimate, diagnostics=(validation, *general), pooled_diagnostics=pooled)

@@ -10,15 +10,15 @@ from types import ModuleType
 import numpy as np
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.core.methods import ROUTES
+from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map, splits_of
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 
-SURROGATES = tuple(name for name, route in ROUTES.items() if route.kind == "surrogate")
+SURROGATES = tuple(name for name, method in METHODS.items() if method.kind == "surrogate")
 
 # Below these held-out errors, a further candidate could move no index by much.
 _WORTH_ANOTHER_SCALE = 3e-4
-_WORTH_ANOTHER_ROUTE = 0.008
+_WORTH_ANOTHER_METHOD = 0.008
 _ROWS_IN_THE_FIRST_ROUND = 50
 _FINALISTS = (3, 2)
 """How many candidates may go on after each round."""
@@ -32,18 +32,18 @@ _KEEPS_FORM = 0.85
 @dataclass(frozen=True, eq=False)
 class Race:
     ranked: list[CrossFit]
-    """The best fit of each route that ran, the winner first. Only it is sure to have all folds."""
+    """The best fit of each method that ran, the winner first. Only it is sure to have all folds."""
     skipped: dict[str, str]
 
 
-def route_module(name: str) -> ModuleType:
+def method_module(name: str) -> ModuleType:
     return import_module(f"simcenter_gsa.methods.{name}")
 
 
-def run_race(problem: Problem, question: Question, routes: Sequence[str], each: Map = map) -> Race:
+def run_race(problem: Problem, question: Question, methods: Sequence[str], each: Map = map) -> Race:
     """Fit a fold of each candidate, then more folds of those that may yet be the best."""
     skipped: dict[str, str] = {}
-    fits = list(_first_round(problem, question, routes, skipped, each))
+    fits = list(_first_round(problem, question, methods, skipped, each))
     places = {fit.candidate: place for place, fit in enumerate(fits)}
     running = fits
     dropped: list[CrossFit] = []
@@ -60,7 +60,7 @@ def run_race(problem: Problem, question: Question, routes: Sequence[str], each: 
     running.sort(key=lambda fit: fit.score * _handicap(fit, places[fit.candidate]))
     best: dict[str, CrossFit] = {}
     for fit in running + dropped:
-        best.setdefault(fit.route, fit)
+        best.setdefault(fit.method, fit)
     return Race(list(best.values()), skipped)
 
 
@@ -71,23 +71,23 @@ def _handicap(fit: CrossFit, place: int) -> float:
 
 
 def _first_round(
-    problem: Problem, question: Question, routes: Sequence[str], skipped: dict[str, str], each: Map
+    problem: Problem, question: Question, methods: Sequence[str], skipped: dict[str, str], each: Map
 ) -> Iterator[CrossFit]:
     splits = splits_of(problem)
     folds = -(-_ROWS_IN_THE_FIRST_ROUND // len(splits[0].test))
     # One kernel or network for all components is a weaker rival than one for a single output.
-    good = _WORTH_ANOTHER_ROUTE * min(problem.y.shape[1], 3)
+    good = _WORTH_ANOTHER_METHOD * min(problem.y.shape[1], 3)
     settled = False
-    for route in routes:
+    for method in methods:
         if settled:
-            skipped[route] = "A plainer surrogate already fits too closely to be bettered."
+            skipped[method] = "A plainer surrogate already fits too closely to be bettered."
             continue
         fits = []
         try:
-            waiting = list(route_module(route).candidates(problem, question))
+            waiting = list(method_module(method).candidates(problem, question))
             while waiting:
                 candidate = waiting.pop(0)
-                fits.append(CrossFit(problem, route, candidate, splits).extended(folds, each))
+                fits.append(CrossFit(problem, method, candidate, splits).extended(folds, each))
                 # Only an exact fit keeps to a point mass without being made to.
                 close = EXACT if any(own.keeps_form for own in waiting) else _WORTH_ANOTHER_SCALE
                 if fits[-1].error < close:
@@ -95,7 +95,7 @@ def _first_round(
                     if fits[-1].score < 2 * _WORTH_ANOTHER_SCALE:
                         break
         except NotApplicable as obstacle:
-            skipped[route] = str(obstacle)
+            skipped[method] = str(obstacle)
             continue
         place = int(np.argmin([fit.error for fit in fits]))
         if fits[place].error < good:
@@ -114,8 +114,10 @@ def _leaders(fits: list[CrossFit], handicaps: list[float], most: int) -> list[Cr
         shared = np.concatenate(
             [fit.losses[at : at + size] for at, size in zip(starts, rows, strict=False)]
         )
-        wildness = fit.score / (fit.error + 1e-300) if len(fit.folds) > 1 else 1.0
-        losses.append(np.nan_to_num(shared * handicap * max(wildness, 1), nan=1e100, posinf=1e100))
+        spread_ratio = fit.score / (fit.error + 1e-300) if len(fit.folds) > 1 else 1.0
+        losses.append(
+            np.nan_to_num(shared * handicap * max(spread_ratio, 1), nan=1e100, posinf=1e100)
+        )
     order = np.argsort(np.mean(losses, axis=1), kind="stable")
     best = losses[order[0]]
     leaders = [

@@ -1,4 +1,4 @@
-"""Run the routes of all blocks on threads, and select one for each block."""
+"""Run the methods of all blocks on threads, and select one for each block."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from functools import partial
 from typing import Any
 
 from simcenter_gsa.analysis.prepare.blocks import Block
-from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, Fitted, fit_block
-from simcenter_gsa.analysis.select.race import SURROGATES, route_module
-from simcenter_gsa.analysis.select.selection import RouteSelection, select_route
+from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer, fit_block
+from simcenter_gsa.analysis.select.race import SURROGATES, method_module
+from simcenter_gsa.analysis.select.selection import MethodSelection, select_method
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.core.messages import Progress
-from simcenter_gsa.core.methods import AUTO, ROUTES
+from simcenter_gsa.core.methods import AUTO, METHODS
 from simcenter_gsa.core.workers import Workers
 from simcenter_gsa.estimation.crossfit import Map
 from simcenter_gsa.estimation.problem import POOLED, Estimate, NotApplicable, Question
@@ -25,7 +25,7 @@ _ROWS_FOR_A_NOISE_CHECK = 1_000
 @dataclass(frozen=True, eq=False)
 class Outcome:
     block: Block
-    selection: RouteSelection
+    selection: MethodSelection
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,11 @@ class Scheduler:
     progress: Progress
 
     def run(self, blocks: Sequence[Block], stage: str) -> tuple[list[Outcome], dict[Block, str]]:
-        """The outcomes, and why a forced route gave none for the other blocks."""
+        """The outcomes, and why a forced method gave none for the other blocks."""
         workers = self.jobs or usable_cores()
         if blocks:
             self.progress(stage, 0, len(blocks))
-        finished: dict[Block, RouteSelection | str] = {}
+        finished: dict[Block, MethodSelection | str] = {}
         with Workers(workers) as outer, Workers(workers) as inner:
             # Blocks keep the workers busy if there are enough of them; otherwise their folds do.
             each: Map = inner.map if len(blocks) < workers else map
@@ -50,11 +50,11 @@ class Scheduler:
         refused = {block: why for block, why in found.items() if isinstance(why, str)}
         return [Outcome(b, s) for b, s in found.items() if not isinstance(s, str)], refused
 
-    def _select(self, block: Block, each: Map) -> RouteSelection | str:
+    def _select(self, block: Block, each: Map) -> MethodSelection | str:
         question, method = self.question, self.question.settings.method
-        names = [n for n, route in ROUTES.items() if route.kind == "direct" and method in (AUTO, n)]
+        names = [n for n, own in METHODS.items() if own.kind == "direct" and method in (AUTO, n)]
         pending = each(self._direct(block), names)
-        if block.cohort.structure.tie_chance.all():
+        if block.row_set.structure.tie_chance.all():
             pending = list(pending)
         fitted = None
         if method in SURROGATES:
@@ -74,7 +74,7 @@ class Scheduler:
         direct = {name: own for name, own in found.items() if not isinstance(own, str)}
         skipped = {name: why for name, why in found.items() if isinstance(why, str)}
         fitted = fitted or self._supplement(block, direct[method], each)
-        return select_route(block, question, fitted, direct, skipped)
+        return select_method(block, question, fitted, direct, skipped)
 
     @property
     def _needs_surrogate(self) -> bool:
@@ -84,24 +84,24 @@ class Scheduler:
     def _direct(self, block: Block) -> Callable[[str], Any]:
         def attempt(name: str) -> Estimate | str:
             try:
-                return route_module(name).estimate(block.problem, self.question)
+                return method_module(name).estimate(block.problem, self.question)
             except NotApplicable as obstacle:
                 return str(obstacle)
 
         return attempt
 
-    def _supplement(self, block: Block, estimate: Estimate, each: Map) -> Fitted | None:
-        """A surrogate for what a forced direct route cannot give, or cannot see."""
+    def _supplement(self, block: Block, estimate: Estimate, each: Map) -> SurrogateAnswer | None:
+        """A surrogate for what a forced direct method cannot give, or cannot see."""
         question, problem = self.question, block.problem
         if (
             self._needs_surrogate
-            or problem.departure
+            or problem.reweighting
             or set(question.kinds) - set(estimate.indices)
         ):
             return fit_block(block, question, SURROGATES, each)
         # Noise adds itself to every total, so one small total rules it out.
         if (
-            estimate.cv_error is not None
+            estimate.held_out_error is not None
             or estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE
         ):
             return None
@@ -117,5 +117,5 @@ class Scheduler:
         return fit_block(replace(block, problem=first_rows), question, SURROGATES[:1], each)
 
 
-def _shows_noise(fitted: Fitted) -> bool:
-    return fitted.estimates[fitted.winner.fit.route].noise(POOLED) > NOTICEABLE_NOISE
+def _shows_noise(fitted: SurrogateAnswer) -> bool:
+    return fitted.estimates[fitted.winner.fit.method].noise(POOLED) > NOTICEABLE_NOISE

@@ -1,4 +1,4 @@
-"""Choose the route that answers for a block of outputs, and say why."""
+"""Choose the method that answers for a block of outputs, and say why."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
-from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, Fitted
+from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer
 from simcenter_gsa.core.kinds import DELTA, MAIN, SECOND_ORDER, SHAPLEY, TOTAL
-from simcenter_gsa.core.methods import AUTO, ROUTES
+from simcenter_gsa.core.methods import AUTO, METHODS
 from simcenter_gsa.estimation.problem import POOLED, Estimate, Indices, Question
 from simcenter_gsa.methods.shared.transforms import MOST_CLASSES
 
@@ -18,7 +18,7 @@ POOR_FIT = 0.1
 """A surrogate that misses more of the variance than this, noise aside, is not trusted."""
 
 _POOR_MIXTURE = 0.04
-"""A route that adds all that it misses to every total is allowed less."""
+"""A method that adds all that it misses to every total is allowed less."""
 _CLOSE_ENOUGH = 0.02
 """With less error than this, sums over the table answer even if a fit claims to be surer."""
 _UNITS_PER_INPUT, _MANY_UNITS, _EXACT = 4, 30, 1e-4
@@ -28,14 +28,14 @@ _SURELY_MATTERS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class RouteSelection:
+class MethodSelection:
     method: str
     forced: bool
     answer: Estimate
-    """The chosen route's estimate, with what it lacks taken from the best surrogate."""
-    routes: dict[str, Estimate]
+    """The chosen method's estimate, with what it lacks taken from the best surrogate."""
+    estimates: dict[str, Estimate]
     skipped: dict[str, str]
-    fitted: Fitted | None
+    fitted: SurrogateAnswer | None
     failures: list[str]
     """How the answer fails the last check."""
     undetermined: np.ndarray
@@ -45,11 +45,11 @@ class RouteSelection:
     aliased: bool
     """Whether intervals are wider because the design confounds an effect with another."""
 
-    def distrust(self, route: str, row: int) -> str | None:
-        return _distrust(self.routes[route], self.answer.noise(row), row)
+    def distrust(self, method: str, row: int) -> str | None:
+        return _distrust(self.estimates[method], self.answer.noise(row), row)
 
     def reason(self, row: int) -> str:
-        title, chosen = f"The {ROUTES[self.method].title}", self.routes[self.method]
+        title, chosen = f"The {METHODS[self.method].title}", self.estimates[self.method]
         if self.forced:
             return f"{title} was asked for."
         if chosen.exact:
@@ -58,34 +58,34 @@ class RouteSelection:
                 "It sees noise only in runs that are repeated."
             )
         together = " for the outputs that were fitted together" if len(chosen.error) > 2 else ""
-        if ROUTES[self.method].kind == "direct":
+        if METHODS[self.method].kind == "direct":
             return f"{title} has a smaller estimated error than the best surrogate{together}."
         predicted = max(1 - chosen.missed(row), 0)
         return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 
-def select_route(
+def select_method(
     block: Block,
     question: Question,
-    fitted: Fitted | None,
+    fitted: SurrogateAnswer | None,
     direct: dict[str, Estimate],
     skipped: dict[str, str],
-) -> RouteSelection:
-    """With a forced method, a surrogate of another route only checks it and fills its gaps."""
-    method, routes, failures = question.settings.method, dict(direct), []
+) -> MethodSelection:
+    """With a forced method, a surrogate of another method only checks it and fills its gaps."""
+    method, estimates, failures = question.settings.method, dict(direct), []
     forced = method != AUTO
     if fitted is None:
         answer = direct[method]
     else:
-        best = fitted.winner.fit.route
+        best = fitted.winner.fit.method
         surrogate = fitted.estimates[best]
-        routes = {
+        estimates = {
             name: _compared(block, own, surrogate) for name, own in direct.items()
         } | fitted.estimates
         skipped = skipped | fitted.skipped
         if not forced:
-            method = _best(routes, best, bool(fitted.failures))
-        chosen = routes[method]
+            method = _best(estimates, best, bool(fitted.failures))
+        chosen = estimates[method]
         knows_noise = chosen if chosen.unexplained is not None else surrogate
         answer = replace(
             chosen,
@@ -99,10 +99,10 @@ def select_route(
             failures = fitted.failures
         if chosen.exact and not forced:
             needless = "The sums over the table leave it nothing to find."
-            skipped = {name: needless for name in ROUTES if name not in routes} | skipped
+            skipped = {name: needless for name in METHODS if name not in estimates} | skipped
     failures = failures or checks.out_of_range(answer)
     if forced:
-        routes, skipped = {method: routes[method]}, {}
+        estimates, skipped = {method: estimates[method]}, {}
     undetermined = _undetermined(block, question, answer)
     nothing = _nothing_explained(answer, fitted) & (question.settings.noise_input is None)
     # Delta has a fit of its own, to the ranks, which extreme runs do not spoil.
@@ -115,15 +115,15 @@ def select_route(
         answer, undetermined | bool(failures), nothing, bool(checks.out_of_range(answer))
     )
     answer = replace(answer, indices=answer.indices | own)
-    answer = _confounded_with_noise(answer, question.groups @ block.cohort.unrepeated_labels)
-    answer, aliased = _with_aliases(answer, question.groups @ block.cohort.blind.aliased_pairs)
-    aliased |= bool(block.cohort.blind.aliased_mains.any())
-    return RouteSelection(
-        method, forced, answer, routes, skipped, fitted, failures, undetermined, nothing, aliased
+    answer = _confounded_with_noise(answer, question.groups @ block.row_set.unrepeated_labels)
+    answer, aliased = _with_aliases(answer, question.groups @ block.row_set.blind.aliased_pairs)
+    aliased |= bool(block.row_set.blind.aliased_mains.any())
+    return MethodSelection(
+        method, forced, answer, estimates, skipped, fitted, failures, undetermined, nothing, aliased
     )
 
 
-def with_noise_input(selection: RouteSelection, holds_noise: np.ndarray | None) -> RouteSelection:
+def with_noise_input(selection: MethodSelection, holds_noise: np.ndarray | None) -> MethodSelection:
     """Give the unexplained share to the groups that hold a generator's seed.
 
     It is the seed's total index. Its main index is the same if the noise is additive, and may be
@@ -144,26 +144,29 @@ def with_noise_input(selection: RouteSelection, holds_noise: np.ndarray | None) 
     return replace(selection, answer=replace(answer, indices=indices, open_mains=holds_noise))
 
 
-def _best(routes: dict[str, Estimate], surrogate: str, failed: bool) -> str:
-    """A surrogate assumes nothing that was not tested. A direct route must earn its place."""
-    own = routes[surrogate]
+def _best(estimates: dict[str, Estimate], surrogate: str, failed: bool) -> str:
+    """A surrogate assumes nothing that was not tested. A direct method must earn its place."""
+    own = estimates[surrogate]
     eligible = [
         name
-        for name, found in routes.items()
-        if ROUTES[name].kind == "direct"
+        for name, found in estimates.items()
+        if METHODS[name].kind == "direct"
         and not _distrust(found, own.noise(POOLED), POOLED)
         and not checks.out_of_range(found)
-        and found.cv_error is None
+        and found.held_out_error is None
     ]
     exact = [
-        name for name in eligible if routes[name].exact and routes[name].error.max() < _CLOSE_ENOUGH
+        name
+        for name in eligible
+        if estimates[name].exact and estimates[name].error.max() < _CLOSE_ENOUGH
     ]
     rivals = exact or [surrogate] * (not failed) + eligible or [surrogate]
-    return min(rivals, key=lambda name: float(routes[name].error[:POOLED].mean()))
+    return min(rivals, key=lambda name: float(estimates[name].error[:POOLED].mean()))
 
 
 def _compared(block: Block, estimate: Estimate, surrogate: Estimate) -> Estimate:
-    """Widen a direct route's intervals by what the surrogate shows and it cannot see for itself."""
+    """Widen a direct method's intervals by what the surrogate shows and it cannot see for
+    itself."""
     indices, problem = dict(estimate.indices), block.problem
     assert surrogate.unexplained is not None
     if estimate.exact:
@@ -178,7 +181,7 @@ def _compared(block: Block, estimate: Estimate, surrogate: Estimate) -> Estimate
                 estimate,
                 doubt="the output seems noisy, and the sums count noise as interactions",
             )
-    elif estimate.cv_error is None:
+    elif estimate.held_out_error is None:
         # Pick-and-freeze is unbiased, except that noise adds itself to every total.
         indices[TOTAL] = replace(
             indices[TOTAL], low=indices[TOTAL].low - surrogate.unexplained[:, None]
@@ -191,7 +194,7 @@ def _compared(block: Block, estimate: Estimate, surrogate: Estimate) -> Estimate
 
 
 def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
-    """Why a route's indices for one output should not be relied on, if there is a reason."""
+    """Why a method's indices for one output should not be relied on, if there is a reason."""
     missed, knows_noise = estimate.missed(row), estimate.unexplained is not None
     if estimate.doubt:
         return estimate.doubt
@@ -206,18 +209,18 @@ def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
 
 def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndarray:
     """Groups that part inputs which always move together, or never do, or are aliased."""
-    groups, cohort = question.groups, block.cohort
+    groups, row_set = question.groups, block.row_set
     # Interactions that no run shows would change the variance, and so every share of it.
-    mask = np.full(len(groups), np.any((groups @ cohort.blind.apart) & ~groups))
-    mask |= groups @ cohort.blind.aliased_mains | bool(cohort.too_few_levels)
+    mask = np.full(len(groups), np.any((groups @ row_set.blind.apart) & ~groups))
+    mask |= groups @ row_set.blind.aliased_mains | bool(row_set.too_few_levels)
     # Among a few units, one column can stand in for another. Only an exact fit tells them apart.
     few = [
         np.flatnonzero(units.columns)
-        for units in cohort.structure.repeats
+        for units in row_set.structure.repeats
         if len(units.sizes) < min(_UNITS_PER_INPUT * units.columns.sum(), _MANY_UNITS)
         and answer.missed(POOLED) - answer.noise(POOLED) > _EXACT
     ]
-    for columns in (*cohort.inference.inseparable, *few):
+    for columns in (*row_set.inference.inseparable, *few):
         inside = groups[:, columns].sum(axis=1)
         mask |= (inside > 0) & (inside < len(columns))
     return mask
@@ -251,11 +254,13 @@ def _with_aliases(answer: Estimate, groups: np.ndarray) -> tuple[Estimate, bool]
     return replace(answer, indices=indices), True
 
 
-def _nothing_explained(answer: Estimate, fitted: Fitted | None) -> np.ndarray:
+def _nothing_explained(answer: Estimate, fitted: SurrogateAnswer | None) -> np.ndarray:
     errors = (
-        answer.cv_error if fitted is None else fitted.estimates[fitted.winner.fit.route].cv_error
+        answer.held_out_error
+        if fitted is None
+        else fitted.estimates[fitted.winner.fit.method].held_out_error
     )
-    if errors is None or answer.exact or answer.cv_error is None:
+    if errors is None or answer.exact or answer.held_out_error is None:
         return np.zeros(len(answer.error), dtype=bool)
     return (errors > _NOTHING_EXPLAINED) & (answer.indices[MAIN].low.max(axis=1) < _SURELY_MATTERS)
 

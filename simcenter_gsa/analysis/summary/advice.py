@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.select.selection import RouteSelection
+from simcenter_gsa.analysis.select.selection import MethodSelection
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.estimation.noise import inputs_that_scale_noise
@@ -28,11 +28,11 @@ DECLARE = (
 
 def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
     """Groups whose totals are surely small, each and together."""
-    selection, cohort = outcome.selection, outcome.block.cohort
-    law = cohort.law
+    selection, row_set = outcome.selection, outcome.block.row_set
+    distribution = row_set.distribution
     total = selection.answer.indices[TOTAL]
     value, high = np.maximum(total.value[row], 0), total.high[row]
-    kept = np.isin(np.arange(question.groups.shape[1]), cohort.censored)
+    kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
     if selection.fitted and selection.answer.noise(row) > _FIXABLE_ALONE:
         kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
     # Each total's interval allows for all that the fit misses, which a set can hold only once.
@@ -42,14 +42,14 @@ def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
     for group in np.argsort(high, kind="stable").tolist():
         members, trial = question.groups[group], [*chosen, group]
         # Of two inputs that carry the same information, either has a small total; one must stay.
-        needed = law.split_by(members) or members[kept].any() or not members.any()
+        needed = distribution.split_by(members) or members[kept].any() or not members.any()
         together = value[trial].sum() + shared + np.linalg.norm(reach[trial])
         if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
             chosen.append(group)
     return sorted(chosen)
 
 
-def _open(selection: RouteSelection, row: int) -> bool:
+def _open(selection: MethodSelection, row: int) -> bool:
     return bool(
         selection.failures
         or selection.aliased
@@ -66,14 +66,14 @@ def runs_to_halve(outcome: Outcome, row: int) -> int | None:
         return None
     learning = parts is not None and parts.remainder[row] > 0.5
     factor = _RUNS_WHILE_LEARNING if learning else _RUNS_WHILE_SAMPLING
-    return int(float(f"{len(outcome.block.cohort.rows) * factor:.2g}"))
+    return int(float(f"{len(outcome.block.row_set.rows) * factor:.2g}"))
 
 
 def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
     """What would narrow the intervals, going by the largest part of the error."""
-    selection, cohort = outcome.selection, outcome.block.cohort
+    selection, row_set = outcome.selection, outcome.block.row_set
     parts, runs = selection.answer.error_parts, runs_to_halve(outcome, row)
-    if cohort.unrepeated_labels.any() and not selection.failures:
+    if row_set.unrepeated_labels.any() and not selection.failures:
         return "Runs that repeat the labels would narrow the intervals most; see the warnings."
     if _open(selection, row):
         return "More runs of the same kind would not help; see the warnings."
@@ -81,13 +81,13 @@ def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
         return ENOUGH
     if (
         selection.answer.exact
-        and cohort.problem.point_of_row is None
+        and row_set.problem.point_of_row is None
         and parts
         and parts.sampling[row] > 0.5
     ):
         return "Running the combinations that are missing would make the indices exact."
-    if cohort.inference.may_depend.any():
-        names = listed(sorted(np.array(input_names)[cohort.inference.may_depend]))
+    if row_set.inference.may_depend.any():
+        names = listed(sorted(np.array(input_names)[row_set.inference.may_depend]))
         return (
             f"The intervals allow for a possible dependence among {names}. If you know the inputs "
             "to be independent, say so with --input-law independent: that costs no runs."
@@ -98,7 +98,7 @@ def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
         return (
             "Most of the error comes from integrating the surrogate, so more runs would do little."
         )
-    if outcome.block.problem.departure and cohort.outside > 0:
+    if outcome.block.problem.reweighting and row_set.outside > 0:
         return "Runs drawn from the declared law would narrow the intervals most."
     return f"About {runs:,} runs in all would halve the intervals."
 

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.inputs import Inputs
-from simcenter_gsa.analysis.prepare.row_sets import Cohorts, at_a_time
+from simcenter_gsa.analysis.prepare.row_sets import RowSets, at_a_time
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.inputs.design.blind_spots import blind_spots
 from simcenter_gsa.inputs.design.pick_freeze import Design
@@ -23,14 +23,14 @@ class UnitCount:
 
 
 @dataclass(frozen=True)
-class Layout:
+class DesignDescription:
     description: str
     distinct_runs: int
     units: list[UnitCount]
 
 
-def describe_layout(cohorts: Cohorts, inputs: Inputs, design: Design | None) -> Layout:
-    structure, rows = cohorts.structure, int(inputs.complete.sum())
+def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) -> DesignDescription:
+    structure, rows = row_sets.structure, int(inputs.complete.sum())
     points = (
         int(row_labels(structure.codes).max()) + 1 if structure.tie_chance.all() else structure.rows
     )
@@ -66,4 +66,4 @@ def describe_layout(cohorts: Cohorts, inputs: Inputs, design: Design | None) -> 
     units += [UnitCount([inputs.names[j]], levels[j]) for j in chosen]
     plain = "are a plain sample, in which no inputs repeat together"
     units = units or [UnitCount(inputs.named(range(len(levels))), structure.rows)]
-    return Layout(f"The {rows:,} runs {', and '.join(clauses) or plain}.", points, units)
+    return DesignDescription(f"The {rows:,} runs {', and '.join(clauses) or plain}.", points, units)

@@ -35,8 +35,8 @@ def document_body(analysis: Analysis) -> Entry:
         "constantInputs": list(analysis.inputs.constants),
         "structure": plain(analysis.layout),
     }
-    if analysis.law:
-        body["inputLaw"] = writer.law(analysis.law)
+    if analysis.distribution:
+        body["inputLaw"] = writer.distribution(analysis.distribution)
     body["outputs"] = writer.outputs()
     body["aggregated"] = [writer.aggregated(field) for field in analysis.prepared.samples.fields]
     if analysis.events:
@@ -72,7 +72,7 @@ class _Writer:
             rows = self._rows(outcome.selection.answer, slice(POOLED), self._question.kinds)
             for row, (column, indices) in enumerate(zip(outcome.block.columns, rows, strict=True)):
                 entries[column] |= {"method": outcome.selection.method, **indices}
-                entries[column] |= self._under_law(outcome, row)
+                entries[column] |= self._under_distribution(outcome, row)
                 entries[column] |= self._if_unexplained(outcome, row)
                 if column in is_scalar:
                     entries[column]["estimatedError"] = _error(outcome.selection.answer, row)
@@ -142,7 +142,7 @@ class _Writer:
             | self._rows(found.estimate, slice(POOLED), [])[0]
             | {
                 "estimatedError": _rounded(found.estimate.error[0]),
-                "advice": advice.DECLARE if found.from_the_law else more,
+                "advice": advice.DECLARE if found.from_the_distribution else more,
                 "curves": self._curves(curves, np.ones(1), 0.0, scale),
             }
         )
@@ -163,10 +163,10 @@ class _Writer:
             }
         }
 
-    def law(self, law: JointDistribution) -> Entry:
+    def distribution(self, distribution: JointDistribution) -> Entry:
         inputs, marginals = self._analysis.inputs, []
         for j in inputs.table_order:
-            marginal = law.marginals[j]
+            marginal = distribution.marginals[j]
             family = marginal.name if isinstance(marginal, Continuous) else "empirical"
             source = "fitted" if isinstance(marginal, Continuous) else "empirical"
             mean, deviation = (
@@ -175,7 +175,7 @@ class _Writer:
             marginals.append(
                 {
                     "name": inputs.names[j],
-                    "source": "declared" if law.declared[j] else source,
+                    "source": "declared" if distribution.declared[j] else source,
                     "family": "categories" if isinstance(marginal, Discrete) else family,
                     "mean": mean,
                     "stdDev": deviation,
@@ -188,7 +188,7 @@ class _Writer:
                 "source": "declared" if c.declared else "fitted",
                 **({} if c.declared else {"correlations": self._correlations(c.columns)}),
             }
-            for c in sorted(law.copulas, key=lambda c: inputs.positions[c.columns].min())
+            for c in sorted(distribution.copulas, key=lambda c: inputs.positions[c.columns].min())
         ]
         declared = self._question.settings.input_law == "declared"
         outside = {"outsideRuns": self._analysis.outside} if declared else {}
@@ -217,7 +217,7 @@ class _Writer:
             if pair[0] in columns
         ]
 
-    def _under_law(self, outcome: Outcome, row: int) -> Entry:
+    def _under_distribution(self, outcome: Outcome, row: int) -> Entry:
         moments, block = outcome.selection.answer.moments, outcome.block
         if (
             self._question.settings.input_law != "declared"
@@ -289,7 +289,9 @@ class _Writer:
                 "failures": [f"{f[0].upper()}{f[1:]}." for f in selection.failures],
             },
             "undetermined": [names[group] for group in np.flatnonzero(selection.undetermined)],
-            "routes": {name: self._route(outcome, name, row) for name in sorted(selection.routes)},
+            "routes": {
+                name: self._method(outcome, name, row) for name in sorted(selection.estimates)
+            },
             "skippedRoutes": dict(sorted(selection.skipped.items())),
         }
         if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[row]):
@@ -297,18 +299,18 @@ class _Writer:
                 key: _rounded(shares[row]) for key, shares in plain(parts).items()
             }
         winner = selection.fitted and selection.fitted.winner
-        if winner and winner.fit.route == selection.method and winner.recognised and row != POOLED:
+        if winner and winner.fit.method == selection.method and winner.recognised and row != POOLED:
             entry["recognised"] = winner.recognised
         return entry
 
-    def _route(self, outcome: Outcome, name: str, row: int) -> Entry:
-        estimate = outcome.selection.routes[name]
+    def _method(self, outcome: Outcome, name: str, row: int) -> Entry:
+        estimate = outcome.selection.estimates[name]
         entry = self._rows(estimate, slice(row, row + 1 or None), [])[0]
         if outcome.selection.unexplained_outputs[row]:
             entry |= self._no_indices(_beyond_main(estimate))
         entry["estimatedError"] = _error(estimate, row)
         entry["trusted"] = outcome.selection.distrust(name, row) is None
-        if estimate.cv_error is not None:
+        if estimate.held_out_error is not None:
             entry["heldOutError"] = _number(estimate.missed(row))
         shared = row != POOLED and len(estimate.error) > 2
         for part in (*estimate.diagnostics, *(() if shared else estimate.pooled_diagnostics)):
@@ -319,8 +321,8 @@ class _Writer:
         block, problem = outcome.block, outcome.block.problem
         curves = None if outcome.selection.failures else outcome.selection.answer.curves
         curves = curves or [
-            binned_curve(column, problem.y, isinstance(law, Discrete))
-            for column, law in zip(problem.x.T, problem.marginals, strict=True)
+            binned_curve(column, problem.y, isinstance(marginal, Discrete))
+            for column, marginal in zip(problem.x.T, problem.marginals, strict=True)
         ]
         return self._curves(curves, problem.loadings[:, row], block.mean[row], block.deviation[row])
 

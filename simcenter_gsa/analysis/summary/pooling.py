@@ -24,15 +24,17 @@ def pooled(outcomes: Sequence[Outcome]) -> Outcome:
     """The heaviest block's outcome, with estimates that have the pooled row alone."""
     weights = block_weights(outcomes)
     lead, selections = outcomes[int(np.argmax(weights))], [o.selection for o in outcomes]
-    common = [name for name in lead.selection.routes if all(name in s.routes for s in selections)]
-    routes = {name: _mixed([s.routes[name] for s in selections], weights) for name in common}
-    routes.setdefault(
-        lead.selection.method, _mixed([s.routes[s.method] for s in selections], weights)
+    common = [
+        name for name in lead.selection.estimates if all(name in s.estimates for s in selections)
+    ]
+    estimates = {name: _mixed([s.estimates[name] for s in selections], weights) for name in common}
+    estimates.setdefault(
+        lead.selection.method, _mixed([s.estimates[s.method] for s in selections], weights)
     )
     selection = replace(
         lead.selection,
         answer=_mixed([s.answer for s in selections], weights),
-        routes=routes,
+        estimates=estimates,
         failures=list(dict.fromkeys(failure for s in selections for failure in s.failures)),
         undetermined=np.any([s.undetermined for s in selections], axis=0),
         unexplained_outputs=np.array([all(s.unexplained_outputs[POOLED] for s in selections)]),
@@ -57,7 +59,7 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         },
         estimates[0].diagnostics if alone else (),
         estimates[0].pooled_diagnostics if alone else (),
-        mean([estimate.cv_error for estimate in estimates]),
+        mean([estimate.held_out_error for estimate in estimates]),
         mean([estimate.unexplained for estimate in estimates]),
         lack_of_fit=mean([estimate.lack_of_fit for estimate in estimates]),
         error_parts=ErrorParts(*map(mean, zip(*parts, strict=True)))

@@ -46,15 +46,15 @@ def histogram(values: np.ndarray) -> Histogram:
 def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
     block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[row]], dtype=float)
-    rows, predicted = np.arange(len(block.cohort.rows)), None
-    if selection.fitted and selection.fitted.winner.fit.route == selection.method:
+    rows, predicted = np.arange(len(block.row_set.rows)), None
+    if selection.fitted and selection.fitted.winner.fit.method == selection.method:
         fit = selection.fitted.winner.fit
         rows = fit.rows
         predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, row]
         predicted = block.mean[row] + block.deviation[row] * predicted
-    finite = np.isfinite(values[block.cohort.rows[rows]] + (0 if predicted is None else predicted))
+    finite = np.isfinite(values[block.row_set.rows[rows]] + (0 if predicted is None else predicted))
     kept = np.flatnonzero(finite)[np.argsort(rows[finite], kind="stable")[:_MOST_RUNS]]
-    rows = block.cohort.rows[rows[kept]]
+    rows = block.row_set.rows[rows[kept]]
 
     sizes = np.nan_to_num(
         np.maximum(*(selection.answer.indices[k].value[row] for k in (MAIN, TOTAL)))
@@ -71,7 +71,7 @@ def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
     runs = Runs(
         _short(values[rows]), None if predicted is None else _short(predicted[kept]), columns
     )
-    return Glimpse(histogram(values[block.cohort.usable & np.isfinite(values)]), runs)
+    return Glimpse(histogram(values[block.row_set.usable & np.isfinite(values)]), runs)
 
 
 def _short(values: np.ndarray) -> list[float]:

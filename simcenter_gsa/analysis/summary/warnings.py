@@ -11,7 +11,7 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.reduction import WELL_DESCRIBED
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.select.selection import POOR_FIT, RouteSelection
+from simcenter_gsa.analysis.select.selection import POOR_FIT, MethodSelection
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.estimation.problem import POOLED, Question
@@ -112,7 +112,7 @@ def fit_notices(
 
 
 def _concerns(
-    block: Block, selection: RouteSelection, names: dict[int, str], question: Question
+    block: Block, selection: MethodSelection, names: dict[int, str], question: Question
 ) -> Iterator[tuple[_Concern, str]]:
     """A field is judged as a whole, and by its steps only where they are badly fitted."""
     whole_field = block.field is not None and len(block.columns) > 1
@@ -123,16 +123,20 @@ def _concerns(
             (concern, title)
             for concern in (*_about_the_fit(block, selection, row, question), *shared)
         )
-    route = selection.routes[selection.method]
+    method = selection.estimates[selection.method]
     for row, name in names.items() if selection.method != "mc" else ():
         if block.problem.lost[row] > WELL_DESCRIBED:
             yield _Concern("poorly-reduced", block.problem.lost[row]), name
-        if whole_field and not selection.forced and route.missed(row) - route.noise(row) > POOR_FIT:
-            yield _Concern("poor-fit", min(route.missed(row), 1.0)), name
+        if (
+            whole_field
+            and not selection.forced
+            and method.missed(row) - method.noise(row) > POOR_FIT
+        ):
+            yield _Concern("poor-fit", min(method.missed(row), 1.0)), name
 
 
 def _about_the_fit(
-    block: Block, selection: RouteSelection, row: int, question: Question
+    block: Block, selection: MethodSelection, row: int, question: Question
 ) -> Iterator[_Concern]:
     answer = selection.answer
     if selection.failures:
@@ -149,23 +153,23 @@ def _about_the_fit(
         yield _Concern("unexplained-variance", answer.noise(row))
     if answer.error[row] > _WIDE:
         yield _Concern("wide-intervals", answer.error[row])
-    if not block.cohort.law.independent:
+    if not block.row_set.distribution.independent:
         excess = np.max(answer.indices[MAIN].value[row] - answer.indices[TOTAL].value[row])
         if excess > 0.01:
             yield _Concern("main-above-total")
 
 
 def _about_the_runs(
-    block: Block, selection: RouteSelection, question: Question
+    block: Block, selection: MethodSelection, question: Question
 ) -> Iterator[_Concern]:
-    cohort = block.cohort
+    row_set = block.row_set
     if (
-        len(cohort.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
+        len(row_set.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
         and not selection.answer.exact
     ):
-        yield _Concern("few-rows", len(cohort.rows))
-    for summary in (part for route in selection.routes.values() for part in route.diagnostics):
-        if isinstance(summary, DesignSummary) and (lost := summary.families_left_out):
+        yield _Concern("few-rows", len(row_set.rows))
+    for summary in (part for method in selection.estimates.values() for part in method.diagnostics):
+        if isinstance(summary, DesignSummary) and (lost := summary.stars_left_out):
             cause = f"{lost:,} are left out of the mc route, and N = {summary.base_size:,} remain"
             yield _Concern("families-left-out", lost, cause)
     if selection.aliased:

@@ -46,7 +46,7 @@ def binned_curve(x: np.ndarray, y: np.ndarray, discrete: bool) -> Curve:
 
 def sampled_curves(samples: Sequence[Redraws]) -> list[Curve]:
     """Each input's curve, from the redraws that its main index has used."""
-    marginals = samples[0].law.marginals
+    marginals = samples[0].distribution.marginals
     samples = samples[: -(-_CURVE_SAMPLE // len(samples[0].base.x))]
     at_donor = np.vstack([sample.at_donor for sample in samples])
     curves = []

@@ -25,9 +25,16 @@ _MOST_CACHED_CELLS = 8_000_000
 class Redraws:
     """Predictions at `base` points with some inputs kept and the others redrawn from `donor`."""
 
-    def __init__(self, surrogate: Surrogate, law: JointDistribution, base: Points, donor: Points):
-        self.surrogate, self.law, self.base, self.donor = surrogate, law, base, donor
-        self.relevant = law.linked_to(surrogate.active)
+    def __init__(
+        self, surrogate: Surrogate, distribution: JointDistribution, base: Points, donor: Points
+    ):
+        self.surrogate, self.distribution, self.base, self.donor = (
+            surrogate,
+            distribution,
+            base,
+            donor,
+        )
+        self.relevant = distribution.linked_to(surrogate.active)
         self._known: dict[bytes, np.ndarray] = {}
 
     def keeping(self, keep: np.ndarray) -> np.ndarray:
@@ -36,7 +43,7 @@ class Redraws:
         if key in self._known:
             return self._known[key]
         check_stop()
-        predictions = self.surrogate.predict(self.law.redraw(keep, self.base, self.donor))
+        predictions = self.surrogate.predict(self.distribution.redraw(keep, self.base, self.donor))
         if key and predictions.size * len(self._known) < _MOST_CACHED_CELLS:
             self._known[key] = predictions
         return predictions
@@ -60,13 +67,15 @@ class LatticeIntegral:
     def __init__(
         self,
         surrogate: Surrogate,
-        law: JointDistribution,
+        distribution: JointDistribution,
         points: float,
         shifts: int,
         rng: np.random.Generator,
     ) -> None:
-        u = lattice_points(points, 2 * len(law.marginals), shifts, rng)
-        self.redraws = Redraws(surrogate, law, law.draw(u[:, 0::2]), law.draw(u[:, 1::2]))
+        u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng)
+        self.redraws = Redraws(
+            surrogate, distribution, distribution.draw(u[:, 0::2]), distribution.draw(u[:, 1::2])
+        )
         self.mean = (self.redraws.at_base + self.redraws.at_donor).mean(axis=0) / 2
         self._shifts, self._rng = shifts, rng
 
@@ -85,7 +94,7 @@ class LatticeIntegral:
                 continue
             # For P_all - P_S, Jansen's (1999) square has the least variance. Where no dependence
             # is cut, base and donor may swap roles, and a main index has made those predictions.
-            swapped = not redraws.law.split_by(second)
+            swapped = not redraws.distribution.split_by(second)
             change = redraws.applied([(1, ~first), (-1, ~second)] if swapped else contrast)
             yield self._by_shift(change, change) / 2
 
@@ -102,7 +111,7 @@ class RowProjection:
     def __init__(
         self,
         surrogate: Surrogate,
-        law: JointDistribution,
+        distribution: JointDistribution,
         x: np.ndarray,
         draws: int,
         rng: np.random.Generator,
@@ -112,9 +121,9 @@ class RowProjection:
             np.broadcast_to(np.arange(draws)[:, None, None], (draws, rows, inputs)), axis=0
         )
         u = ((strata + rng.random(strata.shape)) / draws).reshape(-1, inputs).clip(1e-9, 1 - 1e-9)
-        base = law.locate(x)[np.tile(np.arange(rows), draws)]
+        base = distribution.locate(x)[np.tile(np.arange(rows), draws)]
         self._redraws, self._draws, self._rng = (
-            Redraws(surrogate, law, base, law.draw(u)),
+            Redraws(surrogate, distribution, base, distribution.draw(u)),
             draws,
             rng,
         )
@@ -126,8 +135,8 @@ class RowProjection:
             yield values.reshape(self._draws, -1, values.shape[1]).mean(axis=0)
 
 
-class LawInfluence:
-    """How the numerators move with each error of an estimated law.
+class DistributionInfluence:
+    """How the numerators move with each error of an estimated distribution.
 
     Under a change of the density by the factor 1 + s, <g, A g> changes by E[phi s], where
     phi = 2 (g - E g) A g - sum over S of c_S (P_S g)^2. Two independent redraws give the square.
@@ -136,18 +145,24 @@ class LawInfluence:
     """
 
     def __init__(
-        self, surrogate: Surrogate, law: JointDistribution, points: float, rng: np.random.Generator
+        self,
+        surrogate: Surrogate,
+        distribution: JointDistribution,
+        points: float,
+        rng: np.random.Generator,
     ) -> None:
-        u = lattice_points(points, 3 * len(law.marginals), 2, rng)
-        base, first, second = (law.draw(u[:, k::3]) for k in range(3))
+        u = lattice_points(points, 3 * len(distribution.marginals), 2, rng)
+        base, first, second = (distribution.draw(u[:, k::3]) for k in range(3))
         twice = base[np.tile(np.arange(len(u)), 2)]
         donors = Points(np.vstack([first.x, second.x]), np.vstack([first.latent, second.latent]))
-        self._redraws, self._rng = Redraws(surrogate, law, twice, donors), rng
+        self._redraws, self._rng = Redraws(surrogate, distribution, twice, donors), rng
         self._mean = self._redraws.at_base.mean(axis=0)
         self.centred = self._redraws.at_base[: len(u)] - self._mean
-        covariance = law.score_covariance(self._redraws.relevant)
+        covariance = distribution.score_covariance(self._redraws.relevant)
         size = np.sqrt(np.diag(covariance)) + 1e-300
-        scores = (law.scores(base.x, self._redraws.relevant) / size).reshape(2, len(u) // 2, -1)
+        scores = (distribution.scores(base.x, self._redraws.relevant) / size).reshape(
+            2, len(u) // 2, -1
+        )
         scores = (scores - scores.mean(axis=1, keepdims=True)).transpose(0, 2, 1)
         # Regression on the scores is exact for their part of phi, where a plain mean of products
         # would depend on how far the points reach into the tails.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_FEWEST_FAMILIES = 4
-_LARGEST_FAMILY = 4_002
+_FEWEST_STARS = 4
+_LARGEST_STAR = 4_002
 _PROBE = 8
 
 
@@ -16,11 +16,11 @@ _PROBE = 8
 class Design:
     layout: str
     rows: np.ndarray
-    """(members, families) row numbers. Members 0 and 1 are the base samples A and B."""
+    """(members, stars) row numbers. Members 0 and 1 are the base samples A and B."""
     from_b: np.ndarray
     """(members, inputs): which columns each member takes from B; the rest are A's."""
 
-    def with_families(self, kept: np.ndarray) -> Design:
+    def with_stars(self, kept: np.ndarray) -> Design:
         return Design(self.layout, self.rows[:, kept], self.from_b)
 
     def member(self, from_b: np.ndarray) -> int | None:
@@ -34,21 +34,21 @@ class Design:
 @dataclass(frozen=True, eq=False)
 class DesignRuns:
     design: Design
-    """Less the families with a failed run."""
+    """Less the stars with a failed run."""
     y: np.ndarray
     """(rows of the table, outputs)"""
-    families_left_out: int = 0
+    stars_left_out: int = 0
     doubt: str | None = None
 
 
 def drawn_design(rows: int, from_b: np.ndarray) -> Design:
-    """The engine's own design, one family after another. A last family in part is left out."""
-    families = rows // len(from_b)
-    return Design("families", np.arange(families * len(from_b)).reshape(families, -1).T, from_b)
+    """The engine's own design, one star after another. A last star in part is left out."""
+    stars = rows // len(from_b)
+    return Design("families", np.arange(stars * len(from_b)).reshape(stars, -1).T, from_b)
 
 
 def recognise_design(x: np.ndarray) -> Design | None:
-    """Every row of a family must take each column, exactly, from one of its two base rows."""
+    """Every row of a star must take each column, exactly, from one of its two base rows."""
     for layout, rows in _arrangements(len(x)):
         if _sources(x, rows[:, :_PROBE], strict=False) is not None:
             from_b = _sources(x, rows, strict=True)
@@ -59,12 +59,12 @@ def recognise_design(x: np.ndarray) -> Design | None:
 
 def _arrangements(count: int) -> Iterator[tuple[str, np.ndarray]]:
     numbers = np.arange(count)
-    for size in range(3, min(count // _FEWEST_FAMILIES, _LARGEST_FAMILY) + 1):
+    for size in range(3, min(count // _FEWEST_STARS, _LARGEST_STAR) + 1):
         if count % size == 0:
-            by_family = numbers.reshape(-1, size).T
+            by_star = numbers.reshape(-1, size).T
             yield "blocks", numbers.reshape(size, -1)
-            yield "families", by_family
-            yield "interleaved", by_family[[0, size - 1, *range(1, size - 1)]]
+            yield "families", by_star
+            yield "interleaved", by_star[[0, size - 1, *range(1, size - 1)]]
 
 
 def _sources(x: np.ndarray, rows: np.ndarray, strict: bool) -> np.ndarray | None:

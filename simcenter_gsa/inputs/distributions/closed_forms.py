@@ -160,6 +160,8 @@ def family_of(scipy_name: str) -> Family:
         return FAMILIES[scipy_name]
     from scipy import stats
 
-    law = getattr(stats, scipy_name)
+    marginal = getattr(stats, scipy_name)
     name = _NAMES.get(scipy_name, scipy_name)
-    return Family(name, law.support, law.ppf, law.cdf, law.logpdf, law.stats)
+    return Family(
+        name, marginal.support, marginal.ppf, marginal.cdf, marginal.logpdf, marginal.stats
+    )

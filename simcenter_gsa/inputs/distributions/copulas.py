@@ -31,10 +31,10 @@ class GaussianCopula:
         columns: np.ndarray,
         marginals: Sequence[Marginal],
         correlation: np.ndarray,
-        units: float = np.inf,
+        draws: float = np.inf,
     ) -> None:
-        """`units` is the number of draws that it was estimated from; infinite if declared."""
-        self.columns, self.units, self.declared = columns, units, units == np.inf
+        """`draws` is the number of draws that it was estimated from; infinite if declared."""
+        self.columns, self.draws, self.declared = columns, draws, draws == np.inf
         self._marginals = marginals
         self._correlation = correlation
         variances, axes = np.linalg.eigh(correlation)
@@ -45,7 +45,9 @@ class GaussianCopula:
         return self._physical(scores, np.ones(u.shape[1], dtype=bool)), scores
 
     def locate(self, x: np.ndarray) -> np.ndarray:
-        levels = [law.cdf(column) for law, column in zip(self._marginals, x.T, strict=True)]
+        levels = [
+            marginal.cdf(column) for marginal, column in zip(self._marginals, x.T, strict=True)
+        ]
         return special.ndtri(np.clip(np.transpose(levels), 1e-6, 1 - 1e-6))
 
     def redraw(self, keep: np.ndarray, base: np.ndarray, donor: np.ndarray) -> np.ndarray:
@@ -57,7 +59,9 @@ class GaussianCopula:
     def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
         u = np.clip(special.ndtr(scores), 1e-12, 1 - 1e-12)
         marginals = [self._marginals[j] for j in np.flatnonzero(which).tolist()]
-        return np.column_stack([law.ppf(level) for law, level in zip(marginals, u.T, strict=True)])
+        return np.column_stack(
+            [marginal.ppf(level) for marginal, level in zip(marginals, u.T, strict=True)]
+        )
 
 
 class EmpiricalCopula:
@@ -73,19 +77,19 @@ class EmpiricalCopula:
         columns: np.ndarray,
         marginals: Sequence[Marginal],
         rows: np.ndarray,
-        units: float = np.inf,
+        draws: float = np.inf,
         is_patterned: bool = False,
     ) -> None:
-        self.columns, self.units, self.declared = columns, units, units == np.inf
+        self.columns, self.draws, self.declared = columns, draws, draws == np.inf
         self._is_patterned = is_patterned
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._seen = rows[np.lexsort(rows.T[::-1])]
         self._rows = self._seen.copy()
-        for j, law in enumerate(marginals):
+        for j, marginal in enumerate(marginals):
             # The rows give the dependence; a known family gives the marginal more precisely.
-            if isinstance(law, Continuous) and not self.declared:
-                self._rows[:, j] = law.ppf(mid_ranks(self._rows[:, j]))
-        self._discrete = np.array([isinstance(law, Discrete) for law in marginals])
+            if isinstance(marginal, Continuous) and not self.declared:
+                self._rows[:, j] = marginal.ppf(mid_ranks(self._rows[:, j]))
+        self._discrete = np.array([isinstance(marginal, Discrete) for marginal in marginals])
         self._scores = rank_scores(self._rows)
         # A repeated row is no neighbour of itself.
         fresh = np.append(True, np.diff(self._seen, axis=0).any(axis=1))

@@ -1,4 +1,4 @@
-"""The joint law that a job states for its inputs."""
+"""The joint distribution that a job states for its inputs."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from simcenter_gsa.inputs.distributions.marginals import Marginal
 
 
 @dataclass(frozen=True, eq=False)
-class DeclaredLaw:
+class DeclaredDistribution:
     names: tuple[str, ...]
     marginals: tuple[Marginal | None, ...]
     """None where the job gives only a name."""

@@ -15,7 +15,8 @@ from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, M
 from simcenter_gsa.inputs.ranks import whitening
 
 _EDGE = 0.03
-"""A change in a flat law's bound is modelled as one in the mass of this share of its range."""
+"""A change in a flat distribution's bound is modelled as one in the mass of this share of its
+range."""
 _MOST_INDICATORS = 200
 _MOST_INPUTS_WITH_CROSS_TERMS = 30
 _MOST_INPUTS_WITH_CURVED_CROSS_TERMS = 5
@@ -38,7 +39,7 @@ class JointDistribution:
     marginals: tuple[Marginal, ...]
     declared: tuple[bool, ...]
     """For each marginal, whether the user stated it."""
-    units: tuple[float, ...]
+    draws: tuple[float, ...]
     """For each marginal, the independent draws that it was estimated from; infinite if known."""
     copulas: tuple[Copula, ...] = ()
     """Inputs that are in no copula are independent."""
@@ -51,8 +52,12 @@ class JointDistribution:
 
     @property
     def text_columns(self) -> list[int]:
-        laws = enumerate(self.marginals)
-        return [j for j, law in laws if isinstance(law, Discrete) and law.labels is not None]
+        distributions = enumerate(self.marginals)
+        return [
+            j
+            for j, marginal in distributions
+            if isinstance(marginal, Discrete) and marginal.labels is not None
+        ]
 
     def draw(self, u: np.ndarray) -> Points:
         """Points of this distribution from (points, inputs) independent uniform numbers."""
@@ -97,8 +102,8 @@ class JointDistribution:
 
     @property
     def estimated(self) -> np.ndarray:
-        """A mask of the inputs whose law comes, at least in part, from the table."""
-        mask = np.isfinite(self.units)
+        """A mask of the inputs whose distribution comes, at least in part, from the table."""
+        mask = np.isfinite(self.draws)
         for copula in self.copulas:
             mask[copula.columns] = mask[copula.columns].any() or not copula.declared
         return mask
@@ -106,7 +111,7 @@ class JointDistribution:
     def scores(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """(points, errors): relative changes of the density, for the mask `inputs`.
 
-        Each column is one standard error of an independent estimated part of the law. So a
+        Each column is one standard error of an independent estimated part of the distribution. So a
         quantity with influence function phi has the variance sum over columns of E[phi s]^2.
         """
         parts = [
@@ -117,7 +122,7 @@ class JointDistribution:
         return np.hstack([np.empty((len(x), 0)), *parts])
 
     def score_covariance(self, inputs: np.ndarray) -> np.ndarray:
-        """(errors, errors): the covariance of `scores` under this law."""
+        """(errors, errors): the covariance of `scores` under this distribution."""
         blocks = [own for columns, _, _, own in self._standardisers if inputs[columns].any()]
         ends = np.cumsum([0, *map(len, blocks)])
         covariance = np.zeros((ends[-1], ends[-1]))
@@ -135,26 +140,27 @@ class JointDistribution:
         levels = (np.arange(_REFERENCE_POINTS) + 0.5) / _REFERENCE_POINTS
         strata = np.tile(levels[:, None], len(self.marginals))
         x = self.draw(np.random.default_rng(0).permuted(strata, axis=0)).x
-        sets = [(np.array([j]), self.units[j]) for j in self._lone_columns()]
+        sets = [(np.array([j]), self.draws[j]) for j in self._lone_columns()]
         sets += [
-            (c.columns, min(c.units, *(self.units[j] for j in c.columns))) for c in self.copulas
+            (c.columns, min(c.draws, *(self.draws[j] for j in c.columns))) for c in self.copulas
         ]
         found: list[tuple[np.ndarray, ...]] = []
-        for columns, units in sets:
+        for columns, draws in sets:
             if not self.estimated[columns[0]]:
                 continue
             shapes = self._shapes(columns, x)
-            scale = whitening(shapes) / np.sqrt(units)
+            scale = whitening(shapes) / np.sqrt(draws)
             if len(columns) == 1 and columns[0] in self.shape_errors:
-                # The bounds of a flat law are known to about one part in `units`.
-                bound = calibration.BOUND_ERROR / units
-                scale = np.diag([bound, bound, *self.shape_errors[columns[0]] / np.sqrt(units)])
+                # The bounds of a flat distribution are known to about one part in `draws`.
+                bound = calibration.BOUND_ERROR / draws
+                scale = np.diag([bound, bound, *self.shape_errors[columns[0]] / np.sqrt(draws)])
             scores = (shapes - shapes.mean(axis=0)) @ scale
             found.append((columns, shapes.mean(axis=0), scale, scores.T @ scores / len(x)))
         return found
 
     def _shapes(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Functions of the inputs that span the ways in which their estimated law can be off."""
+        """Functions of the inputs that span the ways in which their estimated distribution can be
+        off."""
         u = np.column_stack([self.marginals[j].cdf(x[:, j]) for j in columns]).clip(1e-9, 1 - 1e-9)
         if len(columns) == 1 and columns[0] in self.shape_errors:
             legendre = np.polynomial.legendre.legvander(2 * u[:, 0] - 1, 2)[:, 1:] * np.sqrt([3, 5])
@@ -165,7 +171,7 @@ class JointDistribution:
         shapes = [
             _marginal_shapes(self.marginals[j], x[:, j], level)
             for j, level in zip(columns, u.T, strict=True)
-            if np.isfinite(self.units[j]) or rows
+            if np.isfinite(self.draws[j]) or rows
         ]
         if fitted:
             z = special.ndtri(u[:, :_MOST_INPUTS_WITH_CROSS_TERMS])
@@ -176,12 +182,12 @@ class JointDistribution:
         return np.hstack(shapes)
 
 
-def _marginal_shapes(law: Marginal, x: np.ndarray, level: np.ndarray) -> np.ndarray:
-    if isinstance(law, Discrete) and len(law.values) <= _MOST_INDICATORS:
-        return (x[:, None] == law.values).astype(float)
+def _marginal_shapes(marginal: Marginal, x: np.ndarray, level: np.ndarray) -> np.ndarray:
+    if isinstance(marginal, Discrete) and len(marginal.values) <= _MOST_INDICATORS:
+        return (x[:, None] == marginal.values).astype(float)
     # Location and scale, and skewness and tails too: a sample cannot tell its family from the next.
     powers = np.vander(special.ndtri(level), 5)[:, :-1]
-    if isinstance(law, Continuous):
+    if isinstance(marginal, Continuous):
         return powers
     return np.hstack([powers, np.vander(2 * level - 1, 5)[:, :-1]])
 

@@ -1,4 +1,4 @@
-"""The law of one input."""
+"""The distribution of one input."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ class Continuous:
     parameters: tuple[float, ...]
     """Shapes, then location and scale, in SciPy's order."""
     definition: Family | None = None
-    """The functions of a law that `scipy.stats` does not name; `family` is then "custom"."""
+    """The functions of a distribution that `scipy.stats` does not name; `family` is then
+    "custom"."""
     limits: tuple[float, float] | None = None
     """Draws beyond these are moved onto them."""
 
@@ -94,7 +95,7 @@ class Discrete:
 
 @dataclass(frozen=True, eq=False)
 class Empirical:
-    """The law of a sample that no family describes, interpolated between its values."""
+    """The distribution of a sample that no family describes, interpolated between its values."""
 
     ordered: np.ndarray
 

@@ -14,7 +14,7 @@ from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 
-# Smooth laws need some tens of terms; the steps of a discrete law need many.
+# Smooth distributions need some tens of terms; the steps of a discrete distribution need many.
 _MOST_TERMS = 1_000
 _NEGLIGIBLE_COEFFICIENT = 1e-5
 # Above this range, a normal probability rounds to 1.

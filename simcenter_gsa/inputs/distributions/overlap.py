@@ -1,4 +1,4 @@
-"""How a table covers a law that its rows do not follow."""
+"""How a table covers a distribution that its rows do not follow."""
 
 from __future__ import annotations
 
@@ -10,28 +10,29 @@ _POINTS = 16_384
 _MOST_ROWS = 20_000
 
 
-def _points(law: JointDistribution) -> np.ndarray:
-    levels = np.tile(((np.arange(_POINTS) + 0.5) / _POINTS)[:, None], len(law.marginals))
-    return law.draw(np.random.default_rng(0).permuted(levels, axis=0)).x
+def _points(distribution: JointDistribution) -> np.ndarray:
+    levels = np.tile(((np.arange(_POINTS) + 0.5) / _POINTS)[:, None], len(distribution.marginals))
+    return distribution.draw(np.random.default_rng(0).permuted(levels, axis=0)).x
 
 
-def share_outside(law: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> float:
+def share_outside(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> float:
     """The probability that one of the masked inputs lies beyond its range in the rows `x`."""
-    points = _points(law)
+    points = _points(distribution)
     outside = (points < x.min(axis=0)) | (points > x.max(axis=0))
-    for j in law.text_columns:
+    for j in distribution.text_columns:
         outside[:, j] = ~np.isin(points[:, j], x[:, j])
     return float(outside[:, inputs].any(axis=1).mean())
 
 
-def row_weights(law: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    """(rows,) weights of mean 1: the share of the law that is nearest to each row in `inputs`."""
+def row_weights(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """(rows,) weights of mean 1: the share of the distribution that is nearest to each row in
+    `inputs`."""
     from scipy.spatial import KDTree
 
     scale = x[:, inputs].std(axis=0) + 1e-300
     used = x[:_MOST_ROWS, inputs] / scale
     places, place, counts = np.unique(used, axis=0, return_inverse=True, return_counts=True)
-    nearest = KDTree(places).query(_points(law)[:, inputs] / scale, eps=0.5)[1]
+    nearest = KDTree(places).query(_points(distribution)[:, inputs] / scale, eps=0.5)[1]
     shares = (np.bincount(nearest, minlength=len(places)) / counts)[place.ravel()]
     # No row is left at zero, so that any part of the rows still has a weighted mean.
     return np.append(shares, np.zeros(len(x) - len(used))) * len(x) / _POINTS + 1e-6

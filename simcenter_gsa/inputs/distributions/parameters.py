@@ -52,7 +52,8 @@ def triangular(lower: float, mode: float, upper: float) -> Continuous:
 def truncated_normal(
     mean: float, deviation: float, lower: float | None, upper: float | None
 ) -> Continuous:
-    """`mean` and `deviation` are those of the normal law before it is cut; None is no bound."""
+    """`mean` and `deviation` are those of the normal distribution before it is cut; None is no
+    bound."""
     low, high = _open_bounds(lower, upper)
     ends = (low - mean) / deviation, (high - mean) / deviation
     return Continuous("truncnorm", (*ends, mean, deviation))
@@ -63,12 +64,12 @@ def truncated_normal_from_moments(
 ) -> Continuous:
     from scipy.optimize import root
 
-    def law_at(steps: np.ndarray) -> Continuous:
+    def distribution_at(steps: np.ndarray) -> Continuous:
         parent = mean + steps[0] * deviation, deviation * math.exp(steps[1])
         return truncated_normal(float(parent[0]), parent[1], lower, upper)
 
     def misses(steps: np.ndarray) -> np.ndarray:
-        return (np.array(law_at(steps).moments()) - (mean, deviation)) / deviation
+        return (np.array(distribution_at(steps).moments()) - (mean, deviation)) / deviation
 
     solution = root(misses, np.zeros(2), method="lm")
     if not np.abs(solution.fun).max() < 1e-6:
@@ -76,7 +77,7 @@ def truncated_normal_from_moments(
             "no normal law keeps these moments between these bounds; to give those before the "
             "cut, set inputType to Parameters"
         )
-    return law_at(solution.x)
+    return distribution_at(solution.x)
 
 
 def _open_bounds(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -183,8 +184,8 @@ def discrete(
 
 def string_set(elements: Sequence[str]) -> Discrete:
     position = {label: index for index, label in enumerate(dict.fromkeys(elements))}
-    law = discrete([position[element] for element in elements])
-    return Discrete(law.values, law.weights, tuple(position))
+    marginal = discrete([position[element] for element in elements])
+    return Discrete(marginal.values, marginal.weights, tuple(position))
 
 
 def positive_root(function: Callable[[float], float]) -> float:

@@ -19,7 +19,9 @@ _RANK_INFLATION = 1.15
 """Fisher's z of normal scores varies up to this much more than 1 / sqrt(rows - 3)."""
 
 
-def upheld(copula: Copula, x: np.ndarray, structure: Structure, law: JointDistribution) -> bool:
+def upheld(
+    copula: Copula, x: np.ndarray, structure: Structure, distribution: JointDistribution
+) -> bool:
     """Compare the table's rank correlations with those of a large draw from a declared copula."""
     columns = copula.columns
     x = x[structure.independent_rows(columns)[:_MOST_ROWS_FOR_THE_SHAPE]]
@@ -33,8 +35,8 @@ def upheld(copula: Copula, x: np.ndarray, structure: Structure, law: JointDistri
     if not special.ndtr(-worst) * len(columns) * (len(columns) - 1) > _REFUTED:
         return False
     if isinstance(copula, EmpiricalCopula):
-        return all(law.declared[j] for j in columns)
-    if any(isinstance(law.marginals[j], Discrete) for j in columns):
+        return all(distribution.declared[j] for j in columns)
+    if any(isinstance(distribution.marginals[j], Discrete) for j in columns):
         return True
     return dependence.fits_gaussian_copula(ranks.rank_scores(x[:, columns]))
 
@@ -43,11 +45,11 @@ def fitted_copula(
     columns: np.ndarray,
     x: np.ndarray,
     structure: Structure,
-    law: JointDistribution,
+    distribution: JointDistribution,
     is_patterned: bool,
 ) -> Copula:
     """A Gaussian copula if one fits these columns, or else their rows."""
-    members = [law.marginals[j] for j in columns]
+    members = [distribution.marginals[j] for j in columns]
     rows = structure.independent_rows(columns)
     rows = rows[rows < len(x)]
     discrete = [m for m in members if isinstance(m, Discrete)]
@@ -65,13 +67,15 @@ def fitted_copula(
     return EmpiricalCopula(columns, members, x[:, columns], len(rows), is_patterned)
 
 
-def strongest_correlations(x: np.ndarray, law: JointDistribution) -> dict[tuple[int, int], float]:
+def strongest_correlations(
+    x: np.ndarray, distribution: JointDistribution
+) -> dict[tuple[int, int], float]:
     """Spearman's correlation in the rows `x`, for a few pairs of each inferred set.
 
     The strongest come first. Pairs that are much weaker than their set's strongest are left out.
     """
-    found, text = {}, law.text_columns
-    for copula in law.copulas:
+    found, text = {}, distribution.text_columns
+    for copula in distribution.copulas:
         columns = [j for j in copula.columns.tolist() if j not in text]
         if len(columns) < 2 or copula.declared:
             continue

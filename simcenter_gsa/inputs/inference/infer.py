@@ -1,4 +1,5 @@
-"""Settle the input law: what the job declares where the table agrees, the data elsewhere."""
+"""Settle the input distribution: what the job declares where the table agrees, the data
+elsewhere."""
 
 from __future__ import annotations
 
@@ -12,7 +13,7 @@ from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.design.structure import tally
 from simcenter_gsa.inputs.distributions.copulas import Copula, EmpiricalCopula, GaussianCopula
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
 from simcenter_gsa.inputs.inference import dependence
@@ -24,7 +25,7 @@ from simcenter_gsa.inputs.inference.copula_fitting import (
 from simcenter_gsa.inputs.inference.links import Links, find_links
 from simcenter_gsa.inputs.inference.recognition import Recognition, agrees, recognise, shape_error
 from simcenter_gsa.inputs.inference.rivals import choose_families
-from simcenter_gsa.inputs.inference.sample import Table
+from simcenter_gsa.inputs.inference.sample import InputSample
 
 _MOST_ROWS = 200_000
 _ROWS_FOR_A_HINT = 5_000
@@ -35,82 +36,94 @@ _PAIRS_NAMED = 3
 
 @dataclass(frozen=True, eq=False)
 class Inference:
-    law: JointDistribution
-    readings: list[JointDistribution]
-    """Other laws that the table cannot rule out. The intervals reach their indices."""
+    distribution: JointDistribution
+    alternatives: list[JointDistribution]
+    """Other distributions that the table cannot rule out. The intervals reach their indices."""
     may_depend: np.ndarray
     """A mask of the inputs whose dependence is in doubt."""
     departs: np.ndarray
-    """A mask of the inputs in which the rows are no sample of `law`, at the user's wish."""
+    """A mask of the inputs in which the rows are no sample of `distribution`, at the user's
+    wish."""
     inseparable: list[np.ndarray]
     """Sets of inputs that always move together."""
     notices: list[Notice]
 
 
-def infer_law(table: Table, declared: DeclaredLaw | None = None, choice: str = "auto") -> Inference:
+def infer_distribution(
+    sample: InputSample, declared: DeclaredDistribution | None = None, choice: str = "auto"
+) -> Inference:
     """The joint distribution of the inputs; `choice` is the option `input_law`.
 
-    `auto` takes what is declared where the table could be a sample of it, and the table's own law
-    elsewhere. `independent` does so for the marginals, and drops all dependence. `declared` takes
-    every marginal that is declared, and no dependence but the declared one among those inputs.
+    `auto` takes what is declared where the table could be a sample of it, and the table's own
+    distribution elsewhere. `independent` does so for the marginals, and drops all dependence.
+    `declared` takes every marginal that is declared, and no dependence but the declared one among
+    those inputs.
     """
-    names = table.names
-    law, rivals, refuted = _marginals(table, declared, insist=choice == "declared")
-    stated = _stated_copulas(declared, names, law)
-    departs, notices = refuted & np.array(law.declared), []
+    names = sample.names
+    distribution, rivals, refuted = _marginals(sample, declared, insist=choice == "declared")
+    stated = _stated_copulas(declared, names, distribution)
+    departs, notices = refuted & np.array(distribution.declared), []
     if (refuted & ~departs).any():
         message = (
             "The table does not follow the declared distribution of "
-            f"{_named(table, refuted & ~departs)}, "
+            f"{_named(sample, refuted & ~departs)}, "
             "so the indices go by the table's own values there. Correct the job if that is a "
             "surprise, or insist on the declaration with --input-law declared."
         )
         notices.append(Notice("declared-law-mismatch", message))
-    if (ranged := table.origin.stepped & ~np.array(law.declared)).any():
+    if (ranged := sample.origin.stepped & ~np.array(distribution.declared)).any():
         message = (
-            f"The runs step through a few equally spaced values of {_named(table, ranged)}, as "
+            f"The runs step through a few equally spaced values of {_named(sample, ranged)}, as "
             "Morris trajectories do. The indices are those of inputs that are uniform from the "
             "first value to the last, and the intervals also cover inputs that take only these "
             "values. What the model does between the values, no run shows."
         )
         notices.append(Notice("levels-as-ranges", message))
-    if table.drawn and not table.censored:
+    if sample.drawn and not sample.censored:
         held, links = stated, Links.none(len(names))
     else:
-        held = [copula for copula in stated if upheld(copula, table.x, table.structure, law)]
-        links = find_links(table, np.array(law.declared), held)
+        held = [
+            copula for copula in stated if upheld(copula, sample.x, sample.structure, distribution)
+        ]
+        links = find_links(sample, np.array(distribution.declared), held)
     contradicted = np.isin(
         np.arange(len(names)), [j for c in stated if c not in held for j in c.columns]
     )
-    found = _copulas(table, law, links.likely, held)
+    found = _copulas(sample, distribution, links.likely, held)
 
     if choice == "auto":
         if contradicted.any():
             message = (
                 f"The table does not show the declared dependence between "
-                f"{_named(table, contradicted)}, so the indices go by the table."
+                f"{_named(sample, contradicted)}, so the indices go by the table."
             )
             notices.append(Notice("declared-dependence-mismatch", message))
-        notices += _dependence_notices(table, replace(law, copulas=found), links)
+        notices += _dependence_notices(sample, replace(distribution, copulas=found), links)
         may_depend = (links.likely != links.possible).any(axis=0)
-        readings = [replace(r, copulas=_copulas(table, r, links.likely, held)) for r in rivals]
+        alternatives = [replace(r, copulas=_copulas(sample, r, links.likely, held)) for r in rivals]
         if may_depend.any():
-            readings.append(replace(law, copulas=_copulas(table, law, links.possible, held)))
-        law = replace(law, copulas=found)
-        return Inference(law, readings, may_depend, departs, links.inseparable, notices)
+            alternatives.append(
+                replace(distribution, copulas=_copulas(sample, distribution, links.possible, held))
+            )
+        distribution = replace(distribution, copulas=found)
+        return Inference(
+            distribution, alternatives, may_depend, departs, links.inseparable, notices
+        )
 
     copulas = list(stated) if choice == "declared" else []
     for copula in found:
-        undeclared = choice == "declared" and not np.array(law.declared)[copula.columns].any()
+        undeclared = (
+            choice == "declared" and not np.array(distribution.declared)[copula.columns].any()
+        )
         if undeclared and not any(set(c.columns) & set(copula.columns) for c in stated):
             copulas.append(copula)
         elif copula not in copulas:
             departs[copula.columns] = True
     departs |= contradicted & (choice == "declared")
-    inseparable = links.inseparable + _collinear(table.x[:_ROWS_FOR_A_HINT], departs)
-    readings = [replace(rival, copulas=tuple(copulas)) for rival in rivals]
-    law = replace(law, copulas=tuple(copulas))
-    return Inference(law, readings, departs & False, departs, inseparable, notices)
+    inseparable = links.inseparable + _collinear(sample.x[:_ROWS_FOR_A_HINT], departs)
+    alternatives = [replace(rival, copulas=tuple(copulas)) for rival in rivals]
+    distribution = replace(distribution, copulas=tuple(copulas))
+    return Inference(distribution, alternatives, departs & False, departs, inseparable, notices)
 
 
 def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
@@ -123,69 +136,79 @@ def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
     return [members] if len(members) > 2 else []
 
 
-def _named(table: Table, inputs: np.ndarray) -> str:
-    return listed(sorted(np.array(table.names)[inputs]))
+def _named(sample: InputSample, inputs: np.ndarray) -> str:
+    return listed(sorted(np.array(sample.names)[inputs]))
 
 
 def _marginals(
-    table: Table, declared: DeclaredLaw | None, insist: bool
+    sample: InputSample, declared: DeclaredDistribution | None, insist: bool
 ) -> tuple[JointDistribution, list[JointDistribution], np.ndarray]:
     """Independent inputs; the same with rival marginals; and a mask of refuted declarations."""
     found, known = [], []
-    refuted = np.zeros(len(table.names), dtype=bool)
-    for j, name in enumerate(table.names):
+    refuted = np.zeros(len(sample.names), dtype=bool)
+    for j, name in enumerate(sample.names):
         check_stop()
-        labels, draws, cut = table.labels.get(j), table.draws(j)[:_MOST_ROWS], j in table.censored
+        labels, draws, cut = (
+            sample.labels.get(j),
+            sample.draws(j)[:_MOST_ROWS],
+            j in sample.censored,
+        )
         stated = None if cut and not insist else _stated_marginal(declared, name)
         usable = _in_table_codes(stated, labels) if stated is not None else None
         follows = usable is not None and not cut
-        if usable is not None and follows and not (table.drawn and not table.censored):
+        if usable is not None and follows and not (sample.drawn and not sample.censored):
             follows = agrees(usable, draws)
-        refuted[j] = stated is not None and not (follows or _is_stepped_over(table, j, stated))
+        refuted[j] = stated is not None and not (follows or _is_stepped_over(sample, j, stated))
         known.append(usable is not None and (follows or (insist and refuted[j])))
         if usable is not None and known[-1]:
             found.append(Recognition(usable))
         else:
             found.append(
-                recognise(table.column(j)[:_MOST_ROWS], labels, draws, table.origin.stratified)
+                recognise(sample.column(j)[:_MOST_ROWS], labels, draws, sample.origin.stratified)
             )
     chosen = [
-        (own, rival if len(table.draws(j)) < calibration.DRAWS_THAT_SHOW_A_FAMILY else None)
+        (own, rival if len(sample.draws(j)) < calibration.DRAWS_THAT_SHOW_A_FAMILY else None)
         for j, (own, rival) in enumerate(choose_families(found))
     ]
-    law = _with_errors(table, [own for own, _ in chosen], known)
-    if (ranged := table.origin.stepped & ~np.array(known)).any():
-        beyond = _over_ranges(table, law, ranged, calibration.QUADRATURE_DOUBT)
-        return _over_ranges(table, law, ranged), [law, beyond], refuted
+    distribution = _with_errors(sample, [own for own, _ in chosen], known)
+    if (ranged := sample.origin.stepped & ~np.array(known)).any():
+        beyond = _over_ranges(sample, distribution, ranged, calibration.QUADRATURE_DOUBT)
+        return _over_ranges(sample, distribution, ranged), [distribution, beyond], refuted
     if not any(rival for _, rival in chosen):
-        return law, [], refuted
-    return law, [_with_errors(table, [rival or own for own, rival in chosen], known)], refuted
+        return distribution, [], refuted
+    return (
+        distribution,
+        [_with_errors(sample, [rival or own for own, rival in chosen], known)],
+        refuted,
+    )
 
 
-def _is_stepped_over(table: Table, j: int, stated: Marginal) -> bool:
+def _is_stepped_over(sample: InputSample, j: int, stated: Marginal) -> bool:
     """Whether the runs step over just the range on which input j is declared uniform."""
-    if not (table.origin.stepped[j] and isinstance(stated, Continuous) and stated.is_flat):
+    if not (sample.origin.stepped[j] and isinstance(stated, Continuous) and stated.is_flat):
         return False
-    ends = table.structure.values[j][[0, -1]]
+    ends = sample.structure.values[j][[0, -1]]
     return bool(np.allclose(stated.support(), ends, rtol=0, atol=1e-4 * np.ptp(ends)))
 
 
-def _with_errors(table: Table, marginals: list[Marginal], known: list[bool]) -> JointDistribution:
+def _with_errors(
+    sample: InputSample, marginals: list[Marginal], known: list[bool]
+) -> JointDistribution:
     """These marginals, with how well the table pins down each that is not `known`."""
     units, errors = [], {}
-    for j, law in enumerate(marginals):
-        column, draws = table.column(j)[:_MOST_ROWS], table.draws(j)[:_MOST_ROWS]
-        exact = known[j] or table.structure.is_chosen(j, j in table.labels)
+    for j, marginal in enumerate(marginals):
+        column, draws = sample.column(j)[:_MOST_ROWS], sample.draws(j)[:_MOST_ROWS]
+        exact = known[j] or sample.structure.is_chosen(j, j in sample.labels)
         units.append(np.inf if exact else float(len(draws)))
-        is_sample = len(draws) == len(column) or table.origin.stratified
-        if isinstance(law, Continuous) and law.is_flat and is_sample and not exact:
-            sample = column if len(draws) == len(column) else tally(column)[0]
-            errors[j] = shape_error(law, sample, j in table.censored)
+        is_sample = len(draws) == len(column) or sample.origin.stratified
+        if isinstance(marginal, Continuous) and marginal.is_flat and is_sample and not exact:
+            values = column if len(draws) == len(column) else tally(column)[0]
+            errors[j] = shape_error(marginal, values, j in sample.censored)
     return JointDistribution(tuple(marginals), tuple(known), tuple(units), (), errors)
 
 
 def _over_ranges(
-    table: Table, law: JointDistribution, inputs: np.ndarray, beyond: float = 0.0
+    sample: InputSample, distribution: JointDistribution, inputs: np.ndarray, beyond: float = 0.0
 ) -> JointDistribution:
     """Weight the levels of the masked inputs so that they stand for uniform ranges.
 
@@ -193,18 +216,18 @@ def _over_ranges(
     of Simpson's three-eighths rule. They go `beyond` those by this share of their distance from
     equal weights, for the rule's own error on a response that is no such polynomial.
     """
-    marginals, units = list(law.marginals), np.where(inputs, np.inf, law.units)
+    marginals, units = list(distribution.marginals), np.where(inputs, np.inf, distribution.draws)
     for j in np.flatnonzero(inputs).tolist():
-        values = table.structure.values[j]
+        values = sample.structure.values[j]
         powers = np.arange(min(len(values), _EXACT_DEGREE + 1))
         moments = np.linspace(0, 1, len(values)) ** powers[:, None]
         weights = np.linalg.lstsq(moments, 1 / (powers + 1), rcond=None)[0]
         marginals[j] = Discrete(values, weights + beyond * (weights - weights.mean()))
-    return replace(law, marginals=tuple(marginals), units=tuple(units.tolist()))
+    return replace(distribution, marginals=tuple(marginals), draws=tuple(units.tolist()))
 
 
 def _copulas(
-    table: Table, law: JointDistribution, linked: np.ndarray, held: Sequence[Copula]
+    sample: InputSample, distribution: JointDistribution, linked: np.ndarray, held: Sequence[Copula]
 ) -> tuple[Copula, ...]:
     linked = linked.copy()
     for copula in held:
@@ -212,58 +235,61 @@ def _copulas(
     return tuple(
         next((copula for copula in held if set(copula.columns) == set(columns)), None)
         or fitted_copula(
-            columns, table.x[:_MOST_ROWS], table.structure, law, table.origin.patterned
+            columns, sample.x[:_MOST_ROWS], sample.structure, distribution, sample.origin.patterned
         )
         for columns in dependence.connected_sets(linked)
     )
 
 
-def _dependence_notices(table: Table, law: JointDistribution, links: Links) -> list[Notice]:
+def _dependence_notices(
+    sample: InputSample, distribution: JointDistribution, links: Links
+) -> list[Notice]:
     notices = []
-    fitted = [copula for copula in law.copulas if not copula.declared]
+    fitted = [copula for copula in distribution.copulas if not copula.declared]
     for copula in fitted:
-        rows = table.structure.independent_rows(copula.columns)[:_ROWS_FOR_A_HINT]
-        derived = dependence.derived_column(table.x[np.ix_(rows, copula.columns)])
+        rows = sample.structure.independent_rows(copula.columns)[:_ROWS_FOR_A_HINT]
+        derived = dependence.derived_column(sample.x[np.ix_(rows, copula.columns)])
         if derived is not None:
             message = (
-                f"The input {table.names[copula.columns[derived]]} all but follows from other "
+                f"The input {sample.names[copula.columns[derived]]} all but follows from other "
                 "inputs, which drives their total indices towards zero. If it is an output, or is "
                 "computed from them, name it and any others like it with --outputs, or leave them "
                 "out of the inputs."
             )
             notices.append(Notice("derived-input", message))
-    unsure = np.asarray(links.unclear.any(axis=0) & ~table.blind.apart.any(axis=0))
+    unsure = np.asarray(links.unclear.any(axis=0) & ~sample.blind.apart.any(axis=0))
     if fitted:
         members = np.concatenate([copula.columns for copula in fitted])
         pairs = [
-            f"{value:.2f} between {listed(sorted(table.names[j] for j in pair))}"
-            for pair, value in strongest_correlations(table.x, law).items()
+            f"{value:.2f} between {listed(sorted(sample.names[j] for j in pair))}"
+            for pair, value in strongest_correlations(sample.x, distribution).items()
             if pair[0] in members
         ]
         found = f" (rank correlation {'; '.join(pairs[:_PAIRS_NAMED])})" if pairs else ""
         message = (
-            f"In this table {_named(table, members)} depend on each other{found}, and the indices "
+            f"In this table {_named(sample, members)} depend on each other{found}, and the indices "
             "allow for that. If it comes only from how the runs were laid out, and the inputs are "
             "really independent, use --input-law independent."
         )
         notices.append(Notice("dependent-inputs", message))
     if unsure.any():
         message = (
-            f"The table does not show for sure whether {_named(table, unsure)} depend on each "
+            f"The table does not show for sure whether {_named(sample, unsure)} depend on each "
             "other, so the intervals cover both cases. If they do not, use --input-law independent."
         )
         notices.append(Notice("dependence-unclear", message))
     return notices
 
 
-def _stated_marginal(declared: DeclaredLaw | None, name: str) -> Marginal | None:
+def _stated_marginal(declared: DeclaredDistribution | None, name: str) -> Marginal | None:
     if declared is None or name not in declared.names:
         return None
     return declared.marginals[declared.names.index(name)]
 
 
 def _in_table_codes(stated: Marginal, labels: tuple[str, ...] | None) -> Marginal | None:
-    """The stated law over the table's own codes for its labels; None if the labels differ."""
+    """The stated distribution over the table's own codes for its labels; None if the labels
+    differ."""
     stated_labels = stated.labels if isinstance(stated, Discrete) else None
     if labels is None:
         return stated if stated_labels is None else None
@@ -276,7 +302,7 @@ def _in_table_codes(stated: Marginal, labels: tuple[str, ...] | None) -> Margina
 
 
 def _stated_copulas(
-    declared: DeclaredLaw | None, names: Sequence[str], law: JointDistribution
+    declared: DeclaredDistribution | None, names: Sequence[str], distribution: JointDistribution
 ) -> list[Copula]:
     if declared is None:
         return []
@@ -287,12 +313,12 @@ def _stated_copulas(
         here, there = list(column_of.values()), list(column_of)
         correlation[np.ix_(here, here)] = declared.normal_correlation[np.ix_(there, there)]
         for columns in dependence.connected_sets(correlation != 0):
-            members = [law.marginals[j] for j in columns]
+            members = [distribution.marginals[j] for j in columns]
             copulas.append(GaussianCopula(columns, members, correlation[columns][:, columns]))
     for group, rows in declared.data_groups.items():
         present = [position for position, member in enumerate(group) if member in column_of]
         columns = np.array([column_of[group[position]] for position in present])
         if len(columns) > 1:
-            members = [law.marginals[j] for j in columns]
+            members = [distribution.marginals[j] for j in columns]
             copulas.append(EmpiricalCopula(columns, members, rows[:, present]))
     return copulas

@@ -18,7 +18,7 @@ from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.distributions.copulas import Copula
 from simcenter_gsa.inputs.inference import accidents, dependence
 from simcenter_gsa.inputs.inference.origin import was_computed
-from simcenter_gsa.inputs.inference.sample import Table
+from simcenter_gsa.inputs.inference.sample import InputSample
 
 _MOST_CELLS = 2_000_000
 _FALSE_ALARMS = 6e-4, 6e-3
@@ -57,14 +57,14 @@ class Links:
         return cls(nothing, nothing, nothing, [])
 
 
-def find_links(table: Table, declared: np.ndarray, held: Sequence[Copula]) -> Links:
+def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]) -> Links:
     """Test the pairs that no copula in `held` describes. `declared` masks the stated marginals."""
-    structure, (count, inputs) = table.structure, table.x.shape
+    structure, (count, inputs) = sample.structure, sample.x.shape
     rows = min(count, max(2_000, _MOST_CELLS // inputs))
-    y = None if table.y is None else table.y[:rows]
-    tests = dependence.DependenceTests(table.x[:rows], table.labels, y)
+    y = None if sample.y is None else sample.y[:rows]
+    tests = dependence.DependenceTests(sample.x[:rows], sample.labels, y)
     effect = 1 + (structure.design_effect - 1) * rows / count
-    odds, any_shape, constrained = _prior_knowledge(table, declared, tests.correlation, effect)
+    odds, any_shape, constrained = _prior_knowledge(sample, declared, tests.correlation, effect)
     for copula in held:
         odds[np.ix_(copula.columns, copula.columns)] = 0
     level = odds * np.clip(3 / rows, *_FALSE_ALARMS)
@@ -72,7 +72,7 @@ def find_links(table: Table, declared: np.ndarray, held: Sequence[Copula]) -> Li
     suspected = tests.links(_SUSPECTED * level, effect, any_shape)
     likely = sure = suspected
     if suspected.any():
-        least, usual, largest = _effects_on_levels(table, suspected, rows, effect)
+        least, usual, largest = _effects_on_levels(sample, suspected, rows, effect)
         suspected = tests.links(_SUSPECTED * level, least, any_shape)
         likely = tests.links(level, usual, any_shape)
         sure = tests.links(np.minimum(level, _BEYOND_CHANCE), largest, any_shape)
@@ -81,12 +81,12 @@ def find_links(table: Table, declared: np.ndarray, held: Sequence[Copula]) -> Li
     # A false alarm is a sample whose chance dependence is large, and so is its effect.
     for members in dependence.connected_sets(likely):
         possible[np.ix_(members, members)] &= sure[np.ix_(members, members)].any()
-    by_design = table.origin.swapped | table.origin.stepped.any()
+    by_design = sample.origin.swapped | sample.origin.stepped.any()
     untestable = _with_few_units(structure) & ~by_design & ~likely & (odds > 0)
     # What would count in a plain random table is told, though the table is known to be another.
     overruled = suspected & ~likely & (_SUSPECTED * odds <= 1)
-    apart = table.blind.apart
-    locked = _in_lockstep(table, tests.correlation) & ~np.eye(inputs, dtype=bool) & ~apart
+    apart = sample.blind.apart
+    locked = _in_lockstep(sample, tests.correlation) & ~np.eye(inputs, dtype=bool) & ~apart
     return Links(
         (likely | constrained | locked) & ~apart,
         possible | untestable | constrained | locked | apart,
@@ -96,14 +96,14 @@ def find_links(table: Table, declared: np.ndarray, held: Sequence[Copula]) -> Li
 
 
 def _prior_knowledge(
-    table: Table, declared: np.ndarray, correlation: np.ndarray, effect: np.ndarray
+    sample: InputSample, declared: np.ndarray, correlation: np.ndarray, effect: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What is known of each pair before it is tested.
 
     Returns the odds that it depends, relative to a random table with nothing declared; whether
     dependence of any shape counts for it; and whether an exact constraint ties it.
     """
-    origin, inputs = table.origin, len(declared)
+    origin, inputs = sample.origin, len(declared)
     odds = np.ones((inputs, inputs))
     odds[np.outer(declared, declared)] *= calibration.ODDS_IF_DECLARED
     odds[origin.swapped] *= calibration.ODDS_IF_SWAPPED
@@ -113,18 +113,18 @@ def _prior_knowledge(
         return odds, ~origin.swapped, np.zeros(odds.shape, dtype=bool)
 
     # Failed runs can cut a region of any shape out of the inputs that they depend on.
-    cut = np.isin(np.arange(inputs), list(table.censored))
+    cut = np.isin(np.arange(inputs), list(sample.censored))
     any_shape = np.outer(cut, cut)
     odds[origin.swapped & ~any_shape] = 0
-    notable = (correlation**2 * len(table.x) / effect > _WORTH_A_LOOK) & (odds > 0) & ~any_shape
+    notable = (correlation**2 * len(sample.x) / effect > _WORTH_A_LOOK) & (odds > 0) & ~any_shape
     laid_out = np.zeros(inputs, dtype=bool)
     for j in np.flatnonzero(notable.any(axis=0)).tolist():
-        laid_out[j] = not was_computed(table.x, table.structure, j)
+        laid_out[j] = not was_computed(sample.x, sample.structure, j)
     for i, j in np.argwhere(np.triu(notable & np.outer(laid_out, laid_out))).tolist():
         pair = np.array([i, j])
-        if accidents.is_accident(table.x[np.ix_(table.structure.independent_rows(pair), pair)]):
+        if accidents.is_accident(sample.x[np.ix_(sample.structure.independent_rows(pair), pair)]):
             odds[i, j] = odds[j, i] = 0
-    return odds, any_shape, accidents.exact_constraints(table.x)
+    return odds, any_shape, accidents.exact_constraints(sample.x)
 
 
 def _with_few_units(structure: Structure) -> np.ndarray:
@@ -137,7 +137,7 @@ def _with_few_units(structure: Structure) -> np.ndarray:
 
 
 def _effects_on_levels(
-    table: Table, pairs: np.ndarray, rows: int, known: np.ndarray
+    sample: InputSample, pairs: np.ndarray, rows: int, known: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The least, the likely and the largest design effect of `pairs` whose columns have ties.
 
@@ -147,7 +147,7 @@ def _effects_on_levels(
     there, rows share at most as those of a trajectory do, and that is likely if every column is on
     levels.
     """
-    structure, usual = table.structure, known.copy()
+    structure, usual = sample.structure, known.copy()
     # Rows with the same value, against those that the known units account for.
     tied = 1 + structure.tie_chance * structure.rows > _MORE_TIES * np.diag(structure.design_effect)
     pairs = pairs & np.outer(tied, tied)
@@ -160,7 +160,9 @@ def _effects_on_levels(
     for i, j in np.argwhere(np.triu(pairs)).tolist():
         most, gaps = dependence.level_design_effect(*structure.codes[:rows, [i, j]].T)
         freedom = (len(structure.values[i]) - 1) * (len(structure.values[j]) - 1)
-        measured = freedom >= _UNITS_FOR_A_TEST and i not in table.labels and j not in table.labels
+        measured = (
+            freedom >= _UNITS_FOR_A_TEST and i not in sample.labels and j not in sample.labels
+        )
         if not (measured or gaps):
             most = min(most, usual[i, j] * (len(pairs) + 1))
         if most > _CLEARLY_LARGER * usual[i, j]:
@@ -170,16 +172,16 @@ def _effects_on_levels(
     return least, usual, largest
 
 
-def _in_lockstep(table: Table, correlation: np.ndarray) -> np.ndarray:
+def _in_lockstep(sample: InputSample, correlation: np.ndarray) -> np.ndarray:
     """Pairs whose effects no fit can tell apart."""
-    structure, locked = table.structure, np.abs(correlation) > _LOCKSTEP
+    structure, locked = sample.structure, np.abs(correlation) > _LOCKSTEP
     for units in structure.repeats:
         varying = units.columns & (structure.tie_chance < 1)
         needed = np.clip(varying.sum() + _SPARE_UNITS, FEWEST_UNITS, _UNITS_FOR_A_TEST)
         if len(units.sizes) < needed:
             locked |= np.outer(varying, varying)
     # A label can stand for any effect at all of the columns that it determines.
-    for j in table.labels:
+    for j in sample.labels:
         if 2 * len(structure.values[j]) <= structure.rows:
             determined = structure.units_of(np.arange(len(locked)) == j).columns
             determined &= structure.tie_chance < 1

@@ -1,4 +1,4 @@
-"""The law of one input, from its column of the table."""
+"""The distribution of one input, from its column of the table."""
 
 from __future__ import annotations
 
@@ -33,9 +33,9 @@ _DECLARED_LIKELIHOOD_GAP = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Recognition:
-    """What one column shows of its law."""
+    """What one column shows of its distribution."""
 
-    law: Marginal
+    distribution: Marginal
     """The likeliest."""
     families: tuple[Continuous, ...] = ()
     """If that is a family, all those that the column allows, the likeliest first."""
@@ -49,7 +49,7 @@ def recognise(
     draws: np.ndarray | None = None,
     stratified: bool = False,
 ) -> Recognition:
-    """Categories, the likeliest common family that fits, or else the empirical law.
+    """Categories, the likeliest common family that fits, or else the empirical distribution.
 
     `draws` are the column's independent values, if a design repeats them. A few such values are
     the table's own choice, and are kept as they are, unless a sampler `stratified` them.
@@ -70,42 +70,51 @@ def recognise(
     chosen = repeated and not stratified and len(draws) < _UNITS_FOR_A_FAMILY
     if not chosen and len(ordered) >= _FEWEST_ROWS_FOR_A_FAMILY:
         ranked = _likeliest(ordered)
-        if any(_fits(law, ordered) for _, law in ranked[:2]):
+        if any(_fits(distribution, ordered) for _, distribution in ranked[:2]):
             least = ranked[1][0] - _IMPLAUSIBLE
-            allowed = [(own, law) for own, law in ranked if own > least and _fits(law, ordered)]
-            evidence = tuple(score - _price_of_bounds(law, ordered) for score, law in allowed)
-            return Recognition(allowed[0][1], tuple(law for _, law in allowed), evidence)
+            allowed = [
+                (own, distribution)
+                for own, distribution in ranked
+                if own > least and _fits(distribution, ordered)
+            ]
+            evidence = tuple(
+                score - _price_of_bounds(distribution, ordered) for score, distribution in allowed
+            )
+            return Recognition(
+                allowed[0][1], tuple(distribution for _, distribution in allowed), evidence
+            )
     return Recognition(Empirical(np.sort(column)))
 
 
-def _fits(law: Continuous, ordered: np.ndarray) -> bool:
-    bent = law.is_flat and np.abs(_bends(law, ordered)).max() > _SURELY_BENT
-    critical = _FITTED_CRITICAL.get(law.family, _OTHER_CRITICAL)
-    return _anderson_darling(law, ordered) < critical and not bent
+def _fits(marginal: Continuous, ordered: np.ndarray) -> bool:
+    bent = marginal.is_flat and np.abs(_bends(marginal, ordered)).max() > _SURELY_BENT
+    critical = _FITTED_CRITICAL.get(marginal.family, _OTHER_CRITICAL)
+    return _anderson_darling(marginal, ordered) < critical and not bent
 
 
-def _price_of_bounds(law: Continuous, ordered: np.ndarray) -> float:
+def _price_of_bounds(marginal: Continuous, ordered: np.ndarray) -> float:
     """What a family whose bounds were fitted loses, in log evidence, beyond one with tails.
 
     With a flat prior on location and log scale, the evidence is the largest likelihood times
-    range / n^2 for a uniform law, and times 4.44 deviation / n for a normal one. A uniform sample's
-    range is 3.46 deviations, and widening its bounds has cost 2 already.
+    range / n^2 for a uniform distribution, and times 4.44 deviation / n for a normal one. A uniform
+    sample's range is 3.46 deviations, and widening its bounds has cost 2 already.
     """
-    typed = law.family == "uniform" and _round_bounds(ordered) is not None
-    if typed or not np.isfinite(law.support()).all():
+    typed = marginal.family == "uniform" and _round_bounds(ordered) is not None
+    if typed or not np.isfinite(marginal.support()).all():
         return 0.0
     return float(np.log(len(ordered) * 4.44 / 3.46) - 2)
 
 
-def shape_error(law: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
-    """The error of a flat law along its first two Legendre terms, in standard errors of each.
+def shape_error(marginal: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
+    """The error of a flat distribution along its first two Legendre terms, in standard errors of
+    each.
 
     A truncated normal or a mild beta can pass for uniform. With b the sample's standardised term
-    and r = rows * TYPICAL_BEND^2, the Bayes factor of such a law is exp(b^2 r / 2(1 + r)) over
-    sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says that
-    failed runs have cut the input, which makes another shape as likely as not.
+    and r = rows * TYPICAL_BEND^2, the Bayes factor of such a distribution is exp(b^2 r / 2(1 + r))
+    over sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says
+    that failed runs have cut the input, which makes another shape as likely as not.
     """
-    bends = _bends(law, column)
+    bends = _bends(marginal, column)
     ratio = len(column) * calibration.TYPICAL_BEND**2
     shrinkage = ratio / (1 + ratio)
     factor = np.exp(np.minimum(bends**2 / 2 * shrinkage, 50)) / np.sqrt(1 + ratio)
@@ -113,14 +122,14 @@ def shape_error(law: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
     return np.sqrt(odds / (1 + odds) * shrinkage * (1 + shrinkage * bends**2))
 
 
-def _bends(law: Continuous, column: np.ndarray) -> np.ndarray:
-    """The sample's tilt and curvature, each standard normal if the law is right."""
-    t = 2 * law.cdf(column) - 1
+def _bends(marginal: Continuous, column: np.ndarray) -> np.ndarray:
+    """The sample's tilt and curvature, each standard normal if the distribution is right."""
+    t = 2 * marginal.cdf(column) - 1
     return np.sqrt(len(column) * np.array([3, 5])) * [t.mean(), np.mean(3 * t * t - 1) / 2]
 
 
 def agrees(declared: Marginal, column: np.ndarray) -> bool:
-    """Whether the column could be a sample of the declared law."""
+    """Whether the column could be a sample of the declared distribution."""
     if isinstance(declared, Discrete):
         return _agrees_with_categories(declared, column)
     if not isinstance(declared, Continuous):
@@ -158,20 +167,22 @@ def likeliest_family(column: np.ndarray) -> Continuous:
 def _likeliest(ordered: np.ndarray) -> list[tuple[float, Continuous]]:
     """Each common family's best member with its penalised log-likelihood, the likeliest first."""
     with np.errstate(all="ignore"):
-        scored = [(_score(law, ordered), law) for law in _candidates(ordered)]
+        scored = [
+            (_score(distribution, ordered), distribution) for distribution in _candidates(ordered)
+        ]
     return sorted(scored, key=lambda pair: -pair[0])
 
 
-def _score(law: Continuous, ordered: np.ndarray) -> float:
-    score = law.logpdf(ordered).sum() - calibration.FAMILY_PENALTY.get(
-        law.family, calibration.OTHER_PENALTY
+def _score(marginal: Continuous, ordered: np.ndarray) -> float:
+    score = marginal.logpdf(ordered).sum() - calibration.FAMILY_PENALTY.get(
+        marginal.family, calibration.OTHER_PENALTY
     )
     return float(score) if np.isfinite(score) else -np.inf
 
 
-def _anderson_darling(law: Continuous, ordered: np.ndarray) -> float:
+def _anderson_darling(marginal: Continuous, ordered: np.ndarray) -> float:
     count = len(ordered)
-    u = np.clip(law.cdf(ordered), 1e-12, 1 - 1e-12)
+    u = np.clip(marginal.cdf(ordered), 1e-12, 1 - 1e-12)
     weights = 2 * np.arange(1, count + 1) - 1
     return float(-count - weights @ (np.log(u) + np.log1p(-u[::-1])) / count)
 
@@ -204,7 +215,7 @@ def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
 
 
 def _widened(ordered: np.ndarray) -> tuple[float, float]:
-    """Unbiased bounds of a uniform law: one average gap beyond each extreme."""
+    """Unbiased bounds of a uniform distribution: one average gap beyond each extreme."""
     gap = (ordered[-1] - ordered[0]) / (len(ordered) - 1)
     return ordered[0] - gap, ordered[-1] + gap
 

@@ -1,7 +1,7 @@
 """Choose each input's family, and a rival where a small table cannot tell two apart.
 
 A few dozen draws of a normal input often pass for uniform, and those of a skewed one for normal.
-The error of a fitted law allows for its parameters, and not for being of the wrong family.
+The error of a fitted distribution allows for its parameters, and not for being of the wrong family.
 """
 
 from __future__ import annotations
@@ -24,21 +24,24 @@ _FAR_TAIL = 1e-3
 
 
 def choose_families(columns: Sequence[Recognition]) -> list[tuple[Marginal, Marginal | None]]:
-    """For each column its law, and the plausible family that differs most from it, if any."""
+    """For each column its distribution, and the plausible family that differs most from it, if
+    any."""
     fitted = [column for column in columns if column.families]
     chances = dict(zip(fitted, _chances_of_flat(fitted), strict=True))
-    return [_chosen(own, chances[own]) if own.families else (own.law, None) for own in columns]
+    return [
+        _chosen(own, chances[own]) if own.families else (own.distribution, None) for own in columns
+    ]
 
 
 def _chances_of_flat(columns: Sequence[Recognition]) -> np.ndarray:
-    """Each column's posterior probability of a flat law.
+    """Each column's posterior probability of a flat distribution.
 
-    People tend to give all inputs the same kind of law, so the columns share a prior: six that are
-    surely uniform speak for the seventh, and six bell-shaped ones against it.
+    People tend to give all inputs the same kind of distribution, so the columns share a prior: six
+    that are surely uniform speak for the seventh, and six bell-shaped ones against it.
     """
     log_odds = np.zeros((len(columns), 1))
     for place, column in enumerate(columns):
-        flat = np.array([law.is_flat for law in column.families])
+        flat = np.array([marginal.is_flat for marginal in column.families])
         evidence = np.array(column.evidence)
         log_odds[place] = evidence[flat].max(initial=-np.inf) - evidence[~flat].max(initial=-np.inf)
     if_flat = _SHARES * np.exp(np.clip(log_odds, -_SURE, _SURE))
@@ -47,25 +50,25 @@ def _chances_of_flat(columns: Sequence[Recognition]) -> np.ndarray:
 
 
 def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Continuous | None]:
-    flat = np.array([law.is_flat for law in column.families])
+    flat = np.array([marginal.is_flat for marginal in column.families])
     weights = np.zeros(len(flat))
     for members, chance in ((flat, chance_of_flat), (~flat, 1 - chance_of_flat)):
         if members.any():
             weights[members] = chance * special.softmax(np.array(column.evidence)[members])
     # The families are in order, so the first of the likelier kind is its best.
-    law = column.families[int(np.argmax(flat == (chance_of_flat > 0.5)))]
-    if law.is_flat and 1 - chance_of_flat > calibration.PLAUSIBLE_FAMILY:
-        return law, column.families[int(np.argmax(weights * ~flat))]
-    # The surrogate is built for `law`, and can go wild where only the rival has a tail.
-    low, high = law.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
+    marginal = column.families[int(np.argmax(flat == (chance_of_flat > 0.5)))]
+    if marginal.is_flat and 1 - chance_of_flat > calibration.PLAUSIBLE_FAMILY:
+        return marginal, column.families[int(np.argmax(weights * ~flat))]
+    # The surrogate is built for `distribution`, and can go wild where only the rival has a tail.
+    low, high = marginal.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
     rivals = [
         replace(other, limits=(low, high))
         for other, weight in zip(column.families, weights, strict=True)
-        if other is not law and weight > calibration.PLAUSIBLE_FAMILY and not other.is_flat
+        if other is not marginal and weight > calibration.PLAUSIBLE_FAMILY and not other.is_flat
     ]
-    return law, max(rivals, key=lambda other: _distance(law, other), default=None)
+    return marginal, max(rivals, key=lambda other: _distance(marginal, other), default=None)
 
 
 def _distance(first: Continuous, second: Continuous) -> float:
-    """The mean squared difference of the two laws' quantiles."""
+    """The mean squared difference of the two distributions' quantiles."""
     return float(np.mean((first.ppf(_LEVELS) - second.ppf(_LEVELS)) ** 2))

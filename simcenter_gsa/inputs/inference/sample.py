@@ -1,4 +1,4 @@
-"""The runs that an input law is inferred from, with what their layout shows."""
+"""The runs that an input distribution is inferred from, with what their layout shows."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from simcenter_gsa.inputs.inference.origin import Origin, origin_of
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputSample:
     x: np.ndarray
     """(rows, inputs), in random order."""
     names: Sequence[str]
@@ -23,7 +23,7 @@ class Table:
     y: np.ndarray | None = None
     """(rows, a few outputs): dependence that moves their variance is looked for with more power."""
     drawn: bool = False
-    """Whether the engine drew the rows from the declared law."""
+    """Whether the engine drew the rows from the declared distribution."""
     censored: Collection[int] = ()
     """The inputs that failed runs have cut, so that no declaration holds for them."""
     stand_ins: Mapping[int, np.ndarray] = field(default_factory=dict)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from simcenter_gsa.inputs.inference.sample import Table
+from simcenter_gsa.inputs.inference.sample import InputSample
 from simcenter_gsa.inputs.ranks import mid_ranks
 
 _MOST_ROWS, _FEWEST_ROWS = 5_000, 30
@@ -16,13 +16,13 @@ _TOO_MANY = 2.0
 _TRADE_OFF, _STANDARD_ERRORS = 0.6, 4.0
 
 
-def unfair_layout(table: Table) -> str | None:
+def unfair_layout(sample: InputSample) -> str | None:
     """How the runs were placed, as the end of a sentence, if they are no fair sample."""
-    if table.drawn or table.origin.stratified or table.blind.apart.any():
+    if sample.drawn or sample.origin.stratified or sample.blind.apart.any():
         return None
-    if _crowds_around_the_best(table):
+    if _crowds_around_the_best(sample):
         return "crowd around the run with the most extreme output, as an optimiser's"
-    if _is_sparse_grid(table):
+    if _is_sparse_grid(sample):
         return (
             "take an input's rare values only beside the others' common ones, as a sparse grid's "
             "or an optimiser's"
@@ -30,21 +30,21 @@ def unfair_layout(table: Table) -> str | None:
     return None
 
 
-def _crowds_around_the_best(table: Table) -> bool:
+def _crowds_around_the_best(sample: InputSample) -> bool:
     """Whether the runs at one end of an output lie close together in several inputs at once.
 
     In a sample of independent inputs, a fifth of the rows can be close together in one input only.
     Correlated inputs can be so in several, but then not much closer than their other rows are.
     """
-    numeric = [j for j in range(table.x.shape[1]) if j not in table.labels]
-    x = table.x[:_MOST_ROWS, numeric]
+    numeric = [j for j in range(sample.x.shape[1]) if j not in sample.labels]
+    x = sample.x[:_MOST_ROWS, numeric]
     x = x[:, [len(np.unique(column)) > 1 / _CROWDED for column in x.T]]
-    if table.y is None or len(x) < _FEWEST_ROWS or x.shape[1] < 2:
+    if sample.y is None or len(x) < _FEWEST_ROWS or x.shape[1] < 2:
         return False
     # The low values of a skewed input are close together too, but not on a log scale.
     scales = x, np.log(x, out=x.copy(), where=(x > 0).all(axis=0))
     ranks = np.column_stack([mid_ranks(column) for column in x.T])
-    for output in table.y[:_MOST_ROWS].T:
+    for output in sample.y[:_MOST_ROWS].T:
         low, high = np.quantile(output, [_BEST_SHARE, 1 - _BEST_SHARE])
         for best in (output <= low, output >= high):
             crowded = np.all([_span(z[best], 0.1) < _CROWDED * _span(z, 0.01) for z in scales], 0)
@@ -59,17 +59,17 @@ def _span(x: np.ndarray, tail: float) -> np.ndarray:
     return np.ptp(np.quantile(x, [tail, 1 - tail], axis=0), axis=0)
 
 
-def _is_sparse_grid(table: Table) -> bool:
+def _is_sparse_grid(sample: InputSample) -> bool:
     """Whether a rare level of one input rules out rare levels of the others.
 
     A level's rarity is minus the log of its frequency. Over independent inputs the variances of the
     rarities add up. Smolyak's construction bounds their sum, which then varies far less.
     """
-    structure = table.structure
+    structure = sample.structure
     rarities = [
         -np.log(counts[structure.codes[:, j]])
         for j, counts in enumerate(structure.counts)
-        if len(counts) > 2 and counts.max() > 2 * counts.min() and j not in table.labels
+        if len(counts) > 2 and counts.max() > 2 * counts.min() and j not in sample.labels
     ]
     if len(rarities) < 2:
         return False

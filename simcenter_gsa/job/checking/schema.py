@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from simcenter_gsa.core.methods import METHODS
+from simcenter_gsa.core.methods import CHOICES
 from simcenter_gsa.core.shipped import shipped_folder
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.findings import Findings
@@ -40,9 +40,9 @@ _BOUND_WORDS = {
 
 @cache
 def job_schema() -> Schema:
-    """The published schema, with the routes that this engine has."""
+    """The published schema, with the methods that this engine has."""
     schema = json.loads((shipped_folder("schemas") / "job.schema.json").read_text(encoding="utf-8"))
-    schema["properties"]["GSA"]["properties"]["method"]["enum"] = list(METHODS)
+    schema["properties"]["GSA"]["properties"]["method"]["enum"] = list(CHOICES)
     return schema
 
 

@@ -1,4 +1,4 @@
-"""From `randomVariables` and the keys that tie them together to the declared law."""
+"""From `randomVariables` and the keys that tie them together to the declared distribution."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ import numpy as np
 
 from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 from simcenter_gsa.inputs.distributions.nataf import normal_correlation
 from simcenter_gsa.inputs.distributions.parameters import normal
@@ -27,8 +27,9 @@ def _has_distribution(variable: Variable) -> bool:
     return variable.get("distribution", "None") != "None"
 
 
-class LawReader:
-    """With `placeholders`, the law only describes a table, so what is invalid in it is dropped."""
+class DistributionReader:
+    """With `placeholders`, the distribution only describes a table, so what is invalid in it is
+    dropped."""
 
     def __init__(
         self,
@@ -48,7 +49,7 @@ class LawReader:
             for index in range(job.length(_KEY))
         )
 
-    def read(self) -> DeclaredLaw:
+    def read(self) -> DeclaredDistribution:
         marginals = tuple(self._marginal(index) for index in range(len(self._names)))
         groups: dependence.DataGroups = {}
         correlation = None
@@ -56,7 +57,7 @@ class LawReader:
             groups = self._data_groups(marginals)
         with self._checking():
             correlation = self._correlation(marginals, groups)
-        return DeclaredLaw(self._names, marginals, correlation, groups)
+        return DeclaredDistribution(self._names, marginals, correlation, groups)
 
     @contextmanager
     def _checking(self, prefix: str = "") -> Iterator[None]:
@@ -91,13 +92,13 @@ class LawReader:
             "UQ", key, default=""
         )
         groups = resolve_groups(parse_groups(written, key), self._names, key, self._findings)
-        law_of = dict(zip(self._names, marginals, strict=True))
-        if any(law_of[name] is None for group in groups for name in group):
+        distribution_of = dict(zip(self._names, marginals, strict=True))
+        if any(distribution_of[name] is None for group in groups for name in group):
             return {}  # That member's own fault has been reported.
         columns = {
             name: data
             for name, data in self.datasets.loaded.items()
-            if isinstance(law_of[name], Discrete)
+            if isinstance(distribution_of[name], Discrete)
         }
         return dependence.data_groups(groups, self._names, columns)
 
@@ -112,20 +113,24 @@ class LawReader:
             or self._job.get(_KEY, index, "distribution") == STRING_SET
             for index, name in enumerate(self._names)
         ]
-        law = DeclaredLaw(self._names, tuple(marginals), None, groups)
-        return score_correlation(entries, law, appended, self._findings)
+        distribution = DeclaredDistribution(self._names, tuple(marginals), None, groups)
+        return score_correlation(entries, distribution, appended, self._findings)
 
 
 def score_correlation(
-    entries: list[Any], law: DeclaredLaw, appended: Sequence[bool], findings: Findings
+    entries: list[Any],
+    distribution: DeclaredDistribution,
+    appended: Sequence[bool],
+    findings: Findings,
 ) -> np.ndarray | None:
     """The correlation of normal scores for a stated matrix, which may lack `appended` inputs."""
-    matrix = dependence.physical_correlation(entries, law.names, appended)
+    matrix = dependence.physical_correlation(entries, distribution.names, appended)
     matrix = dependence.applicable_correlation(
-        matrix, law.names, law.marginals, dict(law.data_groups), findings
+        matrix, distribution.names, distribution.marginals, dict(distribution.data_groups), findings
     )
     if np.count_nonzero(matrix) == len(matrix):
         return None
-    # An input of unknown law counts as normal, for which the stated correlation holds as it is.
-    known = [marginal or normal(0.0, 1.0) for marginal in law.marginals]
-    return normal_correlation(law.names, known, matrix)
+    # An input of unknown distribution counts as normal, for which the stated correlation holds as
+    # it is.
+    known = [marginal or normal(0.0, 1.0) for marginal in distribution.marginals]
+    return normal_correlation(distribution.names, known, matrix)

@@ -47,7 +47,9 @@ def applicable_correlation(
     """The matrix without the entries that have no effect, each of which is reported."""
     links = matrix - np.eye(len(names))
     constants = [
-        index for index, law in enumerate(marginals) if is_constant(law) and links[index].any()
+        index
+        for index, marginal in enumerate(marginals)
+        if is_constant(marginal) and links[index].any()
     ]
     if constants:
         links[constants, :] = links[:, constants] = 0
@@ -57,8 +59,8 @@ def applicable_correlation(
             links[np.ix_(members, members)] = 0
             _ignored(names, members, "RVdataGroup takes their dependence from the data", findings)
     grouped = {index for members in groups for index in members}
-    for index, law in enumerate(marginals):
-        is_text = isinstance(law, Discrete) and law.labels is not None
+    for index, marginal in enumerate(marginals):
+        is_text = isinstance(marginal, Discrete) and marginal.labels is not None
         if links[index].any() and (is_text or index in grouped):
             kind = "a set of strings" if is_text else "resampled in an RVdataGroup"
             raise InputError(

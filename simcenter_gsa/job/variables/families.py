@@ -9,8 +9,7 @@ import numpy as np
 
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions import likelihood
-from simcenter_gsa.inputs.distributions import parameters as laws
+from simcenter_gsa.inputs.distributions import likelihood, parameters
 from simcenter_gsa.inputs.distributions.marginals import Marginal, is_constant
 from simcenter_gsa.inputs.distributions.parameters import NoSuchDistribution
 from simcenter_gsa.job.checking.findings import Findings
@@ -49,67 +48,71 @@ def _all_positive(build: Callable[..., Marginal], *keys: str) -> _Form:
 
 _FORMS: dict[str, dict[str, _Form]] = {
     "Normal": {
-        "Parameters": _Form(laws.normal, _STD, ("stdDev",)),
-        "Moments": _Form(laws.normal, _STD, ("stdDev",)),
+        "Parameters": _Form(parameters.normal, _STD, ("stdDev",)),
+        "Moments": _Form(parameters.normal, _STD, ("stdDev",)),
         "Dataset": _Form(likelihood.normal),
     },
     "Lognormal": {
-        "Parameters": _Form(laws.lognormal, ("lambda", "zeta"), ("zeta",)),
-        "Moments": _all_positive(laws.lognormal_from_moments, *_STD),
+        "Parameters": _Form(parameters.lognormal, ("lambda", "zeta"), ("zeta",)),
+        "Moments": _all_positive(parameters.lognormal_from_moments, *_STD),
         "Dataset": _Form(likelihood.lognormal),
     },
     "Uniform": {
-        "Parameters": _Form(laws.uniform, _BOUNDS),
-        "Moments": _Form(laws.uniform_from_moments, _STANDARD, ("standardDev",)),
+        "Parameters": _Form(parameters.uniform, _BOUNDS),
+        "Moments": _Form(parameters.uniform_from_moments, _STANDARD, ("standardDev",)),
         "Dataset": _Form(likelihood.uniform),
     },
-    "Loguniform": {"Parameters": _all_positive(laws.loguniform, *_BOUNDS)},
-    "Triangular": {"Parameters": _Form(laws.triangular, ("lowerbound", "mode", "upperbound"))},
+    "Loguniform": {"Parameters": _all_positive(parameters.loguniform, *_BOUNDS)},
+    "Triangular": {
+        "Parameters": _Form(parameters.triangular, ("lowerbound", "mode", "upperbound"))
+    },
     "Truncated normal": {
-        "Parameters": _Form(laws.truncated_normal, _STD, ("stdDev",), _BOUNDS),
-        "Moments": _Form(laws.truncated_normal_from_moments, _STD, ("stdDev",), _BOUNDS),
+        "Parameters": _Form(parameters.truncated_normal, _STD, ("stdDev",), _BOUNDS),
+        "Moments": _Form(parameters.truncated_normal_from_moments, _STD, ("stdDev",), _BOUNDS),
     },
     "Beta": {
-        "Parameters": _Form(laws.beta, ("alphas", "betas", *_BOUNDS), ("alphas", "betas")),
-        "Moments": _Form(laws.beta_from_moments, (*_STANDARD, *_BOUNDS), ("standardDev",)),
+        "Parameters": _Form(parameters.beta, ("alphas", "betas", *_BOUNDS), ("alphas", "betas")),
+        "Moments": _Form(parameters.beta_from_moments, (*_STANDARD, *_BOUNDS), ("standardDev",)),
         "Dataset": _Form(likelihood.beta, _BOUNDS),
     },
     "Weibull": {
-        "Parameters": _all_positive(laws.weibull, "scaleparam", "shapeparam"),
-        "Moments": _all_positive(laws.weibull_from_moments, *_STANDARD),
+        "Parameters": _all_positive(parameters.weibull, "scaleparam", "shapeparam"),
+        "Moments": _all_positive(parameters.weibull_from_moments, *_STANDARD),
         "Dataset": _Form(likelihood.weibull),
     },
     "Gumbel": {
-        "Parameters": _Form(laws.gumbel, ("alphaparam", "betaparam"), ("alphaparam",)),
-        "Moments": _Form(laws.gumbel_from_moments, _STANDARD, ("standardDev",)),
+        "Parameters": _Form(parameters.gumbel, ("alphaparam", "betaparam"), ("alphaparam",)),
+        "Moments": _Form(parameters.gumbel_from_moments, _STANDARD, ("standardDev",)),
         "Dataset": _Form(likelihood.gumbel),
     },
     "Gamma": {
-        "Parameters": _all_positive(laws.gamma, "k", "lambda"),
-        "Moments": _all_positive(laws.gamma_from_moments, *_STANDARD),
+        "Parameters": _all_positive(parameters.gamma, "k", "lambda"),
+        "Moments": _all_positive(parameters.gamma_from_moments, *_STANDARD),
         "Dataset": _Form(likelihood.gamma),
     },
     "Exponential": {
-        "Parameters": _all_positive(laws.exponential, "lambda"),
-        "Moments": _all_positive(laws.exponential_from_mean, "mean"),
+        "Parameters": _all_positive(parameters.exponential, "lambda"),
+        "Moments": _all_positive(parameters.exponential_from_mean, "mean"),
         "Dataset": _Form(likelihood.exponential),
     },
     "Truncated exponential": {
-        "Parameters": _Form(laws.truncated_exponential, ("lambda", *_TRUNCATION), ("lambda",)),
-        "Moments": _Form(laws.truncated_exponential_from_mean, ("mean", *_TRUNCATION)),
+        "Parameters": _Form(
+            parameters.truncated_exponential, ("lambda", *_TRUNCATION), ("lambda",)
+        ),
+        "Moments": _Form(parameters.truncated_exponential_from_mean, ("mean", *_TRUNCATION)),
         "Dataset": _Form(likelihood.truncated_exponential, _TRUNCATION),
     },
     "Chisquare": {
-        "Parameters": _all_positive(laws.chi_square, "k"),
-        "Moments": _all_positive(laws.chi_square, "mean"),
+        "Parameters": _all_positive(parameters.chi_square, "k"),
+        "Moments": _all_positive(parameters.chi_square, "mean"),
         "Dataset": _Form(likelihood.chi_square),
     },
     "Discrete": {
-        "Parameters": _Form(laws.discrete, ("Values",), optional=("Weights",)),
-        "Dataset": _Form(laws.discrete),
+        "Parameters": _Form(parameters.discrete, ("Values",), optional=("Weights",)),
+        "Dataset": _Form(parameters.discrete),
     },
-    "Constant": {"Parameters": _Form(laws.constant, ("value",))},
-    STRING_SET: {"Parameters": _Form(laws.string_set, ("elements",))},
+    "Constant": {"Parameters": _Form(parameters.constant, ("value",))},
+    STRING_SET: {"Parameters": _Form(parameters.string_set, ("elements",))},
 }
 
 

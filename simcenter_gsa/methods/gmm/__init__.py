@@ -1,7 +1,7 @@
 """Indices from Gaussian mixtures of inputs and output (Hu and Mahadevan 2019).
 
 The main index of a group is Var E[y | x_u] / Var y. Its total index is one minus the same ratio
-for all the other inputs, so on this route noise counts towards every total.
+for all the other inputs, so on this method noise counts towards every total.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from simcenter_gsa.estimation.problem import (
     Question,
 )
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
-from simcenter_gsa.methods.gmm.mixtures import Fitted, MixtureBatch
+from simcenter_gsa.methods.gmm.mixtures import MixtureBatch, MixtureFits
 
 _MOST_ROWS = 50_000
 _MOST_PRODUCT_CELLS = 3e7
@@ -118,7 +118,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
         (MixtureScores(scores),),
         missed[:, 0],
         doubt="it describes the rows, and they do not follow the input law"
-        if problem.departure
+        if problem.reweighting
         else None,
         overfitting=float(np.max((closed - score)[POOLED])),
     )
@@ -180,7 +180,7 @@ def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int
             found.converged[cells] = fit.converged[mixtures]
 
 
-def _cross_validated(batch: MixtureBatch, mixtures: np.ndarray, fit: Fitted) -> np.ndarray:
+def _cross_validated(batch: MixtureBatch, mixtures: np.ndarray, fit: MixtureFits) -> np.ndarray:
     """Predict each fold from components re-estimated on the other folds."""
     responsibilities, _ = batch.expect(mixtures, fit.gaussians.take(mixtures))
     fold_of_row = np.arange(batch.rows) * _FOLDS // batch.rows

@@ -31,7 +31,7 @@ class Gaussians:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class MixtureFits:
     gaussians: Gaussians
     bic: np.ndarray
     converged: np.ndarray
@@ -53,7 +53,7 @@ class MixtureBatch:
         self._products = self._table[needed // len(self._table)]
         self._products *= self._table[needed % len(self._table)]
 
-    def fit(self, components: int, rival_bic: np.ndarray | float = np.inf) -> Fitted:
+    def fit(self, components: int, rival_bic: np.ndarray | float = np.inf) -> MixtureFits:
         """A mixture that is clearly not going to beat its `rival_bic` is given up early."""
         parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
         penalty = parameters * np.log(self.rows)
@@ -80,7 +80,7 @@ class MixtureBatch:
         # A component with fewer rows than dimensions fits them perfectly and predicts nothing.
         if components > 1:
             bic[gaussians.weights.min(axis=1) * self.rows < self._size + 1] = np.inf
-        return Fitted(gaussians, bic, ~np.isin(everyone, running))
+        return MixtureFits(gaussians, bic, ~np.isin(everyone, running))
 
     def _initial_responsibilities(self, components: int) -> np.ndarray:
         """Lloyd's k-means, started from equal slices along the leading principal axis."""

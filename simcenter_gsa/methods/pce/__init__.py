@@ -193,26 +193,31 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         own = np.clip(effect * len(x) / rows, 1, max(len(x) / _ROWS_FOR_THE_FULL_PENALTY, 1))
         return fit_expansion(bases, name, x, y, tolerances, own)
 
-    natural = partial(learn, [polynomials.natural_basis(law, rows) for law in marginals], "natural")
+    natural = partial(
+        learn,
+        [polynomials.natural_basis(distribution, rows) for distribution in marginals],
+        "natural",
+    )
     yield Candidate(natural)
     yield from transformed(problem, question, natural)
-    if any(polynomials.has_tails(law) for law in marginals):
+    if any(polynomials.has_tails(distribution) for distribution in marginals):
         yield Candidate(
             partial(learn, [polynomials.rank_basis(m, rows) for m in marginals], "ranks")
         )
 
 
-def is_orthonormal(problem: Problem, surrogate: Surrogate, law: JointDistribution) -> bool:
-    """Whether a surrogate fitted to `problem` is a sum of terms orthonormal under `law`."""
-    same = all(a is b for a, b in zip(problem.marginals, law.marginals, strict=True))
-    return isinstance(surrogate, Expansion) and law.independent and same
+def is_orthonormal(problem: Problem, surrogate: Surrogate, distribution: JointDistribution) -> bool:
+    """Whether a surrogate fitted to `problem` is a sum of terms orthonormal under
+    `distribution`."""
+    same = all(a is b for a, b in zip(problem.marginals, distribution.marginals, strict=True))
+    return isinstance(surrogate, Expansion) and distribution.independent and same
 
 
 def describe(
     problem: Problem, question: Question, surrogate: Surrogate
 ) -> tuple[tuple[object, ...], tuple[object, ...]]:
     """The diagnostics of an expansion refitted to all rows: general ones, and pooled ones."""
-    source = Source(is_orthonormal(problem, surrogate, problem.law))
+    source = Source(is_orthonormal(problem, surrogate, problem.distribution))
     if not isinstance(surrogate, Expansion):
         general = (source, *surrogate.diagnostics(question.input_names))
         if isinstance(surrogate, Transformed) and isinstance(surrogate.inner, Expansion):
@@ -239,8 +244,8 @@ def mean_response(problem: Problem, expansions: Sequence[Expansion]) -> list[Cur
     """An input's mean response is the sum of the terms that involve it alone."""
     levels = (np.arange(CURVE_POINTS) + 0.5) / CURVE_POINTS
     curves = []
-    for j, law in enumerate(problem.law.marginals):
-        x = law.values if isinstance(law, Discrete) else np.unique(law.ppf(levels))
+    for j, marginal in enumerate(problem.distribution.marginals):
+        x = marginal.values if isinstance(marginal, Discrete) else np.unique(marginal.ppf(levels))
         means = []
         for expansion in expansions:
             degrees = expansion.degrees

@@ -1,4 +1,4 @@
-"""Functions of one input that are orthonormal for its law."""
+"""Functions of one input that are orthonormal for its distribution."""
 
 from __future__ import annotations
 
@@ -69,65 +69,70 @@ class Contrasts:
 Basis = Polynomials | Contrasts
 
 
-def natural_basis(law: Marginal, rows: int) -> Basis:
-    """Legendre or Hermite polynomials (of the logarithm, for log-laws), or the law's own."""
-    if isinstance(law, Discrete):
-        return _contrasts(law)
-    if isinstance(law, Empirical):
-        return _stieltjes(law.ppf(_LEVELS), np.ones(len(_LEVELS)), _degree(law, _UNBOUNDED_DEGREE))
+def natural_basis(marginal: Marginal, rows: int) -> Basis:
+    """Legendre or Hermite polynomials (of the logarithm, for log-laws), or the distribution's
+    own."""
+    if isinstance(marginal, Discrete):
+        return _contrasts(marginal)
+    if isinstance(marginal, Empirical):
+        return _stieltjes(
+            marginal.ppf(_LEVELS), np.ones(len(_LEVELS)), _degree(marginal, _UNBOUNDED_DEGREE)
+        )
     # Student's t has too few moments for polynomials of its own.
-    if law.is_flat or law.family == "t":
-        return rank_basis(law, rows) if law.is_flat else _truncated_basis(law)
-    if law.family in ("norm", "lognorm"):
+    if marginal.is_flat or marginal.family == "t":
+        return rank_basis(marginal, rows) if marginal.is_flat else _truncated_basis(marginal)
+    if marginal.family in ("norm", "lognorm"):
         steps = np.arange(1.0, _UNBOUNDED_DEGREE + 1)
-        return Polynomials(_normal_score(law), np.zeros(len(steps)), np.sqrt(steps))
+        return Polynomials(_normal_score(marginal), np.zeros(len(steps)), np.sqrt(steps))
     # The trapezoid rule on normal scores converges fast for any smooth quantile function.
     scores = np.linspace(-7.5, 7.5, 601)
-    return _stieltjes(law.ppf(special.ndtr(scores)), np.exp(-(scores**2) / 2), _UNBOUNDED_DEGREE)
+    return _stieltjes(
+        marginal.ppf(special.ndtr(scores)), np.exp(-(scores**2) / 2), _UNBOUNDED_DEGREE
+    )
 
 
-def rank_basis(law: Marginal, rows: int) -> Basis:
+def rank_basis(marginal: Marginal, rows: int) -> Basis:
     """Legendre polynomials of the input's probability level: bounded, whatever its tails."""
-    if isinstance(law, Discrete):
-        return _contrasts(law)
+    if isinstance(marginal, Discrete):
+        return _contrasts(marginal)
     degree = int(min(_BOUNDED_DEGREE, 1.5 * np.sqrt(rows)))
-    if isinstance(law, Empirical):
+    if isinstance(marginal, Empirical):
         # Tied values keep the levels from being uniform.
-        distinct = np.unique(law.ordered)
-        levels = law.cdf(distinct)
-        nodes = np.interp(law.ppf(_LEVELS), distinct, levels)
-        inner = _stieltjes(nodes, np.ones(len(nodes)), _degree(law, degree))
+        distinct = np.unique(marginal.ordered)
+        levels = marginal.cdf(distinct)
+        nodes = np.interp(marginal.ppf(_LEVELS), distinct, levels)
+        inner = _stieltjes(nodes, np.ones(len(nodes)), _degree(marginal, degree))
         return Polynomials(
             lambda x: inner.variable(np.interp(x, distinct, levels)), inner.a, inner.b
         )
     steps = np.arange(1.0, degree + 1)
     return Polynomials(
-        lambda x: 2 * law.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
+        lambda x: 2 * marginal.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
     )
 
 
-def has_tails(law: Marginal) -> bool:
+def has_tails(marginal: Marginal) -> bool:
     """Whether the natural basis and the rank basis differ."""
-    if isinstance(law, Continuous):
-        return not law.is_flat
-    return isinstance(law, Empirical)
+    if isinstance(marginal, Continuous):
+        return not marginal.is_flat
+    return isinstance(marginal, Empirical)
 
 
-def _truncated_basis(law: Continuous) -> Polynomials:
+def _truncated_basis(marginal: Continuous) -> Polynomials:
     """The input itself, standardised; then nothing, as no higher power need have a variance."""
-    mean, deviation = law.moments()
+    mean, deviation = marginal.moments()
     return Polynomials(lambda x: (x - mean) / deviation, np.zeros(1), np.ones(1))
 
 
-def _degree(law: Empirical, most: int) -> int:
+def _degree(marginal: Empirical, most: int) -> int:
     """A handful of values bears every degree; of many, a third keeps the polynomials tame."""
-    count = len(np.unique(law.ppf(_LEVELS))), len(np.unique(law.ordered))
+    count = len(np.unique(marginal.ppf(_LEVELS))), len(np.unique(marginal.ordered))
     return max(1, min(most, max(min(count) // 3, min(*count, 6) - 1)))
 
 
-def _normal_score(law: Continuous) -> Callable[[np.ndarray], np.ndarray]:
-    *shapes, location, scale = law.parameters
-    if law.family == "norm":
+def _normal_score(marginal: Continuous) -> Callable[[np.ndarray], np.ndarray]:
+    *shapes, location, scale = marginal.parameters
+    if marginal.family == "norm":
         return lambda x: (x - location) / scale
     return lambda x: np.log(np.maximum((x - location) / scale, 1e-300)) / shapes[0]
 
@@ -149,13 +154,13 @@ def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomia
     return Polynomials(lambda x: (x - centre) / spread, np.array(a), np.array(b))
 
 
-def _contrasts(law: Discrete) -> Contrasts:
-    count = len(law.values)
-    if law.labels is None:
-        t = (law.values - law.values[0]) / (np.ptp(law.values) or 1.0) * 2 - 1
+def _contrasts(marginal: Discrete) -> Contrasts:
+    count = len(marginal.values)
+    if marginal.labels is None:
+        t = (marginal.values - marginal.values[0]) / (np.ptp(marginal.values) or 1.0) * 2 - 1
         start = np.polynomial.legendre.legvander(t, count - 1)
     else:
         start = np.column_stack([np.ones(count), np.eye(count)[:, :-1]])
-    root = np.sqrt(law.weights)[:, None]
+    root = np.sqrt(marginal.weights)[:, None]
     table = (np.linalg.qr(root * start)[0] / root)[:, 1:].T
-    return Contrasts(law.values, table, ordered=law.labels is None and count > 8)
+    return Contrasts(marginal.values, table, ordered=marginal.labels is None and count > 8)

@@ -198,8 +198,8 @@ def select_terms(
     capacity = max(int(min(_MOST_TERMS + len(bases), 0.6 * rows)), 1)
     fit, pool = _LeastSquares(y, capacity, effect), _Pool(table, rows)
     pool.offer(_first_candidates(bases, rows), fit.residual)
-    # Where the rows fill only a part of the law, a product can stand in for a plain slope and
-    # then keep it out. So slopes that are beyond doubt enter first.
+    # Where the rows fill only a part of the distribution, a product can stand in for a plain slope
+    # and then keep it out. So slopes that are beyond doubt enter first.
     slopes: list[Term] = [((j, 1),) for j, basis in enumerate(bases) if basis.size]
     together: list[Term] = []
     if slopes:

@@ -22,7 +22,8 @@ class Coordinates:
         """`ratios` takes the logarithm of any size, so that a product of powers is a plane."""
         columns = x[:_ROWS_DESCRIBED].T
         self._maps = [
-            _coordinate(law, c, ratios) for law, c in zip(marginals, columns, strict=True)
+            _coordinate(distribution, c, ratios)
+            for distribution, c in zip(marginals, columns, strict=True)
         ]
         widths = [len(mapping(x[:1, j])) for j, mapping in enumerate(self._maps)]
         self.owner = np.repeat(np.arange(len(widths)), widths)
@@ -35,33 +36,35 @@ class Coordinates:
         return np.vstack([np.empty((0, len(x))), *(self._maps[j](x[:, j]) for j in used)]).T
 
 
-def readings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
+def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
     """The marginals; and again with any input that counts 1, 2, 3, ... taken as labels.
 
     Such an input may as well number the records of a set, whose order means nothing.
     """
     yield marginals
     counted = [
-        replace(law, labels=tuple(map(str, law.values)))
-        if isinstance(law, Discrete)
-        and not law.labels
-        and len(law.values) > FEW_LEVELS
-        and np.median(np.diff(law.values)) == 1
-        else law
-        for law in marginals
+        replace(marginal, labels=tuple(map(str, marginal.values)))
+        if isinstance(marginal, Discrete)
+        and not marginal.labels
+        and len(marginal.values) > FEW_LEVELS
+        and np.median(np.diff(marginal.values)) == 1
+        else marginal
+        for marginal in marginals
     ]
-    if any(own is not law for own, law in zip(counted, marginals, strict=True)):
+    if any(own is not marginal for own, marginal in zip(counted, marginals, strict=True)):
         yield counted
 
 
 def _coordinate(
-    law: Marginal, column: np.ndarray, ratios: bool
+    marginal: Marginal, column: np.ndarray, ratios: bool
 ) -> Callable[[np.ndarray], np.ndarray]:
-    if isinstance(law, Discrete) and law.labels is not None:
-        values = law.values
+    if isinstance(marginal, Discrete) and marginal.labels is not None:
+        values = marginal.values
         return lambda x: (x == values[:, None]).astype(float)
     mean, deviation = column.mean(), column.std() or 1.0
-    even = abs(np.mean(((column - mean) / deviation) ** 3)) < _SKEWED or isinstance(law, Discrete)
+    even = abs(np.mean(((column - mean) / deviation) ** 3)) < _SKEWED or isinstance(
+        marginal, Discrete
+    )
     if column.min() > 0 and (ratios or not even):
         logs = np.log(column)
         centre, spread, least = logs.mean(), logs.std() or 1.0, column.min() / 100
@@ -70,6 +73,6 @@ def _coordinate(
     if even:
         return lambda x: ((x - mean) / deviation)[None]
     # One length scale cannot suit both the crowded end and the long tail of a skewed input.
-    knots = np.unique(law.ppf(special.ndtr(np.linspace(-5, 5, 201))))
-    scores = special.ndtri(np.clip(law.cdf(knots), 1e-7, 1 - 1e-7))
+    knots = np.unique(marginal.ppf(special.ndtr(np.linspace(-5, 5, 201))))
+    scores = special.ndtri(np.clip(marginal.cdf(knots), 1e-7, 1 - 1e-7))
     return lambda x: np.interp(x, knots, scores)[None]

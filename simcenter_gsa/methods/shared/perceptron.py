@@ -1,8 +1,8 @@
 """A small network for regression or for ordered classes, with its penalties set by the evidence.
 
-    eta(z) = z s + sum over units h of v_h a_h(z W_h + b_h)
+    eta(z) = z s + sum over neurons h of v_h a_h(z W_h + b_h)
 
-Half the units are steps, a(t) = t / sqrt(1 + t^2), and half are kinks, a(t) = sqrt(1 + t^2). The
+Half the neurons are steps, a(t) = t / sqrt(1 + t^2), and half are kinks, a(t) = sqrt(1 + t^2). The
 weights of each input share one Gaussian prior, so labels share strength and inputs that do nothing
 drop out. The fit is by Levenberg-Marquardt, and each prior's precision is re-estimated as
 (number of well-determined weights) / (their sum of squares), as in MacKay (1992).
@@ -63,14 +63,14 @@ class NetworkSize:
 @dataclass(frozen=True, eq=False)
 class Weights:
     hidden: np.ndarray
-    """(coordinates + 1, units); the last row is the bias."""
+    """(coordinates + 1, neurons); the last row is the bias."""
     output: np.ndarray
     skip: np.ndarray
     offsets: np.ndarray
     """One for a regression; for classes, one for each boundary."""
 
     def layers(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The units' values and their slopes, (rows, units), and eta."""
+        """The neurons' values and their slopes, (rows, neurons), and eta."""
         t = z @ self.hidden[:-1] + self.hidden[-1]
         root = np.sqrt(1 + t * t)
         ratio, half = t / root, t.shape[1] // 2
@@ -121,25 +121,25 @@ class _Training:
         rows, width = z.shape
         self._extended = np.vstack([z.T, np.ones(rows)])
         inputs = owner.max() + 1
-        units = 2 * int(
+        neurons = 2 * int(
             np.clip(min(_MOST_WEIGHTS, rows) // (2 * width + 4), 2, 3 if classes else 5)
         )
         # Units start along the linear trend and across it, where jumps and kinks mostly lie.
         centred = z - z.mean(axis=0)
         trend = centred.T @ (targets.mean(axis=1) - targets.mean())
-        hidden = rng.normal(size=(width, units)) / np.sqrt(inputs)
-        hidden += (trend / (np.std(centred @ trend) + 1e-12))[:, None] * rng.normal(size=units)
-        bias = -np.einsum("hk,kh->h", z[rng.integers(rows, size=units)], hidden)
+        hidden = rng.normal(size=(width, neurons)) / np.sqrt(inputs)
+        hidden += (trend / (np.std(centred @ trend) + 1e-12))[:, None] * rng.normal(size=neurons)
+        bias = -np.einsum("hk,kh->h", z[rng.integers(rows, size=neurons)], hidden)
         offsets = special.logit(np.clip(targets.mean(axis=0), 1e-3, 1 - 1e-3)) * classes
         self.weights = Weights(
-            np.vstack([hidden, bias]), 0.1 * rng.normal(size=units), np.zeros(width), offsets
+            np.vstack([hidden, bias]), 0.1 * rng.normal(size=neurons), np.zeros(width), offsets
         )
         # Priors: each input's hidden weights, its skip weights, biases, output weights, offsets.
         last = 2 * inputs
         self._prior = np.concatenate(
             [
-                np.repeat(np.append(owner, last), units),
-                [last + 1] * units,
+                np.repeat(np.append(owner, last), neurons),
+                [last + 1] * neurons,
                 inputs + owner,
                 [last + 2] * len(offsets),
             ]
@@ -200,16 +200,16 @@ class _Training:
         fitted = special.expit(latent) if self._classes else latent
         errors = self._targets - fitted
         information = fitted * (1 - fitted) if self._classes else np.ones_like(fitted)
-        units, free = len(weights.output), self._free
-        used = self._extended[free[: weights.hidden.size : units]].T
-        count = used.shape[1] * units
-        skip = z[:, free[weights.hidden.size + units : -len(weights.offsets)]]
-        transposed = np.empty((count + units + skip.shape[1], len(z)))
-        products = transposed[:count].reshape(-1, units, len(z))
+        neurons, free = len(weights.output), self._free
+        used = self._extended[free[: weights.hidden.size : neurons]].T
+        count = used.shape[1] * neurons
+        skip = z[:, free[weights.hidden.size + neurons : -len(weights.offsets)]]
+        transposed = np.empty((count + neurons + skip.shape[1], len(z)))
+        products = transposed[:count].reshape(-1, neurons, len(z))
         np.multiply(
             used.T[:, None], np.ascontiguousarray((slopes * weights.output).T), out=products
         )
-        transposed[count : count + units], transposed[count + units :] = values.T, skip.T
+        transposed[count : count + neurons], transposed[count + neurons :] = values.T, skip.T
         jacobian = transposed.T
         scaled = (
             jacobian * np.sqrt(information.sum(axis=1, keepdims=True))

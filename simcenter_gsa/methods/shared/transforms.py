@@ -45,7 +45,7 @@ class Transformed(Surrogate):
 
 @dataclass(frozen=True, eq=False)
 class Exponential(Transformed):
-    """Products and power laws are plain sums of logarithms.
+    """Products and power distributions are plain sums of logarithms.
 
     Beyond the largest value seen, a prediction may rise only as the linear trend does: the
     exponential would turn a small slip far from the data into most of the variance.
@@ -182,7 +182,9 @@ def _on_log_scale(problem: Problem, y: np.ndarray, learn: Learner) -> list[Learn
 
 
 def _scores(marginals: tuple[Marginal, ...], x: np.ndarray) -> np.ndarray:
-    levels = np.array([law.cdf(column) for law, column in zip(marginals, x.T, strict=True)])
+    levels = np.array(
+        [marginal.cdf(column) for marginal, column in zip(marginals, x.T, strict=True)]
+    )
     return np.column_stack([special.ndtri(np.clip(levels.T, 1e-9, 1 - 1e-9)), np.ones(len(x))])
 
 

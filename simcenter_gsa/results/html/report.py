@@ -20,7 +20,7 @@ MOST = {
     "bars": 15,
     "folded": 200,
     "curves": 8,
-    "routeRows": 8,
+    "methodRows": 8,
     "pairs": 10,
     "heatRows": 60,
     "heatColumns": 14,

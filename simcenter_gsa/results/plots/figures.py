@@ -114,7 +114,7 @@ def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
 def _of_data(subject: Subject, events: Sequence[Subject]) -> Iterator[_Picture]:
     if shown := series.distribution_of(subject, events):
         label, draw = f"{subject.name}: histogram", [partial(panels.histogram, shown)]
-        is_marked = bool(shown.limits or shown.under_law)
+        is_marked = bool(shown.limits or shown.under_distribution)
         yield _Picture("histogram", label, draw, (6, 3.5), is_default=is_marked)
     if series.predictions(subject):
         label, draw = f"{subject.name}: predictions", [partial(panels.predictions, subject)]

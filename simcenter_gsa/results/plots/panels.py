@@ -13,7 +13,13 @@ from matplotlib.ticker import MaxNLocator
 
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.results import series, support
-from simcenter_gsa.results.series import COLOURS, LAW_COLOUR, LIMIT_COLOUR, LINE_COLOUR, RUN_COLOUR
+from simcenter_gsa.results.series import (
+    COLOURS,
+    DISTRIBUTION_COLOUR,
+    LIMIT_COLOUR,
+    LINE_COLOUR,
+    RUN_COLOUR,
+)
 from simcenter_gsa.results.subject import BASIC_KINDS, Interval, Subject
 from simcenter_gsa.results.text import wording
 from simcenter_gsa.results.view import Stopping
@@ -124,10 +130,17 @@ def histogram(shown: series.Distribution, axes: Axes) -> None:
         axes.axvline(limit, color=LIMIT_COLOUR, linestyle="--")
         style: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "color": LIMIT_COLOUR}
         axes.text(limit, 1, name, transform=axes.get_xaxis_transform(), parse_math=False, **style)
-    if law := shown.under_law:
-        axes.axvline(law.value, color=LAW_COLOUR)
+    if distribution := shown.under_distribution:
+        axes.axvline(distribution.value, color=DISTRIBUTION_COLOUR)
         label = "declared law:\nmean ± deviation"
-        axes.axvspan(law.low, law.high, color=LAW_COLOUR, alpha=0.15, lw=0, label=label)
+        axes.axvspan(
+            distribution.low,
+            distribution.high,
+            color=DISTRIBUTION_COLOUR,
+            alpha=0.15,
+            lw=0,
+            label=label,
+        )
         _legend(axes)
     axes.set_xlabel(shown.title, parse_math=False)
     axes.set_ylabel("runs")

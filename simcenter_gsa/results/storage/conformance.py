@@ -140,5 +140,5 @@ def _entries(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, An
 def _holders_of_indices(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
     for place, entry in _entries(document):
         yield place, entry
-        for name, route in entry.get("routes", {}).items():
-            yield [*place, "routes", name], route
+        for name, method in entry.get("routes", {}).items():
+            yield [*place, "routes", name], method

@@ -1,4 +1,4 @@
-"""How a result was made, in words: each route's fit, and the data and settings behind it.
+"""How a result was made, in words: each method's fit, and the data and settings behind it.
 
 This is the record of the file itself, so it spells out keys that the typed view has no use for.
 """
@@ -13,7 +13,7 @@ from simcenter_gsa.results.text import wording
 from simcenter_gsa.results.view import JsonObject, ResultView
 
 _MOST_LISTED = 12
-_LAW_SOURCES = {
+_DISTRIBUTION_SOURCES = {
     "declared": "As declared",
     "fitted": "Recognised in the data",
     "empirical": "Taken from the data as they are",
@@ -26,8 +26,8 @@ _OUTPUT_SCALES = {
 _DEPENDENCE_KINDS = {"gaussian-copula": "a Gaussian copula", "empirical": "the rows themselves"}
 
 
-def route_details(route: JsonObject) -> str:
-    """The diagnostics that say what was fitted, whichever of them this route has."""
+def method_details(method: JsonObject) -> str:
+    """The diagnostics that say what was fitted, whichever of them this method has."""
     phrases = {
         "terms": "{:,} terms",
         "degree": "degree {}",
@@ -39,17 +39,17 @@ def route_details(route: JsonObject) -> str:
         "firstOrder": "main by {}",
         "totalOrder": "total by {}",
     }
-    parts = [phrase.format(route[key]) for key, phrase in phrases.items() if key in route]
-    if counts := _all_of(route.get("components", {})):
+    parts = [phrase.format(method[key]) for key, phrase in phrases.items() if key in method]
+    if counts := _all_of(method.get("components", {})):
         parts.append(f"up to {wording.counted(max(counts), 'component')}")
-    if not all(_all_of(route.get("converged", {}))):
+    if not all(_all_of(method.get("converged", {}))):
         parts.append("not all converged")
-    if route.get("noiseShare") is not None:
-        parts.append(f"noise {wording.percent(route['noiseShare'])}")
-    if route.get("outputScale") in _OUTPUT_SCALES:
-        parts.append(_OUTPUT_SCALES[route["outputScale"]])
-    if route.get("familiesLeftOut"):
-        parts.append(f"{route['familiesLeftOut']:,} families left out")
+    if method.get("noiseShare") is not None:
+        parts.append(f"noise {wording.percent(method['noiseShare'])}")
+    if method.get("outputScale") in _OUTPUT_SCALES:
+        parts.append(_OUTPUT_SCALES[method["outputScale"]])
+    if method.get("familiesLeftOut"):
+        parts.append(f"{method['familiesLeftOut']:,} families left out")
     return ", ".join(parts)
 
 
@@ -100,7 +100,7 @@ def _unit_lines(units: list[JsonObject]) -> list[str]:
 def _marginal_lines(marginals: list[JsonObject]) -> list[str]:
     by_source = {
         heading: [f"{m['name']} ({m['family']})" for m in marginals if m["source"] == source]
-        for source, heading in _LAW_SOURCES.items()
+        for source, heading in _DISTRIBUTION_SOURCES.items()
     }
     return [f"{how}: {listed(names, _MOST_LISTED)}." for how, names in by_source.items() if names]
 

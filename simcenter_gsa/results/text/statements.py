@@ -42,7 +42,7 @@ def about(subject: Subject, level: str) -> list[Statement]:
     nature = {
         "Recognised": _recognised(subject),
         "Labels": _label_shares(subject),
-        "Declared law": under_law(subject, level),
+        "Declared law": under_distribution(subject, level),
     }
     if not subject.effects:
         ending = {"No indices": _why_no_indices(subject), "Not shown": _undetermined(subject)}
@@ -114,13 +114,16 @@ def probability(subject: Subject, level: str) -> str:
     text += f" That happens in {count} of the {counted(subject.runs_used, 'run')}"
     if not event.runs_beyond and event.probability is not None:
         return f"{text}, so the number rests on extrapolation."
-    if subject.parent and subject.parent.mean_under_law:
+    if subject.parent and subject.parent.mean_under_distribution:
         return f"{text}, which need not follow the declared distributions."
     return f"{text}."
 
 
-def under_law(subject: Subject, level: str) -> str:
-    moments = {"mean": subject.mean_under_law, "standard deviation": subject.deviation_under_law}
+def under_distribution(subject: Subject, level: str) -> str:
+    moments = {
+        "mean": subject.mean_under_distribution,
+        "standard deviation": subject.deviation_under_distribution,
+    }
     parts = [f"{name} {wording.with_span(value)}" for name, value in moments.items() if value]
     if not parts:
         return ""

@@ -119,7 +119,7 @@ def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
         rows = [(subject.name, _largest(subject, kind)) for subject in sound]
         yield list(_table(("output", f" {kind.title}, largest first"), rows))
     texts = [f"{s.name}: {s.recognised}" for s in sound if s.recognised]
-    texts += filter(None, (statements.under_law(subject, level) for subject in sound))
+    texts += filter(None, (statements.under_distribution(subject, level) for subject in sound))
     yield [line for text in texts for line in wrapped(text)]
 
 

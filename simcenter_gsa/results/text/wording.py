@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.core.methods import ROUTES
+from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.results.subject import Interval, Subject
 from simcenter_gsa.results.view import ResultView
 
@@ -15,9 +15,9 @@ _ROUNDING = 1e-14
 """A mean below this many standard deviations is what rounding leaves of zero."""
 
 
-def route_title(name: str) -> str:
-    """A file from another version may name a route that this one lacks."""
-    return ROUTES[name].title if name in ROUTES else name
+def method_title(name: str) -> str:
+    """A file from another version may name a method that this one lacks."""
+    return METHODS[name].title if name in METHODS else name
 
 
 def decimal(value: float, digits: int = 3) -> str:
@@ -118,12 +118,12 @@ def facts(subject: Subject) -> str:
         parts.append(f"field of {counted(subject.length, 'component')}")
     elif subject.mean is not None and subject.deviation is not None:
         mean = subject.mean if abs(subject.mean) > _ROUNDING * subject.deviation else 0.0
-        whose = "the runs have " if subject.mean_under_law else ""
+        whose = "the runs have " if subject.mean_under_distribution else ""
         parts.append(f"{whose}mean {quantity(mean, subject.deviation)}")
         parts.append(f"standard deviation {quantity(subject.deviation)}")
     parts.append(counted(subject.runs_used, "run"))
-    if subject.route:
-        parts.append(f"route {subject.route}")
+    if subject.method:
+        parts.append(f"route {subject.method}")
     return ", ".join(parts)
 
 

@@ -21,26 +21,26 @@ _MOST_PROBES = 20
 _FALSE_ALARM = 0.002
 
 
-def probe_rows(total: int, family_size: int, max_failed_share: float) -> list[int]:
+def probe_rows(total: int, star_size: int, max_failed_share: float) -> list[int]:
     """The first few runs: so many that a model within its share seldom fails them all.
 
     They are fixed rows, because the first runs to finish are those that crash at once. The rows of
-    one pick-and-freeze family tend to fail together, so each family gives one.
+    one pick-and-freeze star tend to fail together, so each star gives one.
     """
     counts = range(_FEWEST_PROBES, _MOST_PROBES)
     count = next((each for each in counts if max_failed_share**each < _FALSE_ALARM), _MOST_PROBES)
-    return list(range(0, total, family_size)[:count])
+    return list(range(0, total, star_size)[:count])
 
 
-def outage_length(total: int, family_size: int, max_failed_share: float) -> float:
+def outage_length(total: int, star_size: int, max_failed_share: float) -> float:
     """The k at which total * share**k, the chance of k failures in a row, is a false alarm's.
 
-    A pick-and-freeze family holds two independent rows, and so counts as two.
+    A pick-and-freeze star holds two independent rows, and so counts as two.
     """
     if max_failed_share >= 1:
         return math.inf
     count = math.log(_FALSE_ALARM / total, max_failed_share) if max_failed_share else 0
-    return max(count, _FEWEST_PROBES) * max(1, family_size / 2)
+    return max(count, _FEWEST_PROBES) * max(1, star_size / 2)
 
 
 class Ledger:
@@ -51,13 +51,13 @@ class Ledger:
         x: np.ndarray,
         width: int,
         spec: ModelSpec,
-        family_size: int = 1,
+        star_size: int = 1,
     ) -> None:
         """`sources` has the versions that count, and the wanted columns of their outputs."""
         self.x = x
         self.y = np.full((len(x), width), np.nan)
         self.keys = run_keys(x)
-        self.probes = probe_rows(len(x), family_size, spec.max_failed_share)
+        self.probes = probe_rows(len(x), star_size, spec.max_failed_share)
         self.has_outputs = np.zeros(len(x), dtype=bool)
         self.kept = np.zeros(len(x), dtype=bool)
         """The runs that --reuse brought from another version."""
@@ -69,7 +69,7 @@ class Ledger:
         """So many successive runs that failed that the cause is hardly in their inputs."""
         self._journal = journal
         self._spec = spec
-        self._outage_length = outage_length(len(x), family_size, spec.max_failed_share)
+        self._outage_length = outage_length(len(x), star_size, spec.max_failed_share)
         self._has_a_number = False
         self._attempts: Counter[int] = Counter()
         self._replay(sources)
@@ -127,7 +127,7 @@ class Ledger:
             self._count(row, failure)
         return [row for row in rows if row not in self.failures]
 
-    def pardon(self, version: int, rows: Iterable[int]) -> None:
+    def forget_failures(self, version: int, rows: Iterable[int]) -> None:
         """Give these runs their attempts back, and all runs if none has given a number."""
         if self.first_runs_failed:
             self.has_outputs[:], self.succeeded = False, 0

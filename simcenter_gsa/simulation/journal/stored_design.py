@@ -29,18 +29,18 @@ class Designs:
         self._inputs = len(job.inputs.names)
         size = sampling.samples if sampling.method == "LHS" else None
         self._key = number_of(job.inputs.names, sampling.method, sampling.seed, size)
-        self._law = _law(job)
+        self._distribution = _distribution(job)
         self._alike = {
             number: record
             for number, record in journal.records("design").items()
-            if record["key"] == self._key and _agree(record["law"], self._law)
+            if record["key"] == self._key and _agree(record["law"], self._distribution)
         }
 
     def own(self) -> tuple[int, Samples]:
         """The job's design and its number. Rows that are new are stored."""
         drawn = self._drawn
         members = None if drawn.pick_freeze is None else drawn.pick_freeze.tolist()
-        record = {"key": self._key, "law": self._law, "members": members}
+        record = {"key": self._key, "law": self._distribution, "members": members}
         found = (number for number, each in self._alike.items() if each["members"] == members)
         number = next(found, number_of(record))
         stored = self._journal.design(number, self._inputs)[: len(drawn.x)]
@@ -76,18 +76,20 @@ class Designs:
         return np.where(is_same[:, None], earlier[nearest * is_same], x)
 
 
-def _law(job: Job) -> list[list[float]]:
+def _distribution(job: Job) -> list[list[float]]:
     """Numbers that tell the job's joint distribution from any other."""
     from simcenter_gsa.inputs.distributions.marginals import Discrete
 
-    law = job.inputs
-    parts: list[Any] = [[] if law.normal_correlation is None else law.normal_correlation]
-    for marginal in filter(None, law.marginals):
+    distribution = job.inputs
+    parts: list[Any] = [
+        [] if distribution.normal_correlation is None else distribution.normal_correlation
+    ]
+    for marginal in filter(None, distribution.marginals):
         if isinstance(marginal, Discrete):
             parts += [marginal.values, marginal.weights]
         else:
             parts.append(marginal.ppf(_LEVELS))
-    for members, table in law.data_groups.items():
+    for members, table in distribution.data_groups.items():
         parts += [members, *table.T]
     return [np.ravel(part).astype(float).tolist() for part in parts]
 

@@ -131,7 +131,7 @@ class _Study:
             _log.info("0 runs are reused: none is stored for this model and these samples.")
         ledger = session.ledger
         again = ledger.failures if options.confirm_stored else ledger.doubtful_failures()
-        ledger.pardon(session.version(), again)
+        ledger.forget_failures(session.version(), again)
         for row, y in options.finished.items():
             if not session.ledger.has_ended(row):
                 session.ledger.succeed(session.version(), [row], np.reshape(y, (1, -1)))
@@ -154,7 +154,7 @@ class _Study:
             session.reload()
             self.batches = self._new_batches()
             self._run_pending()
-        return [*self._notices(), *self.batches.notices(session.family_size)]
+        return [*self._notices(), *self.batches.notices(session.star_size)]
 
     def close(self) -> None:
         session, size = self.session, self.batches.size
@@ -191,7 +191,7 @@ class _Study:
         target, (total, inputs) = self.job.settings.target_error, self.session.design.x.shape
         if target is None or self.assess is None:
             return Batches([total], self.samples)
-        ends = batch_ends(total, self.session.family_size, inputs)
+        ends = batch_ends(total, self.session.star_size, inputs)
         return Batches(ends, self.samples, self.assess, target, self.options.show_error)
 
     def _run_pending(self) -> None:

@@ -49,8 +49,8 @@ class Session:
         self._saved: object = None
 
     @property
-    def family_size(self) -> int:
-        return _family_size(self.design)
+    def star_size(self) -> int:
+        return _star_size(self.design)
 
     def version(self, since: float = float("inf")) -> int:
         """The version under which to file a run that was handed out at `since`."""
@@ -130,8 +130,8 @@ class Session:
         return np.flatnonzero(self.ledger.has_outputs).tolist()
 
     def _use_if_further(self, other: Samples) -> None:
-        """Put the finished families of a pick-and-freeze design in place of the first rows."""
-        size, ledger = _family_size(other), self._ledger(self.present, other)
+        """Put the finished stars of a pick-and-freeze design in place of the first rows."""
+        size, ledger = _star_size(other), self._ledger(self.present, other)
         ended = [ledger.has_ended(row) for row in range(ledger.total)]
         count = [*ended, False].index(False) // size * size
         x = np.vstack([other.x[:count], self.design.x[count:]])
@@ -147,9 +147,9 @@ class Session:
 
     def _ledger(self, sources: Sources, design: Samples) -> Ledger:
         width = sum(output.length for output in self.versions.outputs)
-        return Ledger(self.journal, sources, design.x, width, self.job.model, _family_size(design))
+        return Ledger(self.journal, sources, design.x, width, self.job.model, _star_size(design))
 
 
-def _family_size(design: Samples) -> int:
+def _star_size(design: Samples) -> int:
     """How many successive rows share their random numbers."""
     return 1 if design.pick_freeze is None else len(design.pick_freeze)

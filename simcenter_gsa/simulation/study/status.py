@@ -39,7 +39,7 @@ def status_of(job: Job, options: RunOptions) -> Status:
     with _copy_of_journal(job, options) as journal:
         session = Session(job, kind, journal)
         ledger, files = session.ledger, session.watch.files
-        ledger.pardon(0, ledger.doubtful_failures())
+        ledger.forget_failures(0, ledger.doubtful_failures())
         left, written = ledger.total - ledger.finished, session.watch.written.keys()
         return Status(
             [name for name in files.paths if name not in written],

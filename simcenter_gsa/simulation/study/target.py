@@ -28,11 +28,11 @@ Assess = Callable[[Samples, Callable[[], None]], float | None]
 and then, which raises when the answer is not wanted any more."""
 
 
-def batch_ends(total: int, family_size: int, inputs: int) -> list[int]:
-    """64, 96, 128, 192, 256 ... families, and the budget. They never depend on the workers."""
+def batch_ends(total: int, star_size: int, inputs: int) -> list[int]:
+    """64, 96, 128, 192, 256 ... stars, and the budget. They never depend on the workers."""
     sizes = (step * 2**power // 2 for power in range(total.bit_length()) for step in (2, 3))
-    least = max(_FIRST_BATCH, _ROWS_PER_INPUT * inputs if family_size == 1 else 0)
-    return [n * family_size for n in sizes if least <= n < total / family_size] + [total]
+    least = max(_FIRST_BATCH, _ROWS_PER_INPUT * inputs if star_size == 1 else 0)
+    return [n * star_size for n in sizes if least <= n < total / star_size] + [total]
 
 
 class Batches:
@@ -104,7 +104,7 @@ class Batches:
             "stopped": "target" if self.is_met else "budget",
         } | ({} if self.is_met else {"runsForTarget": self._runs_for_target()})
 
-    def notices(self, family_size: int) -> list[Notice]:
+    def notices(self, star_size: int) -> list[Notice]:
         if self.is_met or not self.errors:
             return []
         spent = f"The budget of {self.size:,} runs is spent, and "
@@ -114,7 +114,7 @@ class Batches:
             rest = (
                 f"the error is {self.errors[-1]:.3g}, above the target of {self._target:g}. About "
                 f"{runs:,} runs in all would reach it: raise samples to "
-                f"{math.ceil(runs / family_size):,} and start the study again."
+                f"{math.ceil(runs / star_size):,} and start the study again."
             )
         return [Notice("target-not-met", spent + rest)]
 

@@ -17,7 +17,7 @@ from simcenter_gsa.tables.formats.frames import cell_text
 from simcenter_gsa.tables.names import loose
 from simcenter_gsa.tables.table import Expected, Table, check_expansion, empty_table, quoted
 from simcenter_gsa.tables.text.grid import build_table
-from simcenter_gsa.tables.text.header import Layout, find_layout
+from simcenter_gsa.tables.text.header import HeaderRows, find_layout
 from simcenter_gsa.tables.text.rows import Row, filled_width
 
 _TOP_ROWS = 100
@@ -116,7 +116,7 @@ def _padded(rows: list[Row], source: str) -> list[Row]:
     ]
 
 
-def _widened(layout: Layout, width: int) -> Layout:
+def _widened(layout: HeaderRows, width: int) -> HeaderRows:
     """Make room for notes and sums beside the table, which cannot have shifted its cells."""
     if layout.names is None:
         return layout

@@ -14,7 +14,7 @@ from simcenter_gsa.tables.cells import is_missing, is_number, is_word
 from simcenter_gsa.tables.columns import parse_numbers
 from simcenter_gsa.tables.names import folded
 from simcenter_gsa.tables.table import Table, check_size, empty_table, line_name, quoted
-from simcenter_gsa.tables.text.header import Layout
+from simcenter_gsa.tables.text.header import HeaderRows
 from simcenter_gsa.tables.text.rows import Row, filled_width
 
 _SUMMARY = re.compile(
@@ -26,7 +26,7 @@ _MOST_RECORDED_ROWS = 100
 
 
 def build_table(
-    rows: Iterable[Row], layout: Layout, mark: str | None, source: str, table_format: str
+    rows: Iterable[Row], layout: HeaderRows, mark: str | None, source: str, table_format: str
 ) -> Table:
     body, gaps, left_out = _sort_rows(rows, layout)
     fewest = len(body) - _MOST_FOOTER_ROWS
@@ -61,7 +61,7 @@ def is_summary_word(cell: str) -> bool:
 
 
 def _sort_rows(
-    rows: Iterable[Row], layout: Layout
+    rows: Iterable[Row], layout: HeaderRows
 ) -> tuple[list[Row], list[int], list[tuple[Row, str]]]:
     """The data rows, the places of the empty rows among them, and the other rows with reasons."""
     body: list[Row] = []
@@ -99,7 +99,7 @@ def _key(row: Row) -> tuple[str, ...]:
 
 
 def _check_later_headers(
-    left_out: Sequence[tuple[Row, str]], layout: Layout, source: str, table_format: str
+    left_out: Sequence[tuple[Row, str]], layout: HeaderRows, source: str, table_format: str
 ) -> None:
     """Batches that were appended to each other must have their columns in the same order."""
     names = _key(layout.header) if layout.header else ()
@@ -116,7 +116,7 @@ def _check_later_headers(
             )
 
 
-def _footer_kind(body: Sequence[Row], layout: Layout) -> str | None:
+def _footer_kind(body: Sequence[Row], layout: HeaderRows) -> str | None:
     """Whether the last row is a spreadsheet's summary or a closing remark, and not a run."""
     if len(body) < 2 or not layout.numeric:
         return None
@@ -136,7 +136,7 @@ def _footer_kind(body: Sequence[Row], layout: Layout) -> str | None:
     return kind
 
 
-def _even_rows(body: Sequence[Row], layout: Layout, table: Table) -> list[Sequence[str]]:
+def _even_rows(body: Sequence[Row], layout: HeaderRows, table: Table) -> list[Sequence[str]]:
     """Every row at the table's width. Only cells that cannot be values may be absent or extra."""
     width = layout.width
     needed = 1 + max(layout.numeric, default=width - 1)
@@ -173,7 +173,7 @@ def _ragged(table: Table, row: int, cells: Sequence[str]) -> InputError:
 
 
 def _record(
-    table: Table, layout: Layout, mark: str | None, left_out: Sequence[tuple[Row, str]]
+    table: Table, layout: HeaderRows, mark: str | None, left_out: Sequence[tuple[Row, str]]
 ) -> None:
     header = layout.header if layout.names else None
     table.assumed |= {

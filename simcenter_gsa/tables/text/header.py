@@ -16,7 +16,7 @@ _TITLE_WORD = re.compile(r"results|study|report|data|table|samples|runs|analysis
 
 
 @dataclass(frozen=True)
-class Layout:
+class HeaderRows:
     width: int
     numeric: tuple[int, ...]
     """The columns that hold numbers in most of the first rows."""
@@ -30,7 +30,9 @@ def is_prose(line: str) -> bool:
     return not re.search(r"[,;\t]", line) and any(word in _LINKING_WORDS for word in line.split())
 
 
-def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_format: str) -> Layout:
+def find_layout(
+    rows: Sequence[Row], expected: Expected, source: str, table_format: str
+) -> HeaderRows:
     filled = [row for row in rows if filled_width(row.cells)]
     plain = [row for row in filled if not row.comment]
     if not plain:
@@ -53,13 +55,13 @@ def find_layout(rows: Sequence[Row], expected: Expected, source: str, table_form
         raise empty_table(source)
     if header is None:
         _refuse_misfit_header(above, first, body, wanted, source, table_format)
-        return Layout(body.width, body.numeric, first.line, None, None)
+        return HeaderRows(body.width, body.numeric, first.line, None, None)
     names = _names(header, body)
     width = max(len(names), body.width)
     if _counts_columns(header, below) and not named_by_numbers:
         # The corner cell still marks the first column as pandas' index.
         names = tuple(name and f"column {name}" for name in names) if not names[0] else ()
-    return Layout(width, body.numeric, first.line, header, names or None)
+    return HeaderRows(width, body.numeric, first.line, header, names or None)
 
 
 def _end_of_preamble(rows: Sequence[Row], body: Body, wanted: set[str]) -> int:

@@ -21,7 +21,7 @@ def mains(found):
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("pce", 0.001), ("gp", 0.01), ("gmm", 0.08)])
-def test_each_route_rebuilds_every_step_from_the_components(method, tolerance):
+def test_each_method_rebuilds_every_step_from_the_components(method, tolerance):
     x = uniform(1000 if method == "gmm" else 200, 3)
     found = field(x @ SHAPES, x, method=method)
     whole = found["aggregated"][0]

@@ -54,7 +54,7 @@ def test_a_response_too_fine_to_learn_is_not_passed_off_as_known():
     assert found["outputs"][0]["fixable"] == []
 
 
-def test_intervals_cover_an_estimated_law_about_as_often_as_they_claim():
+def test_intervals_cover_an_estimated_distribution_about_as_often_as_they_claim():
     hits = []
     for seed in range(40):
         x = normal(100, seed=seed)
@@ -141,11 +141,11 @@ def test_sweeps_of_one_input_at_a_time_are_pointed_out():
     [stats.truncnorm(-1, 1), stats.randint(1, 26), stats.randint(1, 101)],
     ids=["bell", "25", "100"],
 )
-def test_a_law_that_is_nearly_uniform_gets_no_false_certainty(law):
+def test_a_distribution_that_is_nearly_uniform_gets_no_false_certainty(distribution):
     hits = 0
     for seed in range(20):
         u = uniform(300, seed=seed)
-        x = np.column_stack([law.ppf(u[:, 0]), u[:, 1] * law.std() * np.sqrt(12)])
+        x = np.column_stack([distribution.ppf(u[:, 0]), u[:, 1] * distribution.std() * np.sqrt(12)])
         hits += covers(output(x, x.sum(axis=1), method="pce")["mainInterval"], 0.5)
     assert hits >= 15
 

@@ -82,16 +82,16 @@ def test_a_pick_and_freeze_design_sorted_by_its_output():
     assert found["total"] == approx(studies.ISHIGAMI_TOTAL, abs=0.02)
 
 
-def test_quadrature_nodes_with_their_declared_law():
+def test_quadrature_nodes_with_their_declared_distribution():
     nodes = np.polynomial.hermite_e.hermegauss(5)[0]
     x = np.array(list(product(nodes, repeat=3)))
     y = x[:, 0] + x[:, 1] ** 2 / 2 + x[:, 2] / 5
-    laws = studies.declared_normal(3)
+    distributions = studies.declared_normal(3)
     assert (
         "--input-law declared"
-        in warnings(document(x, y, random_variables=laws))["declared-law-mismatch"]
+        in warnings(document(x, y, random_variables=distributions))["declared-law-mismatch"]
     )
-    found = document(x, y, random_variables=laws, input_law="declared")
+    found = document(x, y, random_variables=distributions, input_law="declared")
     assert found["outputs"][0]["main"] == approx([0.649, 0.325, 0.026], abs=0.005)
     assert found["inputLaw"]["outsideRuns"] == approx(0.0128, abs=0.002)
 
@@ -150,8 +150,10 @@ def test_a_fraction_cannot_show_which_of_two_aliased_pairs_acts():
 
 def test_two_levels_do_not_show_what_lies_between_them():
     x = grid(2, 2, 2, 2)
-    laws = studies.declared_uniform(4)
-    found = output(x, x[:, 0] + (x[:, 1] - 0.5) ** 2, random_variables=laws, input_law="declared")
+    distributions = studies.declared_uniform(4)
+    found = output(
+        x, x[:, 0] + (x[:, 1] - 0.5) ** 2, random_variables=distributions, input_law="declared"
+    )
     assert found["fixable"] == [] and found["totalInterval"][1] == [0, 1]
 
 

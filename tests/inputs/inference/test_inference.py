@@ -3,9 +3,9 @@ import pytest
 from scipy import special
 
 from simcenter_gsa.inputs.design.structure import Structure
-from simcenter_gsa.inputs.distributions.declared import DeclaredLaw
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous
-from simcenter_gsa.inputs.inference.infer import Table, infer_law
+from simcenter_gsa.inputs.inference.infer import InputSample, infer_distribution
 from tests.studies import normal, uniform
 
 NAMES = ("a", "b", "c")
@@ -13,13 +13,17 @@ STANDARD = (Continuous("norm", (0.0, 1.0)),) * 3
 
 
 def inferred(x, declared=None):
-    found = infer_law(Table(x, NAMES, {}, Structure(x)), declared)
-    return found.law, [notice for notice in found.notices if notice.code != "dependent-inputs"]
+    found = infer_distribution(InputSample(x, NAMES, {}, Structure(x)), declared)
+    return found.distribution, [
+        notice for notice in found.notices if notice.code != "dependent-inputs"
+    ]
 
 
 def dependence(x, declared=None):
-    law, notices = inferred(x, declared)
-    sets = [(copula.kind, copula.columns.tolist(), copula.declared) for copula in law.copulas]
+    distribution, notices = inferred(x, declared)
+    sets = [
+        (copula.kind, copula.columns.tolist(), copula.declared) for copula in distribution.copulas
+    ]
     return sets, [notice.code for notice in notices]
 
 
@@ -58,7 +62,7 @@ def test_inputs_that_are_independent_only_in_pairs_are_linked():
 def test_a_declared_correlation_holds_only_if_the_table_shows_it():
     correlation = np.eye(3)
     correlation[0, 1] = correlation[1, 0] = 0.5
-    declared = DeclaredLaw(NAMES, STANDARD, correlation)
+    declared = DeclaredDistribution(NAMES, STANDARD, correlation)
     upheld = [("gaussian-copula", [0, 1], True)]
     assert dependence(normal(1000, 3, correlation=0.5), declared) == (upheld, [])
     assert dependence(normal(1000, 3), declared) == ([], ["declared-dependence-mismatch"])
@@ -67,20 +71,20 @@ def test_a_declared_correlation_holds_only_if_the_table_shows_it():
 def test_a_placeholder_gives_way_to_the_data():
     x = normal(500, 3)
     x[:, 1] = 200 + 10 * x[:, 1]
-    law, notices = inferred(x, DeclaredLaw(NAMES, STANDARD))
-    assert law.declared == (True, False, True)
-    assert law.marginals[1].moments() == pytest.approx((200, 10), abs=1)
+    distribution, notices = inferred(x, DeclaredDistribution(NAMES, STANDARD))
+    assert distribution.declared == (True, False, True)
+    assert distribution.marginals[1].moments() == pytest.approx((200, 10), abs=1)
     assert "distribution of b," in notices[0].message
 
 
 @pytest.mark.parametrize("gaussian", [True, False])
-def test_redrawn_inputs_follow_their_conditional_law(gaussian):
+def test_redrawn_inputs_follow_their_conditional_distribution(gaussian):
     x = normal(2000, 3)
     mean = (lambda a: 0.8 * a) if gaussian else (lambda a: a**2)
     x[:, 1] = mean(x[:, 0]) + 0.6 * x[:, 1]
-    law, _ = inferred(x)
-    base, donor = law.draw(uniform(20_000, 3, 1)), law.draw(uniform(20_000, 3, 2))
-    mixed = law.redraw(np.array([True, False, False]), base, donor)
+    distribution, _ = inferred(x)
+    base, donor = distribution.draw(uniform(20_000, 3, 1)), distribution.draw(uniform(20_000, 3, 2))
+    mixed = distribution.redraw(np.array([True, False, False]), base, donor)
     scatter = mixed[:, 1] - mean(mixed[:, 0])
     assert np.array_equal(mixed[:, 0], base.x[:, 0])
     assert (scatter.mean(), scatter.std()) == pytest.approx((0, 0.6), abs=0.06)

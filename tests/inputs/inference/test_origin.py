@@ -30,8 +30,8 @@ def signs(x):
         ("saltelli", 128, {"stratified", "patterned", "swapped"}),
     ],
 )
-def test_a_samplers_traces_survive_a_distribution(sampler, size, expected, law):
-    assert signs(law.ppf(unit_sample(sampler, 8, size, seed=1))) == expected
+def test_a_samplers_traces_survive_a_distribution(sampler, size, expected, distribution):
+    assert signs(distribution.ppf(unit_sample(sampler, 8, size, seed=1))) == expected
 
 
 @pytest.mark.parametrize("seed", range(20))

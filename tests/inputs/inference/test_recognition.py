@@ -5,7 +5,7 @@ from scipy import stats
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
 from simcenter_gsa.inputs.inference.recognition import agrees, recognise
 
-LAWS = [
+DISTRIBUTIONS = [
     stats.uniform(-np.pi, 2 * np.pi),
     stats.norm(1e3, 1),
     stats.lognorm(0.5, scale=2e11),
@@ -20,30 +20,32 @@ LAWS = [
 ]
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
-def test_common_families_are_recognised(law):
-    found = recognise(law.rvs(3000, random_state=1)).law
-    assert found.family == law.dist.name
-    assert found.moments() == pytest.approx((law.mean(), law.std()), abs=0.08 * law.std())
+@pytest.mark.parametrize("law", DISTRIBUTIONS, ids=lambda distribution: distribution.dist.name)
+def test_common_families_are_recognised(distribution):
+    found = recognise(distribution.rvs(3000, random_state=1)).distribution
+    assert found.family == distribution.dist.name
+    assert found.moments() == pytest.approx(
+        (distribution.mean(), distribution.std()), abs=0.08 * distribution.std()
+    )
 
 
-def test_a_law_of_no_family_stays_empirical():
+def test_a_distribution_of_no_family_stays_empirical():
     column = stats.dweibull(3).rvs(1000, random_state=0)
-    found = recognise(column).law
+    found = recognise(column).distribution
     assert isinstance(found, Empirical)
     assert found.ppf(found.cdf(column)) == pytest.approx(column)
 
 
 def test_few_values_are_categories():
-    found = recognise(np.repeat([0.0, 1.0], [70, 30])).law
+    found = recognise(np.repeat([0.0, 1.0], [70, 30])).distribution
     assert isinstance(found, Discrete)
     assert found.weights == pytest.approx([0.7, 0.3])
 
 
 def test_round_bounds_are_taken_only_when_the_sample_reaches_them():
     u = np.random.default_rng(0).random(500)
-    assert recognise(300 + 400 * u).law.support() == (300, 700)
-    assert recognise(300 + 372 * u).law.support() == pytest.approx((300, 672), abs=3)
+    assert recognise(300 + 400 * u).distribution.support() == (300, 700)
+    assert recognise(300 + 372 * u).distribution.support() == pytest.approx((300, 672), abs=3)
 
 
 @pytest.mark.parametrize(

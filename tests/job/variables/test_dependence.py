@@ -62,8 +62,10 @@ def test_pick_and_freeze_needs_correlated_inputs_in_one_group():
 
 @pytest.mark.parametrize("method", ["Monte Carlo", "LHS", "Sobol"])
 def test_a_data_group_is_resampled_row_by_row(tmp_path, method):
-    law = load_job(measured_job(tmp_path, "{wR, w}"), folder=tmp_path).inputs
-    pairs, counts = np.unique(draw(law, method, 4000, 0)[:, [0, 2]], axis=0, return_counts=True)
+    distribution = load_job(measured_job(tmp_path, "{wR, w}"), folder=tmp_path).inputs
+    pairs, counts = np.unique(
+        draw(distribution, method, 4000, 0)[:, [0, 2]], axis=0, return_counts=True
+    )
     assert pairs.tolist() == [[1, 10], [2, 20], [3, 30], [3, 31]]
     assert counts == pytest.approx(1000, rel=0.1)
 

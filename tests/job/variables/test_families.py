@@ -10,7 +10,7 @@ from scipy import stats
 
 from simcenter_gsa.inputs.distributions.marginals import is_constant
 from simcenter_gsa.inputs.distributions.sampling import draw
-from simcenter_gsa.job import declared_law, load_job
+from simcenter_gsa.job import declared_distribution, load_job
 from tests.job.jobs import notice_codes, refusal, sampled_job
 
 BOUNDS = {"lowerbound": 1, "upperbound": 7}
@@ -93,7 +93,7 @@ def variable(distribution, input_type=None, **keys):
 
 
 def marginal(*arguments, **keys):
-    return declared_law([variable(*arguments, **keys)]).marginals[0]
+    return declared_distribution([variable(*arguments, **keys)]).marginals[0]
 
 
 def dataset_job(folder, text, distribution, **keys):
@@ -103,9 +103,9 @@ def dataset_job(folder, text, distribution, **keys):
 
 @pytest.mark.parametrize(("distribution", "input_type", "keys", "mean", "deviation"), STATED)
 def test_samples_have_the_stated_moments(distribution, input_type, keys, mean, deviation):
-    law = declared_law([variable(distribution, input_type, **keys)])
-    values = draw(law, "Sobol", 2**14, seed=0)
-    assert law.marginals[0].moments() == pytest.approx((mean, deviation), rel=1e-9)
+    found = declared_distribution([variable(distribution, input_type, **keys)])
+    values = draw(found, "Sobol", 2**14, seed=0)
+    assert found.marginals[0].moments() == pytest.approx((mean, deviation), rel=1e-9)
     assert (values.mean(), values.std()) == pytest.approx((mean, deviation), rel=2e-3)
 
 
@@ -119,10 +119,10 @@ def test_older_files_go_by_the_keys_present(distribution, input_type, keys, mean
 def test_a_data_set_is_fitted_by_maximum_likelihood(tmp_path, distribution, keys, truth, free):
     data = truth.ppf((np.arange(2000) + 0.5) / 2000)
     job = dataset_job(tmp_path, "\n".join(map(repr, data.tolist())), distribution, **keys)
-    law = load_job(job, folder=tmp_path).inputs
-    values = draw(law, "Sobol", 2**13, seed=0)
+    found = load_job(job, folder=tmp_path).inputs
+    values = draw(found, "Sobol", 2**13, seed=0)
     assert (values.mean(), values.std()) == pytest.approx((truth.mean(), truth.std()), rel=5e-3)
-    best = np.array(law.marginals[0].parameters)
+    best = np.array(found.marginals[0].parameters)
     for position in free:
         for factor in (0.9999, 1.0001):
             nearby = np.where(np.arange(len(best)) == position, best * factor, best)
@@ -206,9 +206,9 @@ def test_one_possible_value_is_a_constant():
 
 
 def test_a_string_set_keeps_its_order_and_counts_repeats():
-    law = marginal("discrete_design_set_string", elements=["Kobe", "El Centro", "Kobe", 12])
-    assert law.labels == ("Kobe", "El Centro", "12")
-    assert law.weights.tolist() == [0.5, 0.25, 0.25]
+    found = marginal("discrete_design_set_string", elements=["Kobe", "El Centro", "Kobe", 12])
+    assert found.labels == ("Kobe", "El Centro", "12")
+    assert found.weights.tolist() == [0.5, 0.25, 0.25]
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -219,5 +219,5 @@ def test_a_string_set_keeps_its_order_and_counts_repeats():
 )
 def test_moments_hold_in_any_units(distribution, exponent, variation):
     mean = 10**exponent
-    law = marginal(distribution, "Moments", mean=mean, standardDev=mean * variation)
-    assert law.moments() == pytest.approx((mean, mean * variation), rel=1e-6, abs=0)
+    found = marginal(distribution, "Moments", mean=mean, standardDev=mean * variation)
+    assert found.moments() == pytest.approx((mean, mean * variation), rel=1e-6, abs=0)

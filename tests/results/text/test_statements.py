@@ -34,7 +34,7 @@ def test_overlapping_intervals_are_not_ranked(main, error):
 
 def test_wide_intervals_support_no_claim():
     fit = {**documents.estimate([0.2, 0.1]), "heldOutError": 0.1}
-    found = said_of([0.2, 0.1], error=0.3, runsToHalveIntervals=400, routes={"pce": fit})
+    found = said_of([0.2, 0.1], error=0.3, runsToHalveIntervals=400, methods={"pce": fit})
     assert "no input with a clear effect" in found["Drivers"]
     assert "rough" in found["Caution"]
     assert "too wide to rule them out" in found["Interactions"]
@@ -106,16 +106,16 @@ def test_direction_pairs_and_fixing():
     assert found["Can be fixed"].startswith("f can be fixed")
 
 
-def test_an_answer_from_an_untrusted_route_opens_with_a_caution():
-    route = {**documents.estimate([0.2, 0.8]), "trusted": False}
-    found = said_of([0.2, 0.8], error=0.05, routes={"pce": route}, runsToHalveIntervals=400)
+def test_an_answer_from_an_untrusted_method_opens_with_a_caution():
+    method = {**documents.estimate([0.2, 0.8]), "trusted": False}
+    found = said_of([0.2, 0.8], error=0.05, methods={"pce": method}, runsToHalveIntervals=400)
     assert next(iter(found)) == "Caution"
     assert list(found) == ["Caution", "Drivers"]
 
 
 def test_a_poor_fit_is_called_that():
-    route = {**documents.estimate([0.2, 0.8]), "trusted": False, "heldOutError": 0.3}
-    found = said_of([0.2, 0.8], error=0.05, routes={"pce": route})
+    method = {**documents.estimate([0.2, 0.8]), "trusted": False, "heldOutError": 0.3}
+    found = said_of([0.2, 0.8], error=0.05, methods={"pce": method})
     assert found["Caution"].startswith("The fit is poor: it misses 30% of the variance")
 
 

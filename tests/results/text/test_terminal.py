@@ -84,7 +84,7 @@ def test_the_structure_is_told_only_when_it_is_no_plain_sample():
 
 
 @pytest.mark.parametrize("count", [1, 6])
-def test_delta_events_and_the_declared_law_show_with_few_outputs_and_with_many(count):
+def test_delta_events_and_the_declared_distribution_show_with_few_outputs_and_with_many(count):
     document = documents.limit_state()
     document["outputs"] *= count
     document["events"] *= count

@@ -143,7 +143,7 @@ def test_replaying_the_journal_gives_the_state_that_wrote_it(steps):
         for number, (step, choice) in enumerate(steps):
             pending = live.pending()
             if step == "pardon" or not pending:
-                live.pardon(1, live.failures)
+                live.forget_failures(1, live.failures)
             elif step == "good":
                 live.succeed(1, [pending[choice % len(pending)]], np.array([[number]]))
             else:

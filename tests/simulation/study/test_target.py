@@ -18,11 +18,11 @@ from tests.cli.test_progress import events_in
 from tests.simulation.projects import assert_right, needs_shell, wait_until
 
 
-def by_root_law(samples, check_wanted):
+def by_root_distribution(samples, check_wanted):
     return len(samples.x) ** -0.5
 
 
-def run(project, target, assess=by_root_law, progress=lambda *_: None, **options):
+def run(project, target, assess=by_root_distribution, progress=lambda *_: None, **options):
     project.job.setdefault("GSA", {})["targetError"] = target
     return simulate(load_job(project.save()), RunOptions(**options), progress, assess)
 
@@ -137,9 +137,9 @@ def test_outputs_too_many_to_describe_in_full_still_stop_at_the_target(outputs, 
     def lines(a, b):
         return {f"y{k}": a + (1 + k / 100) * b for k in range(outputs)}
 
-    laws = {"a": stats.uniform(), "b": stats.uniform()}
+    distributions = {"a": stats.uniform(), "b": stats.uniform()}
     options = {"samples": 512, "target_error": 0.02, "workdir": tmp_path}
-    study = gsa.run(model=lines, distributions=laws, **options).to_dict()["study"]
+    study = gsa.run(model=lines, distributions=distributions, **options).to_dict()["study"]
     assert (study["stopped"], study["runs"]) == ("target", 64)
 
 
