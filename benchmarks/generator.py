@@ -127,7 +127,7 @@ def _general(kind: str, rng: np.random.Generator) -> Model:
 
 
 def _structural(kind: str, rng: np.random.Generator) -> Model:
-    """A demand that is a power distribution of loads and capacities, and what engineers make of
+    """A demand that is a power law of loads and capacities, and what engineers make of
     it."""
     count = int(rng.integers(5, 9))
     distributions: list[Any] = [

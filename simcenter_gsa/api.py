@@ -1,4 +1,7 @@
-"""What the commands and the public functions do: check the arguments, and call the engine."""
+"""What the commands and the public functions do: check the arguments, and call the engine.
+
+`**options` are the fields of `core.options.Settings`.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,6 @@ from simcenter_gsa.job import Job, declared_distribution, load_job, settings_fro
 from simcenter_gsa.job.building import job_from_declaration, with_options
 from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.importing import described_by
-from simcenter_gsa.job.options import OPTIONS
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
 
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Distributions = Mapping[str, Any] | PathLike
-Limits = Mapping[str, float | Sequence[float]]
-Groups = str | Sequence[str | Sequence[str]]
 
 
 def run(
@@ -49,27 +49,9 @@ def run(
     workdir: PathLike | None = None,
     jobs: int | None = None,
     scheduler: str | Client | None = None,
-    target_error: float | None = None,
     reuse: bool = False,
     progress: Progress | None = None,
-    method: str | None = None,
-    seed: int | None = None,
-    confidence_level: float | None = None,
-    second_order: bool | None = None,
-    shapley: bool | None = None,
-    delta: bool | None = None,
-    groups: Groups | None = None,
-    above: Limits | None = None,
-    below: Limits | None = None,
-    log_outputs: Sequence[str] | None = None,
-    failed_values: Sequence[float] | float | None = None,
-    input_law: str | None = None,
-    noise_input: str | None = None,
-    perform_pca: str | bool | None = None,
-    pca_variance_ratio: float | None = None,
-    max_components: int | None = None,
-    first_order: str | None = None,
-    total_order: str | None = None,
+    **options: Any,
 ) -> Result:
     """Draw samples, run a model on them and analyse the runs; or do all that a job asks for.
 
@@ -80,12 +62,9 @@ def run(
     `distributions` maps each input's name to a SciPy distribution. `outputs` names what the model
     returns, and `fields` gives the length of each series; without them, a first call shows it.
     `workdir` keeps the runs so that the study can be resumed, and `reuse` keeps them although the
-    model has changed. With `target_error`, `samples` is a budget. `jobs` is the number of workers,
+    model has changed. `jobs` is the number of workers,
     `scheduler` a Dask address or client, and `progress` is called with (stage, done, total).
-
-    The keywords from `method` on are those of `analyze`.
     """
-    options = _options_among(locals())
     run_options = RunOptions(
         driver=_path(driver),
         model=model,
@@ -94,7 +73,6 @@ def run(
         jobs=_workers(jobs),
         scheduler=scheduler,
         reuse=bool(reuse),
-        target_error=settings_from_options({"target_error": target_error}).target_error,
     )
     if job is None:
         _require(distributions=distributions, samples=samples, model=model or driver)
@@ -129,26 +107,9 @@ def analyze(
     distributions: Distributions | None = None,
     random_variables: Sequence[Mapping[str, Any]] | None = None,
     correlation_matrix: Any = None,
-    method: str = "auto",
-    seed: int = 0,
-    confidence_level: float = 0.95,
-    second_order: bool = False,
-    shapley: bool = False,
-    delta: bool = False,
-    groups: Groups | None = None,
-    above: Limits | None = None,
-    below: Limits | None = None,
-    log_outputs: Sequence[str] | None = None,
-    failed_values: Sequence[float] | float | None = None,
-    input_law: str = "auto",
-    noise_input: str | None = None,
-    perform_pca: str | bool = "Automatic",
-    pca_variance_ratio: float = 0.99,
-    max_components: int = 3,
-    first_order: str = "saltelli2010",
-    total_order: str = "jansen1999",
     jobs: int | None = None,
     progress: Progress | None = None,
+    **options: Any,
 ) -> Result:
     """Sobol indices of runs that exist already, one run per row.
 
@@ -158,15 +119,8 @@ def analyze(
     a row for each run and step.
 
     `distributions` maps inputs' names to SciPy distributions; the table speaks for the others.
-    `input_law` says whether the indices refer to the inputs as the table shows them ("auto"), as
-    "independent" or as "declared". `noise_input` names an input that is a random seed.
-
-    `second_order`, `shapley` and `delta` add those indices, and `groups` gives one index to
-    several inputs. `above` and `below` map outputs to limits, and add the events of passing them.
-    `log_outputs` are analysed as logarithms, and an output equal to one of `failed_values` marks
-    a failed run. `method` forces a method, and `seed` fixes every random choice.
     """
-    settings, jobs = settings_from_options(_options_among(locals())), _workers(jobs)
+    settings, jobs = settings_from_options(options), _workers(jobs)
     request: dict[str, Any] = {
         "inputs": _names(inputs),
         "outputs": _outputs(outputs, fields),
@@ -231,10 +185,6 @@ def write_design(job: Job, path: Path) -> int:
     design = simulation.design_of(job)
     tables.write_table(path, design)
     return len(design.x)
-
-
-def _options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: arguments[name] for name in OPTIONS if name in arguments}
 
 
 def _require(**arguments: Any) -> None:

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pipeline import analyse, check_analysable
 from simcenter_gsa.analysis.summary.document import document_body
+from simcenter_gsa.analysis.summary.verdicts import largest_error
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.job import (
@@ -35,7 +34,7 @@ def run_job(job: Job, options: RunOptions, progress: Progress = no_progress) -> 
 
 def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples, Result]:
     """`run_job`, which also hands back the runs."""
-    job = _with_target(job, options.target_error)
+    job = _noting_an_idle_target(job)
     analyses: dict[int, Analysis] = {}
 
     def assess(samples: Samples, check_wanted: Callable[[], None]) -> float | None:
@@ -47,7 +46,7 @@ def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples,
         except InputError:
             return None  # Too few good runs so far. At the end of the budget it is raised again.
         analyses[len(samples.x)] = found
-        return largest_error(document_body(found))
+        return largest_error(found)
 
     samples = collect(job, options, progress, assess)
     if analysis := analyses.get(len(samples.x)):
@@ -73,30 +72,7 @@ def collect(
     return simulation.simulate(job, options, progress, assess)
 
 
-def largest_error(body: Mapping[str, Any]) -> float | None:
-    """The largest `estimatedError` of any output or event. None while one of them has no indices.
-
-    An output that never varies has none to wait for, unless no output varies.
-    """
-    outputs = [*body["outputs"], *body["aggregated"]]
-    still = {entry["name"] for entry in outputs if not entry.get("variance")}
-    errors = [
-        entry["estimatedError"]
-        for entry in (*outputs, *body.get("events", ()))
-        if "estimatedError" in entry
-        and (entry["estimatedError"] is not None or entry.get("output", entry["name"]) not in still)
-    ]
-    return None if None in errors else max(errors, default=None)
-
-
-def _with_target(job: Job, target: Any) -> Job:
-    if target is not None:
-        if not (isinstance(target, numbers.Real) and 0 < float(target) < 1):
-            raise InputError(
-                "invalid-option",
-                f"The target error is {target!r}. Give a number between 0 and 1, such as 0.02.",
-            )
-        job = replace(job, settings=replace(job.settings, target_error=float(target)))
+def _noting_an_idle_target(job: Job) -> Job:
     if job.settings.target_error is None or not isinstance(job.source, ImportedTables):
         return job
     notice = Notice("target-ignored", "The target error has no effect: the job imports its runs.")
@@ -112,6 +88,7 @@ def evaluate(
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> Result:
+    """Analyse samples that exist already."""
     return _result(samples, settings, notices, analyse(samples, settings, declared, jobs, progress))
 
 
@@ -129,13 +106,15 @@ def _result(
             "tables": list(samples.tables),
             **({"study": samples.study} if samples.study is not None else {}),
             **document_body(analysis),
-            "warnings": [asdict(notice) for notice in notices],
+            "warnings": [notice.record() for notice in notices],
         }
     )
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What a job would do."""
+
     model_runs: int
     rows: int
     inputs: int

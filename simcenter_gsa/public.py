@@ -1,14 +1,16 @@
-"""The functions of api.py as a Python caller meets them: with warnings, and in Python's terms."""
+"""The functions of `api` as a Python caller meets them: with keywords, and with warnings."""
 
 import functools
 import inspect
-import re
+import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from simcenter_gsa import api
-from simcenter_gsa.errors import GsaError, GsaWarning
+from simcenter_gsa.core.caller import called_from_python
+from simcenter_gsa.core.options import OPTIONS
+from simcenter_gsa.errors import GsaWarning
 from simcenter_gsa.job.options import as_keywords
 from simcenter_gsa.results.result import Result
 
@@ -27,56 +29,43 @@ _ONLY_INFORMATIVE = {
     "path-replaced",
     "rows-left-out",
 }
-_KEYWORDS = {
-    "confidence": "confidence_level",
-    "failed-value": "failed_values",
-    "log": "log_outputs",
-    "pca": "perform_pca",
-    "pca-variance": "pca_variance_ratio",
-}
-_FLAG = re.compile(r"(?<![^\s(`])--([a-z]+(?:-[a-z]+)*)(?: (auto|independent|declared)\b)?")
-_ARGUMENTS = {*inspect.signature(api.run).parameters, *inspect.signature(api.analyze).parameters}
-# What the messages call the parts of a job, for a call that has none.
-_WITHOUT_JOB = {
-    ", or the job's randomVariables": "",
-    ", or a job's EDP": "",
-    "which the job does not have": "which is no input",
-    "Correct the job": "Correct the distributions",
-}
 
 
-def _for_python(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-    parameters = list(inspect.signature(function).parameters)
+def _for_python(
+    function: Callable[_Arguments, _Returned], defaults: Mapping[str, Any]
+) -> Callable[_Arguments, _Returned]:
+    """Wrap a function of `api`. Its `**options` become the keywords that `defaults` names."""
+    signature = _with_keywords(inspect.signature(function), defaults)
+    keywords = list(signature.parameters)
 
     @functools.wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> _Returned:
-        has_job = "job" in parameters and bool(arguments or "job" in keywords)
-        try:
-            returned = function(*arguments, **as_keywords(keywords, parameters))
-        except GsaError as error:
-            error.message = _in_python_terms(error.message, has_job)
-            error.args = (error.code, error.message)
-            raise
-        for entry in returned.document["warnings"] if isinstance(returned, Result) else ():
-            if entry["code"] not in _ONLY_INFORMATIVE:
-                message = _in_python_terms(entry["message"], has_job)
-                warnings.warn(GsaWarning(message, entry["code"]), stacklevel=2)
+    def call(*arguments: Any, **given: Any) -> _Returned:
+        with called_from_python(has_job="job" in keywords and bool(arguments or "job" in given)):
+            returned = function(*arguments, **as_keywords(given, keywords))
+        for notice in returned.warnings if isinstance(returned, Result) else ():
+            if notice.code not in _ONLY_INFORMATIVE:
+                warnings.warn(GsaWarning(notice.message, notice.code), stacklevel=2)
         return returned
 
+    helps = (f"{name}: {OPTIONS[name].help}" for name in defaults)
+    lines = [textwrap.fill(each, 96, subsequent_indent="    ") for each in helps]
+    call.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *lines]).rstrip()
+    vars(call)["__signature__"] = signature
     call.__module__ = "simcenter_gsa"  # Where pickle and help() find it.
     return call
 
 
-def _in_python_terms(message: str, has_job: bool) -> str:
-    def keyword(flag: re.Match[str]) -> str:
-        name = _KEYWORDS.get(flag[1], flag[1].replace("-", "_"))
-        return f"{name}={repr(flag[2]) if flag[2] else ''}" if name in _ARGUMENTS else flag[0]
+def _with_keywords(signature: inspect.Signature, defaults: Mapping[str, Any]) -> inspect.Signature:
+    own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    more = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+        for name, default in defaults.items()
+    ]
+    return signature.replace(parameters=[*own, *more])
 
-    for phrase, replacement in () if has_job else _WITHOUT_JOB.items():
-        message = message.replace(phrase, replacement)
-    return _FLAG.sub(keyword, message)
 
-
-analyze = _for_python(api.analyze)
-run = _for_python(api.run)
-sample = _for_python(api.sample)
+analyze = _for_python(
+    api.analyze, {name: each.default for name, each in OPTIONS.items() if not each.needs_model}
+)
+run = _for_python(api.run, dict.fromkeys(OPTIONS))  # None leaves the job's own setting.
+sample = _for_python(api.sample, {})

@@ -6,6 +6,9 @@ from scipy.stats import qmc
 import simcenter_gsa as gsa
 from simcenter_gsa.results.storage.conformance import check_document
 
+TRIALS, LEAST_COVERAGE = 150, 0.9
+"""In so many trials, a true 95% interval holds less often than this once in 270 sets of seeds."""
+
 _V1, _V2, _V13 = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
 ISHIGAMI_VARIANCE = _V1 + _V2 + _V13
 ISHIGAMI_MAIN = np.array([_V1, _V2, 0]) / ISHIGAMI_VARIANCE

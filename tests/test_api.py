@@ -14,8 +14,7 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from simcenter_gsa.cli import main
-from simcenter_gsa.core.settings import Settings
-from simcenter_gsa.job.options import OPTIONS
+from simcenter_gsa.core.options import OPTIONS, Settings
 
 DISTRIBUTIONS = {"a": stats.norm(0, 1), "b": stats.uniform(0, 48**0.5)}
 SHARES = pytest.approx([0.2, 0.8], abs=0.01)
@@ -177,7 +176,8 @@ def test_warnings_about_the_answer_are_raised_at_the_call_but_not_by_the_command
 def test_the_keywords_are_real_and_show_their_defaults():
     shown = {name: each.default for name, each in inspect.signature(gsa.analyze).parameters.items()}
     defaults = {name: None if value == () else value for name, value in asdict(Settings()).items()}
-    assert {name: shown[name] for name in OPTIONS} == {name: defaults[name] for name in OPTIONS}
+    del defaults["target_error"]
+    assert {name: shown[name] for name in defaults} == defaults
     assert set(OPTIONS) <= set(inspect.signature(gsa.run).parameters)
     assert pickle.loads(pickle.dumps(gsa.analyze)) is gsa.analyze
 

@@ -17,12 +17,14 @@ MAY_IMPORT = {
     "inputs": set(),
     "tables": set(),
     "results": set(),
-    "job": {"inputs", "tables"},
-    "methods": {"inputs"},
-    "analysis": {"inputs", "methods"},
+    "estimation": {"inputs"},
+    "methods": {"inputs", "estimation"},
+    "measures": {"inputs", "estimation"},
+    "analysis": {"inputs", "estimation", "methods", "measures"},
+    "job": {"inputs", "tables", "methods"},
     "simulation": {"inputs", "job", "tables"},
     "quofem": {"engine", "inputs", "job", "results", "simulation"},
-    "cli": {"api", "engine", "job", "simulation", "results", "quofem"},
+    "cli": {"api", "engine", "job", "methods", "simulation", "results", "quofem"},
 }
 
 
@@ -36,6 +38,21 @@ def parts_imported(path):
 def test_imports_run_one_way(part):
     used = {name for path in (PACKAGE / part).rglob("*.py") for name in parts_imported(path)}
     assert used - {part} - EVERYWHERE <= MAY_IMPORT[part]
+
+
+def test_no_folder_grows_beyond_a_glance():
+    sizes = {own.parent.name: len(list(own.parent.glob("*.py"))) for own in PACKAGE.rglob("*.py")}
+    assert {name: size for name, size in sizes.items() if size > 14} == {}
+
+
+def test_the_analysis_leaves_intervals_to_widening():
+    """It may only average the intervals of a field's blocks, or give no index at all."""
+    makers = [
+        path.name
+        for path in sorted((PACKAGE / "analysis").rglob("*.py"))
+        if re.search(r"\bIndices\(|\b(low|high)=|\.within\(", path.read_text(encoding="utf-8"))
+    ]
+    assert makers == ["selection.py", "pooling.py"]
 
 
 def test_the_public_names_are_those_in_the_manual():

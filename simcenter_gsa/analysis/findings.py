@@ -24,7 +24,7 @@ class Analysis:
     groups: Groups
     question: Question
     columns: Columns
-    layout: DesignDescription
+    design: DesignDescription
     outcomes: list[Outcome]
     """An output that was fitted again on its own is in two; the later one counts."""
     events: list[EventOutcome]

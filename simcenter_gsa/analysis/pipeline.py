@@ -23,15 +23,17 @@ from simcenter_gsa.analysis.prepare.requests import prepare_outputs, table_name
 from simcenter_gsa.analysis.prepare.row_sets import RowSets, check_declaration
 from simcenter_gsa.analysis.select.events import answer_event
 from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
-from simcenter_gsa.analysis.select.selection import with_noise_input
 from simcenter_gsa.analysis.summary.design import describe_design
 from simcenter_gsa.analysis.summary.warnings import fit_notices
 from simcenter_gsa.core.messages import Notice, Progress, listed
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output, Samples, layout_of
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.estimation.problem import POOLED, NotApplicable
+from simcenter_gsa.estimation import widening
+from simcenter_gsa.estimation.estimate import POOLED
+from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.inputs.design.pick_freeze import NoDesign
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.inference.copula_fitting import strongest_correlations
 
@@ -46,6 +48,8 @@ def analyse(
     jobs: int | None,
     progress: Progress,
 ) -> Analysis:
+    """Take the samples through the stages: `prepare`, `select`, and the warnings of `summary`."""
+    # Prepare: the inputs, the question and the outputs.
     check_declaration(declared, settings)
     inputs, notices = screen_inputs(samples, settings)
     question, groups, remarks = pose_question(inputs, settings)
@@ -62,6 +66,8 @@ def analyse(
         design = interruptibly(lambda: designs.design_of(samples, inputs))
         splitter = Splitter(samples, inputs, columns, row_sets, design, question)
         blocks = interruptibly(lambda: list(splitter.blocks()))
+
+        # Select: an answer for each block, and then for each event.
         scheduler = Scheduler(question, jobs, progress)
         outcomes, refused = scheduler.run(
             [b for b in blocks if not b.row_set.out_of_reach], "analysis"
@@ -76,17 +82,17 @@ def analyse(
             ]
         )
         layout = interruptibly(lambda: describe_design(row_sets, inputs, design))
+
+    # Summarise.
     if refused:
-        names = listed([samples.output_names[k] for block in refused for k in block.columns])
+        names = tuple(samples.output_names[k] for block in refused for k in block.columns)
         obstacle = next(iter(refused.values()))
         message = (
-            f"The method {settings.method} gives no index for {names}. {obstacle} "
+            f"The method {settings.method} gives no index for {listed(names)}. {obstacle} "
             "The method auto can."
         )
-        notices.append(Notice("not-a-design", message))
-    outcomes = [
-        replace(o, selection=with_noise_input(o.selection, question.hold_noise)) for o in outcomes
-    ]
+        notices.append(Notice("not-a-design", message, outputs=names))
+    outcomes = [_with_noise_input(outcome, question) for outcome in outcomes]
     notices += dict.fromkeys(notice for block in blocks for notice in block.row_set.notices)
     notices += fit_notices(outcomes, samples.output_names, question)
     notices += [outcome.notice for outcome in events if outcome.notice]
@@ -124,13 +130,13 @@ def check_analysable(samples: Samples, settings: Settings, outputs: Sequence[Out
             replace(settings, failed_values=()),
         )
     if settings.method == "mc":
-        try:
-            designs.check_design(designs.design_of(samples, inputs), question)
-        except NotApplicable as obstacle:
-            raise _refusal(samples, settings, str(obstacle)) from None
+        design = designs.checked_design(designs.design_of(samples, inputs), question)
+        if isinstance(design, NoDesign):
+            raise _refusal(samples, settings, design.reason)
 
 
 def _described(samples: Samples, inputs: Inputs) -> Columns:
+    """Describe the outputs, of which at least one must have enough rows."""
     columns = describe_outputs(samples.y, inputs.complete)
     most = int(columns.count.max())
     if most < inputs.fewest_rows:
@@ -139,6 +145,7 @@ def _described(samples: Samples, inputs: Inputs) -> Columns:
 
 
 def _refusal(samples: Samples, settings: Settings, obstacle: str) -> InputError:
+    """The error for a forced method that cannot be used."""
     design = ", or write a design with the sample command" * (settings.method == "mc")
     message = (
         f"The method {settings.method} cannot be used on {table_name(samples)}. {obstacle} Use "
@@ -147,13 +154,18 @@ def _refusal(samples: Samples, settings: Settings, obstacle: str) -> InputError:
     return InputError("not-a-design", message)
 
 
+def _with_noise_input(outcome: Outcome, question: Question) -> Outcome:
+    answer = widening.with_noise_input(outcome.selection.answer, question.hold_noise)
+    return replace(outcome, selection=replace(outcome.selection, answer=answer))
+
+
 def _ill_served(outcomes: Sequence[Outcome]) -> np.ndarray:
     """The scalar outputs that a shared fit suits far worse than the others, worst first."""
     missed: dict[int, float] = {}
     for outcome in outcomes:
-        block, errors = outcome.block, outcome.selection.answer.held_out_error
-        if block.field is None and len(block.columns) > 1 and errors is not None:
-            errors = errors[:POOLED]
+        block, answer = outcome.block, outcome.selection.answer
+        if block.field is None and len(block.columns) > 1 and answer.is_validated:
+            errors = answer.held_out_error[:POOLED]
             poor = errors > max(_WORTH_REFITTING, 3 * float(np.median(errors)))
             missed |= zip(block.columns[poor].tolist(), errors[poor].tolist(), strict=True)
     return np.array(sorted(missed, key=lambda column: -missed[column])[:_MOST_REFITS], dtype=int)

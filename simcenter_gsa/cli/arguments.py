@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.core.methods import AUTO, METHODS
+from simcenter_gsa.core.options import OPTIONS, Option, limits_by_name
 
 PROGRAM = "simcenter-gsa"
 STANDARD_OUTPUT = Path("-")
@@ -23,6 +23,7 @@ exit status: 0 done, 2 the job or its data is at fault, 3 the model failed,
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse a command line; a fault ends the process with status 2."""
     parser = build_parser()
     words = sys.argv[1:] if argv is None else argv
     arguments, unknown = parser.parse_known_args(_with_values_attached(words))
@@ -38,19 +39,44 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return arguments
 
 
+def options_among(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given as flags, as the keywords of `api` take them."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    return {
+        name: limits_by_name(given[name]) if option.types == ["object"] else given[name]
+        for name, option in OPTIONS.items()
+        if name in given
+    }
+
+
 def _with_values_attached(words: Sequence[str]) -> list[str]:
     """argparse takes a value such as -1e30 for an option, unless "=" joins it to its own."""
+    numeric = {option.flag for option in OPTIONS.values() if "number" in option.types}
     joined: list[str] = []
     for word in words:
-        if joined[-1:] == ["--failed-value"] and not word.startswith("--"):
+        if joined and joined[-1] in numeric and not word.startswith("--"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
     return joined
 
 
+class _Parser(argparse.ArgumentParser):
+    """Lists the methods after its help. They are imported only then, since NumPy takes a while."""
+
+    def format_help(self) -> str:
+        text = super().format_help()
+        if "--method" not in text:
+            return text
+        from simcenter_gsa.methods import registered
+
+        lines = [f"  {name:<10}for {method.suits}" for name, method in registered().items()]
+        return "\n".join([text, "methods:", *lines, ""])
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    """The parser of all the commands."""
+    parser = _Parser(
         prog=PROGRAM,
         description="Find which uncertain inputs drive a simulation's outputs (Sobol indices).",
         epilog=_OVERVIEW,
@@ -88,12 +114,7 @@ def _run(commands: Any) -> None:
     _add_driver(parser)
     add = parser.add_argument
     add("--workdir", type=Path, metavar="DIR", help="folder for the runs and their journal")
-    add(
-        "--target-error",
-        type=float,
-        metavar="E",
-        help="stop once every index is good to within E; the job's samples are the budget",
-    )
+    _add_options(parser, needs_model=True)
     add(
         "--reuse", action="store_true", help="keep finished runs although the model's files changed"
     )
@@ -142,35 +163,7 @@ def _analyze(commands: Any) -> None:
         metavar="FILE",
         help="declare the inputs: a job file, or a SALib parameter file",
     )
-    add("--groups", metavar='"{a},{b,c}"', help="give indices to groups of inputs")
-    methods = "; ".join(f"{name}, for {method.suits}" for name, method in METHODS.items())
-    add("--method", metavar="M", help=f"{AUTO} (default), or {methods}")
-    add("--seed", type=int, metavar="N", help="fixes every random choice (default: 0)")
-    add("--confidence", type=float, metavar="LEVEL", help="of the intervals (default: 0.95)")
-    add("--second-order", action="store_true", help="add the interactions of pairs")
-    add("--shapley", action="store_true", help="add Shapley effects")
-    add("--delta", action="store_true", help="add Borgonovo's moment-independent measure")
-    for side in ("above", "below"):
-        purpose = f"also analyse the event that this output is {side} V; repeatable"
-        add(f"--{side}", type=_event, action="append", metavar="NAME=V", help=purpose)
-    add("--log", action="append", metavar="NAME", help="analyse this output's log; repeatable")
-    add(
-        "--failed-value",
-        type=_number,
-        action="append",
-        metavar="V",
-        help="an output equal to V marks a failed run; repeatable",
-    )
-    add(
-        "--input-law",
-        metavar="LAW",
-        help="auto (default): the inputs vary as the table shows; independent: the same, with no "
-        "dependence; declared: as declared, whatever the table shows",
-    )
-    add("--noise-input", metavar="NAME", help="this input is a random generator's seed")
-    add("--pca", metavar="WHEN", help="reduce many outputs: yes, no or automatic (default)")
-    add("--pca-variance", type=float, metavar="SHARE", help="variance to keep (default: 0.99)")
-    add("--max-components", type=int, metavar="N", help="of a Gaussian mixture (default: 3)")
+    _add_options(parser, needs_model=False)
     _add_shared_options(parser)
 
 
@@ -245,6 +238,31 @@ def _quofem(commands: Any) -> None:
         _command(actions, action, purpose, examples[action]).add_argument(
             "app_dir", type=Path, metavar="APP_DIR", help="the folder that quoFEM is installed in"
         )
+
+
+def _add_options(parser: argparse.ArgumentParser, needs_model: bool) -> None:
+    """Add the flags of `core.options`. One that is not given is None."""
+    for name, option in OPTIONS.items():
+        if option.flag and option.needs_model == needs_model:
+            parsing = _parsing(option)
+            text = f"{option.help[0].lower()}{option.help[1:].rstrip('.')}".replace("%", "%%")
+            if parsing.get("action") == "append":
+                text += "; repeatable"
+            elif option.default not in (None, False) or option.types == ["integer"]:
+                text += f" (default: {option.default})"
+            parser.add_argument(option.flag, dest=name, default=None, help=text, **parsing)
+
+
+def _parsing(option: Option) -> dict[str, Any]:
+    """How argparse reads a flag, going by the first type of the option's schema."""
+    kind = option.types[0]
+    if kind == "boolean":
+        return {"action": "store_true"}
+    readers = {"integer": int, "number": _number, "string": str, "object": _event}
+    if kind == "array":
+        return {"type": readers[option.types[1]], "action": "append", "metavar": option.metavar}
+    action = "append" if kind == "object" else "store"
+    return {"type": readers[kind], "action": action, "metavar": option.metavar}
 
 
 def _add_job(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams, studies
-from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
+from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT, options_among
 from simcenter_gsa.cli.delivery import as_command_error, deliver_result, show, show_wrapped
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
@@ -63,7 +63,6 @@ def _analyze(arguments: Namespace, display: Display) -> None:
         read = [arguments.table, *arguments.output_tables, arguments.distributions]
         destinations.check(filter(None, read), complete=True)
         from simcenter_gsa import api
-        from simcenter_gsa.job.options import limits_by_name
 
         return api.analyze(
             arguments.table,
@@ -75,22 +74,7 @@ def _analyze(arguments: Namespace, display: Display) -> None:
             distributions=arguments.distributions,
             jobs=arguments.jobs,
             progress=display.progress,
-            groups=arguments.groups,
-            method=arguments.method,
-            seed=arguments.seed,
-            confidence_level=arguments.confidence,
-            second_order=arguments.second_order,
-            shapley=arguments.shapley,
-            delta=arguments.delta,
-            above=limits_by_name(arguments.above or ()),
-            below=limits_by_name(arguments.below or ()),
-            log_outputs=arguments.log,
-            failed_values=arguments.failed_value,
-            input_law=arguments.input_law,
-            noise_input=arguments.noise_input,
-            perform_pca=arguments.pca,
-            pca_variance_ratio=arguments.pca_variance,
-            max_components=arguments.max_components,
+            **options_among(arguments),
         )
 
     deliver_result(work, arguments, display)

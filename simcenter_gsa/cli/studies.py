@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
+from simcenter_gsa.cli.arguments import options_among
 from simcenter_gsa.cli.delivery import deliver_result, show, show_wrapped
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display
@@ -25,9 +26,10 @@ def run(arguments: Namespace, display: Display) -> None:
         destinations.check(given, complete=False)
         from simcenter_gsa import engine
         from simcenter_gsa.job import load_job
+        from simcenter_gsa.job.building import with_options
         from simcenter_gsa.simulation import RunOptions
 
-        job = load_job(arguments.job)
+        job = with_options(load_job(arguments.job), options_among(arguments))
         at_risk = destinations.model_files_at_risk(job, arguments.driver)
         destinations.check([*given, *files_of(job), *at_risk], complete=True)
         can_ask = is_terminal(sys.stdin) and is_terminal(sys.stderr) and is_in_foreground()
@@ -37,7 +39,6 @@ def run(arguments: Namespace, display: Display) -> None:
             jobs=arguments.jobs,
             scheduler=arguments.scheduler,
             reuse=arguments.reuse,
-            target_error=arguments.target_error,
             confirm=_ask if can_ask and arguments.progress != "json" else None,
             show_error=display.estimate,
         )

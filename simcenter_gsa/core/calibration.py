@@ -94,3 +94,8 @@ DELTA_SAMPLING = 0.6
 rows."""
 DELTA_UNSEEN = 0.5
 """What the surrogate misses can move delta by this, times the root of the lack of fit."""
+
+# The wording: a judgement, which moves no number.
+
+ROUGH_ERROR = 0.1
+"""Beyond this error an index is only rough, and the user is warned."""

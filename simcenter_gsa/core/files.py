@@ -55,7 +55,10 @@ def rename(source: Path, target: Path, windows: bool = os.name == "nt") -> Path:
 
 
 def absolute(path: Path, windows: bool = os.name == "nt") -> Path:
-    """Without links, except on Windows: a mapped drive would become a path that cmd.exe refuses."""
+    """An absolute path without links.
+
+    On Windows links stay: a mapped drive would become a path that cmd.exe refuses.
+    """
     return Path(os.path.abspath(path)) if windows else path.resolve()  # noqa: PTH100
 
 
@@ -69,6 +72,7 @@ def checksum(path: Path | str) -> str:
 
 
 def _replace(target: Path, data: str | bytes | Iterable[str]) -> None:
+    """Write a draft beside the target, flush it to disk, and rename it into place."""
     draft = _draft_beside(target)
     try:
         with draft.open("xb") as stream:
@@ -116,6 +120,7 @@ def _is_device(path: Path) -> bool:
 
 
 def _same_file(first: Path, second: Path) -> bool:
+    """Whether two paths name one file, which need not exist."""
     try:
         return first.samefile(second)
     except (OSError, ValueError):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class IndexKind:
+    """The names of one kind of index."""
+
     key: str
     """In a result, the key of the values; that of their intervals adds `Interval`."""
     name: str
@@ -17,6 +19,7 @@ class IndexKind:
 
     @property
     def interval_key(self) -> str:
+        """In a result, the key of the intervals."""
         return f"{self.key}Interval"
 
 

@@ -1,7 +1,8 @@
-"""How the library talks to its caller without printing."""
+"""How the library talks to its caller without printing: progress, and warnings."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 Progress = Callable[[str, int, int], None]
 """Called with (stage, done, total)."""
@@ -17,6 +18,15 @@ class Notice:
 
     code: str
     message: str
+    outputs: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    """The names that it is about, all of them, where the message may give only the first few."""
+
+    def record(self) -> dict[str, Any]:
+        """Its entry in a result's `warnings`."""
+        subjects = {"outputs": list(self.outputs), "inputs": list(self.inputs)}
+        named = {key: names for key, names in subjects.items() if names}
+        return {"code": self.code, "message": self.message, **named}
 
 
 def listed(names: Sequence[object], most: int = 5) -> str:

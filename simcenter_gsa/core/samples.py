@@ -21,6 +21,7 @@ class Output:
 
     @property
     def column_names(self) -> list[str]:
+        """Its name, or for a field `name_1` to `name_n`."""
         if self.length == 1:
             return [self.name]
         return [f"{self.name}_{step}" for step in range(1, self.length + 1)]
@@ -49,6 +50,8 @@ def layout_of(outputs: Sequence[Output]) -> tuple[tuple[str, ...], tuple[Field, 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """The inputs and outputs of every run, as the analysis takes them."""
+
     input_names: tuple[str, ...]
     x: np.ndarray
     """(runs, inputs), float64, constants included. NaN where a cell was missing."""

@@ -59,6 +59,7 @@ def decode(data: bytes, path: Path, expected: Iterable[str] = ()) -> tuple[str, 
 
 
 def code_page_notice(source: Path | str, encoding: str) -> Notice:
+    """The warning that a file's encoding was guessed."""
     return Notice(
         "encoding-guessed",
         f"{source} is not UTF-8 and was read as {encoding}. Numbers are not affected; if names "
@@ -79,6 +80,7 @@ def _refuse_binary(text: str, path: Path) -> None:
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte order mark or a pattern of zeros shows it."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -91,6 +93,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _decode_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str]:
+    """Decode bytes that are not UTF-8 by the likeliest code page. Returns the text and its name."""
     accented = (line for line in data.splitlines() if not line.isascii())
     sample = b"\n".join(itertools.islice(accented, _SAMPLE_LINES))
     mixed = sample.decode("utf-8", "surrogateescape")
@@ -108,6 +111,7 @@ def _as_cp1252(stray: re.Match[str]) -> str:
 
 
 def _page_with_names(sample: bytes, expected: Iterable[str]) -> str | None:
+    """The code page under which the most expected names appear in the sample."""
     names = [unicodedata.normalize("NFC", n).casefold() for n in expected if not n.isascii()]
 
     def names_found(encoding: str) -> int:

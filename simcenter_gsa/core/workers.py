@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -45,14 +46,15 @@ class Workers:
 
     def map(self, function: Callable[[Any], Value], items: Iterable[Any]) -> Iterator[Value]:
         """Like `map`, for use by another pool's workers."""
-        return self._pool.map(function, items)
+        futures = [self._submit(function, item) for item in items]
+        return (future.result() for future in futures)
 
     def as_finished(
         self, function: Callable[[Any], Value], items: Iterable[Any]
     ) -> Iterator[tuple[Any, Value]]:
         """Yield each item with its result, in the order in which they finish."""
         finished: SimpleQueue[Future[Value]] = SimpleQueue()
-        waiting = {self._pool.submit(function, item): item for item in items}
+        waiting = {self._submit(function, item): item for item in items}
         for future in waiting:
             future.add_done_callback(finished.put)
         while waiting:
@@ -61,6 +63,10 @@ class Workers:
             except Empty:
                 continue
             yield waiting.pop(future), future.result()
+
+    def _submit(self, function: Callable[[Any], Value], item: Any) -> Future[Value]:
+        # The context says who is calling, which the wording of a warning depends on.
+        return self._pool.submit(copy_context().run, function, item)
 
 
 def interruptibly(work: Callable[[], Value]) -> Value:

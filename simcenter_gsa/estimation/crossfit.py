@@ -42,12 +42,16 @@ _COMPARISON_WORK = 4e7
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """The numbers of the rows to fit to, and of those to test on."""
+
     train: np.ndarray
     test: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """A surrogate that was fitted without some rows, and what it misses there."""
+
     surrogate: Surrogate
     rows: np.ndarray
     """The rows that it was tested on, and has not seen."""
@@ -68,6 +72,7 @@ def fold_labels(problem: Problem) -> tuple[np.ndarray, int]:
 
 
 def splits_of(problem: Problem) -> list[Split]:
+    """The training and test rows of each fold."""
     labels, count = fold_labels(problem)
     splits = [
         Split(np.flatnonzero((labels != k).all(axis=0)), np.flatnonzero((labels == k).all(axis=0)))
@@ -118,14 +123,17 @@ class CrossFit:
 
     @property
     def surrogate(self) -> Surrogate:
+        """The first fold's surrogate, which stands for all of them where one will do."""
         return self.folds[0].surrogate
 
     @cached_property
     def rows(self) -> np.ndarray:
+        """The numbers of the rows that have been tested, fold after fold."""
         return np.concatenate([fold.rows for fold in self.folds])
 
     @cached_property
     def residuals(self) -> np.ndarray:
+        """Their (rows, components) held-out residuals."""
         return np.concatenate([fold.residuals for fold in self.folds])
 
     @cached_property
@@ -141,10 +149,10 @@ class CrossFit:
 
     @cached_property
     def deviations(self) -> np.ndarray:
-        """(points, components): how the folds' surrogates differ from their mean, under the
-        distribution.
+        """How the folds' surrogates differ from their mean at random points.
 
-        Their mean square is a floor under the surrogates' error, also where no row can show it.
+        The shape is (points, components). The mean square is a floor under the surrogates' error,
+        also where no row can show it.
         """
         count = _COMPARISON_WORK / (len(self.folds) * self.surrogate.cost)
         shape = int(np.clip(count, 256, _COMPARED_POINTS)), self.problem.x.shape[1]
@@ -156,8 +164,7 @@ class CrossFit:
 
     @property
     def score(self) -> float:
-        """The held-out error, or the folds' disagreement under the distribution if that is
-        larger."""
+        """The held-out error, or the folds' disagreement if that is larger."""
         ratio = mean_square(self.deviations) / (mean_square(self.residuals) + 1e-300)
         return self.error * max(ratio, 1) if np.isfinite(ratio + self.error) else np.inf
 

@@ -29,6 +29,8 @@ _ORDERS = 64
 
 @dataclass(frozen=True)
 class Definition:
+    """The formula of one kind of index, in the forms that the estimators need."""
+
     contrasts: Callable[[Question, int | None, np.random.Generator], Iterator[Contrast]]
     """One for each index, given the number of points. None asks for masks that are not random."""
     of_terms: Callable[[Question, np.ndarray, np.ndarray], np.ndarray]
@@ -41,22 +43,26 @@ class Definition:
 
 
 def _main(question: Question, points: int | None, rng: np.random.Generator) -> Iterator[Contrast]:
-    """P_u. The empty set adds nothing to the mean, and cancels most of the sampling error."""
+    """The contrast P_u of each main index.
+
+    Subtracting P of the empty set adds nothing to the mean, and cancels most of the sampling error.
+    """
     return ([(1, group), (-1, group & False)] for group in question.groups)
 
 
 def _total(question: Question, points: int | None, rng: np.random.Generator) -> Iterator[Contrast]:
-    """P_all - P_~u (Homma and Saltelli 1996)."""
+    """The contrast P_all - P_~u of each total index (Homma and Saltelli 1996)."""
     return ([(1, group | True), (-1, ~group)] for group in question.groups)
 
 
 def _pairs(question: Question, points: int | None, rng: np.random.Generator) -> Iterator[Contrast]:
-    """P_uv - P_u - P_v."""
+    """The contrast P_uv - P_u - P_v of each pair."""
     for u, v in question.groups[question.pairs]:
         yield [(1, u | v), (-1, u), (-1, v), (1, u & False)]
 
 
 def _pair_terms(question: Question, inside: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """A pair takes the terms that involve both of its groups, and nothing else."""
     first, second = inside[np.transpose(question.pairs)]
     return (first + second == order) & (first > 0) & (second > 0)
 
@@ -116,6 +122,7 @@ def _shapley_remainder(question: Question, main: Bounds, total: Bounds) -> Bound
 
 
 def _shapley_exists(question: Question, exact: bool) -> bool:
+    """Whether the groups are disjoint and, for an exact sum, few enough to list every subset."""
     affordable = not exact or len(_players(question)) <= _MOST_PLAYERS_ON_A_GRID
     return affordable and question.groups.sum(axis=0).max() <= 1
 

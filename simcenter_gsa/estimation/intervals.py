@@ -1,8 +1,12 @@
 """Turn the measured terms of the one-step estimator into indices with intervals.
 
-The distance from an index to each end of its interval is the remainder's bound on that side, plus
-the root of the summed squares of three independent errors: the sampling error of the correction,
-the estimated distribution, and integration.
+For each index, with z the critical value and s, d and q the standard errors of the correction, the
+estimated distribution and the integration,
+
+    value    = one-step estimate + likely remainder
+    each end = value -+ (the remainder's bound on that side + z sqrt(s^2 + d^2 + q^2))
+
+`estimate_from` takes the steps. What a method cannot measure is added later, in `widening`.
 """
 
 from __future__ import annotations
@@ -14,97 +18,132 @@ from scipy import special
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.estimation.estimate import ErrorParts, Estimate, Indices, OutputMoments
 from simcenter_gsa.estimation.indices import DEFINITIONS, Bounds
 from simcenter_gsa.estimation.integration.moments import per_output, with_pooled
 from simcenter_gsa.estimation.noise import ResidualEvidence, lack_of_fit
-from simcenter_gsa.estimation.one_step import Decomposition
-from simcenter_gsa.estimation.problem import (
-    DistributionMoments,
-    ErrorParts,
-    Estimate,
-    Indices,
-    Problem,
-    Question,
-)
+from simcenter_gsa.estimation.one_step import Decomposition, IndexTerms
+from simcenter_gsa.estimation.problem import Problem, Question
 
 RESOLUTION = 5e-4
-"""No finite table can vouch for more digits of an index than this."""
+"""The least standard error of an index of 0.01 or more. Below that, it falls with the index's
+root."""
 _FEW_UNITS = 30
 
 
 def estimate_from(
-    problem: Problem, question: Question, found: Decomposition, evidence: ResidualEvidence
+    problem: Problem,
+    question: Question,
+    found: Decomposition,
+    evidence: ResidualEvidence,
+    is_sharp: bool = False,
 ) -> Estimate:
-    critical, tail = question.critical_value, (1 + question.settings.confidence_level) / 2
+    """Make the indices and their intervals from the measured terms.
+
+    `is_sharp` says that the fit is a classifier which takes the likelier class.
+    """
     error, lack = _held_out_error(problem, question, found, evidence)
     main = _main_remainder(question, found, evidence, lack)
     total = _total_remainder(question, found, lack, main)
-    scale = critical / special.ndtri(0.975)
     indices, lengths = {}, {}
     for kind, terms in found.terms.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, main, total)
-        value = terms.one_step + likely
-        # The surrogate's own shares of all that is no noise. A correction to them that is within
-        # its sampling error is mostly that error.
-        plain = terms.plug_in * (1 - error + lack[1])[:, None]
-        signal = (value - plain) ** 2
-        weight = signal / (signal + calibration.CORRECTION_DOUBT * terms.sampling + 1e-300)
-        # At a sharp boundary the correction and the remainder cancel, but for that error.
-        value = terms.plug_in if found.decided else plain + weight * (value - plain)
-        likely = value - terms.one_step
-        size = np.sqrt(np.clip(np.abs(value), 0, 1))
-        sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
-        integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
-        integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
-        distribution = critical**2 * terms.input_law
-        chance = np.sqrt(sampling + distribution + integration)
-        below, above = (
-            scale * np.maximum(side, 0) + found.unchecked[:, None]
-            for side in (likely - low, high - likely)
+        # At a sharp boundary the correction and the remainder cancel, but for the sampling error.
+        value = terms.plug_in if is_sharp else _shrunk_value(terms, likely, 1 - error + lack[1])
+        shift = value - terms.one_step
+        variances = _squared_half_widths(question, found, terms, value)
+        below, above, lengths[kind] = _distances_to_the_ends(
+            question, found, (shift - low, high - shift), variances
         )
-        one_sided = (
-            _imbens_manski((below + above) * critical / (chance + 1e-300), question) / critical
+        indices[kind] = Indices(value, value - below, value + above).within(
+            DEFINITIONS[kind].lowest, 1
         )
-        chance *= one_sided
-        below, above = (
-            np.maximum(side, scale * found.unseen[:, None] - chance) for side in (below, above)
-        )
-        lowest = DEFINITIONS[kind].lowest
-        indices[kind] = Indices(value, value - below - chance, value + above + chance).within(
-            lowest, 1
-        )
-        # The independent errors divide their sum by their variances.
-        shares = (
-            np.array([sampling, 0 * distribution, distribution, integration])
-            * one_sided**2
-            / (chance + 1e-300)
-        )
-        shares[1] = np.maximum(below, above)
-        lengths[kind] = shares
-    parts = np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)
-    worst = parts[:, np.arange(parts.shape[1]), parts.sum(axis=0).argmax(axis=1)]
-    noise = np.clip(error - lack[::-1], 0, 1)
-    relative = found.moments.variance_error / found.moments.variance
-    spread = (
-        critical
-        * noise[1]
-        * np.hypot(found.residual_error * (1 - noise[1]), relative * np.sqrt(1 - noise[1]))
-    )
+    unexplained, unexplained_interval = _noise(question, found, error, lack)
     return Estimate(
         indices,
+        is_validated=True,
         held_out_error=error * (1 if problem.reweighting else found.moments.variance),
-        unexplained=noise[1],
-        unexplained_interval=noise[1] + [[-1], [1]] * np.hypot(noise[[0, 2]] - noise[1], spread),
+        separates_noise=True,
+        unexplained=unexplained,
+        unexplained_interval=unexplained_interval,
         lack_of_fit=lack[2],
         curves=found.curves,
-        error_parts=ErrorParts(*worst / (worst.sum(axis=0) + 1e-300)),
+        error_parts=_error_parts(np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)),
         moments=_with_bias(found, lack[2]) if problem.reweighting else found.moments,
     )
 
 
-def _with_bias(found: Decomposition, lack: np.ndarray) -> DistributionMoments:
-    """Bound the moments' errors where the rows are no sample of the distribution, and cannot
-    correct them.
+def _shrunk_value(terms: IndexTerms, remainder: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """Shrink the corrected index towards the surrogate's own, scaled to the `signal` share.
+
+    A correction that is within its sampling error is mostly that error.
+    """
+    plain = terms.plug_in * signal[:, None]
+    correction = terms.one_step + remainder - plain
+    doubt = calibration.CORRECTION_DOUBT * terms.sampling
+    return plain + correction**2 / (correction**2 + doubt + 1e-300) * correction
+
+
+def _squared_half_widths(
+    question: Question, found: Decomposition, terms: IndexTerms, value: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The squared half-widths from sampling, the distribution and integration, each alone."""
+    critical, tail = question.critical_value, (1 + question.settings.confidence_level) / 2
+    sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
+    integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
+    size = np.sqrt(np.clip(np.abs(value), 0, 1))
+    integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
+    return sampling, critical**2 * terms.distribution, integration
+
+
+def _distances_to_the_ends(
+    question: Question,
+    found: Decomposition,
+    remainder: tuple[np.ndarray, np.ndarray],
+    variances: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How far each interval reaches below and above its index, and the length due to each error.
+
+    `remainder` is how far the remainder's bounds lie below and above the value. The lengths are
+    (4, outputs + 1, indices), in the order of `ErrorParts`.
+    """
+    critical, (sampling, distribution, integration) = question.critical_value, variances
+    # The bounds were calibrated at 95%.
+    scale = critical / special.ndtri(0.975)
+    below, above = (scale * np.maximum(side, 0) + found.unchecked[:, None] for side in remainder)
+    chance = np.sqrt(sampling + distribution + integration)
+    one_sided = _imbens_manski((below + above) * critical / (chance + 1e-300), question) / critical
+    chance *= one_sided
+    # What no run has seen sets a least width, and is not added to a larger one.
+    below, above = (np.maximum(s, scale * found.unseen[:, None] - chance) for s in (below, above))
+
+    # Split the random part of the half-width in proportion to each error's variance.
+    lengths = np.array([sampling, 0 * sampling, distribution, integration])
+    lengths = lengths * one_sided**2 / (chance + 1e-300)
+    lengths[1] = np.maximum(below, above)
+    return below + chance, above + chance, lengths
+
+
+def _error_parts(lengths: np.ndarray) -> ErrorParts:
+    """The shares of the widest interval of each row, from (4, outputs + 1, indices) lengths."""
+    widest = lengths[:, np.arange(lengths.shape[1]), lengths.sum(axis=0).argmax(axis=1)]
+    return ErrorParts(*widest / (widest.sum(axis=0) + 1e-300))
+
+
+def _noise(
+    question: Question, found: Decomposition, error: np.ndarray, lack: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The held-out error that is no lack of fit, and its (low or high, outputs + 1) interval."""
+    least, likely, most = np.clip(error - lack[::-1], 0, 1)
+    of_variance = found.moments.variance_error / found.moments.variance
+    relative = np.hypot(found.residual_error * (1 - likely), of_variance * np.sqrt(1 - likely))
+    spread = question.critical_value * likely * relative
+    below, above = np.hypot([least - likely, most - likely], spread)
+    return likely, np.array([likely - below, likely + above])
+
+
+def _with_bias(found: Decomposition, lack: np.ndarray) -> OutputMoments:
+    """Bound the moments' errors where the rows are no sample, and cannot correct them.
 
     By Cauchy and Schwarz, an error e moves the mean by at most sqrt(E e^2), or by sqrt(p E e^2) if
     it is confined to a region of probability p. It moves the deviation by at most sqrt(E e^2).

@@ -16,9 +16,9 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.crossfit import CrossFit
 from simcenter_gsa.estimation.integration.curves import bin_means, bins_of
+from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.ranks import association, mid_ranks, rank_features
-from simcenter_gsa.methods.shared.transforms import MOST_CLASSES
 
 Pairs = tuple[np.ndarray, np.ndarray]
 """Two rows each, the closest pair first."""
@@ -59,6 +59,11 @@ class ResidualEvidence:
 
 
 def gather_evidence(fit: CrossFit) -> ResidualEvidence:
+    """Measure what tells noise from lack of fit in the held-out residuals.
+
+    Repeated runs settle it. A tiny error or a tiny table is not examined, and counts as lack of
+    fit.
+    """
     problem, rows, residuals = fit.problem, fit.rows[:_MOST_ROWS], fit.residuals[:_MOST_ROWS]
     error = np.mean(fit.residuals**2, axis=0) + 1e-300
     pure, freedom = _pure_error(fit)
@@ -77,7 +82,7 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
     evenness = np.array(
         [_evenness(own, g) for own, g in zip(residuals.T, predicted.T, strict=True)]
     )
-    if len(np.unique(problem.y[:_MOST_ROWS, 0])) <= MOST_CLASSES:
+    if has_few_classes(problem.y[:_MOST_ROWS, 0]):
         evenness = np.ones_like(evenness)  # Chance in a rare outcome lies in patches too.
     return ResidualEvidence(
         len(fit.rows),
@@ -93,7 +98,12 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
 
 
 def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question) -> np.ndarray:
-    """(least, likely, most) by components: the fraction of the held-out error that is no noise."""
+    """The (least or likely or most, components) fraction of the held-out error that is no noise.
+
+    With repeated runs it is 1 - pure error / held-out error. Without them, the likely value is the
+    largest of three signs: residuals in patches, residuals that neighbours share, and the part of
+    the error that comes from estimation.
+    """
     if evidence.pure_error is not None:
         spread = np.exp(
             question.critical_value * np.sqrt(2 / evidence.replicates) * np.array([[1], [0], [-1]])

@@ -36,10 +36,12 @@ def whitening(features: np.ndarray) -> np.ndarray:
 
 
 def orthonormalised(features: np.ndarray) -> np.ndarray:
+    """Uncorrelated columns of unit variance that span the centred (rows, features)."""
     return (features - features.mean(axis=0)) @ whitening(features)
 
 
 def rank_features(column: np.ndarray, is_text: bool = False) -> np.ndarray:
+    """The (rows, features) orthonormal functions of one column that the tests use."""
     if is_text:
         values, counts = np.unique(column, return_counts=True)
         commonest = values[np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]]

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.document import plain
 from simcenter_gsa.job.checking.findings import Findings

@@ -155,7 +155,7 @@ class _Parameter:
 
 def _from_parameter_file(path: Path) -> Declaration:
     """A line holds a name, the numbers, and perhaps a group and a family."""
-    parameters: list[_Parameter] = []
+    entries: list[_Parameter] = []
     findings = Findings(str(path))
     text, encoding = read_text(path, "parameter file")
     if not encoding.startswith("utf"):
@@ -165,7 +165,7 @@ def _from_parameter_file(path: Path) -> Declaration:
         if not cells or cells[0].startswith("#"):
             continue
         values = [parse_number(cell) for cell in cells[1:]]
-        if not parameters and len(values) > 1 and set(values) == {None}:
+        if not entries and len(values) > 1 and set(values) == {None}:
             continue  # A heading.
         # A group may be a number too, so only the two last cells tell that there are more numbers.
         count = max(2, len(values) - 2)
@@ -176,8 +176,8 @@ def _from_parameter_file(path: Path) -> Declaration:
                 f"{path}, line {number}: {group!r} stands in the place of the group, where SALib "
                 f"takes it for a group's name. Write 'NA {group}' to state the distribution.",
             )
-        parameters.append(_Parameter(f"Line {number}", cells[0], values[:count], group, family))
-    return _from_parameters(parameters, findings)
+        entries.append(_Parameter(f"Line {number}", cells[0], values[:count], group, family))
+    return _from_parameters(entries, findings)
 
 
 def _cells(line: str) -> list[str]:
@@ -199,22 +199,22 @@ def _from_problem(problem: Mapping[str, Any]) -> Declaration:
         message = f"distributions has lists of different lengths under {listed(keys)}. Match them."
         raise InputError("invalid-option", message)
     rows = enumerate(zip(*columns, strict=True), start=1)
-    parameters = [_Parameter(f"Entry {at}", str(name), *rest) for at, (name, *rest) in rows]
-    return _from_parameters(parameters, Findings("distributions"))
+    entries = [_Parameter(f"Entry {at}", str(name), *rest) for at, (name, *rest) in rows]
+    return _from_parameters(entries, Findings("distributions"))
 
 
-def _from_parameters(parameters: Sequence[_Parameter], findings: Findings) -> Declaration:
-    _check_count(len(parameters), findings)
+def _from_parameters(entries: Sequence[_Parameter], findings: Findings) -> Declaration:
+    _check_count(len(entries), findings)
     marginals = []
     members: dict[tuple[bool, str], list[str]] = {}
-    for each in parameters:
+    for each in entries:
         with findings.collecting():
             marginals.append(_salib_marginal(each))
         is_alone = each.group in (None, "", "NA")
         key = (is_alone, each.name if is_alone else str(each.group))
         members.setdefault(key, []).append(each.name)
-    groups = tuple(map(tuple, members.values())) if 1 < len(members) < len(parameters) else ()
-    distribution = DeclaredDistribution(tuple(each.name for each in parameters), tuple(marginals))
+    groups = tuple(map(tuple, members.values())) if 1 < len(members) < len(entries) else ()
+    distribution = DeclaredDistribution(tuple(each.name for each in entries), tuple(marginals))
     return _checked(distribution, groups, findings)
 
 

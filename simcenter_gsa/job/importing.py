@@ -36,8 +36,7 @@ def read_tables(
 
 
 def described_by(declared: DeclaredDistribution | None) -> dict[str, Any]:
-    """What a distribution tells the reader of a table: the inputs' labels, and which may be
-    absent."""
+    """What a declaration tells a table's reader: the inputs' labels, and which may be absent."""
     distributions = dict(zip(declared.names, declared.marginals, strict=True)) if declared else {}
     return {
         "declared_labels": {

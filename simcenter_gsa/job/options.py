@@ -1,9 +1,9 @@
 """The settings of an analysis: from a job, from keyword options, and back into the result."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.core.options import OPTIONS, Settings, limits_by_name
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.document import plain
 from simcenter_gsa.job.checking.findings import Findings
@@ -11,41 +11,19 @@ from simcenter_gsa.job.checking.schema import Checked, schema_at
 from simcenter_gsa.job.checking.spelling import did_you_mean
 from simcenter_gsa.job.variables.groups import parse_groups
 
-# Where each field of Settings stands in a job.
-_LOCATIONS = {
-    "method": ("GSA", "method"),
-    "seed": ("GSA", "seed"),
-    "confidence_level": ("GSA", "confidenceLevel"),
-    "second_order": ("GSA", "secondOrder"),
-    "shapley": ("GSA", "shapley"),
-    "delta": ("GSA", "delta"),
-    "input_law": ("GSA", "inputLaw"),
-    "failed_values": ("GSA", "failedValues"),
-    "above": ("GSA", "above"),
-    "below": ("GSA", "below"),
-    "log_outputs": ("GSA", "logOutputs"),
-    "noise_input": ("GSA", "noiseInput"),
-    "target_error": ("GSA", "targetError"),
-    "max_components": ("GSA", "gmm", "maxComponents"),
-    "first_order": ("GSA", "mc", "firstOrder"),
-    "total_order": ("GSA", "mc", "totalOrder"),
-    "groups": ("UQ", "RVsensitivityGroup"),
-    "perform_pca": ("UQ", "performPCA"),
-    "pca_variance_ratio": ("UQ", "PCAvarianceRatio"),
-}
-OPTIONS = tuple(field for field in _LOCATIONS if field != "target_error")
-"""The keywords of an analysis."""
+_LOCATIONS = {name: option.key for name, option in OPTIONS.items()}
 _FIELD_BY_OPTION = {field: field for field in _LOCATIONS} | {
     spelling: field
     for field, location in _LOCATIONS.items()
     for spelling in (location[-1], ".".join(location[1:]))
 }
-_LISTS = ("failed_values", "log_outputs")
-_EVENTS = ("above", "below")
+_LISTS = [name for name, option in OPTIONS.items() if option.types[0] == "array"]
+_EVENTS = [name for name, option in OPTIONS.items() if option.types == ["object"]]
 _NESTED_BLOCKS = {location[1] for location in _LOCATIONS.values() if len(location) == 3}
 
 
 def settings_from_job(job: Checked, findings: Findings) -> Settings:
+    """The settings that a checked job states."""
     values = {field: job.get(*location) for field, location in _LOCATIONS.items()}
     return _settings(values, "RVsensitivityGroup", findings)
 
@@ -95,14 +73,6 @@ def settings_record(settings: Settings) -> dict[str, Any]:
         if value is not None:
             (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
     return record
-
-
-def limits_by_name(events: Iterable[tuple[str, float]]) -> dict[str, list[float]]:
-    """Events as the options `above` and `below` take them."""
-    limits: dict[str, list[float]] = {}
-    for name, limit in events:
-        limits.setdefault(name, []).append(limit)
-    return limits
 
 
 def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

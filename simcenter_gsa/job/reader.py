@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, check_limit
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.marginals import is_constant
@@ -86,9 +86,8 @@ def load_job(
 def declared_distribution(
     random_variables: Sequence[Mapping[str, Any]], correlation_matrix: Any = None
 ) -> DeclaredDistribution:
-    """The distribution stated by entries shaped like a job's `randomVariables` and
-    `correlationMatrix`."""
-    findings = Findings("The declared law")
+    """The distribution that a job's `randomVariables` and `correlationMatrix` would state."""
+    findings = Findings("The list of distributions")
     document = {"randomVariables": random_variables, "correlationMatrix": correlation_matrix}
     job = _checked(plain(document, findings.subject), {**job_schema(), "required": []}, findings)
     distribution = DistributionReader(job, findings, Path.cwd()).read()

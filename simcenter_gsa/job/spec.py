@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.core.messages import Notice
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output
-from simcenter_gsa.core.settings import Settings
 
 if TYPE_CHECKING:
     from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution

@@ -1,5 +1,6 @@
-"""Borgonovo's (2007) delta: the mean total-variation distance between the output's distribution
-and its distribution given a group, delta_u = E[ 1/2 integral |p(y) - p(y | x_u)| dy ].
+"""Borgonovo's (2007) delta: how far knowing a group shifts the output's whole distribution.
+
+    delta_u = E[ 1/2 integral of |p(y) - p(y | x_u)| dy ]
 
 It is computed on a surrogate of the normal scores of the output's ranks, so that no monotone change
 of the output can alter it.
@@ -15,8 +16,9 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.crossfit import CrossFit
+from simcenter_gsa.estimation.estimate import Indices
 from simcenter_gsa.estimation.integration.lattice import lattice_points
-from simcenter_gsa.estimation.problem import Indices, Problem, Question
+from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.ranks import mid_ranks
 
 _WORK = 2.5e9
@@ -25,6 +27,7 @@ _EDGES, _COARSE = 128, 8
 
 
 def on_ranks(problem: Problem) -> Problem:
+    """The problem with the normal scores of its output's ranks in place of the output."""
     scores = special.ndtri(mid_ranks(problem.y[:, 0]))
     # An output and its negative have mirrored scores; one sign serves both.
     scores = (scores - scores.mean()) / scores.std()
@@ -32,7 +35,12 @@ def on_ranks(problem: Problem) -> Problem:
 
 
 def delta_indices(problem: Problem, question: Question, fit: CrossFit, lack: np.ndarray) -> Indices:
-    """`fit` is of `on_ranks(problem)`; `lack` its (least, likely, most) fraction of lack of fit."""
+    """Estimate each group's delta, by comparing conditional and plain distribution functions.
+
+    `fit` is of `on_ranks(problem)`, and `lack` is its (least, likely, most) fraction of lack of
+    fit. The outer mean takes a Latin hypercube of the group's values, and each inner distribution
+    one lattice of the other inputs, with resampled noise.
+    """
     distribution, rng, inputs = problem.distribution, question.random("delta"), problem.x.shape[1]
     relevant = distribution.linked_to(np.any([fold.surrogate.active for fold in fit.folds], axis=0))
     budget = _WORK / (fit.surrogate.cost + 20 * inputs) / max(np.sum(question.groups @ relevant), 1)

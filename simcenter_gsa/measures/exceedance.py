@@ -1,13 +1,13 @@
 """The probability of an event, and the Sobol indices of its indicator, from a surrogate.
 
-The event F is that a margin m(x), plus any noise, is above zero. Points of F come from importance
-sampling, adapted by the cross-entropy method (Rubinstein and Kroese 2004; Kurtz and Song 2013).
-With P its probability and X a point of F,
+The event F is that a margin m(x), plus any noise, is above zero. With P its probability and X a
+point of F,
 
     main of u  = (Pr[still in F when all but u is redrawn] - P) / (1 - P)
     total of u =  Pr[out of F when u is redrawn] / (1 - P)
 
-so the precision of the indices does not depend on how rare the event is.
+so the precision of the indices does not depend on how rare the event is. An event and its
+complement have the same indices, and the rarer of the two is the one that is sampled.
 """
 
 from __future__ import annotations
@@ -21,34 +21,34 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.estimate import Curve, Estimate, EventEstimate, Indices
 from simcenter_gsa.estimation.integration.curves import CURVE_POINTS
 from simcenter_gsa.estimation.integration.lattice import lattice_points
-from simcenter_gsa.estimation.problem import Curve, Estimate, Indices, NotApplicable, Question
+from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.inputs.distributions.joint import JointDistribution, Points
 from simcenter_gsa.inputs.distributions.marginals import Discrete
+from simcenter_gsa.measures.importance_sampling import LEVEL_POINTS, adapted_centres, proposal
 
 SMALLEST_PROBABILITY = 1e-6
 
 _WORK = 1.5e9
 _POINTS, _POINTS_OF_THE_EVENT = (16_000, 65_000), (2_000, 16_000)
 _SHIFTS = 4
-_LEVEL_POINTS, _LEVELS, _ELITE = 4_096, 7, 0.1
-_CENTRES = 6
-_DEFENSIVE = 0.2
-"""The share of the points that come from the distribution itself, which bounds every weight."""
 _RESOLUTION = 0.01
 """The relative precision of a probability that four shifts of a lattice can vouch for."""
 _PLATEAU = 0.01
-_NEAREST_ROWS = 0.1, 15
+"""A prediction that this share of the points have is a class or a point mass."""
+_NEAREST_SHARE, _FEWEST_NEAREST = 0.1, 15
 
 
 @dataclass(frozen=True, eq=False)
 class Margin:
-    """How far an output is beyond its limit."""
+    """How far an output is beyond its limit, as a surrogate predicts it."""
 
     predict: Callable[[np.ndarray], np.ndarray]
-    """(points,) from a surrogate of all the rows."""
+    """(points,) margins at (points, inputs), from a surrogate of all the rows."""
     folds: Sequence[Callable[[np.ndarray], np.ndarray]]
+    """The same from the surrogate of each fold."""
     cost: float
     active: np.ndarray
     observed: np.ndarray
@@ -62,188 +62,215 @@ class Margin:
 
 
 @dataclass(frozen=True, eq=False)
-class EventEstimate:
-    probability: float
-    interval: tuple[float, float]
-    estimate: Estimate
-    """The indices of the indicator; its curves are the probability along each input."""
-    from_the_distribution: bool
-    """Whether the estimated distribution, and not the surrogate, is the larger source of error."""
+class _LocalErrors:
+    """The held-out errors of the runs that are nearest to the limit."""
+
+    errors: np.ndarray
+    size: float
+    """Their root mean square."""
+    least_noise: float
+    noise: float
+    most_noise: float
+    """Standard deviations of the part of them that is noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class _WeightedSample:
+    """Points of the proposal. Each array is (points,)."""
+
+    side: int
+    """1 if the event is the rarer side, and -1 if its complement is."""
+    points: Points
+    weights: np.ndarray
+    margins: np.ndarray
+    normals: np.ndarray
+    """A standard normal number for the noise of each point."""
+    is_movable: np.ndarray
+    """False on a class or a point mass, which no small error of the surrogate moves."""
+
+    def inside(self, noise: float, shift: float = 0.0) -> np.ndarray:
+        """The weights of the points on the rarer side, and 0 for the others."""
+        margins = self.side * (self.margins + noise * self.normals) + shift * self.is_movable
+        return self.weights * (margins > 0)
 
 
 def estimate_event(
     margin: Margin, distribution: JointDistribution, question: Question
 ) -> EventEstimate:
-    rng, inputs = question.random("event"), len(distribution.marginals)
-    near = np.argsort(np.abs(margin.predicted), kind="stable")
-    near = near[: max(int(_NEAREST_ROWS[0] * len(near)), _NEAREST_ROWS[1])]
-    errors = (margin.observed - margin.predicted)[near]
-    local = np.sqrt(np.mean(errors**2))
-    noises = local * np.sqrt(1 - margin.lack_of_fit[::-1])
-
-    def evaluated(z: np.ndarray) -> tuple[Points, np.ndarray]:
-        points = distribution.draw(special.ndtr(z[:, :-1]).clip(1e-15, 1 - 1e-15))
-        return points, margin.predict(points.x)
-
-    z = rng.normal(size=(_LEVEL_POINTS, inputs + 1))
-    # The rarer side is sampled. An event and its complement have the same indices.
-    side = 1 if np.mean(evaluated(z)[1] + noises[1] * z[:, -1] > 0) <= 0.5 else -1
-    relevant = np.append(distribution.linked_to(margin.active), noises[1] > 0)
-    centres = _adapted(lambda z: side * (evaluated(z)[1] + noises[1] * z[:, -1]), relevant, rng)
-    count = np.clip(_WORK / margin.cost, *_POINTS)
-    z, weights = _proposal(centres, special.ndtri(lattice_points(count, inputs + 2, _SHIFTS, rng)))
-    points, values = evaluated(z)
-
-    # A class or a point mass is predicted exactly or not at all, so no small error moves it.
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    movable = (counts[place] < _PLATEAU * len(values)) | (noises[1] > 0)
-
-    def chance(shift: float, noise: float) -> float:
-        return float(np.mean(weights * (side * (values + noise * z[:, -1]) + shift * movable > 0)))
-
-    rare = chance(0, noises[1])
+    """Estimate the probability that `margin` is above zero, and the indices of that event."""
+    rng, relevant = question.random("event"), distribution.linked_to(margin.active)
+    local = _local_errors(margin)
+    sample = _sample_near_the_limit(margin, distribution, relevant, local.noise, rng)
+    inside = sample.inside(local.noise)
+    rare = float(np.mean(inside))
     if rare < SMALLEST_PROBABILITY:
-        how = "never" if side > 0 else "always"
-        raise NotApplicable(f"Under the input law the surrogate is all but {how} beyond the limit.")
-    inside = weights * (side * (values + noises[1] * z[:, -1]) > 0)
-    passes = 2 * np.sum(question.groups @ relevant[:-1]) + 1
-    size = int(np.clip(_WORK / margin.cost / passes, *_POINTS_OF_THE_EVENT))
+        how = "never" if sample.side > 0 else "always"
+        raise NotApplicable(f"By the fitted model, the output is almost {how} beyond the limit.")
+
+    passes = 2 * np.sum(question.groups @ relevant) + 1
+    picks = _resampled(
+        inside, int(np.clip(_WORK / margin.cost / passes, *_POINTS_OF_THE_EVENT)), rng
+    )
+    members = sample.points[picks]
+
+    # Each of these is a half-width on the scale of logit P; the first is one for each side.
+    of_fit = _error_of_the_fit(margin, local, sample, members, rare, question)
+    scores = distribution.scores(members.x, relevant).mean(axis=0)
+    of_distribution = question.critical_value * np.linalg.norm(scores) / (1 - rare)
+    of_sampling = _error_of_sampling(inside / rare, question)
+    floor = question.critical_value * _RESOLUTION
+    half_widths = np.sqrt(of_fit**2 + of_distribution**2 + of_sampling**2 + floor**2)
+    low, high = special.expit(special.logit(rare) + half_widths * [-1, 1])
+
+    found = _indices(margin, distribution, question, sample, picks, local.noise, rare, rng)
+    indices = {
+        kind: _with_interval(value, error, half_widths.mean(), of_fit.mean(), question)
+        for kind, (value, error) in zip((MAIN, TOTAL), found, strict=True)
+    }
+    estimate = Estimate(indices, curves=_curves(members.x, distribution, rare, sample.side))
+    is_limited = bool(of_distribution > of_fit.mean())
+    if sample.side > 0:
+        return EventEstimate(rare, (low, high), estimate, is_limited)
+    return EventEstimate(1 - rare, (1 - high, 1 - low), estimate, is_limited)
+
+
+def _local_errors(margin: Margin) -> _LocalErrors:
+    """Measure the surrogate's errors where they matter for the event."""
+    nearest = np.argsort(np.abs(margin.predicted), kind="stable")
+    nearest = nearest[: max(int(_NEAREST_SHARE * len(nearest)), _FEWEST_NEAREST)]
+    errors = (margin.observed - margin.predicted)[nearest]
+    size = np.sqrt(np.mean(errors**2))
+    return _LocalErrors(errors, size, *size * np.sqrt(1 - margin.lack_of_fit[::-1]))
+
+
+def _sample_near_the_limit(
+    margin: Margin,
+    distribution: JointDistribution,
+    relevant: np.ndarray,
+    noise: float,
+    rng: np.random.Generator,
+) -> _WeightedSample:
+    """Find the rarer side, adapt a proposal to it, and draw from that on shifted lattices."""
+    inputs = len(distribution.marginals)
+
+    def points_at(z: np.ndarray) -> Points:
+        """The last column of `z` is the noise's."""
+        return distribution.draw(special.ndtr(z[:, :-1]).clip(1e-15, 1 - 1e-15))
+
+    def noisy_margin(z: np.ndarray) -> np.ndarray:
+        return margin.predict(points_at(z).x) + noise * z[:, -1]
+
+    side = (
+        1 if np.mean(noisy_margin(rng.normal(size=(LEVEL_POINTS, inputs + 1))) > 0) <= 0.5 else -1
+    )
+    centres = adapted_centres(lambda z: side * noisy_margin(z), np.append(relevant, noise > 0), rng)
+    count = np.clip(_WORK / margin.cost, *_POINTS)
+    z, weights = proposal(centres, special.ndtri(lattice_points(count, inputs + 2, _SHIFTS, rng)))
+    points = points_at(z)
+    margins = margin.predict(points.x)
+    _, place, counts = np.unique(margins, return_inverse=True, return_counts=True)
+    is_movable = (counts[place] < _PLATEAU * len(margins)) | (noise > 0)
+    return _WeightedSample(side, points, weights, margins, z[:, -1], is_movable)
+
+
+def _resampled(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+    """The numbers of `size` points, drawn in proportion to their weights by systematic sampling."""
     # Equal steps through a lattice's own order would pick a pattern of it.
-    order = rng.permutation(len(inside))
-    picks = order[
-        np.searchsorted(np.cumsum(inside[order]) / inside.sum(), (np.arange(size) + 0.5) / size)
-    ]
-    picks = rng.permutation(picks)
-    members = points[picks]
-
-    # Errors of log P: the surrogate's near the limit, the estimated distribution's, and the
-    # sampling's.
-    critical = question.critical_value
-    spread = np.var([fold(members.x[:1_000]) for fold in margin.folds], axis=0).mean()
-    shift = (critical / special.ndtri(0.975)) * np.linalg.norm(
-        [
-            calibration.EVENT_FIT * local * np.sqrt(margin.lack_of_fit[1]),
-            np.sqrt(spread * (len(margin.folds) - 1)),
-            2 * local / np.sqrt(len(near)) + abs(errors.mean()),
-            calibration.EVENT_EXTRAPOLATION * margin.beyond,
-        ]
-    )
-    doubt = np.exp(critical / np.sqrt(2 * len(near)))
-    ends = chance(-shift, noises[0] / doubt), chance(shift, noises[2] * doubt)
-    fit = np.abs(special.logit(np.clip(ends, rare / 1e3, 1 - 1e-9)) - special.logit(rare))
-    if not movable.all():
-        wrong = np.sum((margin.observed > 0) != (margin.predicted > 0)) + 1
-        fit = np.hypot(fit, critical * np.sqrt(wrong) / (len(margin.observed) * rare * (1 - rare)))
-    of_distribution = (
-        critical
-        * np.linalg.norm(distribution.scores(members.x, relevant[:-1]).mean(axis=0))
-        / (1 - rare)
-    )
-    by_shift = inside.reshape(_SHIFTS, -1).mean(axis=1) / rare
-    sampled = (
-        special.stdtrit(_SHIFTS - 1, special.ndtr(critical))
-        * by_shift.std(ddof=1)
-        / np.sqrt(_SHIFTS)
-    )
-    reach = np.sqrt(fit**2 + of_distribution**2 + sampled**2 + (critical * _RESOLUTION) ** 2)
-    low, high = special.expit(special.logit(rare) + reach * [-1, 1])
-
-    def chance_at(x: np.ndarray, noise: np.ndarray | None) -> np.ndarray:
-        """Of the event at these points: with this noise, or else over all noise."""
-        value = side * margin.predict(x)
-        if noise is None and noises[1] > 0:
-            return special.ndtr(value / noises[1])
-        return (value + (0 if noise is None else noise) > 0).astype(float)
-
-    donor = distribution.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
-    own_noise = side * noises[1] * z[picks, -1] if question.settings.noise_input else None
-    indices = _indices(
-        chance_at, members, own_noise, donor, distribution, relevant[:-1], rare, question
-    )
-    found = {}
-    for kind, (value, error) in zip((MAIN, TOTAL), indices, strict=True):
-        size_of = np.clip(value, 0, 1)
-        moved = (
-            calibration.EVENT_INDEX
-            * reach.mean()
-            * (np.sqrt(size_of * (1 - size_of)) + 0.1 * np.sqrt(size_of))
-        )
-        unseen = calibration.EVENT_UNSEEN * min(fit.mean(), 1) ** 2
-        far = np.sqrt(
-            critical**2 * (error**2 + (_RESOLUTION / 3) ** 2 * (error > 0)) + moved**2 + unseen**2
-        )
-        both = np.array([[value] * 2, [value - far] * 2, [value + far] * 2])
-        found[kind] = Indices(*both).within(0, 1)
-    curves = _curves(members.x, distribution, rare, side)
-    probability, interval = (rare, (low, high)) if side > 0 else (1 - rare, (1 - high, 1 - low))
-    return EventEstimate(
-        probability, interval, Estimate(found, curves=curves), bool(of_distribution > fit.mean())
-    )
+    order = rng.permutation(len(weights))
+    steps = (np.arange(size) + 0.5) / size
+    return rng.permutation(order[np.searchsorted(np.cumsum(weights[order]) / weights.sum(), steps)])
 
 
-def _adapted(
-    margin: Callable[[np.ndarray], np.ndarray], relevant: np.ndarray, rng: np.random.Generator
+def _error_of_the_fit(
+    margin: Margin,
+    local: _LocalErrors,
+    sample: _WeightedSample,
+    members: Points,
+    rare: float,
+    question: Question,
 ) -> np.ndarray:
-    """Centres of a proposal in normal space, moved level by level towards the event."""
-    centres = np.zeros((1, len(relevant)))
-    for _ in range(_LEVELS):
-        z, weights = _proposal(centres, rng.normal(size=(_LEVEL_POINTS, len(relevant) + 1)))
-        values = margin(z)
-        level = min(float(np.quantile(values, 1 - _ELITE)), 0.0)
-        elite = values > level
-        if not elite.any():
-            break
-        centres = _clusters(z[elite] * relevant, weights[elite], rng)
-        if level == 0:
-            break
-    return centres
+    """How far logit P falls and rises when the limit moves by the surrogate's error near it."""
+    critical, nearest = question.critical_value, len(local.errors)
+    between_folds = np.var([fold(members.x[:1_000]) for fold in margin.folds], axis=0).mean()
+    errors = [
+        calibration.EVENT_FIT * local.size * np.sqrt(margin.lack_of_fit[1]),
+        np.sqrt(between_folds * (len(margin.folds) - 1)),
+        2 * local.size / np.sqrt(nearest) + abs(local.errors.mean()),
+        calibration.EVENT_EXTRAPOLATION * margin.beyond,
+    ]
+    shift = float(critical / special.ndtri(0.975) * np.linalg.norm(errors))
+    doubt = np.exp(critical / np.sqrt(2 * nearest))  # Of a deviation from so few runs.
+    least = np.mean(sample.inside(local.least_noise / doubt, -shift))
+    most = np.mean(sample.inside(local.most_noise * doubt, shift))
+    ends = special.logit(np.clip([least, most], rare / 1e3, 1 - 1e-9))
+    found = np.abs(ends - special.logit(rare))
+    if sample.is_movable.all():
+        return found
+    # A classifier errs by whole classes, which the runs on the wrong side measure.
+    wrong = np.sum((margin.observed > 0) != (margin.predicted > 0)) + 1
+    return np.hypot(found, critical * np.sqrt(wrong) / (len(margin.observed) * rare * (1 - rare)))
 
 
-def _clusters(z: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Weighted k-means, so that each way of reaching the event gets a centre."""
-    centres = z[rng.choice(len(z), _CENTRES)]
-    for _ in range(8):
-        nearest = np.argmin(np.sum(centres**2, axis=1) - 2 * z @ centres.T, axis=1)
-        shares = (nearest == np.unique(nearest)[:, None]) * np.sqrt(weights)
-        centres = shares @ z / shares.sum(axis=1, keepdims=True)
-    return centres
-
-
-def _proposal(centres: np.ndarray, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points of a mixture of unit normals about the origin and `centres`, and their weights."""
-    centres = np.vstack([0 * centres[0], centres])
-    shares = np.append(_DEFENSIVE, np.full(len(centres) - 1, (1 - _DEFENSIVE) / (len(centres) - 1)))
-    z = normal[:, 1:] + centres[np.searchsorted(np.cumsum(shares)[:-1], special.ndtr(normal[:, 0]))]
-    return z, 1 / (np.exp(z @ centres.T - np.sum(centres**2, axis=1) / 2) @ shares)
+def _error_of_sampling(relative_weights: np.ndarray, question: Question) -> float:
+    """The half-width that the scatter between the lattice's shifts gives."""
+    by_shift = relative_weights.reshape(_SHIFTS, -1).mean(axis=1)
+    student = special.stdtrit(_SHIFTS - 1, special.ndtr(question.critical_value))
+    return float(student * by_shift.std(ddof=1) / np.sqrt(_SHIFTS))
 
 
 def _indices(
-    chance_at: Callable[[np.ndarray, np.ndarray | None], np.ndarray],
-    members: Points,
-    noise: np.ndarray | None,
-    donor: Points,
+    margin: Margin,
     distribution: JointDistribution,
-    relevant: np.ndarray,
-    probability: float,
     question: Question,
+    sample: _WeightedSample,
+    picks: np.ndarray,
+    noise: float,
+    rare: float,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """(main or total, value or standard error, groups). A named seed makes `noise` an input."""
-    seeded = (
-        np.zeros(len(question.groups), bool) if question.hold_noise is None else question.hold_noise
-    )
-    found, stays = np.zeros((2, 2, len(question.groups))), chance_at(members.x, noise)
+    """The (main or total, value or standard error, groups) indices, from the picked points.
+
+    If the user named a noise input, each point's own noise is that input's value.
+    """
+    members, size, inputs = sample.points[picks], len(picks), len(distribution.marginals)
+    donor = distribution.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
+    own_noise = sample.side * noise * sample.normals[picks]
+    known_noise = own_noise if question.settings.noise_input else None
+
+    def chance_at(x: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+        """The chance of the event at these points: with the given noise, or else over all noise."""
+        value = sample.side * margin.predict(x)
+        if given is None and noise > 0:
+            return special.ndtr(value / noise)
+        return (value + (0 if given is None else given) > 0).astype(float)
+
+    groups, relevant = question.groups, distribution.linked_to(margin.active)
+    is_seed = np.zeros(len(groups), bool) if question.hold_noise is None else question.hold_noise
+    found, stays = np.zeros((2, 2, len(groups))), chance_at(members.x, known_noise)
     # Resampling repeats some points of the event.
-    distinct = len(np.unique(members.x @ np.linspace(1, 2, members.x.shape[1])))
-    count = max(distinct, len(stays) / 4)
-    for place in np.flatnonzero(question.groups @ relevant | seeded):
+    count = max(len(np.unique(members.x @ np.linspace(1, 2, inputs))), size / 4)
+    for place in np.flatnonzero(groups @ relevant | is_seed):
         check_stop()
-        kept, others = (noise, None) if seeded[place] else (None, noise)
-        group = question.groups[place]
-        main = chance_at(distribution.redraw(group, members, donor), kept) - probability
-        total = stays - chance_at(distribution.redraw(~group, members, donor), others)
+        kept, others = (known_noise, None) if is_seed[place] else (None, known_noise)
+        main = chance_at(distribution.redraw(groups[place], members, donor), kept) - rare
+        total = stays - chance_at(distribution.redraw(~groups[place], members, donor), others)
         for kind, terms in enumerate((main, total)):
             found[kind, :, place] = terms.mean(), np.sqrt((terms.var() + 1 / count) / count)
-    return found / (1 - probability)
+    return found / (1 - rare)
+
+
+def _with_interval(
+    value: np.ndarray, error: np.ndarray, of_logit: float, of_fit: float, question: Question
+) -> Indices:
+    """Intervals from the indices' own standard `error`, and from the half-widths of logit P."""
+    size = np.clip(value, 0, 1)
+    moved = calibration.EVENT_INDEX * of_logit * (np.sqrt(size * (1 - size)) + 0.1 * np.sqrt(size))
+    unseen = calibration.EVENT_UNSEEN * min(of_fit, 1) ** 2
+    sampling = question.critical_value**2 * (error**2 + (_RESOLUTION / 3) ** 2 * (error > 0))
+    half_width = np.sqrt(sampling + moved**2 + unseen**2)
+    # An event is one output, so its pooled row is the same.
+    rows = (np.array([end, end]) for end in (value, value - half_width, value + half_width))
+    return Indices(*rows).within(0, 1)
 
 
 def _curves(

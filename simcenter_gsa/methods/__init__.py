@@ -1,1 +1,76 @@
-"""The methods from samples to indices: arrays in, an `Estimate` out; no files, no printing."""
+"""The methods that a user can name: one module or sub-package each, called as the user calls it.
+
+To add one, put `NAME.py` here with a `METHOD` in it. Nothing else lists the methods: the race, the
+option `method`, the help and the report all ask `registered`. `trees.py` is a short example of a
+`SurrogateMethod`, and `mc.py` of a `DirectMethod`.
+"""
+
+from __future__ import annotations
+
+import pkgutil
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+
+from simcenter_gsa.estimation.estimate import Diagnostics, Estimate
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """What every method says of itself."""
+
+    title: str
+    """What a sentence calls it, after "The"."""
+    suits: str
+    """What it is for, as the command line's help lists it."""
+    rank: int = 100
+    """Methods are tried in the order of their ranks, the simplest first."""
+
+
+def _own_diagnostics(
+    problem: Problem, question: Question, surrogate: Surrogate
+) -> tuple[Diagnostics, Diagnostics]:
+    return surrogate.diagnostics(question.input_names), {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurrogateMethod(Method):
+    """A method that predicts the output. `estimation` makes every kind of index from that."""
+
+    candidates: Callable[[Problem, Question], Iterable[Candidate]]
+    """Gives each way to fit the problem, or raises `NotApplicable`."""
+    describe: Callable[[Problem, Question, Surrogate], tuple[Diagnostics, Diagnostics]] = (
+        _own_diagnostics
+    )
+    """Gives the diagnostics of a fit: general ones, and ones that are pooled over the outputs."""
+    is_always_reported: bool = False
+    """Whether the result has its indices even when another surrogate wins."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DirectMethod(Method):
+    """A method that computes indices and intervals from the rows itself."""
+
+    estimate: Callable[[Problem, Question], Estimate]
+    """Gives at least the main and total indices, or raises `NotApplicable`."""
+
+
+@cache
+def registered() -> dict[str, Method]:
+    """Every method in this folder by its name, in the order of their ranks."""
+    names = [each.name for each in pkgutil.iter_modules(__path__) if each.name != "shared"]
+    found = {name: import_module(f"{__name__}.{name}").METHOD for name in sorted(names)}
+    return dict(sorted(found.items(), key=lambda item: item[1].rank))
+
+
+def surrogate_methods() -> dict[str, SurrogateMethod]:
+    """The methods that take part in the race."""
+    return {name: own for name, own in registered().items() if isinstance(own, SurrogateMethod)}
+
+
+def direct_methods() -> dict[str, DirectMethod]:
+    """The methods that are weighed against the race's winner."""
+    return {name: own for name, own in registered().items() if isinstance(own, DirectMethod)}

@@ -13,8 +13,10 @@ from functools import partial
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
+from simcenter_gsa.methods import SurrogateMethod
 from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 from simcenter_gsa.methods.shared.transforms import transformed
 
@@ -32,6 +34,7 @@ _CELLS_AT_ONCE = 100_000
 
 
 def _distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The (left, right) Euclidean distances between two sets of points, by one matrix product."""
     squares = left @ (-2 * right.T)
     squares += np.einsum("nk,nk->n", left, left)[:, None]
     squares += np.einsum("nk,nk->n", right, right)
@@ -39,6 +42,7 @@ def _distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
+    """(1 + r + r^2 / 3) times `decay`, which is exp(-r). It works in place, for speed."""
     kernel = distance / 3
     kernel += 1
     kernel *= distance
@@ -72,9 +76,10 @@ def _inverse(kernel: np.ndarray, nugget: float) -> tuple[np.ndarray, float]:
 def negative_log_posterior(
     parameters: np.ndarray, points: np.ndarray, y: np.ndarray, owner: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """Per row, with its gradient. `parameters` are the log lengths, then the log noise ratio.
+    """Minus the log marginal likelihood and log prior, per row, and its gradient (eqs. 5.8, 5.9).
 
-    Each component has its own variance, profiled out, and counts by its share of the variance.
+    `parameters` are the log lengths, then the log noise ratio. Each component has its own variance,
+    profiled out, and counts by its share of the variance.
     """
     rows, nugget = len(y), np.exp(parameters[-1])
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
@@ -101,15 +106,10 @@ def negative_log_posterior(
     return (value + short @ short / 4) / rows, gradient / rows
 
 
-@dataclass(frozen=True)
-class Kernel:
-    length_scales: dict[str, float]
-    noise_share: float
-    rows_fitted: int
-
-
 @dataclass(frozen=True, eq=False)
 class GaussianProcess(Surrogate):
+    """The posterior mean: `mean` plus the kernel at the training points, times `weights`."""
+
     coordinates: Coordinates
     parameters: np.ndarray
     """The log lengths, then the log of the noise's variance over the signal's."""
@@ -138,15 +138,19 @@ class GaussianProcess(Surrogate):
             parts.append(_matern(distance, np.exp(-distance)) @ self.weights)
         return np.concatenate(parts) + self.mean
 
-    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
+    def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
         lengths = sorted(zip(input_names, np.exp(self.parameters[:-1]).tolist(), strict=True))
-        return (Kernel(dict(lengths), self.noise_share, len(self.points)),)
+        return {
+            "lengthScales": dict(lengths),
+            "noiseShare": self.noise_share,
+            "rowsFitted": len(self.points),
+        }
 
 
 def fit_process(
     coordinates: Coordinates, x: np.ndarray, y: np.ndarray, first: GaussianProcess | None = None
 ) -> GaussianProcess:
-    """The posterior mean for (rows, inputs) `x` and (rows, components) `y`."""
+    """Fit a process to (rows, inputs) `x` and (rows, components) `y` (the book's algorithm 2.1)."""
     from scipy.linalg import cho_solve
 
     points, mean = coordinates(x[:_MOST_ROWS]), y[:_MOST_ROWS].mean(axis=0)
@@ -171,6 +175,7 @@ def fit_process(
 
 
 def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.ndarray:
+    """The parameters that maximise the posterior, after a few steps of L-BFGS-B."""
     from scipy.optimize import minimize
 
     inputs = coordinates.inputs
@@ -186,9 +191,18 @@ def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.nda
 
 
 def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    """Offer a process for each encoding of the inputs and each scale of the output."""
     if len(problem.x) > _MOST_TABLE_ROWS and question.settings.method != "gp":
-        raise NotApplicable("It could use only a small part of the rows that other routes take.")
+        raise NotApplicable("It could use only a small part of the rows that other methods take.")
     for marginals in encodings(problem.marginals):
         learn = partial(fit_process, Coordinates(marginals, problem.x))
         yield Candidate(learn)
         yield from transformed(problem, question, learn)
+
+
+METHOD = SurrogateMethod(
+    title="Gaussian process",
+    suits="responses that are smooth between runs",
+    rank=20,
+    candidates=candidates,
+)

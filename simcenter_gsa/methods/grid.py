@@ -1,21 +1,27 @@
 """Indices of a table that holds every combination of its inputs' levels, or nearly every one.
 
-Each conditional mean is then a weighted sum over the table, and nothing is fitted. Repeated runs
+With m(c) the mean output in cell c and p(c) the product of its levels' probabilities,
+
+    E[y | x_u] = sum of p(c) m(c) over the cells that agree with x_u, divided by p(x_u)
+
+so nothing is fitted. Repeated runs
 measure the noise, whose part in each sum is subtracted. An empty cell is filled from the main
 effects and pairs, and the intervals carry what those miss in the other cells.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import combinations
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.estimation.estimate import Curve, ErrorParts, Estimate, Indices, OutputMoments
 from simcenter_gsa.estimation.indices import Contrast, variance_based
 from simcenter_gsa.estimation.integration.curves import bin_means
 from simcenter_gsa.estimation.integration.moments import (
@@ -25,19 +31,11 @@ from simcenter_gsa.estimation.integration.moments import (
     ratio_variance,
     with_pooled,
 )
-from simcenter_gsa.estimation.problem import (
-    Curve,
-    DistributionMoments,
-    ErrorParts,
-    Estimate,
-    Indices,
-    NotApplicable,
-    Problem,
-    Question,
-)
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.inputs.design.structure import NEARLY_FULL, fills_grid
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.methods import DirectMethod
 
-_NEARLY_ALL = 0.9
 _MOST_INPUTS = 20
 _MOST_VALUES = 20_000_000
 _PERTURBATIONS = 40
@@ -45,12 +43,6 @@ _PERTURBED_VALUES = 4_000_000
 _FILLING_ROUNDS = 20
 _FILLING_DOUBT = 2.0
 """Runs mostly fail in the corners, where a fit misses by more than elsewhere."""
-
-
-@dataclass(frozen=True)
-class GridSize:
-    cells: int
-    cells_missing: int
 
 
 class _Grid:
@@ -76,6 +68,7 @@ class _Grid:
         return mean
 
     def numerator(self, contrast: Contrast) -> np.ndarray:
+        """The signed sum of Var E[y | x_S] over the contrast's sets S, as a triangle."""
         for _, keep in contrast:
             if keep.tobytes() not in self._closed:
                 weighted = _flat(self.kept(keep) * np.sqrt(self.mass(keep)))
@@ -94,114 +87,160 @@ class _Grid:
 
 
 def _flat(values: np.ndarray) -> np.ndarray:
+    """The values with their levels in one axis, (cells, components)."""
     return values.reshape(-1, values.shape[-1])
 
 
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The table as a grid of mean outputs, with what is known of their errors."""
+
+    levels: list[np.ndarray]
+    counts: np.ndarray
+    """(*levels,) the runs in each cell."""
+    grid: _Grid
+    draws: np.ndarray
+    """(inputs,) the draws behind the weights of each input's levels; infinite if they are known."""
+    noise: np.ndarray
+    """The covariance among repeated runs, as a triangle."""
+    freedom: int
+    """Its degrees of freedom."""
+    perturbed: list[_Grid]
+    """Copies of the grid with resampled errors added, if it has any."""
+
+    @cached_property
+    def noise_weights(self) -> np.ndarray:
+        """(*levels, 1): each cell's probability squared, over its number of runs."""
+        counts = self.counts
+        per_run = np.divide(1, counts, where=counts > 0, out=np.zeros(counts.shape))
+        return self.grid.mass(np.ones(counts.ndim, dtype=bool)) ** 2 * per_run[..., None]
+
+
+class _Sum(NamedTuple):
+    """A numerator, as a triangle, with its (errors, triangle) changes under two kinds of error."""
+
+    value: np.ndarray
+    of_runs: np.ndarray
+    of_distribution: np.ndarray
+
+
 def estimate(problem: Problem, question: Question) -> Estimate:
-    levels, codes, counts = _cells(problem)
-    y, shape, seen = problem.y, counts.shape, counts.ravel() > 0
-    cell = np.ravel_multi_index(tuple(codes), shape)
-    place = np.cumsum(seen)[cell] - 1
+    """Sum the indices over the grid, with intervals for noise, empty cells and weights."""
+    rng = question.random("grid")
+    cells = _gather(problem, rng)
+    everything = np.ones(len(cells.levels), dtype=bool)
+    whole = _summed(cells, [(1, everything), (-1, ~everything)])
+    relative_error = np.sqrt(2 / max(cells.freedom, 1))
+    whole.of_runs[0] = cells.noise * relative_error
+    lost = with_pooled(problem, problem.lost)
+    variance = np.maximum(per_output(problem, whole.value + cells.noise) + lost, 1e-30)
+    freedom = min(cells.freedom or np.inf, len(cells.perturbed) or np.inf)
+    student = special.stdtrit(freedom, (1 + question.settings.confidence_level) / 2)
+
+    indices, squares = {}, {}
+    for kind, definition in variance_based(question, exact=True).items():
+        sums = [_summed(cells, contrast) for contrast in definition.contrasts(question, None, rng)]
+        share, of_runs, of_distribution = _shares(problem, sums, whole, variance[:, None])
+        of_runs, of_distribution = (
+            student**2 * of_runs,
+            question.critical_value**2 * of_distribution,
+        )
+        half_width = np.sqrt(of_runs + of_distribution)
+        own = Indices(share, share - half_width, share + half_width + lost[:, None])
+        indices[kind] = own.within(definition.lowest, 1)
+        squares[kind] = [
+            of_runs.max(axis=1),
+            lost**2,
+            of_distribution.max(axis=1),
+            0 * lost + 1e-30,
+        ]
+    parts = np.maximum(squares[MAIN], squares[TOTAL])
+
+    noise = per_output(problem, cells.noise)
+    unexplained = noise / variance
+    spread = student * relative_error * (1 - unexplained)
+    mean = with_pooled(problem, _flat(cells.grid.mean)[0] @ problem.loadings)
+    mean_error = np.sqrt(noise * cells.noise_weights.sum())
+    return Estimate(
+        indices,
+        {"cells": cells.counts.size, "cellsMissing": int(np.sum(cells.counts == 0))},
+        is_exact=True,
+        separates_noise=True,
+        unexplained=unexplained,
+        unexplained_interval=unexplained * np.array([1 - spread, 1 + spread]),
+        curves=_curves(cells),
+        error_parts=ErrorParts(*parts / parts.sum(axis=0)),
+        moments=OutputMoments(mean, mean_error, variance, per_output(problem, whole.of_runs[0])),
+    )
+
+
+def missing_share(problem: Problem) -> float:
+    """The share of the grid's cells that have no run."""
+    return float(np.mean(_locate(problem)[2] == 0))
+
+
+def _gather(problem: Problem, rng: np.random.Generator) -> _Cells:
+    """Average the runs of each cell, measure their noise, and fill the empty cells."""
+    levels, codes, counts = _locate(problem)
+    y, shape, runs = problem.y, counts.shape, counts.ravel()
+    seen, cell = runs > 0, np.ravel_multi_index(tuple(codes), shape)
     means = np.zeros((counts.size, y.shape[1]))
-    means[seen] = bin_means(place, y)
-    freedom = len(y) - seen.sum()
-    residuals = (y - means[cell])[counts.ravel()[cell] > 1]
+    means[seen] = bin_means(np.cumsum(seen)[cell] - 1, y)
+    freedom = int(len(y) - seen.sum())
+    residuals = (y - means[cell])[runs[cell] > 1]
     residuals *= np.sqrt(len(residuals) / max(freedom, 1))
     noise = covariance(residuals, residuals) if freedom else 0 * covariance(y, y)
-    weights, units = _level_weights(problem, codes, counts)
+    weights, draws = _level_weights(problem, codes, counts)
     misses = _fill(means, seen, shape, weights)
-    grid = _Grid(means.reshape(*shape, -1), weights)
 
-    everything = np.ones(len(shape), dtype=bool)
-    share_of_noise = (
-        grid.mass(everything) ** 2
-        * (np.divide(1, counts, where=counts > 0, out=np.zeros(shape)))[..., None]
-    )
-    rng = question.random("grid")
     perturbed = []
     if noise.any() or misses.any():
         for _ in range(int(np.clip(_PERTURBED_VALUES // means.size, 4, _PERTURBATIONS))):
             error = np.zeros_like(means)
             if freedom:
-                error[seen] = rng.choice(residuals, seen.sum()) / np.sqrt(
-                    counts.ravel()[seen, None]
-                )
+                error[seen] = rng.choice(residuals, seen.sum()) / np.sqrt(runs[seen, None])
             error[~seen] = _FILLING_DOUBT * rng.choice(misses, (~seen).sum())
             error *= rng.choice([-1, 1], (len(error), 1))
             perturbed.append(_Grid((means + error).reshape(*shape, -1), weights))
-
-    def measured(contrast: Contrast) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The numerator, and its errors from the runs and from the distribution."""
-        plain = grid.numerator(contrast)
-        bias = noise * sum(c * np.sum(share_of_noise / grid.mass(keep)) for c, keep in contrast)
-        runs = [
-            (other.numerator(contrast) - plain - bias) / np.sqrt(len(perturbed))
-            for other in perturbed
-        ]
-        distribution = [
-            grid.influence(contrast, j) / np.sqrt(units[j])
-            for j in np.flatnonzero(np.isfinite(units)).tolist()
-        ]
-        return plain - bias, np.vstack([0 * plain, *runs]), np.vstack([0 * plain, *distribution])
-
-    explained, runs, distribution = measured([(1, everything), (-1, ~everything)])
-    runs[0] = noise * np.sqrt(2 / max(freedom, 1))
-    lost = with_pooled(problem, problem.lost)
-    variance = np.maximum(per_output(problem, explained + noise) + lost, 1e-30)[:, None]
-    student = special.stdtrit(
-        min(freedom or np.inf, len(perturbed) or np.inf),
-        (1 + question.settings.confidence_level) / 2,
-    )
-    indices, squares = {}, []
-    for kind, definition in variance_based(question, exact=True).items():
-        own = zip(*map(measured, definition.contrasts(question, None, rng)), strict=True)
-        value, own_runs, own_distribution = map(np.array, own)
-        share = per_output(problem, value) / variance
-        sampling = (
-            student**2 * ratio_variance(problem, own_runs[None], runs[None], share) / variance**2
-        )
-        estimated = (
-            question.critical_value**2
-            * ratio_variance(problem, own_distribution[None], distribution[None], share)
-            / variance**2
-        )
-        reach = np.sqrt(sampling + estimated)
-        indices[kind] = Indices(share, share - reach, share + reach + lost[:, None]).within(
-            definition.lowest, 1
-        )
-        squares.append([sampling.max(axis=1), lost**2, estimated.max(axis=1), 0 * lost])
-    parts = np.max(squares[:2], axis=0) + [[0], [0], [0], [1e-30]]
-    unexplained = per_output(problem, noise) / variance[:, 0]
-    mean = with_pooled(problem, _flat(grid.mean)[0] @ problem.loadings)
-    alone = np.eye(len(shape), dtype=bool)
-    return Estimate(
-        indices,
-        (GridSize(counts.size, int((~seen).sum())),),
-        unexplained=unexplained,
-        unexplained_interval=unexplained
-        * (1 + np.array([[-1], [1]]) * student * np.sqrt(2 / max(freedom, 1)) * (1 - unexplained)),
-        curves=[
-            Curve(x, _flat(grid.kept(keep) + grid.mean), np.zeros(y.shape[1]))
-            for x, keep in zip(levels, alone, strict=True)
-        ],
-        error_parts=ErrorParts(*parts / parts.sum(axis=0)),
-        moments=DistributionMoments(
-            mean,
-            np.sqrt(per_output(problem, noise) * share_of_noise.sum()),
-            variance[:, 0],
-            per_output(problem, runs[0]),
-        ),
-        exact=True,
-    )
+    grid = _Grid(means.reshape(*shape, -1), weights)
+    return _Cells(levels, counts, grid, draws, noise, freedom, perturbed)
 
 
-def is_filled(levels: Sequence[int], points: int, rows: int) -> bool:
-    """Whether `rows` runs at so many distinct `points` nearly fill a grid with these levels."""
-    # The number of cells stays an integer: with a hundred inputs no float can hold it.
-    return prod(levels) <= points / _NEARLY_ALL and 2 * max(levels) <= rows
+def _summed(cells: _Cells, contrast: Contrast) -> _Sum:
+    """One numerator, less the part of it that is noise in the cells' means."""
+    grid, plain = cells.grid, cells.grid.numerator(contrast)
+    bias = cells.noise * sum(c * np.sum(cells.noise_weights / grid.mass(k)) for c, k in contrast)
+    of_runs = [
+        (other.numerator(contrast) - plain - bias) / np.sqrt(len(cells.perturbed))
+        for other in cells.perturbed
+    ]
+    of_distribution = [
+        grid.influence(contrast, j) / np.sqrt(cells.draws[j])
+        for j in np.flatnonzero(np.isfinite(cells.draws)).tolist()
+    ]
+    none = 0 * plain
+    return _Sum(plain - bias, np.vstack([none, *of_runs]), np.vstack([none, *of_distribution]))
 
 
-def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+def _shares(
+    problem: Problem, sums: list[_Sum], whole: _Sum, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (outputs + 1, indices) shares, and their variances from the runs and the distribution."""
+    value, of_runs, of_distribution = map(np.array, zip(*sums, strict=True))
+    share = per_output(problem, value) / variance
+    runs = ratio_variance(problem, of_runs[None], whole.of_runs[None], share)
+    weights = ratio_variance(problem, of_distribution[None], whole.of_distribution[None], share)
+    return share, runs / variance**2, weights / variance**2
+
+
+def _curves(cells: _Cells) -> list[Curve]:
+    """The mean output at each level of each input."""
+    grid, alone = cells.grid, np.eye(len(cells.levels), dtype=bool)
+    means = [_flat(grid.kept(keep) + grid.mean) for keep in alone]
+    return [Curve(x, m, np.zeros(m.shape[1])) for x, m in zip(cells.levels, means, strict=True)]
+
+
+def _locate(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Each input's levels, (inputs, rows) positions among them, and the runs in each cell."""
     x, distribution = problem.x, problem.distribution
     refusal = NotApplicable("The table does not hold every combination of the inputs' values.")
@@ -210,7 +249,7 @@ def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     levels = []
     for column in x.T:
         levels.append(np.unique(column))
-        if not is_filled([len(own) for own in levels], len(x), len(x)):
+        if not fills_grid([len(own) for own in levels], len(x), len(x)):
             raise refusal
     cells = prod(map(len, levels))
     codes = np.array(
@@ -218,7 +257,8 @@ def _cells(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     )
     shape = tuple(map(len, levels))
     counts = np.bincount(np.ravel_multi_index(tuple(codes), shape), minlength=cells).reshape(shape)
-    if np.mean(counts > 0) < _NEARLY_ALL or cells * problem.y.shape[1] ** 2 > _MOST_VALUES:
+    is_filled = fills_grid(shape, int(np.count_nonzero(counts)), len(x))
+    if not is_filled or cells * problem.y.shape[1] ** 2 > _MOST_VALUES:
         raise refusal
     for marginal, declared, own in zip(
         distribution.marginals, distribution.declared, levels, strict=True
@@ -237,19 +277,19 @@ def _level_weights(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each level's probability, and for each input the draws behind those; infinite if chosen."""
     distribution = problem.distribution
-    regular = np.bincount(counts.ravel()).max() >= _NEARLY_ALL * counts.size
-    weights, units = [], np.array(distribution.draws)
+    regular = np.bincount(counts.ravel()).max() >= NEARLY_FULL * counts.size
+    weights, draws = [], np.array(distribution.draws)
     for j, (marginal, declared) in enumerate(
         zip(distribution.marginals, distribution.declared, strict=True)
     ):
         own = np.ones(counts.shape[j]) if regular else np.bincount(codes[j])
-        is_known = declared or units[j] == np.inf
+        is_known = declared or draws[j] == np.inf
         weights.append(
             marginal.weights if is_known and isinstance(marginal, Discrete) else own / own.sum()
         )
         if regular and isinstance(marginal, Discrete):
-            units[j] = np.inf
-    return weights, units
+            draws[j] = np.inf
+    return weights, draws
 
 
 def _fill(
@@ -267,3 +307,11 @@ def _fill(
         means[~seen] -= _flat(grid.values)[~seen]
     fitted = 1 + sum(np.prod(np.array(shape)[keep] - 1) for keep in sets)
     return _flat(grid.values)[seen] / max(1 - fitted / seen.sum(), 0.1)
+
+
+METHOD = DirectMethod(
+    title="sum over the grid",
+    suits="a table that holds every combination",
+    rank=50,
+    estimate=estimate,
+)

@@ -9,14 +9,15 @@ once as they are and once per bootstrap resample.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, TOTAL, IndexKind
 from simcenter_gsa.core.workers import check_stop
-from simcenter_gsa.estimation.problem import Estimate, Indices, NotApplicable, Problem, Question
-from simcenter_gsa.inputs.design.pick_freeze import Design
+from simcenter_gsa.estimation.estimate import Estimate, Indices
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.inputs.design.pick_freeze import Design, NoDesign
+from simcenter_gsa.methods import DirectMethod
 
 Mean = Callable[[np.ndarray], np.ndarray]
 Ratio = tuple[np.ndarray, np.ndarray]
@@ -31,31 +32,40 @@ _CELLS_AT_ONCE = 4_000_000
 
 
 def _variance(mean: Mean, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The variance of two samples taken together."""
     return mean(a * a + b * b) / 2 - (mean(a + b) / 2) ** 2
 
 
 def first_sobol1993(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
+    """Main index (Sobol' 1993): (E[b c] - E[b]^2) / Var b."""
     return mean(b * c) - mean(b) ** 2, _variance(mean, b, b)
 
 
 def first_janon2014(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
+    """Main index (Janon et al. 2014): the same, with the mean and variance of b and c together."""
     return mean(b * c) - (mean(b + c) / 2) ** 2, _variance(mean, b, c)
 
 
 def first_saltelli(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
-    """Saltelli (2010) as it stands; Saltelli (2002) averages it over both directions."""
+    """Main index (Saltelli et al. 2010): E[b (c - a)] / Var y.
+
+    The choice `saltelli2002` averages it over both directions.
+    """
     return mean(b * (c - a)), _variance(mean, a, b)
 
 
 def total_jansen1999(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
+    """Total index (Jansen 1999): E[(a - c)^2] / (2 Var y)."""
     return mean((a - c) ** 2) / 2, _variance(mean, a, b)
 
 
 def total_homma1996(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
+    """Total index (Homma and Saltelli 1996): 1 - (E[a c] - E[y]^2) / Var y."""
     return mean(b * b - a * c), mean(b * b) - (mean(a + b) / 2) ** 2
 
 
 def total_saltelli2002(mean: Mean, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> Ratio:
+    """Total index (Saltelli 2002): E[a (a - c)] / Var a."""
     return mean(a * (a - c)), _variance(mean, a, a)
 
 
@@ -86,73 +96,69 @@ class _Bootstrap:
         self._weights = counts / (counts @ np.diff(self._starts, append=stars))[:, None]
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        """The (resamples + 1, ...) means of (stars, ...) values; the first is the plain mean."""
         sums = np.add.reduceat(values[self._order], self._starts)
         return np.tensordot(self._weights, sums, 1)
 
 
-@dataclass(frozen=True)
-class DesignSummary:
-    design: str
-    base_size: int
-    stars_left_out: int
-    first_order: str
-    total_order: str
-    resamples: int
-
-
 def estimate(problem: Problem, question: Question) -> Estimate:
-    """The indices of a pick-and-freeze design, with intervals from resampling its stars."""
-    if problem.pick_freeze is None:
-        raise NotApplicable("The table is not a pick-and-freeze design.")
-    runs, weights = problem.pick_freeze(), problem.weights
-    design, y = runs.design, runs.y
-    first_order, total_order = question.settings.first_order, question.settings.total_order
-    stars, outputs = design.rows.shape[1], y.shape[1]
+    """Estimate the indices of a pick-and-freeze design, and resample its stars for intervals."""
+    runs = problem.pick_freeze
+    if isinstance(runs, NoDesign):
+        raise NotApplicable(runs.reason)
+    design, (stars, outputs) = runs.design, (runs.design.rows.shape[1], runs.y.shape[1])
     resamples = int(np.clip(200_000 // outputs, _FEWEST_RESAMPLES, _RESAMPLES))
     mean = _Bootstrap(stars, resamples, question.random("bootstrap"))
-    both_ways = all(design.member(m) is not None for m in (*question.groups, *~question.groups))
-    pairs = question.pairs if SECOND_ORDER in question.kinds and both_ways else []
-    widest = max(len(design.rows), len(pairs))
+    has_pairs = SECOND_ORDER in question.kinds and _runs_both_ways(design, question)
+    widest = max(len(design.rows), len(question.pairs) if has_pairs else 0)
     step = max(1, _CELLS_AT_ONCE // (max(stars, resamples) * widest))
     parts: dict[IndexKind, list[np.ndarray]] = {}
     pooled: dict[IndexKind, np.ndarray] = {}
     for at in range(0, outputs, step):
         check_stop()
-        values = _standardised(y[:, at : at + step][design.rows])
-        ratios = {
-            MAIN: _ratio(
-                FIRST_ORDER[first_order],
-                mean,
-                values,
-                design,
-                question,
-                both_ways and first_order == "saltelli2002",
-            ),
-            TOTAL: _ratio(
-                TOTAL_ORDER[total_order],
-                mean,
-                values,
-                design,
-                question,
-                both_ways and total_order == "saltelli2002",
-            ),
-        }
-        if pairs:
-            ratios[SECOND_ORDER] = _second_order(mean, values, design, question)
-        for kind, ratio in ratios.items():
+        values = _standardised(runs.y[:, at : at + step][design.rows])
+        for kind, ratio in _ratios(mean, values, design, question).items():
             parts.setdefault(kind, []).append(_summary(ratio, question))
-            pooled[kind] = pooled.get(kind, 0) + ratio @ weights[at : at + step, None]
+            pooled[kind] = pooled.get(kind, 0) + ratio @ problem.weights[at : at + step, None]
     indices = {
         kind: Indices(*np.concatenate([*parts[kind], _summary(pooled[kind], question)], axis=1))
         for kind in parts
     }
-    left_out = runs.stars_left_out
-    summary = DesignSummary(design.layout, stars, left_out, first_order, total_order, resamples)
-    return Estimate(indices, (summary,), doubt=runs.doubt)
+    diagnostics = {
+        "design": design.layout,
+        "baseSize": stars,
+        "familiesLeftOut": runs.stars_left_out,
+        "firstOrder": question.settings.first_order,
+        "totalOrder": question.settings.total_order,
+        "resamples": resamples,
+    }
+    return Estimate(indices, diagnostics, doubt=runs.doubt)
+
+
+def _runs_both_ways(design: Design, question: Question) -> bool:
+    """Whether each group is taken from B into A, and from A into B."""
+    return all(design.member(mask) is not None for mask in (*question.groups, *~question.groups))
+
+
+def _ratios(
+    mean: Mean, values: np.ndarray, design: Design, question: Question
+) -> dict[IndexKind, np.ndarray]:
+    """The `_ratio` of each kind of index, from (members, stars, outputs) `values`."""
+    settings, both_ways = question.settings, _runs_both_ways(design, question)
+    chosen = (MAIN, FIRST_ORDER, settings.first_order), (TOTAL, TOTAL_ORDER, settings.total_order)
+    found = {
+        kind: _ratio(
+            table[name], mean, values, design, question, both_ways and name == "saltelli2002"
+        )
+        for kind, table, name in chosen
+    }
+    if both_ways and SECOND_ORDER in question.kinds and question.pairs:
+        found[SECOND_ORDER] = _second_order(mean, values, design, question)
+    return found
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
-    """Several estimators change when a constant is added, so the base samples are centred."""
+    """Centre on the base samples and scale: several estimators change if a constant is added."""
     values = values.astype(float) - values[:2].mean(axis=(0, 1), dtype=float)
     values /= np.abs(values).max(axis=(0, 1)) + 1e-300
     return values / (values.std(axis=(0, 1)) + 1e-300)
@@ -166,7 +172,7 @@ def _ratio(
     question: Question,
     both_ways: bool,
 ) -> np.ndarray:
-    """(numerator or denominator, resamples + 1, groups, outputs)"""
+    """Apply an estimator. Returns (numerator or denominator, resamples + 1, groups, outputs)."""
 
     def one_way(prefer_forward: bool) -> np.ndarray:
         triples = []
@@ -180,7 +186,7 @@ def _ratio(
 
 
 def _second_order(mean: Mean, values: np.ndarray, design: Design, question: Question) -> np.ndarray:
-    """Saltelli (2002): two mixed samples of opposite directions share just the pair's inputs."""
+    """The pairs' ratios, from mixed samples that share just the pair's inputs (Saltelli 2002)."""
     first, second = np.transpose(question.pairs)
     forward, backward = (
         values[np.array([design.member(group) for group in masks])].transpose(1, 0, 2)
@@ -193,7 +199,7 @@ def _second_order(mean: Mean, values: np.ndarray, design: Design, question: Ques
 
 
 def _summary(ratio: np.ndarray, question: Question) -> np.ndarray:
-    """(value, low, high) by (outputs, indices): the union of percentile and normal intervals."""
+    """The (value or low or high, outputs, indices) union of percentile and normal intervals."""
     shares = (ratio[0] / np.maximum(ratio[1], _LEAST_VARIANCE)).transpose(0, 2, 1)
     value, resampled = shares[0], shares[1:]
     reach = question.critical_value * resampled.std(axis=0)
@@ -203,3 +209,8 @@ def _summary(ratio: np.ndarray, question: Question) -> np.ndarray:
         lowest, highest = np.quantile(resampled, [tail, 1 - tail], axis=0)
         low, high = np.minimum(low, lowest), np.maximum(high, highest)
     return np.array([value, low, high])
+
+
+METHOD = DirectMethod(
+    title="pick-and-freeze estimate", suits="a pick-and-freeze design", rank=70, estimate=estimate
+)

@@ -14,8 +14,10 @@ from functools import partial
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
+from simcenter_gsa.methods import SurrogateMethod
 
 _MOST_ROWS, _FEWEST_ROWS = 40_000, 60
 _MOST_COMPONENTS = 4
@@ -26,14 +28,10 @@ _LEAF_PENALTY = 2.0
 """A leaf's mean is shrunk as if this many more of its rows had no residual."""
 
 
-@dataclass(frozen=True)
-class EnsembleSize:
-    trees: int
-    rows_fitted: int
-
-
 @dataclass(frozen=True, eq=False)
 class BoostedTrees(Surrogate):
+    """A sum of trees. At each depth, a tree compares one input with one threshold."""
+
     inputs: int
     label_ranks: dict[int, np.ndarray]
     """For each text input, the rank of each label's mean output."""
@@ -65,12 +63,12 @@ class BoostedTrees(Surrogate):
             total += leaves.take(leaf, axis=0)
         return total
 
-    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
-        return (EnsembleSize(len(self.columns), self.rows),)
+    def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
+        return {"trees": len(self.columns), "rowsFitted": self.rows}
 
 
 def _ranked(x: np.ndarray, label_ranks: dict[int, np.ndarray]) -> np.ndarray:
-    """(inputs, points)"""
+    """The (inputs, points) values, with each label replaced by its rank."""
     z = x.T.copy()
     for j, ranks in label_ranks.items():
         z[j] = ranks[z[j].astype(int)]
@@ -80,7 +78,11 @@ def _ranked(x: np.ndarray, label_ranks: dict[int, np.ndarray]) -> np.ndarray:
 def fit_trees(
     labels: dict[int, int], x: np.ndarray, y: np.ndarray, first: object = None
 ) -> BoostedTrees:
-    """`labels` gives the number of labels of each text input; `y` is (rows, components)."""
+    """Fit trees to (rows, inputs) `x` and (rows, components) `y`, each to the residuals so far.
+
+    `labels` gives the number of labels of each text input. A split is scored by the sum, over the
+    leaves that it makes, of (sum of residuals)^2 / (rows + penalty).
+    """
     x, y = x[:_MOST_ROWS], y[:_MOST_ROWS]
     (rows, inputs), mean = x.shape, y.mean(axis=0)
     residuals, label_ranks = y - mean, {}
@@ -125,6 +127,7 @@ def _edges(column: np.ndarray, bins: int) -> np.ndarray:
 
 
 def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
+    """Offer one ensemble. Unless the user asked for it, a small or wide problem gets none."""
     if question.settings.method != "trees":
         if len(problem.x) < _FEWEST_ROWS:
             raise NotApplicable("There are too few runs for it.")
@@ -136,3 +139,8 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         for j in distribution.text_columns
     }
     yield Candidate(partial(fit_trees, {j: int(code) + 1 for j, code in highest.items()}))
+
+
+METHOD = SurrogateMethod(
+    title="tree ensemble", suits="jumps along the inputs' axes", rank=40, candidates=candidates
+)

@@ -1,11 +1,10 @@
 """The title of each output's box, which is the window's only place for a warning."""
 
-import re
 from collections.abc import Iterator
 
+from simcenter_gsa.core.calibration import ROUGH_ERROR
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results import support
 from simcenter_gsa.results.subject import Subject
 from simcenter_gsa.results.view import ResultView
 
@@ -39,7 +38,7 @@ def _notes(subject: Subject, whole: Subject, view: ResultView) -> Iterator[str]:
     """`whole` is the field of a component, whose entry holds the fit of all its components."""
     if subject.runs_used < view.rows:
         yield f"{view.rows - subject.runs_used} of {view.rows} runs failed"
-    if not support.has_indices(subject):
+    if not subject.has_indices:
         cause = "the output is constant" if subject.variance == 0 else "the zeros mean nothing"
         yield f"no index, {cause}"
         return
@@ -48,17 +47,15 @@ def _notes(subject: Subject, whole: Subject, view: ResultView) -> Iterator[str]:
     unknown = [*absent, *subject.undetermined]
     if unknown := [name for name in dict.fromkeys(unknown) if name != view.inputs.noise]:
         yield f"no index for {listed(unknown, 2)}"
-    if not (support.is_trusted(subject) and support.is_trusted(whole)):
+    if not (subject.is_trusted and whole.is_trusted):
         yield "poor fit"
     # With a seed among the inputs, the noise is shown as that input's total index.
-    if subject.unexplained > support.ROUGH_ERROR and view.inputs.noise is None:
+    if subject.unexplained > ROUGH_ERROR and view.inputs.noise is None:
         yield f"{subject.unexplained:.0%} of the variance unexplained"
-    if (error := support.error(subject)) > support.ROUGH_ERROR:
+    if (error := subject.error) > ROUGH_ERROR:
         yield f"wide intervals, indices may be off by {min(error, 1):.2f}"
-    for code, message in ((each.code, each.message) for each in view.warnings):
-        if code in _OF_ALL_OUTPUTS:
-            yield _OF_ALL_OUTPUTS[code]
-        elif code in _OF_NAMED_OUTPUTS and re.search(
-            rf"(?<!\w){re.escape(subject.name)}(?!\w)", message
-        ):
-            yield _OF_NAMED_OUTPUTS[code]
+    for notice in view.warnings:
+        if notice.code in _OF_ALL_OUTPUTS:
+            yield _OF_ALL_OUTPUTS[notice.code]
+        elif notice.code in _OF_NAMED_OUTPUTS and subject.name in notice.outputs:
+            yield _OF_NAMED_OUTPUTS[notice.code]

@@ -6,7 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from simcenter_gsa._version import __version__
@@ -81,7 +81,7 @@ def _run(job_path: Path, driver: Path, template: Path) -> None:
     options = RunOptions() if is_imported else _study_options(job, driver, folder)
     samples, result = engine.conduct(job, options, progress)
     rows = _rows_to_show(samples) if is_imported else len(samples.x)
-    remarks = [asdict(notice) for notice in _shortened(rows, samples)]
+    remarks = [notice.record() for notice in _shortened(rows, samples)]
     result = Result({**result.document, "warnings": [*result.document["warnings"], *remarks]})
 
     result.save(folder / RESULT)

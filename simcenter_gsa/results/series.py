@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
-from simcenter_gsa.results import support
 from simcenter_gsa.results.subject import BASIC_KINDS, Interval, MeanCurve, Subject, label_of
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
@@ -102,7 +101,7 @@ def heat_map(subjects: Sequence[Subject], most_inputs: int) -> HeatMap:
     inputs = subjects[0].inputs.names
     tables = {kind: index_table(subjects, kind, len(inputs)).T for kind in kinds_in(subjects)}
     # A heat map has no intervals, so it cannot show that these numbers mean nothing.
-    is_void = [each.has_failed_check or support.explains_nothing(each) for each in subjects]
+    is_void = [each.has_failed_check or each.explains_nothing for each in subjects]
     for table in tables.values():
         table[:, is_void] = np.nan
     # An input that drives a single output must not lose its place to a mild effect on all.

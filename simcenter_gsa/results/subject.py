@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -125,7 +125,10 @@ class Reduction(NamedTuple):
 
 
 class MethodFit(NamedTuple):
+    """What one method found for a subject."""
+
     name: str
+    title: str
     indices: Mapping[IndexKind, IndexList]
     is_trusted: bool
     error: float | None
@@ -157,13 +160,16 @@ class Subject:
     indices: Mapping[IndexKind, IndexList]
     pair_indices: Mapping[IndexKind, Sequence[IndexList]]
     unexplained: float
-    is_warned_unexplained: bool
-    """Whether the warning `nothing-explained` names it."""
+    explains_nothing: bool
+    """Whether it looks unrelated to the inputs, as when the rows are paired wrongly."""
+    is_conclusive: bool
+    """Whether the intervals can show that something is small: an error, or an input's effect."""
+    fits_poorly: bool
     has_failed_check: bool
     check_failures: Sequence[str]
     undetermined: Sequence[str]
     fixable: Sequence[str] | None
-    """As the file has it; `support.fixable` is what may be shown."""
+    """The inputs that can be held constant; None if that was not judged."""
     runs_to_halve: int | None
     advice: str
     error_parts: Mapping[str, float]
@@ -200,6 +206,45 @@ class Subject:
     def fit(self) -> MethodFit | None:
         """The method that gave the answer."""
         return self.methods.get(self.method or "")
+
+    @property
+    def is_trusted(self) -> bool:
+        """False if the check failed, or the method fits poorly or breaks its assumptions."""
+        return not self.has_failed_check and (self.fit is None or self.fit.is_trusted)
+
+    @property
+    def has_indices(self) -> bool:
+        """Whether any input has both a main and a total index."""
+        return any(self.bounds())
+
+    @property
+    def shows_indices(self) -> bool:
+        """Whether it has indices that mean something."""
+        return self.has_indices and not self.explains_nothing
+
+    def bounds(self) -> Iterator[tuple[int, float, float, float, float]]:
+        """The position, and the ends of the main and total intervals, of each input that has them.
+
+        It is far quicker than `effects`, which matters with 100,000 outputs.
+        """
+        ends = zip(self.indices[MAIN].ends, self.indices[TOTAL].ends, strict=True)
+        for position, (main, total) in enumerate(ends):
+            if main and total:
+                yield position, main[0], main[1], total[0], total[1]
+
+    @property
+    def error(self) -> float:
+        """The largest distance from a main or total index to an end of its interval.
+
+        The main index of a seed is left out: no number of runs can place it between 0 and its
+        total.
+        """
+        largest = 0.0
+        for kind in (MAIN, TOTAL):
+            for name, value, ends in zip(self.inputs.names, *self.indices[kind], strict=True):
+                if ends and value is not None and not (kind is MAIN and name == self.inputs.noise):
+                    largest = max(largest, ends[1] - value, value - ends[0])
+        return largest
 
     @cached_property
     def effects(self) -> list[Effect]:

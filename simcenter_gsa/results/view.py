@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
 from simcenter_gsa.core.messages import Notice
+from simcenter_gsa.results.storage import older_verdicts
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import (
     Dependence,
@@ -23,7 +24,6 @@ from simcenter_gsa.results.subject import (
     RunSample,
     Subject,
 )
-from simcenter_gsa.results.support import NEARLY_ALL
 
 JsonObject = Mapping[str, Any]
 
@@ -50,14 +50,14 @@ class ResultView:
         self.inputs = _input_list(document)
         self.level: float = document["settings"]["confidenceLevel"]
         self.rows: int = document.get("samples", 0)
-        self.warnings = [Notice(each["code"], each["message"]) for each in document["warnings"]]
+        self.warnings = [_notice(each) for each in document["warnings"]]
         self.structure: str = structure.get("description", "")
         self.is_plain_sample = all(u["count"] >= self.rows for u in structure.get("units", ()))
         self.outside_runs: float | None = document.get("inputLaw", {}).get("outsideRuns")
         self.reduction = _reduction(document)
         self.stopping = _stopping(study)
         self.reused_runs: int = study.get("reusedAfterChange", 0)
-        self._warns_unexplained = any(each.code == "nothing-explained" for each in self.warnings)
+        self._lacks_verdicts = older_verdicts.lacks_verdicts(document)
 
     @cached_property
     def outputs(self) -> list[Subject]:
@@ -90,6 +90,7 @@ class ResultView:
         events = [self._subject(entry) for entry in entries]
         for event, entry in zip(events, entries, strict=True):
             event.exceedance, event.parent = _exceedance(entry), by_name.get(entry["output"])
+            event.explains_nothing = event.parent is not None and event.parent.explains_nothing
         return events
 
     def foremost(self, count: int) -> list[Subject]:
@@ -109,18 +110,10 @@ class ResultView:
 
         return [subject for _, subject in sorted(enumerate(self.subjects), key=rank)[:count]]
 
-    def _is_unexplained(self, entry: JsonObject) -> bool:
-        """Version 0.1 has no key for it, but warned, and opened the interval of each total."""
-        ends = entry.get("totalInterval") or [None]
-        is_open = all(own and own[0] <= 0 and own[1] >= 1 for own in ends)
-        missed = entry.get("routes", {}).get(entry["method"], {}).get("heldOutError", 1.0) or 0.0
-        was_meant = self._warns_unexplained and is_open and missed > NEARLY_ALL
-        return bool(entry.get("nothingExplained", was_meant))
-
     def _subject(self, entry: JsonObject) -> Subject:
         check, distribution = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
-        return Subject(
+        subject = Subject(
             name=entry["name"],
             inputs=self.inputs,
             mean=entry["mean"],
@@ -131,7 +124,9 @@ class ResultView:
             indices=_indices(entry),
             pair_indices=_pair_indices(entry),
             unexplained=entry.get("unexplained") or 0.0,
-            is_warned_unexplained=self._is_unexplained(entry),
+            explains_nothing=entry.get("nothingExplained", False),
+            is_conclusive=not entry.get("inconclusive", False),
+            fits_poorly=entry.get("poorFit", False),
             has_failed_check=not check.get("passed", True),
             check_failures=check.get("failures", ()),
             undetermined=entry.get("undetermined", ()),
@@ -157,6 +152,14 @@ class ResultView:
             length=entry.get("length"),
             is_categorical=entry.get("categorical", False),
         )
+        if self._lacks_verdicts:
+            older_verdicts.add_verdicts(subject, self.warnings)
+        return subject
+
+
+def _notice(entry: JsonObject) -> Notice:
+    subjects = tuple(entry.get("outputs", ())), tuple(entry.get("inputs", ()))
+    return Notice(entry["code"], entry["message"], *subjects)
 
 
 def _input_list(document: JsonObject) -> InputList:
@@ -222,7 +225,8 @@ def _run_sample(entry: JsonObject) -> RunSample:
 
 def _method_fit(name: str, entry: JsonObject) -> MethodFit:
     errors = entry.get("estimatedError"), entry.get("heldOutError")
-    return MethodFit(name, _indices(entry), entry.get("trusted", True), *errors, entry)
+    title = entry.get("title") or older_verdicts.TITLES.get(name, name)
+    return MethodFit(name, title, _indices(entry), entry.get("trusted", True), *errors, entry)
 
 
 def _reduction(holder: JsonObject) -> Reduction | None:

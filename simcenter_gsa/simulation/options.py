@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simcenter_gsa.core.caller import spelled
+
 if TYPE_CHECKING:
     import numpy as np
     from distributed import Client
@@ -22,7 +24,9 @@ class SetAside:
 
     @property
     def message(self) -> str:
-        offer = " If the model's answers are the same, --reuse keeps them." * self.can_reuse
+        offer = (
+            f" If the model's answers are the same, {spelled('reuse')} keeps them." * self.can_reuse
+        )
         return (
             f"{self.count:,} finished runs are set aside, because {self.cause}. They stay in the "
             f"journal, and count again if you undo the change.{offer}"
@@ -42,7 +46,6 @@ class RunOptions:
     scheduler: str | Client | None = None
     reuse: bool = False
     """Keep the finished runs although the model's files have changed."""
-    target_error: float | None = None
     journal_folder: Path | None = None
     """For a journal that outlives the study folder. Its size is then bounded."""
     confirm_stored: bool = False

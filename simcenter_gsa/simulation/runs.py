@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,27 @@ class Failure:
     """The time limit, if that is what ended the run."""
     external: bool = False
     """The run was ended from outside, which says nothing about the model."""
+
+    def stored(self) -> dict[str, Any]:
+        """Its record in the journal."""
+        return {
+            "cause": self.cause,
+            "output": self.output,
+            "folder": self.folder,
+            "timeout": self.timeout,
+            "external": self.external,
+        }
+
+    @classmethod
+    def from_stored(cls, record: Mapping[str, Any]) -> Failure:
+        """Read what `stored` wrote, now or in an earlier release."""
+        return cls(
+            cause=record["cause"],
+            output=record.get("output", ""),
+            folder=record.get("folder"),
+            timeout=record.get("timeout"),
+            external=record.get("external", False),
+        )
 
 
 @dataclass(frozen=True, eq=False)

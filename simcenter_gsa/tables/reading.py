@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.files import checksum
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.core.samples import Samples
@@ -90,7 +91,8 @@ def _read_many(
         raise InputError(
             "invalid-option",
             f"Several output files give outputs that are named after them: {listed(titles)}. "
-            "Leave out --outputs and --fields, and rename or leave out files instead.",
+            f"Leave out {spelled('outputs')} and {spelled('fields')}, and rename or leave out "
+            "files instead.",
         )
     request = replace(request, outputs=None)
     tables: list[Table] = []
@@ -105,7 +107,7 @@ def _read_many(
             raise InputError(
                 "tables-disagree",
                 f"{paths[0]} has other inputs or runs beside {path} than beside {paths[1]}. Name "
-                "the inputs (--inputs), and give every file one row for each run.",
+                f"the inputs ({spelled('inputs')}), and give every file one row for each run.",
             )
     return tables, merged(parts)
 

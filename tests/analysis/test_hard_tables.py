@@ -116,7 +116,7 @@ def test_a_label_that_few_runs_share_cannot_be_told_from_noise(seed):
     x, records = rng.random(30), [f"r{k}" for k in rng.integers(100, size=30)]
     found = document({"x": x, "record": records}, x + rng.normal(size=30) / np.sqrt(12))
     assert found["outputs"][0]["mainInterval"][1][0] <= 0
-    assert "--noise-input" in warnings(found)["unrepeated-labels"]
+    assert "noise_input=" in warnings(found)["unrepeated-labels"]
 
 
 def test_the_same_runs_with_a_label_that_does_act():
@@ -236,7 +236,9 @@ def test_a_sparse_grid_is_no_sample(inputs, level):
     assert "sparse grid" in found.get("not-a-sample", "") or "one-at-a-time" in found
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.lognorm(1.5), stats.t(2), stats.poisson(3)])
+@pytest.mark.parametrize(
+    "distribution", [stats.norm(), stats.lognorm(1.5), stats.t(2), stats.poisson(3)]
+)
 @pytest.mark.parametrize("correlation", [0, 0.95])
 def test_fair_samples_are_not_called_unfair(distribution, correlation):
     x = distribution.ppf(stats.norm.cdf(normal(200, 3, 1, correlation)))

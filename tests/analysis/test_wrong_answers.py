@@ -12,7 +12,16 @@ from benchmarks.designs import designed_table
 from simcenter_gsa.analysis.prepare import row_sets
 from simcenter_gsa.analysis.select import fitting
 from simcenter_gsa.inputs.distributions.marginals import Continuous
-from tests.studies import covers, declared_uniform, document, normal, output, uniform, warnings
+from tests.studies import (
+    LEAST_COVERAGE,
+    covers,
+    declared_uniform,
+    document,
+    normal,
+    output,
+    uniform,
+    warnings,
+)
 
 
 def test_a_value_that_marks_failed_runs():
@@ -20,7 +29,7 @@ def test_a_value_that_marks_failed_runs():
     y = np.where(x[:, 2] > 0.75, -9999, x[:, 0] + 0.3 * x[:, 1])
     found = document(x, y)
     message = warnings(found)["suspect-value"]
-    assert message.startswith(f"{np.sum(y == -9999)} of 400") and "--failed-value -9999" in message
+    assert message.startswith(f"{np.sum(y == -9999)} of 400") and "failed_values=-9999" in message
     assert found["outputs"][0]["fixable"] == [] and found["outputs"][0]["samplesUsed"] == 400
     told = document(x, y, failed_values=[-9999])
     assert told["outputs"][0]["main"] == approx([0.917, 0.083, 0], abs=0.01)
@@ -38,8 +47,10 @@ def test_outputs_left_among_the_inputs():
     outputs = [1e6 * (a + b), 1e-3 * a * b, 40 * np.exp(a - b), a - 2 * b**2]
     y, *others = (np.where(c > 0.7, -1, values) for values in outputs)
     found = document(np.column_stack([a, b, c, *others]), y)
-    assert all(total is None or -0.1 < total < 1.1 for total in found["outputs"][0]["total"])
-    assert "--outputs" in warnings(found)["derived-input"]
+    # The other outputs stand in for a and b.
+    assert found["outputs"][0]["total"][:2] == approx([0, 0], abs=0.05)
+    assert all(-0.1 < total < 1.1 for total in found["outputs"][0]["total"])
+    assert "outputs=" in warnings(found)["derived-input"]
 
 
 def test_outputs_paired_with_the_wrong_rows():
@@ -91,12 +102,12 @@ def test_weak_correlations_that_add_up_are_noticed():
         slopes**2 / np.diag(np.linalg.inv(correlation)),
     ] / variance
     hits = []
-    for seed in range(8):
+    for seed in range(40):
         x = normal(200, 8, seed) @ np.linalg.cholesky(correlation).T
         found = output(x, x @ slopes, method="pce")
         low, high = np.moveaxis([found["mainInterval"], found["totalInterval"]], -1, 0)
         hits.append((low <= truth) & (truth <= high))
-    assert np.mean(hits) > 0.88
+    assert np.mean(hits) >= LEAST_COVERAGE
 
 
 @pytest.mark.parametrize("row", range(3))
@@ -146,11 +157,13 @@ def test_a_distribution_that_misses_a_dependence_fails_the_check(monkeypatch):
     with_distribution(monkeypatch, lambda distribution: replace(distribution, copulas=()))
     x = normal(1000, 2, correlation=0.8)
     found = document(x, x[:, 0])
-    assert "plain bins of x2" in warnings(found)["failed-check"]
+    assert "slices of the runs along x2" in warnings(found)["failed-check"]
     assert covers(found["outputs"][0]["mainInterval"], [1, 0.64])
 
 
-@pytest.mark.parametrize(("law", "words"), [((0.0, 2.0), "variance"), ((1.0, 1.0), "mean")])
+@pytest.mark.parametrize(
+    ("distribution", "words"), [((0.0, 2.0), "variance"), ((1.0, 1.0), "mean")]
+)
 def test_a_distribution_that_nothing_mends_leaves_the_intervals_open(
     monkeypatch, distribution, words
 ):

@@ -41,7 +41,7 @@ def test_names_may_be_quoted_and_options_repeated():
 def test_negative_numbers_are_values():
     line = "analyze t --failed-value -9999 --failed-value -1e30 --below y=-1e3 --below a=b=2"
     arguments = parse_arguments(line.split())
-    assert arguments.failed_value == [-9999, -1e30]
+    assert arguments.failed_values == [-9999, -1e30]
     assert arguments.below == [("y", -1000), ("a=b", 2)]
 
 

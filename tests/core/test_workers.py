@@ -43,7 +43,7 @@ def test_no_fold_is_fitted_after_an_interruption(monkeypatch):
 _STUCK = """
 import signal, sys, threading
 from simcenter_gsa import cli
-from simcenter_gsa.methods import crossfit
+from simcenter_gsa.estimation import crossfit
 
 def stuck(*arguments):
     signal.raise_signal(signal.SIGTERM)

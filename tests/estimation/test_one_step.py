@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from simcenter_gsa.core.kinds import MAIN, SECOND_ORDER, SHAPLEY, TOTAL
-from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.estimation import one_step
 from simcenter_gsa.estimation.crossfit import CrossFit, splits_of
 from simcenter_gsa.estimation.intervals import _imbens_manski, estimate_from
@@ -17,7 +17,7 @@ from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous
-from tests.studies import declared_normal, normal, output, uniform
+from tests.studies import LEAST_COVERAGE, TRIALS, declared_normal, normal, output, uniform
 
 STANDARD = Continuous("norm", (0.0, 1.0))
 NOISE = ResidualEvidence(10**6, np.ones(1), 10**6)
@@ -39,7 +39,7 @@ def measured(function, x, y, seed=0, distribution=None, units=(), **settings):
     problem = Problem(x, y[:, None], distribution, units=units)
     question = Question(("a", "b", "c"), np.eye(3, dtype=bool), Settings(seed=seed, **settings))
     fit = CrossFit(problem, "gp", Candidate(lambda *_: Fixed(function)), splits_of(problem))
-    return problem, question, one_step.OneStep(problem, question, fit.extended(5)).decomposition()
+    return problem, question, one_step.measure(problem, question, fit.extended(5))
 
 
 def holds(estimate, kind, truth):
@@ -83,7 +83,7 @@ def test_the_correction_and_its_error_are_those_of_the_formula():
 @pytest.mark.parametrize("copies", [1, 8])
 def test_the_sampling_error_covers_noise_and_counts_whole_units(copies):
     hits = []
-    for seed in range(25):
+    for seed in range(TRIALS):
         x, noise = (np.repeat(normal(100, k, 2 * seed + k), copies, axis=0) for k in (3, 1))
         units = (np.arange(len(x)) // copies,)
         problem, question, found = measured(
@@ -96,7 +96,7 @@ def test_the_sampling_error_covers_noise_and_counts_whole_units(copies):
         hits.append(
             [holds(estimate, TOTAL, [1 / 3, 1 / 3, 0])[:2].mean() for estimate in estimates]
         )
-    assert np.mean(hits, axis=0)[0] > 0.85 and np.mean(hits, axis=0)[1] < 0.3
+    assert np.mean(hits, axis=0)[0] >= LEAST_COVERAGE and np.mean(hits, axis=0)[1] < 0.3
 
 
 def test_the_remainder_covers_what_the_surrogate_misses_unless_that_is_noise():
@@ -121,7 +121,7 @@ def test_the_error_of_an_estimated_distribution_is_that_of_its_variances():
     ].terms
     # Each variance v has Var(dv / v) = 2 / n, and dS = S (1 - S) (dv1 / v1 - dv2 / v2).
     for kind in (MAIN, TOTAL):
-        assert np.sqrt(terms[kind].input_law[0]) == approx(
+        assert np.sqrt(terms[kind].distribution[0]) == approx(
             [0.16 * np.sqrt(4 / 200)] * 2 + [0], rel=0.1, abs=1e-9
         )
 
@@ -133,14 +133,14 @@ def test_the_error_of_integration_covers_a_rough_integrand(monkeypatch):
         return np.sign(np.sin(500 * a)) + np.sign(np.sin(700 * b)) + 1e-6 * c
 
     x, hits = normal(50, 3), []
-    for seed in range(20):
+    for seed in range(TRIALS):
         problem, question, found = measured(rough, x, rough(*x.T), seed)
         estimates = (
             estimate_from(problem, question, own, NO_NOISE)
             for own in (found, without(found, "integration"))
         )
         hits.append([holds(estimate, MAIN, [0.5, 0.5, 0])[:2].mean() for estimate in estimates])
-    assert np.mean(hits, axis=0)[0] > 0.85 and np.mean(hits, axis=0)[1] < 0.3
+    assert np.mean(hits, axis=0)[0] >= LEAST_COVERAGE and np.mean(hits, axis=0)[1] < 0.3
 
 
 def test_the_critical_value_falls_to_the_one_sided_one_between_distant_bounds():

@@ -31,7 +31,7 @@ class Impostor(stats.rv_continuous):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.lognorm(0.1, scale=205),
         stats.triang(c=0.5, scale=10, loc=20),
@@ -78,7 +78,7 @@ def test_a_number_is_a_constant_and_a_list_holds_labels():
 
 
 @pytest.mark.parametrize(
-    ("law", "words"),
+    ("distribution", "words"),
     [
         ([0, 1], "scipy.stats.uniform"),
         (stats.gamma, "gamma(a)"),
@@ -158,7 +158,7 @@ def test_a_job_file_lends_its_inputs_and_correlations(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("family", "keys", "law"),
+    ("family", "keys", "distribution"),
     [
         ("Triangular", {**BOUNDS, "mode": 1}, stats.triang(0.25, 0, 4)),
         ("log-uniform", {"lowerbound": 2, "upperbound": 50}, stats.loguniform(2, 50)),

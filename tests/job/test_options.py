@@ -1,18 +1,26 @@
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from simcenter_gsa.core.methods import CHOICES
-from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job import load_job, settings_from_options, settings_record
 from tests.job.jobs import imported_job, refusal, sampled_job
 
 UNUSUAL = Settings(
-    "mc", 3, 0.8, True, True, 5, "janon2014", "homma1996", (("a",), ("b", "c")), "No", 0.9
+    method="mc",
+    seed=3,
+    confidence_level=0.8,
+    second_order=True,
+    shapley=True,
+    max_components=5,
+    first_order="janon2014",
+    total_order="homma1996",
+    groups=(("a",), ("b", "c")),
+    perform_pca="No",
+    pca_variance_ratio=0.9,
 )
 
 
@@ -45,10 +53,9 @@ def test_the_options_about_outputs_read_back_and_stand_in_a_job():
     assert settings_from_options(json.loads(json.dumps(settings_record(expected)))) == expected
 
 
-def test_the_published_schema_lists_every_method():
-    schema = json.loads((Path(__file__).parents[2] / "schemas/job.schema.json").read_bytes())
-    assert schema["properties"]["GSA"]["properties"]["method"]["enum"] == list(CHOICES)
-    assert [settings_from_options({"method": name}).method for name in CHOICES] == list(CHOICES)
+def test_every_method_can_be_named():
+    names = ["auto", "pce", "gp", "network", "trees", "grid", "gmm", "mc"]
+    assert [settings_from_options({"method": name}).method for name in names] == names
 
 
 def test_the_distribution_none_is_no_distribution(tmp_path):

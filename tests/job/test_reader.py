@@ -7,8 +7,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from simcenter_gsa.core.limits import MAX_INPUTS, MAX_ROWS
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.job import ImportedTables, ModelSpec, Sampling, load_job
 from simcenter_gsa.job.checking.schema import job_schema, schema_at
 from tests.job.jobs import imported_job, normal, notice_codes, refusal, sampled_job
@@ -22,17 +22,17 @@ def test_the_stored_job_of_version_1_still_reads():
     assert job.outputs == (Output("drift"), Output("stress", 40))
     assert job.source == Sampling("Sobol", 256, 11)
     assert job.settings == Settings(
-        "pce",
-        3,
-        0.9,
-        True,
-        True,
-        5,
-        "janon2014",
-        "homma1996",
-        (("E", "load"), ("record",)),
-        "Yes",
-        0.95,
+        method="pce",
+        seed=3,
+        confidence_level=0.9,
+        second_order=True,
+        shapley=True,
+        max_components=5,
+        first_order="janon2014",
+        total_order="homma1996",
+        groups=(("E", "load"), ("record",)),
+        perform_pca="Yes",
+        pca_variance_ratio=0.95,
     )
     assert job.model == ModelSpec(
         python_file=STORED.parent / "model.py",

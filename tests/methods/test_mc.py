@@ -5,7 +5,7 @@ from SALib.sample import sobol as salib_sample
 from scipy import stats
 
 import simcenter_gsa as gsa
-from simcenter_gsa.core.settings import Settings
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.pick_freeze import DesignRuns, recognise_design
 from simcenter_gsa.inputs.design.structure import Structure
@@ -20,7 +20,7 @@ def estimate(x, y, first="saltelli2010", total="jansen1999"):
     runs = DesignRuns(recognise_design(x), y[:, None])
     settings = Settings(second_order=True, first_order=first, total_order=total)
     question = Question(("x1", "x2", "x3"), np.eye(3, dtype=bool), settings)
-    found = mc.estimate(Problem(x, y[:, None], None, pick_freeze=lambda: runs), question)
+    found = mc.estimate(Problem(x, y[:, None], None, pick_freeze=runs), question)
     return {kind.key: indices.value[0] for kind, indices in found.indices.items()}
 
 

@@ -25,7 +25,7 @@ DISTRIBUTIONS = [
 
 
 @pytest.mark.parametrize("make", [natural_basis, rank_basis])
-@pytest.mark.parametrize("law", DISTRIBUTIONS, ids=range(len(DISTRIBUTIONS)))
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=range(len(DISTRIBUTIONS)))
 def test_bases_are_orthonormal(make, distribution):
     scores = np.linspace(-7, 7, 40_001)
     weights = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()

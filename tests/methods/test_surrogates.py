@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 
 from benchmarks.generator import random_model
 from benchmarks.models import MODELS, true_indices
-from simcenter_gsa.core.methods import METHODS
+from simcenter_gsa.inputs.distributions.marginals import Continuous
+from simcenter_gsa.methods import surrogate_methods
 from simcenter_gsa.methods.shared import perceptron
+from simcenter_gsa.methods.shared.coordinates import Coordinates
 from simcenter_gsa.methods.trees import fit_trees
 from tests.studies import covers, document, normal, output, uniform
 
@@ -62,9 +65,7 @@ def test_a_generators_seed_gets_the_unexplained_share():
     assert entry["mainInterval"][2][0] == 0 and entry["estimatedError"] < 0.15
 
 
-@pytest.mark.parametrize(
-    "route", [name for name, own in METHODS.items() if own.kind == "surrogate"]
-)
+@pytest.mark.parametrize("method", surrogate_methods())
 def test_every_surrogate_can_be_asked_for(method):
     x = uniform(300, 3)
     found = output(x, x @ [1, 2, 0], method=method)
@@ -85,6 +86,45 @@ def test_the_trees_predict_as_well_as_scikit_learns():
         HistGradientBoostingRegressor(min_samples_leaf=3, random_state=0).fit(x, y).predict(new)
     )
     assert np.mean((ours - truth) ** 2) < 1.5 * np.mean((theirs - truth) ** 2)
+
+
+LIBRARY_NETWORK = {
+    "hidden_layer_sizes": (10,),
+    "activation": "tanh",
+    "solver": "lbfgs",
+    "alpha": 0.01,
+    "max_iter": 5000,
+    "random_state": 0,
+}
+
+
+def ridge(z):
+    return np.tanh(2 * z[:, 0] - z[:, 1]) + 0.5 * np.abs(z[:, 1] + z[:, 2])
+
+
+def standard_coordinates(z):
+    return Coordinates([Continuous("norm", (0.0, 1.0))] * z.shape[1], z)
+
+
+def test_the_network_predicts_as_well_as_scikit_learns():
+    z, new = normal(500, 4), normal(2000, 4, seed=1)
+    y = ridge(z) + 0.05 * normal(500, 1, seed=2)[:, 0]
+    ours = perceptron.fit_regressor(standard_coordinates(z), 0, 1, z, y[:, None]).predict(new)[:, 0]
+    oracle = MLPRegressor(**LIBRARY_NETWORK)
+    theirs = oracle.fit(z, y).predict(new)
+    ours_missed, theirs_missed = (np.mean((own - ridge(new)) ** 2) for own in (ours, theirs))
+    assert ours_missed < 1.5 * theirs_missed < 0.03 * ridge(new).var()
+
+
+def test_the_classifier_predicts_as_well_as_scikit_learns():
+    z, new = normal(500, 4), normal(4000, 4, seed=1)
+    flags, truth = 1.0 * (ridge(z) > 0.6), ridge(new) > 0.6
+    fitted = perceptron.Classifiers(standard_coordinates(z), 0).fit(
+        perceptron.SHARP, z, flags[:, None]
+    )
+    oracle = MLPClassifier(**LIBRARY_NETWORK)
+    ours_wrong = np.mean(fitted.decided().predict(new)[:, 0] != truth)
+    assert ours_wrong < 1.5 * np.mean(oracle.fit(z, flags).predict(new) != truth) < 0.075
 
 
 @pytest.mark.parametrize("member", [None, perceptron.Member()])

@@ -80,11 +80,11 @@ def scalar(inputs=("a", "b", "c", "d", "e", "f"), name="y"):
         secondOrder=pairs,
         fixable=[inputs[5]],
         curves=[curve(*pair) for pair in zip(inputs, trends, strict=True)],
-        methods={
+        routes={
             "gmm": {**poor, "components": {"main": [1] * 6, "total": [3] * 6}},
             "pce": {**estimate(main, total), "trusted": True, "terms": 12, "degree": 4},
         },
-        skippedMethods={"mc": "The table is no pick-and-freeze design."},
+        skippedRoutes={"mc": "The table is no pick-and-freeze design."},
     )
     warning = {"code": "failed-runs", "message": f"3 runs of {name} failed."}
     return document(inputs, [entry], warnings=[warning])
@@ -149,7 +149,7 @@ def limit_state(inputs=("load", "span", "soil"), name="drift", runs=150):
         errorParts={"sampling": 0.24, "remainder": 0.05, "inputLaw": 0.7, "integration": 0.01},
         check={"passed": True, "failures": []},
         undetermined=[],
-        underDistribution={
+        underLaw={
             **{"mean": 0.9, "meanInterval": [0.85, 0.95]},
             **{"stdDev": 1.5, "stdDevInterval": [1.4, 1.6]},
         },
@@ -160,7 +160,7 @@ def limit_state(inputs=("load", "span", "soil"), name="drift", runs=150):
             "predicted": (y + rng.normal(0, 0.2, runs)).tolist(),
             "inputs": dict(zip(inputs, columns, strict=True)),
         },
-        methods={"pce": estimate([0.79, 0.198, 0.012]), "later": estimate([0.8, 0.2, 0.0])},
+        routes={"pce": estimate([0.79, 0.198, 0.012]), "later": estimate([0.8, 0.2, 0.0])},
     )
     along = curves(np.exp(2 * x - 6), np.exp(x - 5), [0.004, 0.0098])
     errors = {32: None, 64: 0.11, 128: 0.05, 256: 0.03, 1000: 0.017}

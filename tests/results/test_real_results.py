@@ -42,7 +42,7 @@ CASES = {
     ),
     "an input that only the event needs": (
         (X, {"y": X.a + X.b + 0.1 * X.c}, {"above": {"y": 1.9}, "distributions": UNIFORM}),
-        ["c can be fixed", "Do not fix c for this question"],
+        ["c can be held constant", "Do not hold c constant for this question"],
         [],
     ),
     "logarithm": (
@@ -73,7 +73,7 @@ CASES = {
     "one at a time": (
         (SWEEPS, SWEEPS[:, 0] + SWEEPS[:, 1] * SWEEPS[:, 2], {}),
         ["mean 0,", "cannot show the whole effect"],
-        ["can be fixed", "good to within"],
+        ["can be held constant", "good to within"],
     ),
     "wrong pairing": (
         (X, {"y": RANDOM.permutation(Y["y"])}, {"above": {"y": 2.5}}),

@@ -82,6 +82,7 @@ def with_stand_ins(samples: Samples, found: list[Inapplicable]) -> np.ndarray:
 
 
 def notice(samples: Samples, found: list[Inapplicable]) -> Notice:
+    """The warning that says which blanks were taken to mean "does not apply"."""
     names: dict[str, list[str]] = {}
     for each in found:
         names.setdefault(each.condition, []).append(samples.input_names[each.column])
@@ -92,7 +93,8 @@ def notice(samples: Samples, found: list[Inapplicable]) -> Notice:
         "kept, and the input is assumed to have no effect in them. If it did act there and its "
         "value was lost, fill it in or delete the rows."
     )
-    return Notice("does-not-apply", message)
+    inputs = tuple(samples.input_names[each.column] for each in found)
+    return Notice("does-not-apply", message, inputs=inputs)
 
 
 def _ranks(samples: Samples) -> np.ndarray:
@@ -132,6 +134,7 @@ def _log_ways(count: float, chosen: int) -> float:
 
 
 def _condition(samples: Samples, k: int, rows: np.ndarray) -> str:
+    """What the masked rows have in common in input k, such as "solver is adam"."""
     name, column = samples.input_names[k], samples.x[:, k]
     known = np.isfinite(column)
     inside, outside = np.unique(column[rows & known]), column[~rows & known]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from simcenter_gsa.analysis.prepare.designs import design_runs
+from simcenter_gsa.analysis.prepare.designs import checked_design, design_runs
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.outputs import Columns
 from simcenter_gsa.analysis.prepare.reduction import PrincipalComponents, reduce_outputs
@@ -26,6 +25,8 @@ _MOST_SCALARS_FITTED_ALONE = 60
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """Outputs that are fitted together, on the same rows."""
+
     columns: np.ndarray
     """Numbers of the output columns."""
     row_set: RowSet
@@ -40,6 +41,8 @@ class Block:
 
 
 class Splitter:
+    """Makes the blocks of one analysis."""
+
     def __init__(
         self,
         samples: Samples,
@@ -50,10 +53,15 @@ class Splitter:
         question: Question,
     ) -> None:
         self._samples, self._inputs, self._columns = samples, inputs, columns
-        self._row_sets, self._design = row_sets, design
+        self._row_sets, self._design = row_sets, checked_design(design, question)
         self._question, self._settings = question, question.settings
 
     def blocks(self) -> Iterator[Block]:
+        """Split all the outputs that can be analysed.
+
+        A field is reduced by principal components, and so are many scalars. Any other output is a
+        block of its own.
+        """
         samples, choice = self._samples, self._settings.perform_pca
         analysable = ~self._columns.constant & (self._columns.count >= self._inputs.fewest_rows)
         scalar = np.ones(len(analysable), dtype=bool)
@@ -79,6 +87,7 @@ class Splitter:
             yield from self.alone(members)
 
     def alone(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
+        """Make one block of each of these output columns."""
         for column in members:
             one = np.array([column])
             row_set = self._row_sets.of(self._finite(one)[:, 0])
@@ -88,10 +97,11 @@ class Splitter:
             yield Block(one, row_set, problem, mean, deviation, field)
 
     def _problem(self, row_set: RowSet, columns: np.ndarray) -> Problem:
-        known = self._design, self._question, row_set, self._samples.y, columns
-        return replace(row_set.problem, pick_freeze=partial(design_runs, *known))
+        runs = design_runs(self._design, self._question, row_set, self._samples.y, columns)
+        return replace(row_set.problem, pick_freeze=runs)
 
     def _reduced(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
+        """Make a block of principal components for each set of columns with the same gaps."""
         for columns, usable in self._by_gaps(members):
             if len(columns) == 1 or usable.sum() < self._inputs.fewest_rows:
                 yield from self.alone(columns, field)
@@ -126,6 +136,7 @@ class Splitter:
             yield members[kinds == kind], np.asarray(finite[:, kinds == kind].any(axis=1))
 
     def _finite(self, columns: np.ndarray) -> np.ndarray:
+        """The (runs, columns) mask of the values that can be used."""
         complete = self._inputs.complete[:, None]
         if (self._columns.count[columns] == complete.sum()).all():
             return np.broadcast_to(complete, (len(complete), len(columns)))
@@ -151,5 +162,6 @@ class Splitter:
 
 
 def variance_weights(deviations: np.ndarray) -> np.ndarray:
+    """Each output's share of the summed variance, from the standard deviations."""
     squares = (deviations / deviations.max()) ** 2
     return squares / squares.sum()

@@ -7,10 +7,12 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.row_sets import RowSet
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.estimation.problem import NotApplicable, Question
+from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.design.pick_freeze import (
+    NO_DESIGN,
     Design,
     DesignRuns,
+    NoDesign,
     drawn_design,
     recognise_design,
 )
@@ -31,49 +33,48 @@ def design_of(samples: Samples, inputs: Inputs) -> Design | None:
     return design.with_stars(np.sort(first)) if counts.min() == counts.max() else design
 
 
-def check_design(design: Design | None, question: Question) -> Design:
+def checked_design(design: Design | None, question: Question) -> Design | NoDesign:
+    """The design, if it has mixed rows for every group."""
     if design is None:
-        raise NotApplicable("The table is not a pick-and-freeze design.")
+        return NO_DESIGN
     for group in question.groups:
         if not design.covers(group):
             members = ",".join(sorted(np.array(question.input_names)[group]))
-            raise NotApplicable(f"The table's pick-and-freeze design has no block for {members}.")
+            return NoDesign(f"The table's pick-and-freeze design has no block for {members}.")
     return design
 
 
 def design_runs(
-    design: Design | None,
+    design: Design | NoDesign,
     question: Question,
     row_set: RowSet,
     y: np.ndarray,
     columns: np.ndarray,
-) -> DesignRuns:
-    """The whole stars of these output columns."""
-    design = check_design(design, question)
+) -> DesignRuns | NoDesign:
+    """The stars in which no run of these output columns failed, if the design can be used."""
+    if isinstance(design, NoDesign):
+        return design
     values = y[:, columns]
     whole = (row_set.usable & np.isfinite(values).all(axis=1))[design.rows].all(axis=0)
     if whole.sum() < _FEWEST_STARS:
-        raise NotApplicable(
-            "Failed runs leave too few whole families of the pick-and-freeze design."
+        return NoDesign(
+            "Failed runs leave too few complete base samples of the pick-and-freeze design."
         )
     design = design.with_stars(whole)
-    bases = design.rows[:2].ravel()
-    if not np.ptp(values[bases], axis=0).any():
-        raise NotApplicable("The output is the same in every run of the design's two base samples.")
-    distributions, doubt = [row_set.distribution, *row_set.inference.alternatives], None
+    if not np.ptp(values[design.rows[:2].ravel()], axis=0).any():
+        return NoDesign("The output is the same in every run of the design's two base samples.")
     if row_set.problem.reweighting:
-        raise NotApplicable("The design was not drawn from the input law that was asked for.")
+        return NoDesign("The design was not drawn from the distributions that were asked for.")
     split = [
         copula
-        for distribution in distributions
+        for distribution in (row_set.distribution, *row_set.inference.alternatives)
         for mask in design.from_b
         for copula in distribution.split_by(mask)
     ]
-    in_doubt = all(row_set.inference.may_depend[copula.columns].all() for copula in split)
-    if split and not (question.settings.method == "mc" and in_doubt):
-        raise NotApplicable(
+    is_in_doubt = all(row_set.inference.may_depend[copula.columns].all() for copula in split)
+    if split and not (question.settings.method == "mc" and is_in_doubt):
+        return NoDesign(
             "The inputs depend on each other, and this pick-and-freeze design ignores that."
         )
-    if split:
-        doubt = "the inputs seem to depend on each other, which this design ignores"
+    doubt = "the inputs seem to depend on each other, which this design ignores" if split else None
     return DesignRuns(design, values, int((~whole).sum()), doubt)

@@ -12,8 +12,8 @@ from simcenter_gsa.analysis.prepare.ordering import column_order, ranks_of
 from simcenter_gsa.analysis.prepare.requests import known_name, table_name
 from simcenter_gsa.core import limits
 from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Question
 
@@ -45,6 +45,7 @@ class Inputs:
 
     @property
     def table_order(self) -> list[int]:
+        """The inputs' numbers, in the order of the user's table."""
         return np.argsort(self.positions).tolist()
 
     def named(self, columns: Iterable[int]) -> list[str]:
@@ -58,6 +59,7 @@ class Inputs:
 
     @property
     def fewest_rows(self) -> int:
+        """The fewest runs from which an output is analysed."""
         return max(_FEWEST_ROWS, len(self.names) + 2)
 
 
@@ -69,10 +71,12 @@ class Groups:
 
     @property
     def names(self) -> list[str]:
+        """Each group's members, joined by commas."""
         return [",".join(members) for members in self.members]
 
 
 def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[Notice]]:
+    """Find the inputs that vary and the rows that are complete, and warn of the others."""
     source = table_name(samples)
     inapplicable = blanks.find_inapplicable(samples)
     filled = blanks.with_stand_ins(samples, inapplicable)
@@ -134,18 +138,19 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     notices = [blanks.notice(samples, inapplicable)] if inapplicable else []
     if constants:
         message = f"No index is given for {listed(constants)}: the value is the same in every run."
-        notices.append(Notice("constant-input", message))
+        notices.append(Notice("constant-input", message, inputs=constants))
     if gappy:
         rows = np.flatnonzero(~complete) + 1
         message = (
             f"{len(rows):,} of {len(complete):,} rows have no value for {listed(gappy)} and are "
             f"left out (data row {listed(rows.tolist())})."
         )
-        notices.append(Notice("missing-inputs", message))
+        notices.append(Notice("missing-inputs", message, inputs=tuple(gappy)))
     return inputs, notices
 
 
 def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -> InputError:
+    """The error for a table with too few rows; `gappy` names the columns with blanks."""
     cause = f" (values are missing for {listed(gappy)})" if gappy else ""
     message = (
         f"Too few rows in {table_name(samples)}: {usable} of {len(samples.x)} can be used"
@@ -155,6 +160,7 @@ def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -
 
 
 def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups, list[Notice]]:
+    """Resolve the groups' names, and state which indices are wanted."""
     every = (*inputs.varying, *inputs.constants)
     named = [
         tuple(known_name(n, every, "The groups name", "input") for n in g) for g in settings.groups
@@ -186,6 +192,7 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups,
 
 
 def check_size(samples: Samples, inputs: Inputs, question: Question) -> None:
+    """Refuse an analysis that would need more memory than the limits allow."""
     outputs, settings = len(samples.output_names), question.settings
     if settings.perform_pca == "No":
         what, remedy = "outputs to fit one by one", "Set performPCA to Automatic."

@@ -20,7 +20,10 @@ def ranks_of(x: np.ndarray) -> np.ndarray:
 
 
 def column_order(ranks: np.ndarray, names: Sequence[str]) -> np.ndarray:
-    """Names only part the columns that the table treats alike, as a full grid does."""
+    """Sort the columns by a hash of their (rows, inputs) ranks.
+
+    Names decide only between columns that the table treats alike, as a full grid does.
+    """
     of_row = np.zeros(len(ranks), dtype=np.uint64)
     for column in ranks.T:
         of_row += row_hashes(column[:, None])
@@ -63,6 +66,7 @@ def _places_in_runs(fresh: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _output_hashes(y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of all the outputs of each of these rows."""
     hashes, step = np.zeros(len(rows), dtype=np.uint64), max(1, _CELLS_AT_ONCE // len(y))
     for at in range(0, y.shape[1], step):
         values = np.asarray(y[:, at : at + step], dtype=float)[rows] + 0.0

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Samples
 
@@ -41,6 +42,7 @@ class Columns:
 
 
 def describe_outputs(y: np.ndarray, complete: np.ndarray) -> Columns:
+    """Describe the columns of (runs, outputs) `y`, over the runs that `complete` masks."""
     step = max(1, _CELLS_AT_ONCE // len(y))
     rounding = max(4 * float(np.finfo(y.dtype).eps), _ROUNDING)
     parts = [
@@ -51,6 +53,7 @@ def describe_outputs(y: np.ndarray, complete: np.ndarray) -> Columns:
 
 
 def _describe(y: np.ndarray, rounding: float) -> tuple[np.ndarray, ...]:
+    """The fields of `Columns` for a few columns. A relative range below `rounding` is constant."""
     finite = np.isfinite(y)
     count = finite.sum(axis=0)
     y = np.where(finite, y, 0.0)
@@ -89,49 +92,53 @@ def _suspects(
 
 
 def _few(rows: int) -> int:
+    """How many rows count as a few: one in a hundred, and 1 to 5."""
     return int(np.clip(rows // 100, 1, 5))
 
 
 def output_notices(
     samples: Samples, columns: Columns, complete: np.ndarray, fewest_rows: int
 ) -> list[Notice]:
+    """Warn of outputs that are constant, have gaps or a suspect value, or hang on a few rows."""
     rows = int(complete.sum())
     enough = columns.count >= fewest_rows
 
-    def names(mask: np.ndarray) -> str:
-        return listed([samples.output_names[k] for k in np.flatnonzero(mask)])
+    def names(mask: np.ndarray) -> tuple[str, ...]:
+        return tuple(samples.output_names[k] for k in np.flatnonzero(mask))
 
     notices = []
     if (enough & columns.constant).any():
         message = (
-            f"No index exists for {names(enough & columns.constant)}: the value is the same in "
-            "every run, apart from rounding, so there is no variance to share out."
+            f"No index exists for {listed(names(enough & columns.constant))}: the value is the "
+            "same in every run, apart from rounding, so there is no variance to share out."
         )
-        notices.append(Notice("constant-output", message))
+        notices.append(Notice("constant-output", message, outputs=names(enough & columns.constant)))
     failed = columns.count < rows
     if failed.any():
         fewest, most = rows - columns.count[failed].max(), rows - columns.count.min()
         amount = f"{most:,}" if fewest == most else f"Between {fewest:,} and {most:,}"
         message = (
-            f"{amount} of {rows:,} runs gave no finite value for {names(failed)}. Each output is "
-            "analysed on the runs that it has."
+            f"{amount} of {rows:,} runs gave no finite value for {listed(names(failed))}. Each "
+            "output is analysed on the runs that it has."
         )
-        notices.append(Notice("failed-runs", message))
+        notices.append(Notice("failed-runs", message, outputs=names(failed)))
     if not enough.all():
         message = (
-            f"No index is given for {names(~enough)}: fewer than {fewest_rows} runs have a value."
+            f"No index is given for {listed(names(~enough))}: fewer than {fewest_rows} runs have a "
+            "value."
         )
-        notices.append(Notice("too-few-rows", message))
+        notices.append(Notice("too-few-rows", message, outputs=names(~enough)))
     for value in np.unique(
         [float(f"{v:.7g}") for v in columns.suspect[np.isfinite(columns.suspect)]]
     )[:_NAMED_ONE_BY_ONE]:
         sharing = np.isclose(columns.suspect, value, rtol=1e-6, atol=0)
         message = (
             f"{columns.suspect_count[sharing].max():,} of {rows:,} runs have the value {value:.7g} "
-            f"for {names(sharing)}, far from all the others. It is analysed as data, and no input "
-            f"is called fixable. If it marks a failed run, say so with --failed-value {value:.7g}."
+            f"for {listed(names(sharing))}, far from all the others. It is analysed as data, and "
+            "no input is called safe to hold constant. If it marks a failed run, say so with "
+            f"{spelled('failed_values', float(value))}."
         )
-        notices.append(Notice("suspect-value", message))
+        notices.append(Notice("suspect-value", message, outputs=names(sharing)))
     ruled = np.flatnonzero(
         enough & ~columns.constant & (columns.count >= 30) & (columns.top_share > 0.5)
     )
@@ -145,6 +152,7 @@ def output_notices(
 def _dominant_rows(
     samples: Samples, column: int, columns: Columns, complete: np.ndarray, others: int
 ) -> Notice:
+    """The warning that names the rows which hold half of one output's variance."""
     values = np.where(complete, samples.y[:, column], np.nan).astype(float)
     scores = (values - columns.mean[column]) / columns.deviation[column]
     shares = np.where(np.isfinite(scores), scores**2, 0.0) / columns.count[column]
@@ -156,6 +164,7 @@ def _dominant_rows(
     message = (
         f"{subject} {shares[rows].sum():.1%} of the variance of {samples.output_names[column]}. If "
         "that is a diverged run, blank the value; if it is real, add runs, analyse the "
-        f"logarithm with --log, or use --delta, which extremes do not sway.{more}"
+        f"logarithm with {spelled('log_outputs')}, or use {spelled('delta')}, which extremes do "
+        f"not sway.{more}"
     )
-    return Notice("dominant-rows", message)
+    return Notice("dominant-rows", message, outputs=(samples.output_names[column],))

@@ -21,6 +21,8 @@ _FILLING_ROUNDS = 5
 
 @dataclass(frozen=True, eq=False)
 class PrincipalComponents:
+    """Standardised outputs, written as `scores @ loadings` but for the share `lost`."""
+
     scores: np.ndarray
     """(rows, components)"""
     loadings: np.ndarray
@@ -31,9 +33,10 @@ class PrincipalComponents:
 
 
 def reduce_outputs(z: np.ndarray, weights: np.ndarray, ratio: float) -> PrincipalComponents:
-    """`z` is standardised, with NaN in its gaps, and is overwritten.
+    """Reduce (rows, outputs) `z` to its leading principal components.
 
-    `ratio` is met both with equal weight on every output and with the given variance weights.
+    `z` is standardised, with NaN in its gaps, and is overwritten. The components keep the share
+    `ratio` of the variance, both with equal weight on every output and with the given `weights`.
     """
     rows, outputs = z.shape
     most = max(1, min(_MOST_COMPONENTS, outputs, rows // 3))

@@ -8,14 +8,17 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Event:
+    """That an output, or any step of a field, is beyond a limit."""
+
     output: str
     """The name of the output or field, as the result gives it."""
     name: str
@@ -29,6 +32,8 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
+    """The samples as they are analysed, and the events that were asked about."""
+
     samples: Samples
     log_of: dict[str, str]
     """For each output or field whose logarithm is analysed, its own name."""
@@ -37,6 +42,7 @@ class Prepared:
 
 
 def table_name(samples: Samples) -> str:
+    """What a message calls the samples: the paths of their files, if they have any."""
     return listed([table["path"] for table in samples.tables]) or "the samples"
 
 
@@ -103,6 +109,7 @@ def prepare_outputs(samples: Samples, settings: Settings) -> Prepared:
 
 
 def _check_positive(samples: Samples, y: np.ndarray, column: int) -> None:
+    """Refuse to take the logarithm of a column with a value of zero or less."""
     rows = np.flatnonzero(np.isfinite(y[:, column]) & (y[:, column] <= 0))
     if len(rows):
         which = listed([f"{row + 1} (value {y[row, column]:.6g})" for row in rows[:6]], 5)
@@ -110,6 +117,6 @@ def _check_positive(samples: Samples, y: np.ndarray, column: int) -> None:
         message = (
             f"The logarithm of {samples.output_names[column]} in {table_name(samples)} does not "
             f"exist in data row {which.replace(' and 1 more', '')}{more}. Analyse the output "
-            "itself, or if those runs failed, name their value with --failed-value."
+            f"itself, or if those runs failed, name their value with {spelled('failed_values')}."
         )
         raise InputError("not-positive", message)

@@ -1,8 +1,8 @@
-"""The runs that a set of outputs shares: their structure, and the input distribution that they
-follow."""
+"""The runs that some outputs share: their structure, and the distribution that they follow."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,9 +10,10 @@ import numpy as np
 
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.ordering import row_order
+from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.core.settings import Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Problem, Reweighting
 from simcenter_gsa.inputs import ranks
@@ -39,6 +40,9 @@ _FEWEST_LEVELS = 4
 
 @dataclass(frozen=True, eq=False)
 class RowSet:
+    """The runs that some outputs share, with their design and the distribution inferred from
+    them."""
+
     rows: np.ndarray
     """Row numbers in random order. Of a table that was pasted in twice, one copy."""
     usable: np.ndarray
@@ -56,6 +60,7 @@ class RowSet:
 
     @property
     def distribution(self) -> JointDistribution:
+        """The distribution that the indices refer to."""
         return self.inference.distribution
 
     @property
@@ -65,15 +70,13 @@ class RowSet:
 
     @property
     def is_fair_sample(self) -> bool:
-        """Whether the rows must look like random draws of the distribution, as the last check
-        assumes."""
+        """Whether the rows must look like random draws, as the last check assumes."""
         inference = self.inference
         return not (self.is_laid_out or inference.departs.any() or inference.may_depend.any())
 
     @property
     def too_few_levels(self) -> list[int]:
-        """The inputs whose distribution is continuous, and whose runs leave no level to check a
-        curve by."""
+        """The inputs that are declared continuous, and have too few values to show a curve."""
         return [
             j
             for j in np.flatnonzero(self.inference.departs).tolist()
@@ -91,11 +94,12 @@ class RowSet:
 
     @property
     def out_of_reach(self) -> bool:
+        """Whether so much of a declared distribution is outside the runs that no index is given."""
         return self.outside > MOSTLY_OUTSIDE and bool(self.inference.departs.any())
 
     @cached_property
     def problem(self) -> Problem:
-        """All of a problem but its outputs."""
+        """A problem with these runs and no outputs yet."""
         distribution, structure, departs = self.distribution, self.structure, self.inference.departs
         points = row_labels(structure.codes) if structure.tie_chance.all() else None
         reweighting = None
@@ -142,6 +146,8 @@ class RowSet:
 
 
 class RowSets:
+    """Makes each row set once, however many outputs share it."""
+
     def __init__(
         self,
         samples: Samples,
@@ -157,10 +163,11 @@ class RowSets:
 
     @cached_property
     def structure(self) -> Structure:
-        """Of all the runs, whether they failed or not."""
+        """The structure of all the runs, whether they failed or not."""
         return Structure(self._inputs.x[self.order])
 
     def of(self, usable: np.ndarray) -> RowSet:
+        """The row set for a (runs,) mask of usable rows."""
         key = np.packbits(usable).tobytes()
         if key not in self._known:
             self._known[key] = self._row_set(usable)
@@ -184,22 +191,21 @@ class RowSets:
                 f"Whether a run fails depends on {listed(inputs.named(censored))}. "
                 "The indices describe only the range where runs succeed; look into the others."
             )
-            notices.append(Notice("failure-depends-on-input", message))
+            notices.append(
+                Notice("failure-depends-on-input", message, inputs=tuple(inputs.named(censored)))
+            )
         if choice != "declared" and (layout := unfair_layout(sample)):
             message = (
-                f"The runs are no fair sample: they {layout} do. The indices describe how these "
+                f"The runs are not a fair sample: they {layout} do. The indices describe how these "
                 "runs vary, not how the inputs would. Give the inputs' distributions with "
-                "--distributions and --input-law declared, or draw runs with the sample command."
+                f"{spelled('distributions')} and {spelled('input_law', 'declared')}, or draw runs "
+                "with the sample command."
             )
             notices.append(Notice("not-a-sample", message))
         if choice == "declared":
-            outside = overlap.share_outside(
-                inference.distribution,
-                x,
-                inference.departs
-                if inference.departs.any()
-                else np.array(inference.distribution.declared),
-            )
+            distribution, departs = inference.distribution, inference.departs
+            tested = departs if departs.any() else np.array(distribution.declared)
+            outside = float(overlap.points_outside(distribution, x, tested)[1].mean())
         row_set = RowSet(
             rows,
             usable,
@@ -215,6 +221,7 @@ class RowSets:
         return replace(row_set, notices=notices + _design_notices(row_set, inputs))
 
     def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
+        """Up to six outputs in these rows, which tell the tests of dependence what is at stake."""
         y = self._samples.y
         columns = np.unique(np.linspace(0, y.shape[1] - 1, _OUTPUTS_TESTED).round().astype(int))
         values = np.asarray(y[:, columns], dtype=float)[rows[: _MOST_ROWS_TESTED * 40]]
@@ -223,6 +230,7 @@ class RowSets:
         return values / np.abs(values).max(axis=0) if values.size else None
 
     def _causes_of_failure(self, usable: np.ndarray) -> list[int]:
+        """The inputs whose value is associated with whether a run is usable."""
         inputs, rows = self._inputs, self.order[:_MOST_ROWS_TESTED]
         failed = ~usable[rows]
         if min(failed.sum(), (~failed).sum()) < _FEWEST_FAILURES:
@@ -243,24 +251,29 @@ class RowSets:
 
 
 def check_declaration(declared: DeclaredDistribution | None, settings: Settings) -> None:
-    stated = declared is not None and any(
-        distribution is not None for distribution in declared.marginals
-    )
+    """Refuse to insist on declared distributions where there are none."""
+    stated = declared is not None and any(each is not None for each in declared.marginals)
     if settings.input_law == "declared" and not stated:
         message = (
-            "The input law is set to declared, but no input has a distribution. Give them with "
-            "--distributions or in the job, or leave the input law on auto."
+            f"{spelled('input_law', 'declared')} was given, but no input has a distribution. Give "
+            f"them with {spelled('distributions')}{if_job(' or in the job')}, or leave that "
+            "option out."
         )
         raise InputError("missing-distribution", message)
 
 
 def at_a_time(blind: BlindSpots) -> str:
+    """How many inputs a sweep varies together, as a phrase."""
     return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
 
 
 def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
-    """What these runs cannot show."""
+    """Warn of what these runs cannot show."""
     notices = []
+
+    def warn(code: str, message: str, columns: Iterable[int]) -> None:
+        notices.append(Notice(code, message, inputs=tuple(inputs.named(columns))))
+
     apart = np.flatnonzero(row_set.blind.apart.any(axis=0))
     if len(apart):
         message = (
@@ -270,36 +283,36 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
             "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
             "sample command does."
         )
-        notices.append(Notice("one-at-a-time", message))
+        warn("one-at-a-time", message, apart)
     for columns in row_set.inference.inseparable:
         message = (
             f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
             "show which of them acts, and their intervals are open. Put them in one group, leave "
             "all but one out, or add runs in which they differ."
         )
-        notices.append(Notice("inseparable-inputs", message))
+        warn("inseparable-inputs", message, columns)
     if row_set.unrepeated_labels.any():
         names = listed(inputs.named(np.flatnonzero(row_set.unrepeated_labels)))
         message = (
             f"Most runs have a value of {names} that no other run has, so its effect cannot be "
             "told from noise, and its intervals start at 0. Repeat each value in several runs, or "
-            "name the input with --noise-input."
+            f"name the input with {spelled('noise_input')}."
         )
-        notices.append(Notice("unrepeated-labels", message))
+        warn("unrepeated-labels", message, np.flatnonzero(row_set.unrepeated_labels))
     if row_set.too_few_levels:
         message = (
             "The runs have only two or three values of "
             f"{listed(inputs.named(row_set.too_few_levels))}, "
             "so the response between them is a guess, and the intervals are open. Add runs between."
         )
-        notices.append(Notice("outside-the-runs", message))
+        warn("outside-the-runs", message, row_set.too_few_levels)
     if row_set.outside > 0 and row_set.inference.departs.any():
         consequence = (
             "no index is given" if row_set.out_of_reach else "the intervals are wider to match"
         )
         message = (
-            f"{row_set.outside:.1%} of the declared law lies outside the range of the runs, where "
-            f"the model's response is a guess, so {consequence}. Add runs there."
+            f"{row_set.outside:.1%} of the declared distribution lies outside the range of the "
+            f"runs, where the model's response is a guess, so {consequence}. Add runs there."
         )
-        notices.append(Notice("outside-the-runs", message))
+        warn("outside-the-runs", message, np.flatnonzero(row_set.inference.departs))
     return notices

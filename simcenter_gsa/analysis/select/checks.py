@@ -1,5 +1,4 @@
-"""The last check: the fitted distribution and surrogate must reproduce the table that they came
-from."""
+"""The last check: the distribution and the surrogate must reproduce the table."""
 
 from __future__ import annotations
 
@@ -7,10 +6,11 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.estimation.crossfit import CrossFit
+from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.estimation.integration.curves import bin_means, bins_between
 from simcenter_gsa.estimation.integration.lattice import lattice_points
 from simcenter_gsa.estimation.integration.moments import UnitSums
-from simcenter_gsa.estimation.problem import POOLED, Estimate, Problem, Question
+from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.structure import Structure
 from simcenter_gsa.inputs.distributions.marginals import Discrete
 
@@ -26,11 +26,11 @@ _POINTS = 4_096
 
 
 def out_of_range(estimate: Estimate) -> list[str]:
-    """An index and its interval must reach the range from 0 to 1."""
+    """How an estimate is impossible, if it is: each interval must reach the range from 0 to 1."""
     for kind in (MAIN, TOTAL):
         own = estimate.indices[kind]
         value, low, high = own.value[POOLED], own.low[POOLED], own.high[POOLED]
-        wild = (estimate.unexplained is not None) & (np.abs(value - 0.5) > 1)
+        wild = estimate.separates_noise & (np.abs(value - 0.5) > 1)
         wrong = ~np.isfinite(value + low + high) | (low > 1 + _SLACK) | (high < -_SLACK) | wild
         if wrong.any():
             return [f"a {kind.name} index came out as {value[wrong][0]:.3g}, which is impossible"]
@@ -40,8 +40,11 @@ def out_of_range(estimate: Estimate) -> list[str]:
 def discrepancies(
     problem: Problem, structure: Structure, question: Question, fit: CrossFit, estimate: Estimate
 ) -> list[str]:
-    """Where the table differs from the distribution and the surrogate by more than its units
-    allow."""
+    """Say where the table differs from the distribution and the surrogate beyond chance.
+
+    Three things are compared: the mean, the variance, and the share of the variance that slices
+    along each input explain.
+    """
     rows = np.arange(min(len(problem.x), _MOST_ROWS))
     sums, moments = UnitSums(problem, rows), estimate.moments
     assert moments is not None
@@ -100,8 +103,8 @@ def discrepancies(
         if excess > margin and excess > margin * np.sqrt(_repeats(structure, j)):
             name, value = question.input_names[j], estimate.indices[MAIN].value[POOLED, place]
             found.append(
-                f"plain bins of {name} explain {max(seen - chance, 0):.2f} of the variance, "
-                f"and the fit says {value:.2f}"
+                f"slices of the runs along {name} explain {max(seen - chance, 0):.2f} of the "
+                f"variance, and the fit says {value:.2f}"
             )
     return found
 

@@ -6,25 +6,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from simcenter_gsa.analysis.prepare.requests import Event
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.core.messages import Notice
-from simcenter_gsa.estimation.problem import Estimate, Indices, NotApplicable, Question
+from simcenter_gsa.estimation import widening
+from simcenter_gsa.estimation.estimate import POOLED, Estimate, EventEstimate
+from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
-from simcenter_gsa.measures.exceedance import EventEstimate, Margin, estimate_event
+from simcenter_gsa.measures.exceedance import Margin, estimate_event
 from simcenter_gsa.methods import grid
 
 _FAR_BEYOND = 3.0
 """Standard deviations beyond the most extreme run, past which no number is given."""
 _MOST_STEPS = 300
-_COUNT_LEVEL = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class EventOutcome:
+    """What was found of one event. Without `found`, `reason` says why there is no answer."""
+
     event: Event
     runs: int
     runs_beyond: int
@@ -45,6 +47,7 @@ class _Steps:
     offsets: np.ndarray
 
     def margin(self, components: np.ndarray) -> np.ndarray:
+        """The (points,) margin of the step that is furthest beyond the limit."""
         return np.max(components @ self.loadings + self.offsets, axis=1)
 
 
@@ -55,66 +58,81 @@ def answer_event(
     outcomes: Sequence[Outcome],
     question: Question,
 ) -> EventOutcome:
+    """Answer one event from the (runs, outputs) `y`, of which `complete` masks the usable runs."""
     sign = 1 if event.above else -1
     margins = sign * (np.asarray(y[:, event.columns], dtype=float) - event.thresholds)
     margins[~np.isfinite(margins) | ~complete[:, None]] = -np.inf
     observed = margins.max(axis=1)
     seen = observed[np.isfinite(observed)]
-    blank = EventOutcome(event, len(seen), int(np.sum(seen > 0)), sign * seen + event.thresholds[0])
+    counted = EventOutcome(
+        event, len(seen), int(np.sum(seen > 0)), sign * seen + event.thresholds[0]
+    )
     try:
         parts = _steps(event, margins, outcomes)
-        lead = parts[0].outcome
-        assert lead.selection.fitted is not None
-        beyond = max(-seen.max(), seen.min(), 0.0)
-        if lead.selection.answer.exact and beyond == 0 and _levels_chosen(lead):
+        lead, beyond = parts[0].outcome, max(-seen.max(), seen.min(), 0.0)
+        if lead.selection.answer.is_exact and beyond == 0 and _levels_chosen(lead):
             reason = "It is a sum over the grid, which holds the combinations of the inputs."
-            return replace(
-                blank,
-                method=lead.selection.method,
-                found=_summed(lead, observed, question),
-                reason=reason,
-            )
-        if lead.selection.unexplained_outputs[-1]:
-            raise NotApplicable(f"The inputs explain nothing of {event.output}.")
-        if beyond > _FAR_BEYOND * seen.std():
-            raise NotApplicable(
-                f"The limit lies {beyond / seen.std():.1f} standard deviations beyond every "
-                "run. Add runs nearer to it."
-            )
-        shift = _clear_of_ties(seen)
-        parts = [replace(part, offsets=part.offsets - shift) for part in parts]
-        observed = observed - shift
-        margin, inference = _margin(parts, observed, beyond, question), lead.block.row_set.inference
-        found = estimate_event(margin, inference.distribution, question)
-        for distribution in inference.alternatives:
-            found = _covering(found, estimate_event(margin, distribution, question))
+            found = _summed(lead, observed, question)
+            return replace(counted, method=lead.selection.method, found=found, reason=reason)
+        found = _from_surrogates(event, parts, observed, beyond, question)
     except NotApplicable as obstacle:
         message = f"No probability is given for {event.name}. {obstacle}"
-        return replace(blank, reason=str(obstacle), notice=Notice("event-out-of-reach", message))
+        notice = Notice("event-out-of-reach", message, outputs=(event.output,))
+        return replace(counted, reason=str(obstacle), notice=notice)
+    assert lead.selection.fitted is not None
+    return replace(
+        counted,
+        method=lead.selection.fitted.method,
+        found=_widened(found, counted.runs_beyond / counted.runs, lead),
+        reason=f"It is computed from the fit of {event.output}, not by counting the runs.",
+        notice=_extrapolated(counted, beyond / seen.std()) if beyond > 0 else None,
+    )
 
-    row_set, notice = lead.block.row_set, None
+
+def _from_surrogates(
+    event: Event, parts: Sequence[_Steps], observed: np.ndarray, beyond: float, question: Question
+) -> EventEstimate:
+    """Estimate the event under each distribution that the table allows."""
+    lead, seen = parts[0].outcome, observed[np.isfinite(observed)]
+    if lead.selection.unexplained_outputs[POOLED]:
+        raise NotApplicable(f"The inputs explain nothing of {event.output}.")
+    if beyond > _FAR_BEYOND * seen.std():
+        raise NotApplicable(
+            f"The limit lies {beyond / seen.std():.1f} standard deviations beyond every run. "
+            "Add runs nearer to it."
+        )
+    shift = _clear_of_ties(seen)
+    parts = [replace(part, offsets=part.offsets - shift) for part in parts]
+    margin = _margin(parts, observed - shift, beyond, question)
+    inference = lead.block.row_set.inference
+    found = estimate_event(margin, inference.distribution, question)
+    for distribution in inference.alternatives:
+        found = widening.event_covering(found, estimate_event(margin, distribution, question))
+    return found
+
+
+def _widened(found: EventEstimate, share_beyond: float, lead: Outcome) -> EventEstimate:
+    """Check the estimate by the runs' count, and allow for what the runs do not show."""
+    row_set, selection = lead.block.row_set, lead.selection
     if lead.block.problem.reweighting is None:
         units = len(row_set.rows) / np.diag(row_set.structure.design_effect).max()
-        found = _reconciled(found, blank.runs_beyond / blank.runs, units)
-    doubtful = lead.selection.undetermined.any() or lead.selection.aliased
-    if doubtful or lead.block.problem.reweighting:
-        found = _widened(found, 1.0 if doubtful else row_set.outside, lead)
-    if beyond > 0:
-        message = (
-            f"{'No' if blank.runs_beyond == 0 else 'Every'} run has {event.name}: the limit lies "
-            f"{beyond / seen.std():.2g} standard deviations beyond the nearest. The answer "
-            "extrapolates the surrogate, and its intervals are wider to match. A few runs near the "
-            "limit would confirm it."
-        )
-        notice = Notice("event-extrapolated", message)
-    reason = f"It is computed from the surrogate of {event.output}, not from the runs' yes or no."
-    return replace(
-        blank,
-        method=lead.selection.fitted.winner.fit.method,
-        found=found,
-        reason=reason,
-        notice=notice,
+        found = widening.event_checked_by_count(found, share_beyond, units)
+    error = float(selection.answer.error[POOLED])
+    if selection.undetermined.any() or selection.aliased:
+        return widening.event_beyond_the_runs(found, 1.0, error)
+    if lead.block.problem.reweighting:
+        return widening.event_beyond_the_runs(found, row_set.outside, error)
+    return found
+
+
+def _extrapolated(outcome: EventOutcome, deviations: float) -> Notice:
+    """The warning for a limit that lies so many standard deviations beyond every run."""
+    message = (
+        f"{'No' if outcome.runs_beyond == 0 else 'Every'} run has {outcome.event.name}: the limit "
+        f"lies {deviations:.2g} standard deviations beyond the nearest. The answer extrapolates "
+        "the fit, and its intervals are wider to match. A few runs near the limit would confirm it."
     )
+    return Notice("event-extrapolated", message, outputs=(outcome.event.output,))
 
 
 def _clear_of_ties(margins: np.ndarray) -> float:
@@ -130,21 +148,22 @@ def _clear_of_ties(margins: np.ndarray) -> float:
 
 
 def _levels_chosen(outcome: Outcome) -> bool:
+    """Whether a grid's levels have known weights, so that its sums need no distribution."""
     parts = outcome.selection.answer.error_parts
-    return parts is not None and not parts.input_law.any()
+    return parts is not None and not parts.distribution.any()
 
 
 def _summed(lead: Outcome, observed: np.ndarray, question: Question) -> EventEstimate:
     """The grid's own sums over the event's indicator."""
     flags = (observed[lead.block.row_set.rows] > 0).astype(float)[:, None]
-    found = grid.estimate(replace(lead.block.row_set.problem, y=flags), question)
-    size = found.diagnostics[0]
-    assert found.moments is not None and isinstance(size, grid.GridSize)
+    problem = replace(lead.block.row_set.problem, y=flags)
+    found = grid.estimate(problem, question)
+    assert found.moments is not None
     share = float(np.clip(found.moments.mean[0], 1e-9, 1 - 1e-9))
-    reach = question.critical_value * found.moments.mean_error[0] + size.cells_missing / size.cells
+    error = question.critical_value * found.moments.mean_error[0] + grid.missing_share(problem)
     indices = {kind: found.indices[kind] for kind in (MAIN, TOTAL)}
-    interval = max(share - reach, 0.0), min(share + reach, 1.0)
-    return EventEstimate(share, interval, Estimate(indices, curves=found.curves, exact=True), False)
+    estimate = Estimate(indices, curves=found.curves, is_exact=True)
+    return EventEstimate(share, (max(share - error, 0.0), min(share + error, 1.0)), estimate, False)
 
 
 def _steps(event: Event, margins: np.ndarray, outcomes: Sequence[Outcome]) -> list[_Steps]:
@@ -171,6 +190,7 @@ def _steps(event: Event, margins: np.ndarray, outcomes: Sequence[Outcome]) -> li
 def _margin(
     parts: Sequence[_Steps], observed: np.ndarray, beyond: float, question: Question
 ) -> Margin:
+    """Refit each block's winner to all rows, and join them into one margin."""
     winners = [
         part.outcome.selection.fitted.winner for part in parts if part.outcome.selection.fitted
     ]
@@ -203,43 +223,3 @@ def _margin(
         winners[0].lack_of_fit(question),
         beyond,
     )
-
-
-def _covering(found: EventEstimate, other: EventEstimate) -> EventEstimate:
-    """Widen the intervals to hold those under another distribution that the table allows."""
-    ends = (*found.interval, *other.interval)
-    return replace(
-        found, interval=(min(ends), max(ends)), estimate=found.estimate.covering(other.estimate)
-    )
-
-
-def _reconciled(found: EventEstimate, share: float, units: float) -> EventEstimate:
-    """Hold the interval against the plain count of the runs (Clopper and Pearson 1934)."""
-    hits = share * units
-    least = special.betaincinv(hits, units - hits + 1, _COUNT_LEVEL) if hits > 0 else 0.0
-    most = special.betaincinv(hits + 1, units - hits, 1 - _COUNT_LEVEL) if share < 1 else 1.0
-    low, high = found.interval
-    if least <= found.probability <= most:
-        return replace(found, interval=(max(low, least), min(high, most)))
-    opened = {kind: own.widened(0, 1) for kind, own in found.estimate.indices.items()}
-    return replace(
-        found,
-        interval=(min(low, least), max(high, most)),
-        estimate=replace(found.estimate, indices=opened),
-    )
-
-
-def _widened(found: EventEstimate, unseen: float, lead: Outcome) -> EventEstimate:
-    """Allow for a share of the distribution that the runs do not show, and for a distribution that
-    is in doubt."""
-    low, high = found.interval
-    rare = min(found.probability, 1 - found.probability)
-    reach = min(unseen / np.sqrt(rare), 1.0) + float(lead.selection.answer.error[-1])
-    indices = {
-        k: Indices(v.value, v.low - reach, v.high + reach).within(0, 1)
-        for k, v in found.estimate.indices.items()
-    }
-    interval = (
-        (0.0, 1.0) if unseen == 1 else (max(low - rare * reach, 0.0), min(high + rare * reach, 1.0))
-    )
-    return replace(found, interval=interval, estimate=replace(found.estimate, indices=indices))

@@ -9,28 +9,24 @@ import numpy as np
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
-from simcenter_gsa.analysis.select.race import SURROGATES, Race, run_race
+from simcenter_gsa.analysis.select.race import Race, run_race
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA, TOTAL
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
-from simcenter_gsa.estimation.gaps import gap_ratio
+from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.estimation.intervals import estimate_from
 from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
-from simcenter_gsa.estimation.one_step import OneStep
-from simcenter_gsa.estimation.problem import POOLED, Estimate, Problem, Question
+from simcenter_gsa.estimation.one_step import measure
+from simcenter_gsa.estimation.output_forms import described
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.unchecked import gap_ratio
+from simcenter_gsa.estimation.widening import covering
 from simcenter_gsa.measures import delta
-from simcenter_gsa.methods import pce
-from simcenter_gsa.methods.shared.transforms import described
+from simcenter_gsa.methods import surrogate_methods
 
 NOTICEABLE_NOISE = 0.02
 
 _EFFORT_FOR_A_LOSER, _EFFORT_FOR_AN_ALTERNATIVE = 0.15, 0.5
-
-
-@dataclass(frozen=True)
-class CrossValidation:
-    output_scale: str
-    folds: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +40,7 @@ class Validated:
 
     @property
     def recognised(self) -> str | None:
+        """A sentence on the output's classes or point mass, if it has any."""
         problem = self.fit.problem
         sentence = described(problem.y[:, 0]) if problem.loadings.size == 1 else None
         if sentence is None or self.fit.surrogate.decided() is None:
@@ -63,12 +60,24 @@ class Validated:
 
 @dataclass(frozen=True, eq=False)
 class SurrogateAnswer:
+    """The race's winner with its estimate, and what became of the other surrogates."""
+
     winner: Validated
     estimates: dict[str, Estimate]
-    """The winner's first."""
+    """The winner's, and those of the methods that are always reported."""
     skipped: dict[str, str]
     failures: list[str] = field(default_factory=list)
     """How the winner fails the last check, if the runner-up does too."""
+
+    @property
+    def method(self) -> str:
+        """The winner's method."""
+        return self.winner.fit.method
+
+    @property
+    def estimate(self) -> Estimate:
+        """The winner's estimate."""
+        return self.estimates[self.method]
 
 
 def fit_block(
@@ -77,32 +86,33 @@ def fit_block(
     """Race the surrogates of these methods, and estimate the indices with the best sound one."""
     problem = block.problem
     race = run_race(problem, question, methods, each)
-    validated, estimate, failures = _checked(block, question, race.ranked[0])
+    winner, estimate, failures = _checked(block, question, race.ranked[0])
     if failures and len(race.ranked) > 1:
-        runner_up = _checked(block, question, race.ranked[1].completed(each))
-        if not runner_up[2]:
-            validated, estimate, failures = runner_up
-    if not failures:
-        estimate = estimate.covering(*_under_other_distributions(block, question, validated))
-    if not failures and _is_tested_in_part(block, question, validated.fit, estimate):
-        estimate = estimate.covering(_second_opinion(race, validated.fit, question, each))
-    if DELTA in question.kinds and problem.loadings.size == 1:
-        ranked = validate(
-            run_race(delta.on_ranks(problem), question, methods, each).ranked[0], question
+        runner_up, its_estimate, its_failures = _checked(
+            block, question, race.ranked[1].completed(each)
         )
-        found = delta.delta_indices(problem, question, ranked.fit, ranked.lack_of_fit(question))
+        if not its_failures:
+            winner, estimate, failures = runner_up, its_estimate, []
+    if not failures:
+        estimate = covering(estimate, *_under_alternatives(block, question, winner))
+    if not failures and _is_tested_in_part(block, question, winner.fit, estimate):
+        estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
+    if DELTA in question.kinds and problem.loadings.size == 1:
+        ranks = run_race(delta.on_ranks(problem), question, methods, each).ranked[0]
+        of_ranks = validate(ranks, question)
+        found = delta.delta_indices(problem, question, of_ranks.fit, of_ranks.lack_of_fit(question))
         estimate = replace(estimate, indices={**estimate.indices, DELTA: found})
 
-    estimates, skipped = {validated.fit.method: estimate}, dict(race.skipped)
-    for fit in race.ranked:
-        if fit.method == "pce" and fit.method not in estimates:
-            estimates["pce"] = _of_a_loser(fit, question, estimate, each)
-        elif fit.method not in estimates:
+    estimates, skipped = {winner.fit.method: estimate}, dict(race.skipped)
+    for fit in (fit for fit in race.ranked if fit.method != winner.fit.method):
+        if surrogate_methods()[fit.method].is_always_reported:
+            estimates[fit.method] = _of_a_loser(fit, question, estimate, each)
+        else:
             skipped[fit.method] = (
-                f"It missed {min(fit.error, 9.99):.1%} of the variance of held-out runs, and the "
-                f"surrogate that was chosen {min(race.ranked[0].error, 9.99):.1%}."
+                f"It missed {min(fit.error, 9.99):.1%} of the variance of held-out runs; the best "
+                f"method missed {min(race.ranked[0].error, 9.99):.1%}."
             )
-    return SurrogateAnswer(validated, estimates, skipped, failures)
+    return SurrogateAnswer(winner, estimates, skipped, failures)
 
 
 def validate(fit: CrossFit, question: Question) -> Validated:
@@ -135,7 +145,7 @@ def _checked(
     return validated, estimate, failures
 
 
-def _under_other_distributions(
+def _under_alternatives(
     block: Block, question: Question, validated: Validated
 ) -> Iterator[Estimate]:
     """The estimate under each other distribution that the table allows."""
@@ -160,14 +170,14 @@ def _second_opinion(race: Race, winner: CrossFit, question: Question, each: Map)
     """The estimate from the best surrogate of another kind, which fills the gaps its own way."""
     rivals = [fit for fit in race.ranked if fit.method != winner.method]
     if not rivals:
-        others = [method for method in SURROGATES if method != winner.method]
+        others = [method for method in surrogate_methods() if method != winner.method]
         rivals = run_race(winner.problem, question, others, each).ranked
     validated = validate(rivals[0].completed(each), question)
     return _estimate(winner.problem, question, validated, _EFFORT_FOR_AN_ALTERNATIVE)
 
 
 def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) -> Estimate:
-    """The indices of an expansion that lost the race, for those who compare with other tools.
+    """The estimate of a surrogate that lost the race.
 
     It has only the folds that the race needed. Those will do unless there is noise to be told from
     its lack of fit.
@@ -182,14 +192,10 @@ def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) 
 def _estimate(
     problem: Problem, question: Question, validated: Validated, effort: float = 1.0
 ) -> Estimate:
+    """Measure a fit's terms under the problem's distribution, and make intervals of them."""
     fit = validated.fit
-    measured = replace(
-        OneStep(problem, question, fit, effort).decomposition(), decided=validated.decided
-    )
-    estimate = estimate_from(problem, question, measured, validated.evidence)
-    general = fit.surrogate.diagnostics(question.input_names)
-    pooled: tuple[object, ...] = ()
-    if fit.method == "pce":
-        general, pooled = pce.describe(fit.problem, question, fit.surrogate)
-    validation = CrossValidation(fit.candidate.output_scale, len(fit.folds))
-    return replace(estimate, diagnostics=(validation, *general), pooled_diagnostics=pooled)
+    measured = measure(problem, question, fit, effort)
+    estimate = estimate_from(problem, question, measured, validated.evidence, validated.decided)
+    general, pooled = surrogate_methods()[fit.method].describe(fit.problem, question, fit.surrogate)
+    validation = {"outputScale": fit.candidate.output_scale, "folds": len(fit.folds)}
+    return replace(estimate, diagnostics=validation | general, pooled_diagnostics=pooled)

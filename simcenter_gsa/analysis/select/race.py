@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map, splits_of
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
-
-SURROGATES = tuple(name for name, method in METHODS.items() if method.kind == "surrogate")
+from simcenter_gsa.methods import surrogate_methods
 
 # Below these held-out errors, a further candidate could move no index by much.
 _WORTH_ANOTHER_SCALE = 3e-4
@@ -31,13 +27,11 @@ _KEEPS_FORM = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Race:
+    """How the surrogates compare on held-out rows."""
+
     ranked: list[CrossFit]
     """The best fit of each method that ran, the winner first. Only it is sure to have all folds."""
     skipped: dict[str, str]
-
-
-def method_module(name: str) -> ModuleType:
-    return import_module(f"simcenter_gsa.methods.{name}")
 
 
 def run_race(problem: Problem, question: Question, methods: Sequence[str], each: Map = map) -> Race:
@@ -65,6 +59,7 @@ def run_race(problem: Problem, question: Question, methods: Sequence[str], each:
 
 
 def _handicap(fit: CrossFit, place: int) -> float:
+    """The factor on a candidate's error. It favours the earlier, and those that keep form."""
     if fit.candidate.keeps_form and fit.error < calibration.SEPARABLE:
         return _KEEPS_FORM
     return _PLAINER_FIRST ** min(place, 2)
@@ -73,6 +68,7 @@ def _handicap(fit: CrossFit, place: int) -> float:
 def _first_round(
     problem: Problem, question: Question, methods: Sequence[str], skipped: dict[str, str], each: Map
 ) -> Iterator[CrossFit]:
+    """Fit the first folds of each candidate in turn, until one is too good to be worth a rival."""
     splits = splits_of(problem)
     folds = -(-_ROWS_IN_THE_FIRST_ROUND // len(splits[0].test))
     # One kernel or network for all components is a weaker rival than one for a single output.
@@ -80,11 +76,13 @@ def _first_round(
     settled = False
     for method in methods:
         if settled:
-            skipped[method] = "A plainer surrogate already fits too closely to be bettered."
+            skipped[method] = (
+                "It was not needed: a simpler method already fits the runs almost exactly."
+            )
             continue
         fits = []
         try:
-            waiting = list(method_module(method).candidates(problem, question))
+            waiting = list(surrogate_methods()[method].candidates(problem, question))
             while waiting:
                 candidate = waiting.pop(0)
                 fits.append(CrossFit(problem, method, candidate, splits).extended(folds, each))
@@ -105,7 +103,7 @@ def _first_round(
 
 
 def _leaders(fits: list[CrossFit], handicaps: list[float], most: int) -> list[CrossFit]:
-    """The best, and those within a standard error of it on the rows that all were tested on."""
+    """The best fit, and those within a standard error of it on the rows that all were tested on."""
     count = min(len(fit.folds) for fit in fits)
     rows = [min(len(fit.folds[k].rows) for fit in fits) for k in range(count)]
     losses = []

@@ -2,40 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer, fit_block
-from simcenter_gsa.analysis.select.race import SURROGATES, method_module
 from simcenter_gsa.analysis.select.selection import MethodSelection, select_method
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.core.messages import Progress
-from simcenter_gsa.core.methods import AUTO, METHODS
+from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.core.workers import Workers
 from simcenter_gsa.estimation.crossfit import Map
-from simcenter_gsa.estimation.problem import POOLED, Estimate, NotApplicable, Question
+from simcenter_gsa.estimation.estimate import POOLED, Estimate
+from simcenter_gsa.estimation.problem import NotApplicable, Question
+from simcenter_gsa.methods import direct_methods, surrogate_methods
 
 _ROWS_FOR_A_NOISE_CHECK = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """A block of outputs with its answer."""
+
     block: Block
     selection: MethodSelection
 
 
 @dataclass(frozen=True, eq=False)
 class Scheduler:
+    """Answers blocks on `jobs` threads, and reports each to `progress`."""
+
     question: Question
     jobs: int | None
     progress: Progress
 
     def run(self, blocks: Sequence[Block], stage: str) -> tuple[list[Outcome], dict[Block, str]]:
-        """The outcomes, and why a forced method gave none for the other blocks."""
+        """Answer the blocks. Returns the outcomes, and why a forced method gave none for others."""
         workers = self.jobs or usable_cores()
         if blocks:
             self.progress(stage, 0, len(blocks))
@@ -51,44 +55,52 @@ class Scheduler:
         return [Outcome(b, s) for b, s in found.items() if not isinstance(s, str)], refused
 
     def _select(self, block: Block, each: Map) -> MethodSelection | str:
+        """Run the methods that apply to one block; a string says why a forced one does not."""
         question, method = self.question, self.question.settings.method
-        names = [n for n, own in METHODS.items() if own.kind == "direct" and method in (AUTO, n)]
-        pending = each(self._direct(block), names)
+        names = [name for name in direct_methods() if method in (AUTO, name)]
+        # They run beside the surrogates, unless the table may be a grid that makes those needless.
+        attempts = each(partial(self._attempt, block), names)
+        is_summed = False
         if block.row_set.structure.tie_chance.all():
-            pending = list(pending)
-        fitted = None
-        if method in SURROGATES:
-            fitted = fit_block(block, question, [method], each)
-        elif method == AUTO:
-            summed = isinstance(pending, list) and any(
-                getattr(own, "exact", False) for own in pending
-            )
-            # Sums over the table will answer unless there is noise, which one surrogate can show.
-            if summed and not self._needs_surrogate:
-                fitted = fit_block(block, question, SURROGATES[:1], each)
-            if fitted is None or _shows_noise(fitted):
-                fitted = fit_block(block, question, SURROGATES, each)
-        found = dict(zip(names, pending, strict=True))
+            attempts = list(attempts)
+            is_summed = any(isinstance(own, Estimate) and own.is_exact for own in attempts)
+        fitted = self._surrogates(block, is_summed, each)
+        found = dict(zip(names, attempts, strict=True))
         if isinstance(found.get(method), str):
             return found[method]
-        direct = {name: own for name, own in found.items() if not isinstance(own, str)}
+        direct = {name: own for name, own in found.items() if isinstance(own, Estimate)}
         skipped = {name: why for name, why in found.items() if isinstance(why, str)}
+        if is_summed:
+            needless = "It was not needed: the sums over the grid need no fit."
+            tried = fitted.estimates if fitted else {}
+            skipped |= {name: needless for name in surrogate_methods() if name not in tried}
         fitted = fitted or self._supplement(block, direct[method], each)
         return select_method(block, question, fitted, direct, skipped)
 
+    def _attempt(self, block: Block, name: str) -> Estimate | str:
+        """A direct method's estimate, or why it has none."""
+        try:
+            return direct_methods()[name].estimate(block.problem, self.question)
+        except NotApplicable as obstacle:
+            return str(obstacle)
+
+    def _surrogates(self, block: Block, is_summed: bool, each: Map) -> SurrogateAnswer | None:
+        """Race the surrogates that the option `method` allows."""
+        question, method, names = self.question, self.question.settings.method, surrogate_methods()
+        if method != AUTO:
+            return fit_block(block, question, [method], each) if method in names else None
+        # Sums over the table will answer unless there is noise, which one surrogate can show.
+        if is_summed and not self._needs_surrogate:
+            fitted = fit_block(block, question, list(names)[:1], each)
+            if fitted.estimate.noise(POOLED) <= NOTICEABLE_NOISE:
+                return fitted
+        return fit_block(block, question, list(names), each)
+
     @property
     def _needs_surrogate(self) -> bool:
+        """Whether an option asks for something that only a surrogate can give."""
         settings = self.question.settings
         return bool(settings.above or settings.below or settings.delta or settings.noise_input)
-
-    def _direct(self, block: Block) -> Callable[[str], Any]:
-        def attempt(name: str) -> Estimate | str:
-            try:
-                return method_module(name).estimate(block.problem, self.question)
-            except NotApplicable as obstacle:
-                return str(obstacle)
-
-        return attempt
 
     def _supplement(self, block: Block, estimate: Estimate, each: Map) -> SurrogateAnswer | None:
         """A surrogate for what a forced direct method cannot give, or cannot see."""
@@ -98,12 +110,9 @@ class Scheduler:
             or problem.reweighting
             or set(question.kinds) - set(estimate.indices)
         ):
-            return fit_block(block, question, SURROGATES, each)
+            return fit_block(block, question, list(surrogate_methods()), each)
         # Noise adds itself to every total, so one small total rules it out.
-        if (
-            estimate.held_out_error is not None
-            or estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE
-        ):
+        if estimate.is_validated or estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE:
             return None
         head = slice(_ROWS_FOR_A_NOISE_CHECK)
         first_rows = replace(
@@ -114,8 +123,6 @@ class Scheduler:
             point_of_row=None,
             design_effect=None,
         )
-        return fit_block(replace(block, problem=first_rows), question, SURROGATES[:1], each)
-
-
-def _shows_noise(fitted: SurrogateAnswer) -> bool:
-    return fitted.estimates[fitted.winner.fit.method].noise(POOLED) > NOTICEABLE_NOISE
+        return fit_block(
+            replace(block, problem=first_rows), question, list(surrogate_methods())[:1], each
+        )

@@ -1,4 +1,4 @@
-"""Turn indices into advice: what can be fixed, which way an input acts, what would help."""
+"""Put an answer into advice: why this method, which way an input acts, and what would help."""
 
 from __future__ import annotations
 
@@ -8,48 +8,46 @@ import numpy as np
 
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.select.selection import MethodSelection
-from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.estimation.noise import inputs_that_scale_noise
-from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.methods import DirectMethod, registered
 
-_FIXABLE_ALONE = 0.01
-_FIXABLE_TOGETHER = 0.02
 _FLAT = 0.05
 PRECISE = 0.005
 _RUNS_WHILE_SAMPLING, _RUNS_WHILE_LEARNING = 4, 2.5
 
 ENOUGH = "The indices need no more runs."
-DECLARE = (
-    "Most of the error comes from estimating the inputs' distributions from the table. Declare "
-    "those that you know, with --distributions or in a job: that costs no runs."
-)
 
 
-def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
-    """Groups whose totals are surely small, each and together."""
-    selection, row_set = outcome.selection, outcome.block.row_set
-    distribution = row_set.distribution
-    total = selection.answer.indices[TOTAL]
-    value, high = np.maximum(total.value[row], 0), total.high[row]
-    kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
-    if selection.fitted and selection.answer.noise(row) > _FIXABLE_ALONE:
-        kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
-    # Each total's interval allows for all that the fit misses, which a set can hold only once.
-    shared = selection.answer.most_lack_of_fit(row)
-    reach = np.maximum(high - value - shared, 0)
-    chosen: list[int] = []
-    for group in np.argsort(high, kind="stable").tolist():
-        members, trial = question.groups[group], [*chosen, group]
-        # Of two inputs that carry the same information, either has a small total; one must stay.
-        needed = distribution.split_by(members) or members[kept].any() or not members.any()
-        together = value[trial].sum() + shared + np.linalg.norm(reach[trial])
-        if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
-            chosen.append(group)
-    return sorted(chosen)
+def to_declare() -> str:
+    """The advice where estimating the distributions is the largest error."""
+    return (
+        "Most of the error comes from estimating the inputs' distributions from the table. Declare "
+        f"those that you know, with {spelled('distributions')}{if_job(' or in a job')}: that costs "
+        "no runs."
+    )
+
+
+def reason(selection: MethodSelection, row: int) -> str:
+    """Why the method was chosen."""
+    method, chosen = registered()[selection.method], selection.estimates[selection.method]
+    title = f"The {method.title}"
+    if selection.forced:
+        return f"{title} was asked for."
+    if chosen.is_exact:
+        return (
+            f"{title} needs no fit, since the table holds the combinations of the inputs. "
+            "It sees noise only in runs that are repeated."
+        )
+    together = " for the outputs that were fitted together" if len(chosen.error) > 2 else ""
+    if isinstance(method, DirectMethod):
+        return f"{title} has a smaller estimated error than the best fitted model{together}."
+    predicted = max(1 - chosen.missed(row), 0)
+    return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 
 def _open(selection: MethodSelection, row: int) -> bool:
+    """Whether the intervals are wide for a reason that more such runs would not remove."""
     return bool(
         selection.failures
         or selection.aliased
@@ -59,9 +57,12 @@ def _open(selection: MethodSelection, row: int) -> bool:
 
 
 def runs_to_halve(outcome: Outcome, row: int) -> int | None:
-    """Sampling error halves with four times the runs; a lack of fit usually falls faster."""
+    """The number of runs that would halve the intervals, to two digits.
+
+    Sampling error halves with four times the runs; a lack of fit usually falls faster.
+    """
     selection, parts = outcome.selection, outcome.selection.answer.error_parts
-    summed = selection.answer.exact and selection.answer.error[row] < PRECISE
+    summed = selection.answer.is_exact and selection.answer.error[row] < PRECISE
     if selection.failures or selection.unexplained_outputs[row] or summed:
         return None
     learning = parts is not None and parts.remainder[row] > 0.5
@@ -80,7 +81,7 @@ def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
     if runs is None or selection.answer.error[row] < PRECISE:
         return ENOUGH
     if (
-        selection.answer.exact
+        selection.answer.is_exact
         and row_set.problem.point_of_row is None
         and parts
         and parts.sampling[row] > 0.5
@@ -90,21 +91,20 @@ def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
         names = listed(sorted(np.array(input_names)[row_set.inference.may_depend]))
         return (
             f"The intervals allow for a possible dependence among {names}. If you know the inputs "
-            "to be independent, say so with --input-law independent: that costs no runs."
+            f"to be independent, say so with {spelled('input_law', 'independent')}: that costs "
+            "no runs."
         )
-    if parts is not None and parts.input_law[row] > 0.5:
-        return DECLARE
+    if parts is not None and parts.distribution[row] > 0.5:
+        return to_declare()
     if parts is not None and parts.integration[row] > 0.5:
-        return (
-            "Most of the error comes from integrating the surrogate, so more runs would do little."
-        )
+        return "More runs would do little: most of the error is in the engine's own numerical sums."
     if outcome.block.problem.reweighting and row_set.outside > 0:
-        return "Runs drawn from the declared law would narrow the intervals most."
+        return "Runs drawn from the declared distributions would narrow the intervals most."
     return f"About {runs:,} runs in all would halve the intervals."
 
 
 def trend(mean: np.ndarray, ordered: bool, indistinct: bool) -> str:
-    """`mean` is a curve in units of the output's standard deviation."""
+    """The word for a curve `mean`, which is in standard deviations of the output."""
     if indistinct or np.ptp(mean) < _FLAT:
         return "flat"
     if not ordered:

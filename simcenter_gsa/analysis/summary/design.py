@@ -12,24 +12,28 @@ from simcenter_gsa.analysis.prepare.row_sets import RowSets, at_a_time
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.inputs.design.blind_spots import blind_spots
 from simcenter_gsa.inputs.design.pick_freeze import Design
-from simcenter_gsa.inputs.design.structure import row_labels
-from simcenter_gsa.methods import grid
+from simcenter_gsa.inputs.design.structure import fills_grid, row_labels
 
 
 @dataclass(frozen=True)
 class UnitCount:
+    """How many independent settings some inputs have."""
+
     inputs: list[str]
     count: int
 
 
 @dataclass(frozen=True)
 class DesignDescription:
+    """How the table is built, in a sentence and in numbers."""
+
     description: str
     distinct_runs: int
     units: list[UnitCount]
 
 
 def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) -> DesignDescription:
+    """Describe all the complete runs, whether they failed or not."""
     structure, rows = row_sets.structure, int(inputs.complete.sum())
     points = (
         int(row_labels(structure.codes).max()) + 1 if structure.tie_chance.all() else structure.rows
@@ -46,7 +50,7 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
     chosen = [
         j for j in np.flatnonzero(alone).tolist() if structure.is_chosen(j, j in inputs.labels)
     ]
-    if grid.is_filled(levels, points, structure.rows):
+    if fills_grid(levels, points, structure.rows):
         share = "all" if points == cells else f"{points:,} of the"
         clauses.append(f"cover {share} {cells:,} combinations of the inputs' values")
         units, chosen = [], list(range(len(levels)))
@@ -54,9 +58,9 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
         apart = inputs.named(np.flatnonzero(blind.apart.any(axis=0)))
         clauses.append(f"vary {listed(apart)} {at_a_time(blind)}")
     elif design is not None and np.ptp(design.from_b.astype(int), axis=1).any():
-        clauses.append(f"are a pick-and-freeze design of {design.rows.shape[1]:,} families")
+        clauses.append(f"are a pick-and-freeze design of {design.rows.shape[1]:,} base samples")
     else:
-        sets = [f"{own.count:,} independent units of {listed(own.inputs)}" for own in units]
+        sets = [f"{own.count:,} independent settings of {listed(own.inputs)}" for own in units]
         sets += [f"{levels[j]:,} levels of {inputs.names[j]}" for j in chosen]
         sets = list(dict.fromkeys(sets))
         if sets:
@@ -64,6 +68,6 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
     if structure.rows < rows:
         clauses.append(f"are copies of {structure.rows:,} rows, which count once")
     units += [UnitCount([inputs.names[j]], levels[j]) for j in chosen]
-    plain = "are a plain sample, in which no inputs repeat together"
+    plain = "look like an ordinary sample, with new input values in each run"
     units = units or [UnitCount(inputs.named(range(len(levels))), structure.rows)]
     return DesignDescription(f"The {rows:,} runs {', and '.join(clauses) or plain}.", points, units)

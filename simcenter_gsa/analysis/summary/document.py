@@ -1,9 +1,13 @@
-"""Write an analysis as the body of the result document. No other part of it knows a JSON key."""
+"""Write an analysis as the body of the result document.
+
+Each stored key is spelled out where its value is written: here, in `previews`, or in the
+`Diagnostics` of a method. No name in the code is a key, so a rename cannot change a file.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,29 +15,34 @@ import numpy as np
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.summary import advice, previews
+from simcenter_gsa.analysis.summary import advice, previews, verdicts
 from simcenter_gsa.analysis.summary.pooling import block_weights, pooled
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
 from simcenter_gsa.core.samples import Field
+from simcenter_gsa.estimation.estimate import POOLED, Curve, Estimate
 from simcenter_gsa.estimation.integration.curves import binned_curve
-from simcenter_gsa.estimation.problem import POOLED, Curve, Estimate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.methods import registered
 
 Entry = dict[str, Any]
 
-_DECIMALS = 6
 _MOST_OUTPUTS_IN_FULL = 200
 _MOST_OUTPUTS_WITH_RUNS = 12
 
 
 def document_body(analysis: Analysis) -> Entry:
+    """The keys of a result that come from the analysis."""
     writer, outcomes = _Writer(analysis), analysis.outcomes
     body: Entry = {
         "inputs": analysis.groups.names,
         "groups": [list(members) for members in analysis.groups.members],
         "constantInputs": list(analysis.inputs.constants),
-        "structure": plain(analysis.layout),
+        "structure": {
+            "description": analysis.design.description,
+            "distinctRuns": analysis.design.distinct_runs,
+            "units": [{"inputs": own.inputs, "count": own.count} for own in analysis.design.units],
+        },
     }
     if analysis.distribution:
         body["inputLaw"] = writer.distribution(analysis.distribution)
@@ -44,21 +53,16 @@ def document_body(analysis: Analysis) -> Entry:
     return body | writer.reduction(outcomes)
 
 
-def plain(value: Any) -> Any:
-    """A dataclass of plain values as JSON, with its names in camelCase and without its Nones."""
-    if is_dataclass(value):
-        items = ((field.name.split("_"), getattr(value, field.name)) for field in fields(value))
-        return {w[0] + "".join(map(str.title, w[1:])): plain(v) for w, v in items if v is not None}
-    return [plain(item) for item in value] if isinstance(value, list) else value
-
-
 class _Writer:
+    """Each public method gives one part of the document."""
+
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._question = analysis, analysis.question
         self._samples, self._columns = analysis.prepared.samples, analysis.columns
         self._names = analysis.groups.names
 
     def outputs(self) -> list[Entry]:
+        """The entry of each output column. With very many, each has only its indices."""
         samples = self._samples
         field_of = {k: field for field in samples.fields for k in field.columns}
         entries = [self._head(k, field_of.get(k)) for k in range(len(samples.output_names))]
@@ -75,17 +79,18 @@ class _Writer:
                 entries[column] |= self._under_distribution(outcome, row)
                 entries[column] |= self._if_unexplained(outcome, row)
                 if column in is_scalar:
-                    entries[column]["estimatedError"] = _error(outcome.selection.answer, row)
+                    entries[column] |= self._certainty(outcome, row)
                 if column in is_scalar and in_full:
                     entries[column] |= self._advice(outcome, row, column)
                     entries[column]["curves"] = self._output_curves(outcome, row)
                     if column in shown:
-                        entries[column] |= plain(previews.of_output(self._analysis, outcome, row))
+                        entries[column] |= previews.of_output(self._analysis, outcome, row)
         none = self._no_indices(self._question.kinds)
         return [entry if entry["method"] else entry | none for entry in entries]
 
     def aggregated(self, field: Field) -> Entry:
-        """The generalised indices: each component counts by its variance."""
+        """The entry of a field: its generalised indices, in which each step counts by its
+        variance."""
         columns, analysis = self._columns, self._analysis
         own = [outcome for outcome in analysis.outcomes if outcome.block.field == field.name]
         seen = columns.count[field.columns] > 0
@@ -101,19 +106,18 @@ class _Writer:
         }
         for outcome in (o for o in analysis.events if o.event.output == field.name and o.runs):
             side = "maximum" if outcome.event.above else "minimum"
-            entry.setdefault(
-                "histogram", plain(previews.histogram(outcome.extremes)) | {"of": side}
-            )
+            entry.setdefault("histogram", previews.histogram(outcome.extremes) | {"of": side})
         if not own:
             return entry | self._no_indices(self._question.kinds)
         whole = pooled(own)
         entry["method"] = whole.selection.method
         entry |= self._rows(whole.selection.answer, slice(POOLED, None), self._question.kinds)[0]
         entry |= self._if_unexplained(whole, POOLED)
-        entry["estimatedError"] = _error(whole.selection.answer, POOLED)
+        entry |= self._certainty(whole, POOLED)
         return entry | self._advice(whole, POOLED, field.columns) | self.reduction(own)
 
     def event(self, outcome: EventOutcome) -> Entry:
+        """The entry of an event."""
         event, found = outcome.event, outcome.found
         entry = {
             "name": event.name,
@@ -142,12 +146,13 @@ class _Writer:
             | self._rows(found.estimate, slice(POOLED), [])[0]
             | {
                 "estimatedError": _rounded(found.estimate.error[0]),
-                "advice": advice.DECLARE if found.from_the_distribution else more,
+                "advice": advice.to_declare() if found.is_limited_by_distribution else more,
                 "curves": self._curves(curves, np.ones(1), 0.0, scale),
             }
         )
 
     def reduction(self, outcomes: Sequence[Outcome]) -> Entry:
+        """The key `pca`, if any of these blocks went through principal components."""
         reduced = [outcome for outcome in outcomes if outcome.block.reduction]
         reductions = [outcome.block.reduction for outcome in reduced if outcome.block.reduction]
         if not reductions:
@@ -164,6 +169,7 @@ class _Writer:
         }
 
     def distribution(self, distribution: JointDistribution) -> Entry:
+        """The value of `inputLaw`."""
         inputs, marginals = self._analysis.inputs, []
         for j in inputs.table_order:
             marginal = distribution.marginals[j]
@@ -199,6 +205,7 @@ class _Writer:
         return {"logOf": log_of[name]} if name in log_of else {}
 
     def _head(self, column: int, field: Field | None) -> Entry:
+        """The keys that an output has even without indices."""
         count, name = int(self._columns.count[column]), self._samples.output_names[column]
         return {
             "name": name,
@@ -218,6 +225,7 @@ class _Writer:
         ]
 
     def _under_distribution(self, outcome: Outcome, row: int) -> Entry:
+        """The key `underLaw`: an output's mean and deviation under declared distributions."""
         moments, block = outcome.selection.answer.moments, outcome.block
         if (
             self._question.settings.input_law != "declared"
@@ -239,13 +247,19 @@ class _Writer:
             }
         }
 
+    def _certainty(self, outcome: Outcome, row: int) -> Entry:
+        is_conclusive = verdicts.is_conclusive(outcome, row, self._question)
+        doubt = {} if is_conclusive else {"inconclusive": True}
+        return {"estimatedError": _error(outcome.selection.answer, row), **doubt}
+
     def _if_unexplained(self, outcome: Outcome, row: int) -> Entry:
-        """Where no surrogate predicts anything, its interactions say nothing of the model's."""
+        """The flag and the nulls of an output that no surrogate predicts at all."""
         if not outcome.selection.unexplained_outputs[row]:
             return {}
         return {"nothingExplained": True} | self._no_indices(_beyond_main(outcome.selection.answer))
 
     def _no_indices(self, kinds: Sequence[IndexKind]) -> Entry:
+        """Nulls in place of these kinds of index."""
         return {
             key: self._matrix([]) if kind.of_pairs else [None] * len(self._names)
             for kind in kinds
@@ -253,7 +267,7 @@ class _Writer:
         }
 
     def _rows(self, estimate: Estimate, rows: slice, asked: Sequence[IndexKind]) -> list[Entry]:
-        """The kinds that were `asked` for and do not exist get nulls."""
+        """The indices of these rows. Kinds that were `asked` for and are absent get nulls."""
         lists: dict[str, list[Any]] = {}
         known = {k: own for k, own in estimate.indices.items() if np.isfinite(own.value).all()}
         for kind, own in known.items():
@@ -261,7 +275,7 @@ class _Writer:
             ends = _rounded(np.stack([own.low[rows], own.high[rows]], axis=-1), outward=True)
             lists[kind.key] = list(map(self._matrix, values)) if kind.of_pairs else values
             lists[kind.interval_key] = list(map(self._matrix, ends)) if kind.of_pairs else ends
-        if estimate.unexplained is not None:
+        if estimate.separates_noise:
             lists["unexplained"] = _rounded(np.nan_to_num(estimate.unexplained[rows]))
         absent = [kind for kind in dict.fromkeys([*asked, *estimate.indices]) if kind not in known]
         return [
@@ -270,17 +284,19 @@ class _Writer:
         ]
 
     def _matrix(self, values: Sequence[Any]) -> list[list[Any]]:
+        """One value for each pair of groups as a symmetric matrix, with nulls elsewhere."""
         matrix: list[list[Any]] = [[None] * len(self._names) for _ in self._names]
         for (i, j), value in zip(self._question.pairs, values, strict=False):
             matrix[i][j] = matrix[j][i] = value
         return matrix
 
     def _advice(self, outcome: Outcome, row: int, columns: int | range) -> Entry:
+        """The verdicts, the advice and each method's estimate, for one output or field."""
         selection, names = outcome.selection, self._names
         suspect = np.isfinite(self._columns.suspect[columns]).any()
-        fixable = [] if suspect else advice.fixable(outcome, row, self._question)
+        fixable = [] if suspect else verdicts.fixable(outcome, row, self._question)
         entry = {
-            "reason": selection.reason(row),
+            "reason": advice.reason(selection, row),
             "fixable": [names[group] for group in fixable],
             "runsToHalveIntervals": advice.runs_to_halve(outcome, row),
             "advice": advice.remedy(outcome, row, self._question.input_names),
@@ -296,28 +312,35 @@ class _Writer:
         }
         if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[row]):
             entry["errorParts"] = {
-                key: _rounded(shares[row]) for key, shares in plain(parts).items()
+                "sampling": _rounded(parts.sampling[row]),
+                "remainder": _rounded(parts.remainder[row]),
+                "inputLaw": _rounded(parts.distribution[row]),
+                "integration": _rounded(parts.integration[row]),
             }
+        if selection.fits_poorly(row):
+            entry["poorFit"] = True
         winner = selection.fitted and selection.fitted.winner
         if winner and winner.fit.method == selection.method and winner.recognised and row != POOLED:
             entry["recognised"] = winner.recognised
         return entry
 
     def _method(self, outcome: Outcome, name: str, row: int) -> Entry:
+        """One method's entry in `routes`."""
         estimate = outcome.selection.estimates[name]
         entry = self._rows(estimate, slice(row, row + 1 or None), [])[0]
         if outcome.selection.unexplained_outputs[row]:
             entry |= self._no_indices(_beyond_main(estimate))
         entry["estimatedError"] = _error(estimate, row)
         entry["trusted"] = outcome.selection.distrust(name, row) is None
-        if estimate.held_out_error is not None:
+        if estimate.is_validated:
             entry["heldOutError"] = _number(estimate.missed(row))
-        shared = row != POOLED and len(estimate.error) > 2
-        for part in (*estimate.diagnostics, *(() if shared else estimate.pooled_diagnostics)):
-            entry |= plain(part)
-        return entry
+        is_shared = row != POOLED and len(estimate.error) > 2
+        entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
+        return {"title": registered()[name].title, **entry}
 
     def _output_curves(self, outcome: Outcome, row: int) -> list[Entry]:
+        """The fit's curves, or the runs' own means in bins if the fit has none that can be
+        shown."""
         block, problem = outcome.block, outcome.block.problem
         curves = None if outcome.selection.failures else outcome.selection.answer.curves
         curves = curves or [
@@ -329,6 +352,7 @@ class _Writer:
     def _curves(
         self, curves: Sequence[Curve], loadings: np.ndarray, offset: float, scale: float
     ) -> list[Entry]:
+        """Curves of components as curves of one output: `offset + scale * curve @ loadings`."""
         inputs, entries = self._analysis.inputs, []
         for j in inputs.table_order:
             curve, labels = curves[j], inputs.labels.get(j)
@@ -354,12 +378,13 @@ def _error(estimate: Estimate, row: int) -> float | None:
 
 
 def _rounded(values: np.ndarray, outward: bool = False) -> Any:
-    """`outward` is for (low, high) pairs, which rounding must not narrow."""
+    """Round an array to nested lists. With `outward`, (low, high) pairs are never narrowed."""
     if outward:
-        scale = 10.0**_DECIMALS * np.array([-1, 1])
+        scale = 10.0**verdicts.DECIMALS * np.array([-1, 1])
         return (np.ceil(values * scale - 1e-6) / scale + 0.0).tolist()
-    return (np.round(values, _DECIMALS) + 0.0).tolist()
+    return (np.round(values, verdicts.DECIMALS) + 0.0).tolist()
 
 
 def _number(value: float) -> float | None:
+    """A JSON number, or null for one that is not finite."""
     return float(value) if np.isfinite(value) else None

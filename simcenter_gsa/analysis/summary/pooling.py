@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, replace
-from typing import Any
 
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.blocks import variance_weights
 from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.core.kinds import IndexKind
+from simcenter_gsa.estimation.estimate import POOLED, ErrorParts, Estimate, Indices
 from simcenter_gsa.estimation.indices import DEFINITIONS
-from simcenter_gsa.estimation.problem import POOLED, ErrorParts, Estimate, Indices
 
 
 def block_weights(outcomes: Sequence[Outcome]) -> np.ndarray:
+    """Each block's share of the summed variance of all their outputs."""
     deviations = [outcome.block.deviation for outcome in outcomes]
     weights = variance_weights(np.concatenate(deviations))
     return np.add.reduceat(weights, np.cumsum([0, *map(len, deviations[:-1])]))
@@ -45,28 +46,32 @@ def pooled(outcomes: Sequence[Outcome]) -> Outcome:
 def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
     """The weighted mean of the pooled rows. Averaging the bounds errs on the wide side."""
 
-    def mean(parts: Sequence[np.ndarray | None]) -> Any:
-        rows = [part[POOLED] for part in parts if part is not None]
-        return (weights @ np.array(rows))[None] if len(rows) == len(parts) else None
+    def mean(parts: Iterable[np.ndarray]) -> np.ndarray:
+        return (weights @ np.array([part[POOLED] for part in parts]))[None]
 
-    kinds = [kind for kind in DEFINITIONS if all(kind in e.indices for e in estimates)]
+    def mean_of(kind: IndexKind) -> Indices:
+        own = [estimate.indices[kind] for estimate in estimates]
+        return Indices(
+            mean(i.value for i in own), mean(i.low for i in own), mean(i.high for i in own)
+        )
+
+    first, is_alone = estimates[0], len(estimates) == 1
+    is_validated = all(e.is_validated for e in estimates)
+    separates_noise = all(e.separates_noise for e in estimates)
     parts = [astuple(e.error_parts) for e in estimates if e.error_parts]
-    alone = len(estimates) == 1
+    has_parts = len(parts) == len(estimates)
     return Estimate(
-        {
-            k: Indices(*map(mean, zip(*(astuple(e.indices[k]) for e in estimates), strict=True)))
-            for k in kinds
-        },
-        estimates[0].diagnostics if alone else (),
-        estimates[0].pooled_diagnostics if alone else (),
-        mean([estimate.held_out_error for estimate in estimates]),
-        mean([estimate.unexplained for estimate in estimates]),
-        lack_of_fit=mean([estimate.lack_of_fit for estimate in estimates]),
-        error_parts=ErrorParts(*map(mean, zip(*parts, strict=True)))
-        if len(parts) == len(estimates)
-        else None,
-        exact=all(estimate.exact for estimate in estimates),
-        doubt=next((estimate.doubt for estimate in estimates if estimate.doubt), None),
-        open_mains=estimates[0].open_mains,
-        overfitting=max(estimate.overfitting for estimate in estimates),
+        {k: mean_of(k) for k in DEFINITIONS if all(k in e.indices for e in estimates)},
+        first.diagnostics if is_alone else {},
+        first.pooled_diagnostics if is_alone else {},
+        is_exact=all(e.is_exact for e in estimates),
+        is_validated=is_validated,
+        held_out_error=mean(e.held_out_error for e in estimates) * is_validated,
+        overfitting=max(e.overfitting for e in estimates),
+        separates_noise=separates_noise,
+        unexplained=mean(e.unexplained for e in estimates) * separates_noise,
+        lack_of_fit=mean(e.lack_of_fit for e in estimates),
+        error_parts=ErrorParts(*map(mean, zip(*parts, strict=True))) if has_parts else None,
+        doubt=next((e.doubt for e in estimates if e.doubt), None),
+        open_mains=first.open_mains,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,37 +17,20 @@ _DIGITS = 4
 """Of a column's range: finer than a picture can show."""
 
 
-@dataclass(frozen=True)
-class Histogram:
-    edges: list[float]
-    counts: list[int]
-
-
-@dataclass(frozen=True)
-class Runs:
-    output: list[float]
-    predicted: list[float] | None
-    inputs: dict[str, list[float] | list[str]]
-
-
-@dataclass(frozen=True)
-class Glimpse:
-    histogram: Histogram
-    runs: Runs
-
-
-def histogram(values: np.ndarray) -> Histogram:
+def histogram(values: np.ndarray) -> dict[str, Any]:
+    """The result's `histogram` of these finite values."""
     low, high = values.min(), values.max()
     edges = np.linspace(low, high, int(np.clip(np.sqrt(len(values)), *_BINS)) + 1)
     edges = np.unique(edges) if high > low else np.array([low - 0.5, high + 0.5])
-    return Histogram(edges.tolist(), np.histogram(values, edges)[0].tolist())
+    return {"edges": edges.tolist(), "counts": np.histogram(values, edges)[0].tolist()}
 
 
-def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
+def of_output(analysis: Analysis, outcome: Outcome, row: int) -> dict[str, Any]:
+    """The `histogram` of one output, and `runs`: a few of its runs, with the leading inputs."""
     block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[row]], dtype=float)
     rows, predicted = np.arange(len(block.row_set.rows)), None
-    if selection.fitted and selection.fitted.winner.fit.method == selection.method:
+    if selection.fitted and selection.fitted.method == selection.method:
         fit = selection.fitted.winner.fit
         rows = fit.rows
         predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, row]
@@ -68,13 +51,17 @@ def of_output(analysis: Analysis, outcome: Outcome, row: int) -> Glimpse:
         else _short(inputs.x[rows, j])
         for j in leading
     }
-    runs = Runs(
-        _short(values[rows]), None if predicted is None else _short(predicted[kept]), columns
-    )
-    return Glimpse(histogram(values[block.row_set.usable & np.isfinite(values)]), runs)
+    runs = {"output": _short(values[rows]), "inputs": columns}
+    if predicted is not None:
+        runs["predicted"] = _short(predicted[kept])
+    return {
+        "histogram": histogram(values[block.row_set.usable & np.isfinite(values)]),
+        "runs": runs,
+    }
 
 
 def _short(values: np.ndarray) -> list[float]:
+    """Round the values to the digits that a picture of them can show."""
     half_range = values.max(initial=-np.inf) / 2 - values.min(initial=np.inf) / 2
     decimals = _DIGITS - int(np.log10(half_range)) if half_range > 0 else 300
     return [round(value, decimals) for value in values.tolist()]

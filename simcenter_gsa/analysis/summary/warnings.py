@@ -11,13 +11,15 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.reduction import WELL_DESCRIBED
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.select.selection import POOR_FIT, MethodSelection
+from simcenter_gsa.analysis.select.selection import MethodSelection
+from simcenter_gsa.core.calibration import ROUGH_ERROR
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL
 from simcenter_gsa.core.messages import Notice, listed
-from simcenter_gsa.estimation.problem import POOLED, Question
-from simcenter_gsa.methods.mc import DesignSummary
+from simcenter_gsa.estimation.estimate import POOLED
+from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.inputs.design.pick_freeze import DesignRuns
 
-_WIDE = 0.1
 _NOISY = 0.03
 _ROWS_PER_INPUT = 10
 
@@ -25,7 +27,8 @@ _MESSAGES = {
     "failed-check": (
         "No fit of {outputs} reproduces the table: {cause}. So its intervals are open, or it has "
         "no indices. The likely cause is an output among the inputs, a value that marks failed "
-        "runs, or a few extreme runs: see --outputs, --failed-value and --log."
+        "runs, or a few extreme runs: see {outputs_option}, {failed_values_option} and "
+        "{log_outputs_option}."
     ),
     "nothing-explained": (
         "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
@@ -45,8 +48,8 @@ _MESSAGES = {
         "that does not look like plain noise. Go by the intervals, not the values, and add runs."
     ),
     "untrusted-route": (
-        "The route that was asked for is not to be trusted on {outputs}: {cause}. Leave the method "
-        "on auto to have a better one chosen."
+        "The method that was asked for is not to be trusted on {outputs}: {cause}. Leave the "
+        "method on auto to have a better one chosen."
     ),
     "unexplained-variance": (
         "The inputs leave {up_to}{size:.0%} of the variance of {outputs} unexplained. It may be "
@@ -66,7 +69,7 @@ _MESSAGES = {
         "each other: main includes what an input shares with others, total only what is its own."
     ),
     "families-left-out": (
-        "Failed runs of {outputs} take their whole pick-and-freeze families with them: {cause}."
+        "Failed runs of {outputs} spoil the other runs of the same base samples: {cause}."
     ),
     "poorly-reduced": (
         "The principal components leave out up to {size:.0%} of the variance of {outputs}; the "
@@ -80,6 +83,8 @@ _MESSAGES = {
 
 
 class _Concern(NamedTuple):
+    """One reason to warn about one output."""
+
     code: str
     size: float = 0.0
     """The number that the message quotes."""
@@ -105,16 +110,25 @@ def fit_notices(
     notices = []
     for code, found in cases.items():
         worst = (min if code == "few-rows" else max)(concern for concern, _ in found)
-        outputs = list(dict.fromkeys(name for _, name in found))
-        words = {"outputs": listed(outputs), "up_to": "up to " if len(outputs) > 1 else ""}
-        notices.append(Notice(code, _MESSAGES[code].format(**words, **worst._asdict())))
+        outputs = tuple(dict.fromkeys(name for _, name in found))
+        message = _MESSAGES[code].format(
+            outputs=listed(outputs),
+            up_to="up to " if len(outputs) > 1 else "",
+            size=worst.size,
+            cause=worst.cause,
+            **{f"{n}_option": spelled(n) for n in ("outputs", "failed_values", "log_outputs")},
+        )
+        notices.append(Notice(code, message, outputs=outputs))
     return notices
 
 
 def _concerns(
     block: Block, selection: MethodSelection, names: dict[int, str], question: Question
 ) -> Iterator[tuple[_Concern, str]]:
-    """A field is judged as a whole, and by its steps only where they are badly fitted."""
+    """Each concern about a block, with the name of its output.
+
+    A field is judged as a whole, and by its steps only where they are badly fitted.
+    """
     whole_field = block.field is not None and len(block.columns) > 1
     titles = {POOLED: str(block.field)} if whole_field else names
     shared = list(_about_the_runs(block, selection, question))
@@ -127,17 +141,14 @@ def _concerns(
     for row, name in names.items() if selection.method != "mc" else ():
         if block.problem.lost[row] > WELL_DESCRIBED:
             yield _Concern("poorly-reduced", block.problem.lost[row]), name
-        if (
-            whole_field
-            and not selection.forced
-            and method.missed(row) - method.noise(row) > POOR_FIT
-        ):
+        if whole_field and not selection.forced and selection.fits_poorly(row):
             yield _Concern("poor-fit", min(method.missed(row), 1.0)), name
 
 
 def _about_the_fit(
     block: Block, selection: MethodSelection, row: int, question: Question
 ) -> Iterator[_Concern]:
+    """The concerns that one output's own fit raises."""
     answer = selection.answer
     if selection.failures:
         yield _Concern("failed-check", 0.0, selection.failures[0])
@@ -151,7 +162,7 @@ def _about_the_fit(
         yield _Concern(code, min(answer.missed(row), 1.0), cause)
     if answer.noise(row) > _NOISY and question.settings.noise_input is None:
         yield _Concern("unexplained-variance", answer.noise(row))
-    if answer.error[row] > _WIDE:
+    if answer.error[row] > ROUGH_ERROR:
         yield _Concern("wide-intervals", answer.error[row])
     if not block.row_set.distribution.independent:
         excess = np.max(answer.indices[MAIN].value[row] - answer.indices[TOTAL].value[row])
@@ -162,16 +173,18 @@ def _about_the_fit(
 def _about_the_runs(
     block: Block, selection: MethodSelection, question: Question
 ) -> Iterator[_Concern]:
+    """The concerns that all the outputs of a block share."""
     row_set = block.row_set
     if (
         len(row_set.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
-        and not selection.answer.exact
+        and not selection.answer.is_exact
     ):
         yield _Concern("few-rows", len(row_set.rows))
-    for summary in (part for method in selection.estimates.values() for part in method.diagnostics):
-        if isinstance(summary, DesignSummary) and (lost := summary.stars_left_out):
-            cause = f"{lost:,} are left out of the mc route, and N = {summary.base_size:,} remain"
-            yield _Concern("families-left-out", lost, cause)
+    runs = block.problem.pick_freeze
+    if "mc" in selection.estimates and isinstance(runs, DesignRuns) and runs.stars_left_out:
+        left, lost = runs.design.rows.shape[1], runs.stars_left_out
+        cause = f"{lost:,} base samples are left out of the method mc, and N = {left:,} remain"
+        yield _Concern("families-left-out", lost, cause)
     if selection.aliased:
         yield _Concern("aliased-effects")
     if DELTA in question.kinds and DELTA not in selection.answer.indices:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simcenter_gsa.estimation.estimate import Curve
 from simcenter_gsa.estimation.integration.projections import Redraws
-from simcenter_gsa.estimation.problem import Curve
-from simcenter_gsa.inputs.distributions.marginals import Discrete
+from simcenter_gsa.estimation.surrogate import OrthonormalSum
+from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 
 CURVE_POINTS = 15
 _ROWS_PER_POINT = 20
@@ -29,7 +30,7 @@ def bins_between(x: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def bin_means(bins: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """(bins, components)"""
+    """The (bins, components) means of (rows, components) `y` in each bin."""
     return (
         np.column_stack([np.bincount(bins, column) for column in y.T]) / np.bincount(bins)[:, None]
     )
@@ -42,6 +43,16 @@ def binned_curve(x: np.ndarray, y: np.ndarray, discrete: bool) -> Curve:
     means = bin_means(bins, y)
     scatter = (y - means[bins]).std(axis=0) * np.sqrt(len(means) / len(x))
     return Curve(np.unique(x) if discrete else bin_means(bins, x[:, None])[:, 0], means, scatter)
+
+
+def summed_curves(marginals: Sequence[Marginal], sums: Sequence[OrthonormalSum]) -> list[Curve]:
+    """Each input's curve, as the mean of the folds' exact ones."""
+    levels, curves = (np.arange(CURVE_POINTS) + 0.5) / CURVE_POINTS, []
+    for j, marginal in enumerate(marginals):
+        x = marginal.values if isinstance(marginal, Discrete) else np.unique(marginal.ppf(levels))
+        mean = np.mean([each.mean_response(j, x) for each in sums], axis=0)
+        curves.append(Curve(x, mean, np.zeros(mean.shape[1])))
+    return curves
 
 
 def sampled_curves(samples: Sequence[Redraws]) -> list[Curve]:

@@ -18,7 +18,11 @@ _POINTS_PER_COORDINATE = 16
 def lattice_points(
     about: float, dimension: int, shifts: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """`shifts` independent copies of one lattice, stacked; their scatter measures the error."""
+    """Roughly `about` points in the unit cube, as a (shifts * size, dimension) array.
+
+    They are `shifts` copies of the lattice frac(k z / size), each shifted at random (Cranley and
+    Patterson 1976). The scatter between the copies measures the error of an integral.
+    """
     size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
     served = min(dimension, size // _POINTS_PER_COORDINATE)
     lattice = np.outer(np.arange(size), _generator(size, served)) % size / size

@@ -48,7 +48,7 @@ class UnitSums:
         self.freedom = max(min(len(starts) for _, starts in self._ways) - 1, 1)
 
     def __call__(self, terms: np.ndarray) -> np.ndarray:
-        """(bundles, triangle) from (rows, triangle)."""
+        """The (bundles, triangle) errors of the mean of (rows, triangle) terms."""
         centred = (terms - terms.mean(axis=0)) / len(terms)
         return np.concatenate(
             [
@@ -64,6 +64,7 @@ def per_output(problem: Problem, triangles: np.ndarray) -> np.ndarray:
 
 
 def with_pooled(problem: Problem, shares: np.ndarray) -> np.ndarray:
+    """Append the pooled value to one value for each output."""
     return np.append(shares, problem.weights @ shares)
 
 
@@ -89,6 +90,7 @@ def ratio_variance(
 
 
 def _quadratic_forms(problem: Problem, width: int = 200) -> Iterator[np.ndarray]:
+    """Blocks of (outputs, triangle) weights that turn a covariance into each output's variance."""
     loadings = problem.loadings
     first, second = np.triu_indices(len(loadings))
     twice = np.where(first == second, 1.0, 2.0)

@@ -38,7 +38,10 @@ class Redraws:
         self._known: dict[bytes, np.ndarray] = {}
 
     def keeping(self, keep: np.ndarray) -> np.ndarray:
-        """(points, components). Sets that differ only in inputs that do nothing share the work."""
+        """The (points, components) predictions with the masked inputs kept.
+
+        Masks that differ only in inputs that do nothing share the work.
+        """
         key = (keep & self.relevant).tobytes() if keep.ndim == 1 else b""
         if key in self._known:
             return self._known[key]
@@ -50,10 +53,12 @@ class Redraws:
 
     @property
     def at_base(self) -> np.ndarray:
+        """The predictions with every input kept."""
         return self.keeping(self.relevant | True)
 
     @property
     def at_donor(self) -> np.ndarray:
+        """The predictions with every input redrawn."""
         return self.keeping(self.relevant & False)
 
     def applied(self, contrast: Contrast) -> np.ndarray:
@@ -80,11 +85,12 @@ class LatticeIntegral:
         self._shifts, self._rng = shifts, rng
 
     def variance(self) -> np.ndarray:
-        """(shifts, triangle)"""
+        """Var g on each shift of the lattice, (shifts, triangle)."""
         base, donor = self.redraws.at_base - self.mean, self.redraws.at_donor - self.mean
         return (self._by_shift(base, base) + self._by_shift(donor, donor)) / 2
 
     def numerators(self, definition: Definition, question: Question) -> Iterator[np.ndarray]:
+        """The (shifts, triangle) value of <g, A g> for each index of one kind."""
         redraws = self.redraws
         centred = redraws.at_base - self.mean
         for contrast in definition.contrasts(question, len(centred), self._rng):
@@ -99,6 +105,7 @@ class LatticeIntegral:
             yield self._by_shift(change, change) / 2
 
     def _by_shift(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The mean products of two (points, components) arrays within each shift."""
         left, right = (part.reshape(self._shifts, -1, part.shape[1]) for part in (left, right))
         matrix = left.transpose(0, 2, 1) @ right / left.shape[1]
         first, second = np.triu_indices(left.shape[2])
@@ -129,7 +136,7 @@ class RowProjection:
         )
 
     def at_rows(self, definition: Definition, question: Question) -> Iterator[np.ndarray]:
-        """(rows, components)"""
+        """The (rows, components) values of A g for each index of one kind."""
         for contrast in definition.contrasts(question, len(self._redraws.base.x), self._rng):
             values = self._redraws.applied(contrast)
             yield values.reshape(self._draws, -1, values.shape[1]).mean(axis=0)
@@ -175,10 +182,12 @@ class DistributionInfluence:
         self._scores = (1 + ridge) * size[:, None] * known @ np.linalg.solve(gram, scores)
 
     def of(self, phi: np.ndarray) -> np.ndarray:
+        """E[phi s] for each error s, from the (points, triangle) influence function `phi`."""
         halves = phi.reshape(2, -1, phi.shape[1])
         return self._scores @ (halves - halves.mean(axis=1, keepdims=True)) / halves.shape[1]
 
     def numerators(self, definition: Definition, question: Question) -> Iterator[np.ndarray]:
+        """The change of <g, A g> under each error, for each index of one kind."""
         count = len(self.centred)
         for contrast in definition.contrasts(question, count, self._rng):
             applied, squares = np.zeros_like(self.centred), 0.0
@@ -205,16 +214,20 @@ class TermSums:
         self.mean = mean
 
     def variance(self) -> np.ndarray:
+        """Var g, as a (1, triangle) array."""
         return self._squares.sum(axis=0)[None]
 
     def numerators(self, definition: Definition, question: Question) -> Iterator[np.ndarray]:
+        """The (1, triangle) value of <g, A g> for each index of one kind."""
         return iter((self._shares(definition, question) @ self._squares)[:, None])
 
     def at_rows(self, definition: Definition, question: Question) -> Iterator[np.ndarray]:
+        """The (rows, components) values of A g for each index of one kind."""
         for share in self._shares(definition, question):
             used = np.flatnonzero(share)
             yield self._values[used].T @ (self._coefficients[used] * share[used, None])
 
     def _shares(self, definition: Definition, question: Question) -> np.ndarray:
+        """The (indices, terms) share of each term that each index takes."""
         inside = question.groups.astype(float) @ self._involved.T
         return definition.of_terms(question, inside, self._involved.sum(axis=1)).astype(float)

@@ -19,6 +19,8 @@ _UNSEEN_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class BlindSpots:
+    """The interactions that a design leaves out or confounds."""
+
     apart: np.ndarray
     """(inputs, inputs): pairs of inputs that are never away from their base point together, or
     never together with more than a few others."""
@@ -31,10 +33,12 @@ class BlindSpots:
 
 
 def blind_spots(structure: Structure) -> BlindSpots:
+    """Find them from the table's levels alone."""
     return BlindSpots(*_never_moved_together(structure), *_aliases(structure))
 
 
 def _never_moved_together(structure: Structure) -> tuple[np.ndarray, int]:
+    """`BlindSpots.apart` and `at_a_time`, taking each input's commonest value as the base point."""
     rows = structure.rows
     moved = (structure.codes != [c.argmax() for c in structure.counts]).astype(np.float32)
     shares = moved.mean(axis=0)
@@ -52,7 +56,7 @@ def _never_moved_together(structure: Structure) -> tuple[np.ndarray, int]:
 
 
 def _aliases(structure: Structure) -> np.ndarray:
-    """(pairs or mains, inputs)"""
+    """The (pairs or mains, inputs) masks of the inputs in products that equal another effect."""
     found = np.zeros((2, len(structure.values)), dtype=bool)
     levels = np.flatnonzero([1 < len(own) <= FEW_LEVELS for own in structure.values])[:_MOST_INPUTS]
     if len(levels) < 3:

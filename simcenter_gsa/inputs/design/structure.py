@@ -6,10 +6,11 @@ every cell were drawn on its own. The rows that agree are one unit. No design is
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from math import prod
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,8 @@ FEWEST_UNITS = 5
 """With fewer units than this, none can be held out, and their columns cannot be told apart."""
 FEW_LEVELS = 8
 """Up to this many values of a column are levels that somebody chose, not draws."""
+NEARLY_FULL = 0.9
+"""A table with runs in this share of the cells is a grid."""
 
 _EXCESS = 2.0
 """Agreement this many times as common as chance is sharing, where chance agreement is rare."""
@@ -47,6 +50,7 @@ class Units:
 
     @cached_property
     def sizes(self) -> np.ndarray:
+        """The number of rows in each unit."""
         return np.bincount(self.of_row)
 
     @property
@@ -205,6 +209,7 @@ class Structure:
             yield units
 
     def _beyond_chance(self, units: Units) -> bool:
+        """Whether rows agree on these columns far more often than independent draws would."""
         seen = float(units.sizes @ (units.sizes - 1.0)) / 2
         expected = self.rows * (self.rows - 1) / 2 * np.prod(self.tie_chance[units.columns])
         if special.pdtrc(max(seen - 1, 0), expected) > _FALSE_ALARM:
@@ -241,6 +246,12 @@ def tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if fresh.mean() < _REGULAR:
         values, codes = values[fresh], (np.cumsum(fresh) - 1)[codes]
     return values, codes, np.bincount(codes)
+
+
+def fills_grid(levels: Sequence[int], points: int, rows: int) -> bool:
+    """Whether `rows` runs at so many distinct `points` nearly fill a grid with these levels."""
+    # The number of cells stays an integer: with a hundred inputs no float can hold it.
+    return prod(levels) <= points / NEARLY_FULL and 2 * max(levels) <= rows
 
 
 def evenly_spaced(values: np.ndarray) -> bool:
@@ -282,6 +293,7 @@ def _core(pattern: np.ndarray, agree: np.ndarray, chance: np.ndarray) -> np.ndar
 
 
 def _merged(repeats: list[Units]) -> list[Units]:
+    """Join the repeats whose units nest or chain. Those that are left cross each other."""
     partitions: list[Units] = []
     for units in sorted(repeats, key=lambda each: each.effective):
         for place, known in enumerate(partitions):

@@ -156,6 +156,7 @@ _NAMES = {
 
 
 def family_of(scipy_name: str) -> Family:
+    """The functions of a family by its SciPy name. An uncommon one imports `scipy.stats`."""
     if scipy_name in FAMILIES:
         return FAMILIES[scipy_name]
     from scipy import stats

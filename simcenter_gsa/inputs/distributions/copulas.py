@@ -24,6 +24,8 @@ _SLOPE_ROWS, _SLOPE_ROWS_PER_INPUT = 30, 10
 
 
 class GaussianCopula:
+    """Inputs whose normal scores are jointly normal. The latent form of a point is those scores."""
+
     kind = "gaussian-copula"
 
     def __init__(
@@ -41,22 +43,28 @@ class GaussianCopula:
         self._root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
     def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values and their latent form, from independent uniform numbers."""
         scores = special.ndtri(u) @ self._root
         return self._physical(scores, np.ones(u.shape[1], dtype=bool)), scores
 
     def locate(self, x: np.ndarray) -> np.ndarray:
+        """The latent form of values."""
         levels = [
             marginal.cdf(column) for marginal, column in zip(self._marginals, x.T, strict=True)
         ]
         return special.ndtri(np.clip(np.transpose(levels), 1e-6, 1 - 1e-6))
 
     def redraw(self, keep: np.ndarray, base: np.ndarray, donor: np.ndarray) -> np.ndarray:
-        """The inputs not kept, given the kept ones of `base`, by Matheron's rule."""
+        """Draw the inputs that are not kept, given the kept ones of `base`, by Matheron's rule.
+
+        z_free = donor_free + (base - donor)_kept C_kept,kept^-1 C_kept,free
+        """
         inner = self._correlation[keep][:, keep]
         slopes = np.linalg.pinv(inner, hermitian=True) @ self._correlation[keep][:, ~keep]
         return self._physical(donor[:, ~keep] + (base - donor)[:, keep] @ slopes, ~keep)
 
     def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """The values of the masked members, from their normal scores."""
         u = np.clip(special.ndtr(scores), 1e-12, 1 - 1e-12)
         marginals = [self._marginals[j] for j in np.flatnonzero(which).tolist()]
         return np.column_stack(
@@ -97,11 +105,13 @@ class EmpiricalCopula:
         self._alternatives: dict[bytes, np.ndarray] = {}
 
     def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of the table and their latent form, from independent uniform numbers."""
         latent = u.copy()
         latent[:, 0] = np.minimum(np.floor(u[:, 0] * len(self._rows)), len(self._rows) - 1)
         return self._rows[latent[:, 0].astype(int)], latent
 
     def locate(self, x: np.ndarray) -> np.ndarray:
+        """The latent form of the row that is nearest to each point."""
         from scipy.spatial import KDTree
 
         scale = np.ptp(self._seen, axis=0) + 1e-300
@@ -111,6 +121,7 @@ class EmpiricalCopula:
         return latent
 
     def redraw(self, keep: np.ndarray, base: np.ndarray, donor: np.ndarray) -> np.ndarray:
+        """Draw the inputs that are not kept from rows with (nearly) the same kept values."""
         row, choice = base[:, 0].astype(int), np.minimum(donor[:, 1], 1 - 1e-12)
         if self._discrete[keep].all() or self.declared or len(self._distinct) < 4:
             return self._rows[self._same_kept_values(keep, row, choice)][:, ~keep]
@@ -124,6 +135,7 @@ class EmpiricalCopula:
     def _same_kept_values(
         self, keep: np.ndarray, row: np.ndarray, choice: np.ndarray
     ) -> np.ndarray:
+        """For each row, the number of a row that agrees with it in the kept inputs."""
         order = np.lexsort(self._rows[:, keep].T)
         fresh = np.append(True, np.diff(self._rows[order][:, keep], axis=0).any(axis=1))
         starts, cell = np.flatnonzero(fresh), (np.cumsum(fresh) - 1)[np.argsort(order)][row]

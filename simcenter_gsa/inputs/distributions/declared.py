@@ -12,6 +12,8 @@ from simcenter_gsa.inputs.distributions.marginals import Marginal
 
 @dataclass(frozen=True, eq=False)
 class DeclaredDistribution:
+    """The marginals and the dependence that the user stated."""
+
     names: tuple[str, ...]
     marginals: tuple[Marginal | None, ...]
     """None where the job gives only a name."""

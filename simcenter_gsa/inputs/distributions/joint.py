@@ -25,6 +25,8 @@ _REFERENCE_POINTS = 4_096
 
 @dataclass(frozen=True, eq=False)
 class Points:
+    """Points of a joint distribution, which can be redrawn in part."""
+
     x: np.ndarray
     """(points, inputs)"""
     latent: np.ndarray
@@ -36,6 +38,8 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class JointDistribution:
+    """Marginals, with copulas for the inputs that depend on each other (Sklar 1959)."""
+
     marginals: tuple[Marginal, ...]
     declared: tuple[bool, ...]
     """For each marginal, whether the user stated it."""
@@ -48,10 +52,12 @@ class JointDistribution:
 
     @property
     def independent(self) -> bool:
+        """Whether no input depends on another."""
         return not self.copulas
 
     @property
     def text_columns(self) -> list[int]:
+        """The numbers of the inputs that are labels."""
         distributions = enumerate(self.marginals)
         return [
             j
@@ -131,6 +137,7 @@ class JointDistribution:
         return covariance
 
     def _lone_columns(self) -> list[int]:
+        """The numbers of the inputs that are in no copula."""
         joined = {j for copula in self.copulas for j in copula.columns}
         return [j for j in range(len(self.marginals)) if j not in joined]
 
@@ -159,8 +166,7 @@ class JointDistribution:
         return found
 
     def _shapes(self, columns: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Functions of the inputs that span the ways in which their estimated distribution can be
-        off."""
+        """The (points, shapes) functions along which an estimated distribution can be off."""
         u = np.column_stack([self.marginals[j].cdf(x[:, j]) for j in columns]).clip(1e-9, 1 - 1e-9)
         if len(columns) == 1 and columns[0] in self.shape_errors:
             legendre = np.polynomial.legendre.legvander(2 * u[:, 0] - 1, 2)[:, 1:] * np.sqrt([3, 5])
@@ -183,6 +189,7 @@ class JointDistribution:
 
 
 def _marginal_shapes(marginal: Marginal, x: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The (points, shapes) functions along which one estimated marginal can be off."""
     if isinstance(marginal, Discrete) and len(marginal.values) <= _MOST_INDICATORS:
         return (x[:, None] == marginal.values).astype(float)
     # Location and scale, and skewness and tails too: a sample cannot tell its family from the next.
@@ -193,6 +200,7 @@ def _marginal_shapes(marginal: Marginal, x: np.ndarray, level: np.ndarray) -> np
 
 
 def _distinct_masks(masks: np.ndarray, points: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each distinct mask, with the numbers of the points that have it."""
     if masks.ndim == 1:
         yield masks, np.arange(points)
         return

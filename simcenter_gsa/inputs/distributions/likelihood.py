@@ -9,19 +9,23 @@ from simcenter_gsa.inputs.distributions.parameters import NoSuchDistribution, po
 
 
 def normal(data: np.ndarray) -> Continuous:
+    """Fit a normal distribution."""
     return parameters.normal(float(data.mean()), float(data.std()))
 
 
 def lognormal(data: np.ndarray) -> Continuous:
+    """Fit a lognormal distribution."""
     logs = _logarithms(data)
     return parameters.lognormal(float(logs.mean()), float(logs.std()))
 
 
 def uniform(data: np.ndarray) -> Continuous:
+    """Fit a uniform distribution: from the least value to the largest."""
     return parameters.uniform(float(data.min()), float(data.max()))
 
 
 def beta(data: np.ndarray, lower: float, upper: float) -> Continuous:
+    """Fit the two shapes of a beta distribution with these bounds."""
     from scipy import stats
 
     unit = (data - lower) / (upper - lower)
@@ -34,12 +38,14 @@ def beta(data: np.ndarray, lower: float, upper: float) -> Continuous:
 
 
 def weibull(data: np.ndarray) -> Continuous:
+    """Fit a Weibull distribution that starts at zero."""
     # The logarithm of a Weibull variable, negated, is a Gumbel variable.
     location, scale = gumbel(-_logarithms(data)).parameters
     return parameters.weibull(float(np.exp(-location)), 1 / scale)
 
 
 def gumbel(data: np.ndarray) -> Continuous:
+    """Fit a Gumbel distribution of maxima."""
     from scipy import stats
 
     # SciPy's solver has absolute tolerances, so it must not see the data's units.
@@ -49,22 +55,26 @@ def gumbel(data: np.ndarray) -> Continuous:
 
 
 def gamma(data: np.ndarray) -> Continuous:
+    """Fit a gamma distribution, whose shape k solves log k - digamma(k) = log mean - mean log."""
     gap = -_logarithms(data).mean() + np.log(data.mean())
     shape = positive_root(lambda k: np.log(k) - digamma(k) - gap)
     return parameters.gamma(shape, float(shape / data.mean()))
 
 
 def exponential(data: np.ndarray) -> Continuous:
+    """Fit an exponential distribution that starts at zero."""
     _require(data, data >= 0, "zero or more")
     return parameters.exponential_from_mean(float(data.mean()))
 
 
 def truncated_exponential(data: np.ndarray, lower: float, upper: float) -> Continuous:
+    """Fit the rate of an exponential distribution between these bounds."""
     _require(data, (data >= lower) & (data <= upper), "within the bounds")
     return parameters.truncated_exponential_from_mean(float(data.mean()), lower, upper)
 
 
 def chi_square(data: np.ndarray) -> Continuous:
+    """Fit the degrees of freedom of a chi-square distribution."""
     target = _logarithms(data).mean() - np.log(2)
     return parameters.chi_square(positive_root(lambda k: digamma(k / 2) - target))
 

@@ -28,25 +28,29 @@ class Continuous:
 
     @property
     def name(self) -> str:
+        """The family's name as users read it."""
         return self._standard.name
 
     @property
     def is_flat(self) -> bool:
-        """Uniform, in the input or in its logarithm."""
+        """Whether it is uniform, in the input or in its logarithm."""
         return self.family in ("uniform", "loguniform")
 
     def support(self) -> tuple[float, float]:
+        """The lowest and the highest possible value."""
         *shapes, location, scale = self.parameters
         low, high = self._standard.support(*shapes)
         return location + scale * low, location + scale * high
 
     def ppf(self, u: np.ndarray) -> np.ndarray:
+        """The quantiles at these probabilities."""
         *shapes, location, scale = self.parameters
         with np.errstate(divide="ignore"):
             x = location + scale * self._standard.ppf(np.asarray(u), *shapes)
         return x if self.limits is None else np.clip(x, *self.limits)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
+        """The probability of a value up to `x`."""
         *shapes, location, scale = self.parameters
         family = self._standard
         inside = np.clip((np.asarray(x) - location) / scale, *family.support(*shapes))
@@ -54,6 +58,7 @@ class Continuous:
             return family.cdf(inside, *shapes)
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
+        """The logarithm of the density; minus infinity outside the support."""
         *shapes, location, scale = self.parameters
         family = self._standard
         low, high = family.support(*shapes)
@@ -82,6 +87,7 @@ class Discrete:
     labels: tuple[str, ...] | None = None
 
     def ppf(self, u: np.ndarray) -> np.ndarray:
+        """The quantiles at these probabilities."""
         return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], u, side="right")]
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
@@ -89,6 +95,7 @@ class Discrete:
         return np.interp(x, self.values, np.cumsum(self.weights) - self.weights / 2)
 
     def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation."""
         mean = float(self.weights @ self.values)
         return mean, float(np.sqrt(self.weights @ (self.values - mean) ** 2))
 
@@ -104,13 +111,16 @@ class Empirical:
         return (np.arange(len(self.ordered)) + 0.5) / len(self.ordered)
 
     def ppf(self, u: np.ndarray) -> np.ndarray:
+        """The quantiles at these probabilities."""
         return np.interp(u, self._levels, self.ordered)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
+        """The probability of a value up to `x`; tied values share the middle of their step."""
         values, counts = np.unique(self.ordered, return_counts=True)
         return np.interp(x, values, (np.cumsum(counts) - counts / 2) / len(self.ordered))
 
     def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation."""
         return float(self.ordered.mean()), float(self.ordered.std())
 
 
@@ -118,4 +128,5 @@ Marginal = Continuous | Discrete | Empirical
 
 
 def is_constant(marginal: Marginal | None) -> bool:
+    """Whether the marginal has a single value."""
     return isinstance(marginal, Discrete) and len(marginal.values) == 1

@@ -26,7 +26,10 @@ _SMALLEST_EIGENVALUE = 1e-10
 def normal_correlation(
     names: Sequence[str], marginals: Sequence[Marginal], physical: np.ndarray
 ) -> np.ndarray:
-    """Convert a symmetric (inputs, inputs) matrix in which constants are uncorrelated."""
+    """The (inputs, inputs) correlation of normal scores that gives a `physical` one.
+
+    `physical` is symmetric, and constants are uncorrelated in it (Liu and Der Kiureghian 1986).
+    """
     pairs = np.triu(physical, 1) != 0
     involved = np.flatnonzero(pairs.any(axis=0) | pairs.any(axis=1)).tolist()
     for index in involved:
@@ -95,6 +98,7 @@ def _weighted_hermite(scores: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _check_positive_definite(names: Sequence[str], matrix: np.ndarray, fault: str) -> None:
+    """Refuse a matrix that is not positive definite, naming the inputs that make it so."""
     eigenvalues, eigenvectors = np.linalg.eigh(matrix)
     if eigenvalues[0] > _SMALLEST_EIGENVALUE:
         return

@@ -11,22 +11,31 @@ _MOST_ROWS = 20_000
 
 
 def _points(distribution: JointDistribution) -> np.ndarray:
+    """A fixed Latin hypercube of the distribution."""
     levels = np.tile(((np.arange(_POINTS) + 0.5) / _POINTS)[:, None], len(distribution.marginals))
     return distribution.draw(np.random.default_rng(0).permuted(levels, axis=0)).x
 
 
-def share_outside(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> float:
-    """The probability that one of the masked inputs lies beyond its range in the rows `x`."""
+def points_outside(
+    distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points of the distribution, and a mask of those that lie outside the runs.
+
+    A point is outside if one of the masked `inputs` lies beyond its range in the (rows, inputs)
+    `x`, or has a label that no row has. The mask's mean is the share outside the runs.
+    """
     points = _points(distribution)
     outside = (points < x.min(axis=0)) | (points > x.max(axis=0))
     for j in distribution.text_columns:
         outside[:, j] = ~np.isin(points[:, j], x[:, j])
-    return float(outside[:, inputs].any(axis=1).mean())
+    return points, np.asarray(outside[:, inputs].any(axis=1))
 
 
 def row_weights(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    """(rows,) weights of mean 1: the share of the distribution that is nearest to each row in
-    `inputs`."""
+    """Weigh each row by the share of the distribution that is nearest to it in `inputs`.
+
+    The (rows,) weights have mean 1.
+    """
     from scipy.spatial import KDTree
 
     scale = x[:, inputs].std(axis=0) + 1e-300

@@ -27,6 +27,7 @@ def draw(distribution: DeclaredDistribution, method: str, count: int, seed: int)
 
 
 def pick_freeze_rows(base_size: int, group_count: int, both_ways: bool) -> int:
+    """The number of runs in a pick-and-freeze design."""
     return base_size * (2 + group_count * (2 if both_ways else 1))
 
 
@@ -87,6 +88,7 @@ def check_separable(distribution: DeclaredDistribution, groups: Sequence[tuple[i
 
 
 def check_design_size(rows: int, inputs: int) -> None:
+    """Refuse a design that is too large to hold."""
     check_limit(rows, MAX_ROWS, "runs in the design", "Ask for fewer samples.")
     check_limit(rows * inputs, MAX_CELLS, "values in the design", "Ask for fewer samples.")
 
@@ -103,6 +105,7 @@ def _drawn_columns(distribution: DeclaredDistribution) -> list[int]:
 
 
 def _unit_points(method: str, count: int, dimension: int, seed: int) -> np.ndarray:
+    """The (count, dimension) points of a sampling method in the unit cube."""
     generator = np.random.default_rng(seed)
     if method == "Monte Carlo":
         return generator.random((count, dimension))
@@ -118,6 +121,7 @@ def _unit_points(method: str, count: int, dimension: int, seed: int) -> np.ndarr
 def _to_inputs(
     distribution: DeclaredDistribution, points: np.ndarray, *, stratified: bool
 ) -> np.ndarray:
+    """Turn points of the unit cube into values of the inputs, with their dependence."""
     levels = np.full((len(points), len(distribution.names)), 0.5, order="F")
     levels[:, _drawn_columns(distribution)] = np.clip(points, *_OPEN_UNIT_INTERVAL)
     if distribution.normal_correlation is not None:

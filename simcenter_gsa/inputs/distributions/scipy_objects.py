@@ -32,6 +32,7 @@ _ALIASES = {"reciprocal": "loguniform"}
 
 
 def is_scipy_distribution(distribution: Any) -> bool:
+    """Whether an object has the methods of a SciPy distribution or random variable."""
     has_quantiles = hasattr(distribution, "ppf") or hasattr(distribution, "icdf")
     return has_quantiles and hasattr(distribution, "support") and not isinstance(distribution, type)
 
@@ -80,8 +81,7 @@ def _parameters(distribution: Any) -> tuple[float, ...]:
 
 
 def _from_counts(marginal: Any, ppf: Any, median: float) -> Marginal:
-    """A distribution on evenly spaced values. One with very many, such as a seed's, counts as
-    continuous."""
+    """A distribution on evenly spaced values. With very many, as for a seed, it is continuous."""
     values = median + np.arange(-_LISTED_STEPS, _LISTED_STEPS + 1)
     low, high = marginal.support()
     values = values[(values >= low) & (values <= high)]
@@ -109,6 +109,7 @@ def _with_pooled_tail(marginal: Discrete) -> Discrete:
 
 
 def _custom(marginal: Any, ppf: Any, logpdf: Any) -> Continuous:
+    """A marginal that calls the object's own functions."""
     variance = marginal.var() if hasattr(marginal, "var") else marginal.variance()
     return _defined_by(
         marginal, ppf, marginal.cdf, logpdf, (float(marginal.mean()), float(variance))
@@ -116,8 +117,7 @@ def _custom(marginal: Any, ppf: Any, logpdf: Any) -> Continuous:
 
 
 def _interpolated(marginal: Any, median: float) -> Continuous | None:
-    """Tabulate a distribution without a quantile function, for which SciPy seeks a root at every
-    point.
+    """Tabulate the quantiles of a distribution for which SciPy would seek a root at every point.
 
     None if the table misses the distribution, as it does where the density has a pole or a gap.
     """
@@ -157,6 +157,7 @@ def _domain(marginal: Any) -> list[float]:
 def _defined_by(
     marginal: Any, ppf: Any, cdf: Any, logpdf: Any, moments: tuple[float, float]
 ) -> Continuous:
+    """A marginal with these functions, and this mean and variance."""
     low, high = map(float, marginal.support())
     name = getattr(getattr(marginal, "dist", None), "name", None) or type(marginal).__name__
     name = "custom" if name == "Distribution" else name

@@ -112,6 +112,7 @@ class DependenceTests:
         return ranks.chi_squares(features, features)
 
     def _shape_chance(self, effect: np.ndarray) -> np.ndarray:
+        """The p-value of each pair's dependence of any shape."""
         statistic, freedom = self._chi_squares
         chance, notable = np.ones(freedom.shape), statistic > effect * freedom
         chance[notable] = special.chdtrc(freedom[notable], (statistic / effect)[notable])

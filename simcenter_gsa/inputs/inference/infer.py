@@ -1,5 +1,4 @@
-"""Settle the input distribution: what the job declares where the table agrees, the data
-elsewhere."""
+"""Settle the inputs' distribution: as declared where the table agrees, else from the data."""
 
 from __future__ import annotations
 
@@ -9,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcenter_gsa.core import calibration
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.design.structure import tally
@@ -36,6 +36,8 @@ _PAIRS_NAMED = 3
 
 @dataclass(frozen=True, eq=False)
 class Inference:
+    """The distribution that a table's indices refer to, and the doubts about it."""
+
     distribution: JointDistribution
     alternatives: list[JointDistribution]
     """Other distributions that the table cannot rule out. The intervals reach their indices."""
@@ -52,12 +54,11 @@ class Inference:
 def infer_distribution(
     sample: InputSample, declared: DeclaredDistribution | None = None, choice: str = "auto"
 ) -> Inference:
-    """The joint distribution of the inputs; `choice` is the option `input_law`.
+    """Settle the joint distribution of a sample's inputs; `choice` is the option `input_law`.
 
-    `auto` takes what is declared where the table could be a sample of it, and the table's own
-    distribution elsewhere. `independent` does so for the marginals, and drops all dependence.
-    `declared` takes every marginal that is declared, and no dependence but the declared one among
-    those inputs.
+    `auto` takes what is declared where the table could be a sample of it, and what the table shows
+    elsewhere. `independent` does so for the marginals, and drops all dependence. `declared` takes
+    every marginal that is declared, and no dependence but the declared one among those inputs.
     """
     names = sample.names
     distribution, rivals, refuted = _marginals(sample, declared, insist=choice == "declared")
@@ -66,19 +67,22 @@ def infer_distribution(
     if (refuted & ~departs).any():
         message = (
             "The table does not follow the declared distribution of "
-            f"{_named(sample, refuted & ~departs)}, "
-            "so the indices go by the table's own values there. Correct the job if that is a "
-            "surprise, or insist on the declaration with --input-law declared."
+            f"{listed(_named(sample, refuted & ~departs))}, "
+            "so the indices go by the table's own values there. Correct the declaration if that "
+            f"is a surprise, or insist on it with {spelled('input_law', 'declared')}."
         )
-        notices.append(Notice("declared-law-mismatch", message))
+        notices.append(
+            Notice("declared-law-mismatch", message, inputs=_named(sample, refuted & ~departs))
+        )
     if (ranged := sample.origin.stepped & ~np.array(distribution.declared)).any():
         message = (
-            f"The runs step through a few equally spaced values of {_named(sample, ranged)}, as "
-            "Morris trajectories do. The indices are those of inputs that are uniform from the "
-            "first value to the last, and the intervals also cover inputs that take only these "
-            "values. What the model does between the values, no run shows."
+            "The runs step through a few equally spaced values of "
+            f"{listed(_named(sample, ranged))}, as Morris trajectories do. The indices are those "
+            "of inputs that are uniform from the first value to the last, and the intervals also "
+            "cover inputs that take only these values. What the model does between the values, "
+            "no run shows."
         )
-        notices.append(Notice("levels-as-ranges", message))
+        notices.append(Notice("levels-as-ranges", message, inputs=_named(sample, ranged)))
     if sample.drawn and not sample.censored:
         held, links = stated, Links.none(len(names))
     else:
@@ -95,9 +99,11 @@ def infer_distribution(
         if contradicted.any():
             message = (
                 f"The table does not show the declared dependence between "
-                f"{_named(sample, contradicted)}, so the indices go by the table."
+                f"{listed(_named(sample, contradicted))}, so the indices go by the table."
             )
-            notices.append(Notice("declared-dependence-mismatch", message))
+            notices.append(
+                Notice("declared-dependence-mismatch", message, inputs=_named(sample, contradicted))
+            )
         notices += _dependence_notices(sample, replace(distribution, copulas=found), links)
         may_depend = (links.likely != links.possible).any(axis=0)
         alternatives = [replace(r, copulas=_copulas(sample, r, links.likely, held)) for r in rivals]
@@ -136,8 +142,8 @@ def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
     return [members] if len(members) > 2 else []
 
 
-def _named(sample: InputSample, inputs: np.ndarray) -> str:
-    return listed(sorted(np.array(sample.names)[inputs]))
+def _named(sample: InputSample, inputs: np.ndarray) -> tuple[str, ...]:
+    return tuple(sorted(np.array(sample.names)[inputs].tolist()))
 
 
 def _marginals(
@@ -229,6 +235,7 @@ def _over_ranges(
 def _copulas(
     sample: InputSample, distribution: JointDistribution, linked: np.ndarray, held: Sequence[Copula]
 ) -> tuple[Copula, ...]:
+    """A copula for each connected set of `linked` inputs: a declared one that `held`, or a fit."""
     linked = linked.copy()
     for copula in held:
         linked[np.ix_(copula.columns, copula.columns)] = True
@@ -244,6 +251,7 @@ def _copulas(
 def _dependence_notices(
     sample: InputSample, distribution: JointDistribution, links: Links
 ) -> list[Notice]:
+    """Warn of inferred dependence, of inputs derived from others, and of what is unclear."""
     notices = []
     fitted = [copula for copula in distribution.copulas if not copula.declared]
     for copula in fitted:
@@ -251,12 +259,14 @@ def _dependence_notices(
         derived = dependence.derived_column(sample.x[np.ix_(rows, copula.columns)])
         if derived is not None:
             message = (
-                f"The input {sample.names[copula.columns[derived]]} all but follows from other "
+                f"The input {sample.names[copula.columns[derived]]} almost follows from other "
                 "inputs, which drives their total indices towards zero. If it is an output, or is "
-                "computed from them, name it and any others like it with --outputs, or leave them "
-                "out of the inputs."
+                f"computed from them, name it and any others like it with {spelled('outputs')}, "
+                "or leave them out of the inputs."
             )
-            notices.append(Notice("derived-input", message))
+            notices.append(
+                Notice("derived-input", message, inputs=_named(sample, copula.columns[[derived]]))
+            )
     unsure = np.asarray(links.unclear.any(axis=0) & ~sample.blind.apart.any(axis=0))
     if fitted:
         members = np.concatenate([copula.columns for copula in fitted])
@@ -267,17 +277,18 @@ def _dependence_notices(
         ]
         found = f" (rank correlation {'; '.join(pairs[:_PAIRS_NAMED])})" if pairs else ""
         message = (
-            f"In this table {_named(sample, members)} depend on each other{found}, and the indices "
-            "allow for that. If it comes only from how the runs were laid out, and the inputs are "
-            "really independent, use --input-law independent."
+            f"In this table {listed(_named(sample, members))} depend on each other{found}, and "
+            "the indices allow for that. If it comes only from how the runs were laid out, and "
+            f"the inputs are really independent, use {spelled('input_law', 'independent')}."
         )
-        notices.append(Notice("dependent-inputs", message))
+        notices.append(Notice("dependent-inputs", message, inputs=_named(sample, members)))
     if unsure.any():
         message = (
-            f"The table does not show for sure whether {_named(sample, unsure)} depend on each "
-            "other, so the intervals cover both cases. If they do not, use --input-law independent."
+            f"The table does not show for sure whether {listed(_named(sample, unsure))} depend on "
+            "each other, so the intervals cover both cases. If they do not, use "
+            f"{spelled('input_law', 'independent')}."
         )
-        notices.append(Notice("dependence-unclear", message))
+        notices.append(Notice("dependence-unclear", message, inputs=_named(sample, unsure)))
     return notices
 
 
@@ -288,8 +299,7 @@ def _stated_marginal(declared: DeclaredDistribution | None, name: str) -> Margin
 
 
 def _in_table_codes(stated: Marginal, labels: tuple[str, ...] | None) -> Marginal | None:
-    """The stated distribution over the table's own codes for its labels; None if the labels
-    differ."""
+    """The stated marginal over the table's own codes for its labels; None if they differ."""
     stated_labels = stated.labels if isinstance(stated, Discrete) else None
     if labels is None:
         return stated if stated_labels is None else None
@@ -304,6 +314,7 @@ def _in_table_codes(stated: Marginal, labels: tuple[str, ...] | None) -> Margina
 def _stated_copulas(
     declared: DeclaredDistribution | None, names: Sequence[str], distribution: JointDistribution
 ) -> list[Copula]:
+    """The declared dependence, as copulas over the table's columns."""
     if declared is None:
         return []
     column_of = {declared.names.index(n): j for j, n in enumerate(names) if n in declared.names}

@@ -53,6 +53,7 @@ class Links:
 
     @classmethod
     def none(cls, inputs: int) -> Links:
+        """No pair is linked."""
         nothing = np.zeros((inputs, inputs), dtype=bool)
         return cls(nothing, nothing, nothing, [])
 

@@ -87,6 +87,7 @@ def recognise(
 
 
 def _fits(marginal: Continuous, ordered: np.ndarray) -> bool:
+    """Whether a sorted sample passes the tests of fit for this member of a family."""
     bent = marginal.is_flat and np.abs(_bends(marginal, ordered)).max() > _SURELY_BENT
     critical = _FITTED_CRITICAL.get(marginal.family, _OTHER_CRITICAL)
     return _anderson_darling(marginal, ordered) < critical and not bent
@@ -106,13 +107,12 @@ def _price_of_bounds(marginal: Continuous, ordered: np.ndarray) -> float:
 
 
 def shape_error(marginal: Continuous, column: np.ndarray, cut: bool) -> np.ndarray:
-    """The error of a flat distribution along its first two Legendre terms, in standard errors of
-    each.
+    """The error of a flat marginal along its first two Legendre terms, in standard errors.
 
     A truncated normal or a mild beta can pass for uniform. With b the sample's standardised term
-    and r = rows * TYPICAL_BEND^2, the Bayes factor of such a distribution is exp(b^2 r / 2(1 + r))
-    over sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says
-    that failed runs have cut the input, which makes another shape as likely as not.
+    and r = rows * TYPICAL_BEND^2, the Bayes factor of such a shape is exp(b^2 r / 2(1 + r)) over
+    sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says that
+    failed runs have cut the input, which makes another shape as likely as not.
     """
     bends = _bends(marginal, column)
     ratio = len(column) * calibration.TYPICAL_BEND**2
@@ -148,6 +148,7 @@ def agrees(declared: Marginal, column: np.ndarray) -> bool:
 
 
 def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
+    """Whether every value is a declared one, in proportions that chance allows."""
     nearest = np.searchsorted((declared.values[1:] + declared.values[:-1]) / 2, column)
     if not np.allclose(column, declared.values[nearest], rtol=1e-5, atol=0):
         return False
@@ -174,6 +175,7 @@ def _likeliest(ordered: np.ndarray) -> list[tuple[float, Continuous]]:
 
 
 def _score(marginal: Continuous, ordered: np.ndarray) -> float:
+    """The log-likelihood, less the penalty for a rarer family."""
     score = marginal.logpdf(ordered).sum() - calibration.FAMILY_PENALTY.get(
         marginal.family, calibration.OTHER_PENALTY
     )
@@ -181,6 +183,7 @@ def _score(marginal: Continuous, ordered: np.ndarray) -> float:
 
 
 def _anderson_darling(marginal: Continuous, ordered: np.ndarray) -> float:
+    """A^2 = -n - sum of (2 i - 1) (log u_i + log(1 - u_(n+1-i))) / n, with u the sorted levels."""
     count = len(ordered)
     u = np.clip(marginal.cdf(ordered), 1e-12, 1 - 1e-12)
     weights = 2 * np.arange(1, count + 1) - 1
@@ -188,6 +191,7 @@ def _anderson_darling(marginal: Continuous, ordered: np.ndarray) -> float:
 
 
 def _candidates(ordered: np.ndarray) -> Iterator[Continuous]:
+    """The best member of each common family, for a sorted sample."""
     mean, deviation = ordered.mean(), ordered.std(ddof=1)
     low, high = _round_bounds(ordered) or _widened(ordered)
     if high - low < len(ordered) and (ordered == ordered.round()).all():

@@ -24,8 +24,7 @@ _FAR_TAIL = 1e-3
 
 
 def choose_families(columns: Sequence[Recognition]) -> list[tuple[Marginal, Marginal | None]]:
-    """For each column its distribution, and the plausible family that differs most from it, if
-    any."""
+    """For each column its marginal, and the plausible rival that differs most from it, if any."""
     fitted = [column for column in columns if column.families]
     chances = dict(zip(fitted, _chances_of_flat(fitted), strict=True))
     return [
@@ -50,6 +49,7 @@ def _chances_of_flat(columns: Sequence[Recognition]) -> np.ndarray:
 
 
 def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Continuous | None]:
+    """One column's likeliest family and its rival, given the chance that it is flat."""
     flat = np.array([marginal.is_flat for marginal in column.families])
     weights = np.zeros(len(flat))
     for members, chance in ((flat, chance_of_flat), (~flat, 1 - chance_of_flat)):

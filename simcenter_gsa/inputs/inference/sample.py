@@ -15,6 +15,8 @@ from simcenter_gsa.inputs.inference.origin import Origin, origin_of
 
 @dataclass(frozen=True, eq=False)
 class InputSample:
+    """The inputs of the usable runs, and what is known of how they came about."""
+
     x: np.ndarray
     """(rows, inputs), in random order."""
     names: Sequence[str]
@@ -31,10 +33,12 @@ class InputSample:
 
     @cached_property
     def blind(self) -> BlindSpots:
+        """The interactions that the rows cannot show."""
         return blind_spots(self.structure)
 
     @cached_property
     def origin(self) -> Origin:
+        """The signs that a sampler laid the rows out."""
         return origin_of(self.x, self.structure, self.labels)
 
     def column(self, j: int) -> np.ndarray:

@@ -6,12 +6,13 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from simcenter_gsa.core.methods import CHOICES
+from simcenter_gsa.core.options import AUTO, OPTIONS
 from simcenter_gsa.core.shipped import shipped_folder
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.findings import Findings
 from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean, nearest
 from simcenter_gsa.job.checking.tidy import Schema, tidy, types_of
+from simcenter_gsa.methods import registered
 
 Location = tuple[str | int, ...]
 
@@ -40,9 +41,16 @@ _BOUND_WORDS = {
 
 @cache
 def job_schema() -> Schema:
-    """The published schema, with the methods that this engine has."""
+    """The published schema, with the options and the methods as the code defines them."""
     schema = json.loads((shipped_folder("schemas") / "job.schema.json").read_text(encoding="utf-8"))
-    schema["properties"]["GSA"]["properties"]["method"]["enum"] = list(CHOICES)
+    for name, option in OPTIONS.items():
+        block = schema
+        for key in option.key[:-1]:
+            new = {"type": "object", "additionalProperties": False, "properties": {}}
+            block = block["properties"].setdefault(key, new)
+        values = {"enum": [AUTO, *registered()]} if name == "method" else option.schema
+        default = {} if option.default is None else {"default": option.default}
+        block["properties"][option.key[-1]] = {"description": option.help, **values, **default}
     return schema
 
 

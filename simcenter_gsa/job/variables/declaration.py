@@ -28,8 +28,10 @@ def _has_distribution(variable: Variable) -> bool:
 
 
 class DistributionReader:
-    """With `placeholders`, the distribution only describes a table, so what is invalid in it is
-    dropped."""
+    """Reads the declared distributions.
+
+    With `placeholders`, they only describe a table, so what is invalid in them is dropped.
+    """
 
     def __init__(
         self,

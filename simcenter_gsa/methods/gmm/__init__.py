@@ -1,7 +1,12 @@
 """Indices from Gaussian mixtures of inputs and output (Hu and Mahadevan 2019).
 
-The main index of a group is Var E[y | x_u] / Var y. Its total index is one minus the same ratio
-for all the other inputs, so on this method noise counts towards every total.
+For a set u of inputs, a mixture of K Gaussians is fitted to (x_u, y). Its conditional mean is
+
+    E[y | x_u] = sum over k of w_k(x_u) (m_y,k + C_yu,k C_uu,k^-1 (x_u - m_u,k))
+
+where w_k(x_u) is the probability of component k given x_u. The closed index of u is
+Var E[y | x_u] / Var y. The main index of a group is its closed index. Its total index is one minus
+the closed index of all the other inputs, so with this method noise counts towards every total.
 """
 
 from __future__ import annotations
@@ -13,6 +18,7 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.core.limits import MAX_MIXTURE_INPUTS
+from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate, Indices
 from simcenter_gsa.estimation.integration.moments import (
     UnitSums,
     covariance,
@@ -21,15 +27,9 @@ from simcenter_gsa.estimation.integration.moments import (
     ratio_variance,
     with_pooled,
 )
-from simcenter_gsa.estimation.problem import (
-    POOLED,
-    Estimate,
-    Indices,
-    NotApplicable,
-    Problem,
-    Question,
-)
+from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
+from simcenter_gsa.methods import DirectMethod
 from simcenter_gsa.methods.gmm.mixtures import MixtureBatch, MixtureFits
 
 _MOST_ROWS = 50_000
@@ -38,24 +38,6 @@ _MOST_BATCH_CELLS = 4e6
 _ROWS_PER_DIMENSION = 5
 _MOST_LEVELS_AS_INDICATORS = 5
 _FOLDS = 3
-
-
-@dataclass(frozen=True)
-class PerIndex:
-    main: list[float]
-    total: list[float]
-
-
-@dataclass(frozen=True)
-class Mixtures:
-    components: PerIndex
-    converged: PerIndex
-    rows_fitted: int
-
-
-@dataclass(frozen=True)
-class MixtureScores:
-    held_out_score: PerIndex
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +51,7 @@ class _Regressions:
 
 
 def estimate(problem: Problem, question: Question) -> Estimate:
-    """Var E[y | x_u] / Var y, from one mixture for each group and one for its complement."""
+    """Estimate the indices from one mixture for each group, and one for its complement."""
     x, owner = _encoded(problem.x[:_MOST_ROWS], problem.marginals)
     if x.shape[1] > MAX_MIXTURE_INPUTS:
         raise NotApplicable("There are too many inputs and labels for a mixture.")
@@ -81,18 +63,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     subsets = np.vstack([groups, ~groups, np.ones(groups.shape[1], dtype=bool)])
     found = _regress(x[:rows], y, subsets[:, owner], question.settings.max_components)
 
-    lost = with_pooled(problem, problem.lost)
-    sums, whole = UnitSums(problem, np.arange(rows)), products(y, y)
-    variance = per_output(problem, whole.mean(axis=0))[:, None] + lost[:, None]
-    explained, errors, misses = [], [], []
-    for fitted, held_out in zip(found.fitted, found.held_out, strict=True):
-        mean = fitted.T - fitted.mean(axis=1)
-        explained.append(covariance(mean, mean))
-        errors.append(sums(products(mean, 2 * y - mean)))
-        misses.append(covariance(y - held_out.T, y - held_out.T))
-    closed = per_output(problem, np.array(explained)) / variance
-    score = 1 - (per_output(problem, np.array(misses)) + lost[:, None]) / variance
-    sampling = ratio_variance(problem, np.array([errors]), sums(whole)[None], closed) / variance**2
+    closed, score, sampling = _closed_indices(problem, y, found)
     error = question.critical_value * np.sqrt(sampling + (2 / rows) ** 2)
 
     # A held-out score is a floor under the true share; what even the mixture of all inputs misses
@@ -104,24 +75,46 @@ def estimate(problem: Problem, question: Question) -> Estimate:
         MAIN: Indices(closed[:, main], low[:, main], high[:, main]).within(0, 1),
         TOTAL: Indices(1 - closed[:, total], 1 - high[:, total], 1 - low[:, total]).within(0, 1),
     }
-    components, converged, scores = (
-        PerIndex(values[main].tolist(), values[total].tolist())
-        for values in (
-            found.components.max(axis=1),
-            np.asarray(found.converged.all(axis=1)),
-            score[POOLED],
-        )
-    )
+
+    def by_kind(values: np.ndarray) -> Diagnostics:
+        return {"main": values[main].tolist(), "total": values[total].tolist()}
+
+    doubt = "it describes the rows, and they do not follow the distribution that was asked for"
     return Estimate(
         indices,
-        (Mixtures(components, converged, rows),),
-        (MixtureScores(scores),),
-        missed[:, 0],
-        doubt="it describes the rows, and they do not follow the input law"
-        if problem.reweighting
-        else None,
+        diagnostics={
+            "components": by_kind(found.components.max(axis=1)),
+            "converged": by_kind(np.asarray(found.converged.all(axis=1))),
+            "rowsFitted": rows,
+        },
+        pooled_diagnostics={"heldOutScore": by_kind(score[POOLED])},
+        is_validated=True,
+        held_out_error=missed[:, 0],
         overfitting=float(np.max((closed - score)[POOLED])),
+        doubt=doubt if problem.reweighting else None,
     )
+
+
+def _closed_indices(
+    problem: Problem, y: np.ndarray, found: _Regressions
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each subset's closed index, its held-out score, and the index's sampling variance.
+
+    All three are (outputs + 1, subsets).
+    """
+    lost = with_pooled(problem, problem.lost)[:, None]
+    sums, whole = UnitSums(problem, np.arange(len(y))), products(y, y)
+    variance = per_output(problem, whole.mean(axis=0))[:, None] + lost
+    explained, errors, misses = [], [], []
+    for fitted, held_out in zip(found.fitted, found.held_out, strict=True):
+        mean = fitted.T - fitted.mean(axis=1)
+        explained.append(covariance(mean, mean))
+        errors.append(sums(products(mean, 2 * y - mean)))
+        misses.append(covariance(y - held_out.T, y - held_out.T))
+    closed = per_output(problem, np.array(explained)) / variance
+    score = 1 - (per_output(problem, np.array(misses)) + lost) / variance
+    sampling = ratio_variance(problem, np.array([errors]), sums(whole)[None], closed) / variance**2
+    return closed, score, sampling
 
 
 def _encoded(x: np.ndarray, marginals: tuple[Marginal, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -140,6 +133,7 @@ def _encoded(x: np.ndarray, marginals: tuple[Marginal, ...]) -> tuple[np.ndarray
 def _regress(
     x: np.ndarray, y: np.ndarray, subsets: np.ndarray, max_components: int
 ) -> _Regressions:
+    """Regress each component of `y` on each mask of `subsets`, in batches of one size."""
     scale = y.std(axis=0) + 1e-300
     table = np.hstack([x, y / scale])
     shape = (len(subsets), y.shape[1])
@@ -166,6 +160,7 @@ def _regress(
 
 
 def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int) -> None:
+    """Fit 1 to `most` Gaussians, and store the mixture with the least BIC at each of `where`."""
     fits = [batch.fit(1)]
     for components in range(2, most + 1):
         fits.append(batch.fit(components, np.min([fit.bic for fit in fits], axis=0)))
@@ -190,3 +185,8 @@ def _cross_validated(batch: MixtureBatch, mixtures: np.ndarray, fit: MixtureFits
         gaussians = batch.maximise(mixtures, responsibilities * ~unseen)
         predictions[:, unseen] = batch.conditional_means(mixtures, gaussians)[:, unseen]
     return predictions
+
+
+METHOD = DirectMethod(
+    title="Gaussian mixture", suits="runs that a few Gaussians describe", rank=60, estimate=estimate
+)

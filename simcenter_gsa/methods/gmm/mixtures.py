@@ -27,11 +27,14 @@ class Gaussians:
     covariances: np.ndarray
 
     def take(self, mixtures: np.ndarray) -> Gaussians:
+        """The Gaussians of these mixtures alone."""
         return Gaussians(self.weights[mixtures], self.means[mixtures], self.covariances[mixtures])
 
 
 @dataclass(frozen=True, eq=False)
 class MixtureFits:
+    """The fit of every mixture of a batch with one number of components."""
+
     gaussians: Gaussians
     bic: np.ndarray
     converged: np.ndarray
@@ -54,7 +57,11 @@ class MixtureBatch:
         self._products *= self._table[needed % len(self._table)]
 
     def fit(self, components: int, rival_bic: np.ndarray | float = np.inf) -> MixtureFits:
-        """A mixture that is clearly not going to beat its `rival_bic` is given up early."""
+        """Fit every mixture with so many components, by EM (Dempster et al. 1977).
+
+        BIC = parameters * log(rows) - 2 log-likelihood. A mixture that is clearly not going to beat
+        its `rival_bic` is given up early.
+        """
         parameters = components * (self._size + 1) * (self._size + 2) / 2 - 1
         penalty = parameters * np.log(self.rows)
         everyone = np.arange(len(self._columns))
@@ -99,7 +106,8 @@ class MixtureBatch:
         return (labels[:, None] == np.arange(components)[:, None]).astype(float)
 
     def maximise(self, mixtures: np.ndarray, responsibilities: np.ndarray) -> Gaussians:
-        """`responsibilities` is (mixtures, components, rows)."""
+        """The M step: weights, means and covariances from (mixtures, components, rows)
+        memberships."""
         count, components, _ = responsibilities.shape
         sums = (responsibilities.reshape(-1, self.rows) @ self._products.T).reshape(
             count, components, -1
@@ -118,7 +126,7 @@ class MixtureBatch:
     def expect(
         self, mixtures: np.ndarray, gaussians: Gaussians, size: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Memberships and mean log-likelihoods, judged by the first `size` columns."""
+        """The E step: memberships and mean log-likelihoods, judged by the first `size` columns."""
         size = size or self._size
         means, covariances = gaussians.means[..., :size], gaussians.covariances[..., :size, :size]
         precisions = np.linalg.inv(covariances)
@@ -154,6 +162,8 @@ class MixtureBatch:
         return np.einsum("skn,skn->sn", responsibilities, lines)
 
     def _linear(self, mixtures: np.ndarray, slopes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """The (mixtures, components, rows) values of a linear function of each mixture's
+        columns."""
         spread = np.zeros((*slopes.shape[:2], len(self._table)))
         np.put_along_axis(spread, self._columns[mixtures, None], slopes, axis=2)
         spread[..., -1] = offsets

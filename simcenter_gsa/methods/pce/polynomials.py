@@ -17,7 +17,10 @@ _LEVELS = np.linspace(0, 1, 4001)[1::2]
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
-    """Given by the recurrence b[k] p[k+1](t) = (t - a[k]) p[k](t) - b[k-1] p[k-1](t)."""
+    """Orthonormal polynomials of `variable(x)`, given by their three-term recurrence.
+
+    b[k] p[k+1](t) = (t - a[k]) p[k](t) - b[k-1] p[k-1](t)
+    """
 
     variable: Callable[[np.ndarray], np.ndarray]
     a: np.ndarray
@@ -26,6 +29,7 @@ class Polynomials:
 
     @property
     def size(self) -> int:
+        """The highest degree."""
         return len(self.a)
 
     def up_to(self, degree: int) -> Polynomials:
@@ -56,6 +60,7 @@ class Contrasts:
 
     @property
     def size(self) -> int:
+        """The number of functions, the constant aside."""
         return len(self.table)
 
     def up_to(self, degree: int) -> Contrasts:
@@ -63,6 +68,7 @@ class Contrasts:
         return replace(self, table=self.table[:degree]) if self.ordered else self
 
     def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
+        """The (degree, points) values of the first functions."""
         return self.table[:degree, np.searchsorted((self.values[1:] + self.values[:-1]) / 2, x)]
 
 
@@ -70,8 +76,11 @@ Basis = Polynomials | Contrasts
 
 
 def natural_basis(marginal: Marginal, rows: int) -> Basis:
-    """Legendre or Hermite polynomials (of the logarithm, for log-laws), or the distribution's
-    own."""
+    """The polynomials that are orthonormal for a marginal.
+
+    They are Legendre's or Hermite's, of the logarithm for a log-uniform or lognormal input, and
+    else those of Stieltjes' procedure.
+    """
     if isinstance(marginal, Discrete):
         return _contrasts(marginal)
     if isinstance(marginal, Empirical):
@@ -131,6 +140,7 @@ def _degree(marginal: Empirical, most: int) -> int:
 
 
 def _normal_score(marginal: Continuous) -> Callable[[np.ndarray], np.ndarray]:
+    """The function that makes a normal or lognormal input standard normal."""
     *shapes, location, scale = marginal.parameters
     if marginal.family == "norm":
         return lambda x: (x - location) / scale
@@ -155,6 +165,7 @@ def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomia
 
 
 def _contrasts(marginal: Discrete) -> Contrasts:
+    """An orthonormal basis for the values, by QR: of polynomials, or of indicators for labels."""
     count = len(marginal.values)
     if marginal.labels is None:
         t = (marginal.values - marginal.values[0]) / (np.ptp(marginal.values) or 1.0) * 2 - 1

@@ -59,7 +59,7 @@ class TermTable:
         return other
 
     def values(self, terms: Sequence[Term]) -> np.ndarray:
-        """(terms, points)"""
+        """The (terms, points) values of these terms."""
         if self._factors.shape[1] <= _FEW_POINTS and len(terms) > 1:
             return self._gathered(terms)
         values = np.empty((len(terms), self._factors.shape[1]), self._factors.dtype)
@@ -74,7 +74,7 @@ class TermTable:
         return values
 
     def _gathered(self, terms: Sequence[Term]) -> np.ndarray:
-        """With few points a loop over the terms costs more than its products, and holds the GIL."""
+        """The same by whole-array products, since with few points a loop over terms costs more."""
         offsets = self._offsets
         rows = [[offsets[j] + degree for j, degree in term] for term in terms]
         places = np.array(list(zip_longest(*rows, fillvalue=0)) or [[0] * len(terms)])
@@ -107,10 +107,12 @@ class _LeastSquares:
 
     @property
     def q(self) -> np.ndarray:
+        """The (terms, rows) orthonormal basis of the chosen terms."""
         return self._q[: len(self.terms)]
 
     @property
     def noise(self) -> float:
+        """The residual variance."""
         return float(self.residual @ self.residual) / max(self.rows - len(self.terms), 1)
 
     def expressed(self, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +122,7 @@ class _LeastSquares:
         return inside @ self._inverse_r[:size, :size].T, 1 - kept
 
     def add(self, term: Term, inside: np.ndarray, outside: np.ndarray, rivals: int) -> None:
-        """The term's values are `inside @ q + outside`."""
+        """Add a term, chosen among so many `rivals`, whose values are `inside @ q + outside`."""
         size, length = len(self.terms), np.linalg.norm(outside)
         direction = self._q[size] = outside / length
         column = np.append(-self._inverse_r[:size, :size] @ inside, 1.0) / length
@@ -136,6 +138,7 @@ class _LeastSquares:
         self.scores.append(self._score())
 
     def _score(self) -> float:
+        """The log of the leave-one-out error, plus penalties for the search and for loose terms."""
         left_out = self.residual / np.maximum(1 - self._leverage, 1e-6)
         size = len(self.terms)
         # Terms that the sample barely sees are free to go wild where it does not reach.
@@ -158,6 +161,7 @@ class _Pool:
         self.seen: set[Term] = {()}
 
     def offer(self, terms: Iterator[Term], residual: np.ndarray) -> None:
+        """Add the terms that are new. When the pool is full, its less promising half goes."""
         fresh = [term for term in dict.fromkeys(terms) if term not in self.seen]
         self.seen.update(fresh)
         step = self._capacity // 4
@@ -176,6 +180,7 @@ class _Pool:
             self.terms += chunk
 
     def shortlist(self, residual: np.ndarray, count: int) -> list[Term]:
+        """The terms that are most correlated with the residual."""
         best = np.argsort(-self._correlations(residual), kind="stable")[:count]
         return [self.terms[k] for k in best]
 
@@ -311,7 +316,7 @@ def faint_terms(
 
 
 def degrees_of(terms: Sequence[Term], inputs: int) -> np.ndarray:
-    """(terms, inputs)"""
+    """The (terms, inputs) degree of each input in each term."""
     degrees = np.zeros((len(terms), inputs), dtype=int)
     for row, term in enumerate(terms):
         for j, degree in term:
@@ -328,6 +333,10 @@ def _take_best(
     tolerance: float,
     least_gain: float = -np.inf,
 ) -> None:
+    """Add up to `steps` of these terms to the fit, each time the one that cuts the error most.
+
+    `values` is (terms, rows), and is overwritten.
+    """
     inside = values @ fit.q.T
     values -= inside @ fit.q
     norms = np.einsum("tn,tn->t", values, values)
@@ -377,7 +386,10 @@ def _first_candidates(bases: Sequence[Basis], rows: int) -> Iterator[Term]:
 
 
 def _neighbours(term: Term, bases: Sequence[Basis], inputs: Sequence[int]) -> Iterator[Term]:
-    """Steps of two as well as one, since an even or odd response skips every other degree."""
+    """The terms that differ from this one in the degree of one input.
+
+    The steps are of two as well as one, since an even or odd response skips every other degree.
+    """
     degrees = dict(term)
     for j in {*inputs, *degrees} if len(term) < _MOST_INPUTS_IN_A_TERM else degrees:
         now, size = degrees.get(j, 0), bases[j].size

@@ -58,6 +58,7 @@ def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
 def _coordinate(
     marginal: Marginal, column: np.ndarray, ratios: bool
 ) -> Callable[[np.ndarray], np.ndarray]:
+    """The function from one input's values to its (coordinates, points)."""
     if isinstance(marginal, Discrete) and marginal.labels is not None:
         values = marginal.values
         return lambda x: (x == values[:, None]).astype(float)

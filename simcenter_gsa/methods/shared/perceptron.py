@@ -23,6 +23,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.methods.shared.coordinates import Coordinates
@@ -54,14 +55,10 @@ SHARP = (Member(0.2), Member(lasso=0.3), Member(0.5), Member(lasso=0.3))
 SMOOTH = (Member(), Member())
 
 
-@dataclass(frozen=True)
-class NetworkSize:
-    networks: int
-    rows_fitted: int
-
-
 @dataclass(frozen=True, eq=False)
 class Weights:
+    """The weights of one network."""
+
     hidden: np.ndarray
     """(coordinates + 1, neurons); the last row is the bias."""
     output: np.ndarray
@@ -79,19 +76,22 @@ class Weights:
         return values, slopes, values @ self.output + z @ self.skip
 
     def of_coordinates(self, kept: np.ndarray) -> Weights:
+        """The same network with only the masked coordinates."""
         return replace(self, hidden=self.hidden[np.append(kept, True)], skip=self.skip[kept])
 
     def latent(self, z: np.ndarray) -> np.ndarray:
-        """(rows, offsets)"""
+        """The (rows, offsets) values of eta plus each offset."""
         t = self.hidden[:-1].T @ z.T + self.hidden[-1][:, None]
         values, half = np.sqrt(1 + t * t), len(t) // 2
         np.divide(t[:half], values[:half], out=values[:half])
         return (self.output @ values + z @ self.skip)[:, None] + self.offsets
 
     def flat(self) -> np.ndarray:
+        """All the weights in one vector."""
         return np.concatenate([self.hidden.ravel(), self.output, self.skip, self.offsets])
 
     def with_values(self, flat: np.ndarray) -> Weights:
+        """A network of this shape, with the weights of a `flat` vector."""
         a = self.hidden.size
         b, c = a + len(self.output), len(flat) - len(self.offsets)
         return Weights(flat[:a].reshape(self.hidden.shape), flat[a:b], flat[b:c], flat[c:])
@@ -104,7 +104,10 @@ def _lapack() -> Any:
 
 
 class _Training:
-    """`targets` is (rows, 1) of unit variance, or for a classifier (rows, boundaries) of 0/1."""
+    """The state of one network's fit.
+
+    `targets` is (rows, 1) of unit variance, or for a classifier (rows, boundaries) of 0 and 1.
+    """
 
     def __init__(
         self,
@@ -152,6 +155,7 @@ class _Training:
         self.weights = self.weights.with_values(self.weights.flat() * self._free)
 
     def run(self) -> Weights:
+        """Take damped Gauss-Newton steps, and re-estimate the priors every few of them."""
         damping, misfits = 1.0, []
         for step in range(_STEPS):
             check_stop()
@@ -272,19 +276,21 @@ class Ensemble(Surrogate):
         return np.bincount(self.coordinates.owner, sizes) > 0
 
     def latents(self, x: np.ndarray) -> np.ndarray:
-        """(members, points, offsets)"""
+        """The (members, points, offsets) values of each network."""
         kept = self.active[self.coordinates.owner]
         members = [weights.of_coordinates(kept) for weights in self.members]
         starts = range(0, len(x), _POINTS_AT_ONCE)
         parts = (self.coordinates(x[at : at + _POINTS_AT_ONCE], self.active) for at in starts)
         return np.concatenate([[w.latent(z) for w in members] for z in parts], axis=1)
 
-    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
-        return (NetworkSize(len(self.members), self.rows),)
+    def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
+        return {"networks": len(self.members), "rowsFitted": self.rows}
 
 
 @dataclass(frozen=True, eq=False)
 class Regressor(Ensemble):
+    """Networks that predict each component."""
+
     mixing: np.ndarray
     """(members, components): each member's part in each component."""
     mean: np.ndarray
@@ -317,7 +323,7 @@ def fit_regressor(
     y: np.ndarray,
     first: Regressor | None = None,
 ) -> Regressor:
-    """`size` networks for each component of (rows, components) `y`."""
+    """Fit `size` networks to each component of (rows, components) `y`."""
     z, y = coordinates(x[:_MOST_ROWS]), y[:_MOST_ROWS]
     mean, deviation = y.mean(axis=0), y.std(axis=0) + 1e-300
     # With enough rows, the first fold has shown which inputs do nothing.
@@ -343,6 +349,7 @@ class Classifiers:
 
     @staticmethod
     def shared(problem: Problem, question: Question) -> Classifiers:
+        """The one instance that all candidates of a problem use."""
         if problem not in _SHARED:
             coordinates = Coordinates(problem.marginals, problem.x, ratios=True)
             _SHARED[problem] = Classifiers(coordinates, question.settings.seed)
@@ -351,7 +358,7 @@ class Classifiers:
     def fit(
         self, kinds: tuple[Member, ...], x: np.ndarray, y: np.ndarray, first: object = None
     ) -> Classifier:
-        """`y` is (rows, 1), with few distinct values."""
+        """Fit one network of each kind to (rows, 1) `y`, which has few distinct values."""
         x, y = x[:_MOST_ROWS], y[:_MOST_ROWS]
         key = kinds, x.tobytes() + y.tobytes()
         if key not in self._known:

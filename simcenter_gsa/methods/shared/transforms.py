@@ -8,25 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.estimation.estimate import Diagnostics
+from simcenter_gsa.estimation.output_forms import has_few_classes, point_mass
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Learner, Surrogate
 from simcenter_gsa.inputs.distributions.marginals import Marginal
 from simcenter_gsa.methods.shared.perceptron import SHARP, Classifier, Classifiers
 
-MOST_CLASSES = 8
-"""An output with up to this many values is a set of classes, and has no point mass."""
-
 _MOST_ROWS = 20_000
 _SKEWED = 0.5
-_SMALLEST_MASS, _FEWEST_AT_THE_MASS = 0.01, 4
-_OUTSTANDING = 4
-"""A point mass is this many times as common as the next value; rounding makes none."""
-_FEWEST_OTHERS = 12
 _HEADROOM = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Transformed(Surrogate):
+    """A surrogate that wraps a regression on another scale."""
+
     inner: Surrogate
     fitted_variance: float
     """The variance of what `inner` was fitted to."""
@@ -39,13 +36,13 @@ class Transformed(Surrogate):
     def active(self) -> np.ndarray:
         return self.inner.active
 
-    def diagnostics(self, input_names: tuple[str, ...]) -> tuple[object, ...]:
+    def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
         return self.inner.diagnostics(input_names)
 
 
 @dataclass(frozen=True, eq=False)
 class Exponential(Transformed):
-    """Products and power distributions are plain sums of logarithms.
+    """The exponential of a fit to the logarithm, on which products and power laws are sums.
 
     Beyond the largest value seen, a prediction may rise only as the linear trend does: the
     exponential would turn a small slip far from the data into most of the variance.
@@ -101,24 +98,6 @@ class TwoPart(Transformed):
         return replace(self, gate=self.gate.decided())
 
 
-def point_mass(y: np.ndarray) -> float | None:
-    """The value that many runs of a continuous output share, if there is one."""
-    values, counts = np.unique(y, return_counts=True)
-    if len(values) <= MOST_CLASSES:
-        return None
-    second, most = np.partition(counts, -2)[-2:]
-    enough = most >= max(_FEWEST_AT_THE_MASS, _SMALLEST_MASS * len(y), _OUTSTANDING * second)
-    return float(values[counts.argmax()]) if enough and len(y) - most >= _FEWEST_OTHERS else None
-
-
-def described(y: np.ndarray) -> str | None:
-    """The classes or the point mass of an output, as a sentence."""
-    classes, mass = len(np.unique(y)), point_mass(y)
-    if classes <= MOST_CLASSES:
-        return "The output is a flag." if classes == 2 else f"The output has {classes} classes."
-    return None if mass is None else f"{np.mean(y == mass):.0%} of the runs share one value."
-
-
 def transformed(problem: Problem, question: Question, learn: Learner) -> Iterator[Candidate]:
     """The candidates on other scales that a single output suggests."""
     if problem.y.shape[1] > 1:
@@ -138,6 +117,8 @@ def transformed(problem: Problem, question: Question, learn: Learner) -> Iterato
 
 
 def _apart(learn: Learner, mass: float, classifiers: Classifiers | None) -> Learner:
+    """A learner that fits the rows off the point mass: censored, or with `classifiers` two-part."""
+
     def learn_rest(x: np.ndarray, y: np.ndarray, first: Transformed | None) -> Surrogate:
         others = y[:, 0] != mass
         others |= others.sum() < 3
@@ -158,7 +139,7 @@ def _apart(learn: Learner, mass: float, classifiers: Classifiers | None) -> Lear
 
 def _on_log_scale(problem: Problem, y: np.ndarray, learn: Learner) -> list[Learner]:
     """A learner of the logarithm, if `y` keeps its sign and is more even on that scale."""
-    if problem.zero is None or len(np.unique(y[:_MOST_ROWS])) <= MOST_CLASSES:
+    if problem.zero is None or has_few_classes(y[:_MOST_ROWS]):
         return []
     zero, marginals = problem.zero, problem.marginals
     sizes = np.abs(y - zero)
@@ -182,6 +163,7 @@ def _on_log_scale(problem: Problem, y: np.ndarray, learn: Learner) -> list[Learn
 
 
 def _scores(marginals: tuple[Marginal, ...], x: np.ndarray) -> np.ndarray:
+    """The (points, inputs + 1) normal scores, with a column of ones."""
     levels = np.array(
         [marginal.cdf(column) for marginal, column in zip(marginals, x.T, strict=True)]
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from simcenter_gsa._version import __version__
-from simcenter_gsa.results import series, support
+from simcenter_gsa.results import series
 from simcenter_gsa.results.html import charts
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import BASIC_KINDS
@@ -57,7 +57,6 @@ def _environment() -> jinja2.Environment:
         charts=charts,
         overview=overview,
         statements=statements,
-        support=support,
         provenance=provenance,
         series=series,
         wording=wording,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.results import series, support
+from simcenter_gsa.results import series
 from simcenter_gsa.results.plots import panels
 from simcenter_gsa.results.subject import Subject
 from simcenter_gsa.results.text import statements, wording
@@ -95,7 +95,7 @@ def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Pictur
 
 
 def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
-    name, is_shown = subject.name, support.shows_indices(subject)
+    name, is_shown = subject.name, subject.shows_indices
     bars = (2 + len(subject.extra_kinds)) * len(subject.effects[:_MOST_BARS]) * is_shown
     draw = [partial(panels.bars, subject, level, _MOST_BARS)]
     yield _Picture("indices", f"{name}: indices", draw, (7, 1.7 + 0.2 * bars))

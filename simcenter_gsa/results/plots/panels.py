@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from simcenter_gsa.core.kinds import IndexKind
-from simcenter_gsa.results import series, support
+from simcenter_gsa.results import series
 from simcenter_gsa.results.series import (
     COLOURS,
     DISTRIBUTION_COLOUR,
@@ -31,8 +31,8 @@ _DOTS: dict[str, Any] = {"s": 9, "color": RUN_COLOUR, "alpha": 0.55, "linewidths
 def bars(subject: Subject, level: str, most: int, axes: Axes) -> None:
     effects = subject.effects[:most]
     axes.set_title(_bars_title(subject, most), parse_math=False)
-    if not support.shows_indices(subject):
-        is_unexplained = support.explains_nothing(subject)
+    if not subject.shows_indices:
+        is_unexplained = subject.explains_nothing
         text = "nothing explained: check how the rows are paired" * is_unexplained or "no indices"
         axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
         axes.set_axis_off()
@@ -55,7 +55,7 @@ def _bars_title(subject: Subject, most: int) -> str:
         title += f" (largest {most} of {len(subject.effects)} inputs)"
     if subject.exceedance and (estimate := subject.exceedance.probability):
         title += f"\nprobability {wording.chance(estimate.value)} ({wording.chance_span(estimate)})"
-    return title if support.is_trusted(subject) else f"{title}\nnot to be trusted: see the warnings"
+    return title if subject.is_trusted else f"{title}\nnot to be trusted: see the warnings"
 
 
 def _bars_of(
@@ -132,7 +132,7 @@ def histogram(shown: series.Distribution, axes: Axes) -> None:
         axes.text(limit, 1, name, transform=axes.get_xaxis_transform(), parse_math=False, **style)
     if distribution := shown.under_distribution:
         axes.axvline(distribution.value, color=DISTRIBUTION_COLOUR)
-        label = "declared law:\nmean ± deviation"
+        label = "as declared:\nmean ± deviation"
         axes.axvspan(
             distribution.low,
             distribution.high,

@@ -1,9 +1,10 @@
 """Plain sentences about a whole result: its table, its inputs, its runs, and many outputs."""
 
+from simcenter_gsa.core.calibration import ROUGH_ERROR
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results import support
+from simcenter_gsa.results import comparisons
+from simcenter_gsa.results.comparisons import NOTABLE
 from simcenter_gsa.results.subject import InputList, Subject
-from simcenter_gsa.results.support import NOTABLE, ROUGH_ERROR
 from simcenter_gsa.results.text import statements, wording
 from simcenter_gsa.results.text.statements import MOST_NAMED, Statement, stated
 from simcenter_gsa.results.text.wording import counted
@@ -16,7 +17,7 @@ def about_data(view: ResultView, *, brief: bool = False) -> list[Statement]:
         {
             "Table": "" if brief and view.is_plain_sample else view.structure,
             "Dependence": _dependence(view.inputs),
-            "Declared law": _outside_runs(view.outside_runs),
+            "As declared": _outside_runs(view.outside_runs),
             "Runs": _stopping(view.stopping) if view.stopping else "",
             "Reused": _reused(view.reused_runs),
         }
@@ -27,9 +28,9 @@ def about_all(view: ResultView) -> list[Statement]:
     """What can be said of many outputs at once."""
     unexplained, missing, failed, analysed = [], [], [], []
     for subject in view.subjects:
-        if support.explains_nothing(subject):
+        if subject.explains_nothing:
             unexplained.append(subject.name)
-        elif not support.has_indices(subject):
+        elif not subject.has_indices:
             missing.append(subject)
         elif subject.has_failed_check:
             failed.append(subject.name)
@@ -50,8 +51,8 @@ def about_all(view: ResultView) -> list[Statement]:
 def _in_common(subjects: list[Subject], level: str, is_all: bool) -> dict[str, str]:
     """`is_all` says that these are all the outputs that vary."""
     inputs, of_all = subjects[0].inputs, f"of {counted(len(subjects), 'output')}"
-    texts = {"Drivers": statements.leader_counts(list(map(support.leader, subjects)), "output")}
-    matter = [own for subject in subjects for own in support.dependence_that_matters(subject)]
+    texts = {"Drivers": statements.leader_counts(list(map(comparisons.leader, subjects)), "output")}
+    matter = [own for subject in subjects for own in comparisons.dependence_that_matters(subject)]
     texts["Drivers"] += statements.rests_on([own for own in inputs.inferred if own in matter])
     undetermined = dict.fromkeys(name for subject in subjects for name in subject.undetermined)
     if undetermined:
@@ -64,20 +65,20 @@ def _in_common(subjects: list[Subject], level: str, is_all: bool) -> dict[str, s
         )
     fixable = set(inputs.names if is_all else ())
     for subject in subjects:
-        fixable = fixable and fixable.intersection(support.fixable(subject))
+        fixable = fixable and fixable.intersection(subject.fixable or ())
     if fixable:
         names = [name for name in inputs.names if name in fixable]
-        texts["Can be fixed"] = statements.fixing(names, "any output")
+        texts["Hold constant"] = statements.fixing(names, "any output")
     return texts | {"Certainty": _certainty(subjects, level, is_all)}
 
 
 def _interactions(subjects: list[Subject], is_all: bool) -> str:
-    if is_all and all(map(support.rules_out_interactions, subjects)):
+    if is_all and all(map(comparisons.rules_out_interactions, subjects)):
         return f"No total index exceeds its main index by {NOTABLE} or more."
     count = sum(
-        support.is_trusted(subject)
-        and support.interaction_bounds(subject)[0] > 0
-        and support.interaction_share(subject) >= NOTABLE
+        subject.is_trusted
+        and comparisons.interaction_bounds(subject)[0] > 0
+        and comparisons.interaction_share(subject) >= NOTABLE
         for subject in subjects
     )
     if not count:
@@ -89,7 +90,7 @@ def _interactions(subjects: list[Subject], is_all: bool) -> str:
 
 
 def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
-    errors = [support.error(s) for s in subjects if support.bounds_hold(s) and not s.undetermined]
+    errors = [s.error for s in subjects if s.is_conclusive and not s.undetermined]
     sentences = []
     if is_all and len(errors) == len(subjects):
         sentences.append(statements.accuracy(max(errors), level))
@@ -98,7 +99,7 @@ def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
         sentences.append(f"The indices of {rough:,} of {of_all} are only rough.")
     advised = [subject for subject in subjects if subject.advice]
     if advised:
-        worst = max(advised, key=support.error)
+        worst = max(advised, key=lambda subject: subject.error)
         is_shared = all(subject.advice == worst.advice for subject in advised)
         sentences += [] if is_shared else [f"The least certain is {worst.name}."]
         sentences.append(worst.advice)

@@ -49,7 +49,7 @@ def method_details(method: JsonObject) -> str:
     if method.get("outputScale") in _OUTPUT_SCALES:
         parts.append(_OUTPUT_SCALES[method["outputScale"]])
     if method.get("familiesLeftOut"):
-        parts.append(f"{method['familiesLeftOut']:,} families left out")
+        parts.append(f"{method['familiesLeftOut']:,} base samples left out")
     return ", ".join(parts)
 
 

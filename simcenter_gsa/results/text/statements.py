@@ -1,14 +1,15 @@
-"""One output, field or event in plain sentences. `support` says which of them may be printed."""
+"""One output, field or event in plain sentences."""
 
 import itertools
 from collections import Counter
 from typing import NamedTuple
 
+from simcenter_gsa.core.calibration import ROUGH_ERROR
 from simcenter_gsa.core.kinds import SECOND_ORDER
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results import support
+from simcenter_gsa.results import comparisons
+from simcenter_gsa.results.comparisons import NEGLIGIBLE, NOTABLE
 from simcenter_gsa.results.subject import Dependence, Effect, MeanCurve, Subject
-from simcenter_gsa.results.support import NEGLIGIBLE, NOTABLE, ROUGH_ERROR
 from simcenter_gsa.results.text import wording
 from simcenter_gsa.results.text.wording import counted, percent
 
@@ -37,12 +38,12 @@ def stated(texts: dict[str, str]) -> list[Statement]:
 def about(subject: Subject, level: str) -> list[Statement]:
     """What there is to say about a subject; `level` is that of the intervals, such as '95%'."""
     chance = {"Probability": probability(subject, level)}
-    if support.explains_nothing(subject):
+    if subject.explains_nothing:
         return stated(chance | {"Caution": nothing_explained((subject.parent or subject).name)})
     nature = {
         "Recognised": _recognised(subject),
         "Labels": _label_shares(subject),
-        "Declared law": under_distribution(subject, level),
+        "As declared": under_distribution(subject, level),
     }
     if not subject.effects:
         ending = {"No indices": _why_no_indices(subject), "Not shown": _undetermined(subject)}
@@ -51,14 +52,14 @@ def about(subject: Subject, level: str) -> list[Statement]:
         return stated(chance | {"Caution": _caution(subject)} | nature)
     texts = {
         "Caution": _caution(subject),
-        "Drivers": _drivers(subject) + rests_on(support.dependence_that_matters(subject)),
+        "Drivers": _drivers(subject) + rests_on(comparisons.dependence_that_matters(subject)),
         "Not shown": _undetermined(subject),
         **nature,
         "Direction": " ".join(filter(None, map(_direction, [subject, *told_labels(subject)]))),
         "Along the field": _lead_along_field(subject),
         "Interactions": _interactions(subject),
         "Unexplained": _unexplained(subject),
-        "Can be fixed": _fixable(subject),
+        "Hold constant": _fixable(subject),
         "Certainty": _certainty(subject, level),
     }
     return stated(chance | texts)
@@ -66,13 +67,13 @@ def about(subject: Subject, level: str) -> list[Statement]:
 
 def headline(subject: Subject) -> str:
     """What drives a subject, and whether to believe it."""
-    if support.explains_nothing(subject):
+    if subject.explains_nothing:
         return nothing_explained(subject.name)
     if not subject.effects:
         return _why_no_indices(subject)
     if subject.has_failed_check:
         return _caution(subject)
-    dependence = rests_on(support.dependence_that_matters(subject))
+    dependence = rests_on(comparisons.dependence_that_matters(subject))
     return f"{_drivers(subject)}{dependence} {_caution(subject)}".rstrip()
 
 
@@ -135,7 +136,7 @@ def under_distribution(subject: Subject, level: str) -> str:
 
 def told_labels(subject: Subject) -> list[Subject]:
     """The labels of a text outcome that get curves: of two, the rarer tells all."""
-    labels = [c for c in subject.components if c.label is not None and support.shows_indices(c)]
+    labels = [c for c in subject.components if c.label is not None and c.shows_indices]
     labels.sort(key=lambda label: -(label.mean or 0))
     return labels[-1:] if len(subject.components) == 2 else labels[:MOST_NAMED]
 
@@ -169,14 +170,16 @@ def _caution(subject: Subject) -> str:
     if subject.has_failed_check:
         opening = "The fit does not reproduce the table, so do not rely on these indices."
         return " ".join([opening, *subject.check_failures[:MOST_NAMED]])
-    if not support.is_trusted(subject):
-        if missed := support.poor_fit(subject):
+    if not subject.is_trusted:
+        if subject.fits_poorly and subject.fit and (missed := subject.fit.held_out_error):
             return (
                 f"The fit is poor: it misses {percent(missed)} of the variance in runs that it has "
                 "not seen. Go by the intervals, not the values."
             )
-        return "The route that gave these indices does not suit the data well; they may be far off."
-    if support.error(subject) > ROUGH_ERROR:
+        return (
+            "The method that gave these indices does not suit the data well; they may be far off."
+        )
+    if subject.error > ROUGH_ERROR:
         return "The intervals are wide, so take the shares and their order as rough."
     return ""
 
@@ -195,11 +198,11 @@ def not_shown(names: list[str]) -> str:
 
 
 def _drivers(subject: Subject) -> str:
-    effects = support.drivers(subject)
+    effects = comparisons.drivers(subject)
     if not effects:
         return f"These runs show no input with a clear effect on {subject.name}."
     first = effects[0]
-    rivals = support.rivals(subject, first)
+    rivals = comparisons.rivals(subject, first)
     tied = [effect for effect in effects if effect is first or effect.name in rivals]
     shares = listed([_with_share(effect, subject) for effect in tied], MOST_NAMED)
     if not rivals:
@@ -242,7 +245,9 @@ def _with_share(effect: Effect, subject: Subject) -> str:
 
 def _direction(subject: Subject) -> str:
     clear = {
-        e.name for e in support.drivers(subject) if e.main.value >= NEGLIGIBLE and e.main.low > 0
+        e.name
+        for e in comparisons.drivers(subject)
+        if e.main.value >= NEGLIGIBLE and e.main.low > 0
     }
     curves = [curve for curve in subject.curves if curve.input in clear][: MOST_NAMED + 2]
     verbs = {"rising": "rises with", "falling": "falls with", "mixed": "goes up and down with"}
@@ -279,9 +284,9 @@ def leader_counts(leaders: list[str | None], noun: str) -> str:
 
 def _lead_along_field(subject: Subject) -> str:
     steps = {
-        step: support.leader(component)
+        step: comparisons.leader(component)
         for step, component in enumerate(() if subject.is_categorical else subject.components, 1)
-        if support.has_indices(component)
+        if component.has_indices
     }
     if not steps:
         return ""
@@ -289,7 +294,7 @@ def _lead_along_field(subject: Subject) -> str:
     starts = [next(run) for _, run in itertools.groupby(leads, key=lambda lead: lead[1])]
     if len(starts) == 1 and len(leads) == len(steps):
         return f"{starts[0][1]} has the largest index all along the field."
-    if not 1 < len(starts) <= MOST_NAMED or len(leads) < support.MOST * len(steps):
+    if not 1 < len(starts) <= MOST_NAMED or len(leads) < len(steps) / 2:
         return leader_counts(list(steps.values()), "component")
     (_, first), *later = starts
     changes = listed([f"{name} from component {step:,}" for step, name in later])
@@ -298,12 +303,15 @@ def _lead_along_field(subject: Subject) -> str:
 
 def _interactions(subject: Subject) -> str:
     inputs = subject.inputs
-    if inputs.dependent or len(inputs.names) < 2 or not support.is_trusted(subject):
+    if inputs.dependent or len(inputs.names) < 2 or not subject.is_trusted:
         return ""
     what = "Interactions between groups" if inputs.has_groups else "Interactions"
-    if support.rules_out_interactions(subject):
+    if comparisons.rules_out_interactions(subject):
         return f"{what} matter little: each main index is close to its total."
-    share, (least, most) = support.interaction_share(subject), support.interaction_bounds(subject)
+    share, (least, most) = (
+        comparisons.interaction_share(subject),
+        comparisons.interaction_bounds(subject),
+    )
     if share >= NOTABLE and least > 0:
         amount = f"{'about' if inputs.is_partition else 'at least'} {percent(min(share, 0.99))}"
         return f"{what} matter: they make up {amount} of the variance, {_partners(subject)}."
@@ -328,7 +336,7 @@ def _partners(subject: Subject) -> str:
 
 
 def _unexplained(subject: Subject) -> str:
-    if subject.unexplained < support.SLIGHT:
+    if subject.unexplained < comparisons.SLIGHT:
         return ""
     share = percent(subject.unexplained)
     if subject.inputs.noise is not None:
@@ -343,26 +351,27 @@ def _unexplained(subject: Subject) -> str:
 
 
 def _fixable(subject: Subject) -> str:
-    if subject.parent and (needed := support.fixable_but_for_event(subject)):
+    if subject.parent and (needed := comparisons.fixable_but_for_event(subject)):
         return (
-            f"Do not fix {listed(needed, 2 * MOST_NAMED)} for this question: what adds little to "
-            f"the variance of {subject.parent.name} can still tip it over the limit."
+            f"Do not hold {listed(needed, 2 * MOST_NAMED)} constant for this question: what adds "
+            f"little to the variance of {subject.parent.name} can still tip it over the limit."
         )
     if subject.fixable is None:
         return ""
-    names = support.fixable(subject)
+    names = list(subject.fixable)
     target = f"{subject.name} as a whole" if subject.components else subject.name
-    return fixing(names, target) if names else "No input is shown to be safe to fix."
+    return fixing(names, target) if names else "No input is shown to be safe to hold constant."
 
 
 def fixing(names: list[str], target: str) -> str:
     how = "at typical values, all together," if len(names) > 1 else "at a typical value"
-    return f"{listed(names, 2 * MOST_NAMED)} can be fixed {how} with little effect on {target}."
+    which = listed(names, 2 * MOST_NAMED)
+    return f"{which} can be held constant {how} with little effect on {target}."
 
 
 def _certainty(subject: Subject, level: str) -> str:
-    error, sentences = support.error(subject), []
-    if support.bounds_hold(subject) and not subject.undetermined:
+    error, sentences = subject.error, []
+    if subject.is_conclusive and not subject.undetermined:
         sentences.append(accuracy(error, level))
         if subject.components:
             part = "labels" if subject.is_categorical else "components"
@@ -377,7 +386,7 @@ def _certainty(subject: Subject, level: str) -> str:
 
 def _error_sources(subject: Subject) -> str:
     parts = sorted(subject.error_parts.items(), key=lambda part: -part[1])
-    if subject.advice and any(k in _NAMED_BY_ADVICE and s > support.MOST for k, s in parts):
+    if subject.advice and any(k in _NAMED_BY_ADVICE and s > 0.5 for k, s in parts):
         return ""
     named = [
         f"{percent(share)}{' of it comes' * (not order)} from {_ERROR_SOURCES.get(key, key)}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.cells import cell_len, chop_cells
 
 from simcenter_gsa.core.kinds import IndexKind
-from simcenter_gsa.results import support
+from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import Effect, Interval, Subject
 from simcenter_gsa.results.text import overview, statements, wording
@@ -66,7 +66,7 @@ def _sentences(found: list[Statement], indent: str = "") -> list[str]:
 
 def _subject_lines(subject: Subject, level: str, bar: str) -> Iterator[str]:
     yield from wrapped(f"{subject.name}: {wording.facts(subject)}")
-    if support.shows_indices(subject):
+    if subject.shows_indices:
         yield ""
         yield from _index_table(subject, f"{level} interval", bar)
         for kind in subject.extra_kinds:
@@ -114,7 +114,7 @@ def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
     if len(view.subjects) > len(shown):
         lines.append(f"  and {wording.counted(len(view.subjects) - len(shown), 'more output')}")
     yield lines
-    sound = [s for s in shown if support.shows_indices(s) and not s.has_failed_check]
+    sound = [s for s in shown if s.shows_indices and not s.has_failed_check]
     for kind in dict.fromkeys(kind for subject in sound for kind in subject.extra_kinds):
         rows = [(subject.name, _largest(subject, kind)) for subject in sound]
         yield list(_table(("output", f" {kind.title}, largest first"), rows))
@@ -124,15 +124,15 @@ def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
 
 
 def _leading(subject: Subject) -> str:
-    if support.explains_nothing(subject):
+    if subject.explains_nothing:
         return "nothing explained"
     if not subject.effects:
         return "no indices"
     drivers = "  ".join(
         f"{e.name} ({wording.decimal(e.main.value, 2)}, {wording.decimal(e.total.value, 2)})"
-        for e in support.drivers(subject)[:2]
+        for e in comparisons.drivers(subject)[:2]
     )
-    return f"{support.error(subject):6.3f}  {drivers or 'none is clear'}"
+    return f"{subject.error:6.3f}  {drivers or 'none is clear'}"
 
 
 def _largest(subject: Subject, kind: IndexKind) -> str:
@@ -144,9 +144,9 @@ def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
     def cells(event: Subject) -> str:
         if event.exceedance is None or (estimate := event.exceedance.probability) is None:
             return f"{'unknown':>11}"
-        drivers = support.drivers(event)[:2] if support.shows_indices(event) else []
+        drivers = comparisons.drivers(event)[:2] if event.shows_indices else []
         names = ", ".join(effect.name for effect in drivers)
-        if not support.is_trusted(event):
+        if not event.is_trusted:
             names += " (not to be trusted)"
         elif event.exceedance.runs_beyond == 0:
             names += " (extrapolated)"

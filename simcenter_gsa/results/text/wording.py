@@ -6,18 +6,12 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.core.methods import METHODS
 from simcenter_gsa.results.subject import Interval, Subject
 from simcenter_gsa.results.view import ResultView
 
 _LEAST_PLAIN_CHANCE = 1e-6
 _ROUNDING = 1e-14
 """A mean below this many standard deviations is what rounding leaves of zero."""
-
-
-def method_title(name: str) -> str:
-    """A file from another version may name a method that this one lacks."""
-    return METHODS[name].title if name in METHODS else name
 
 
 def decimal(value: float, digits: int = 3) -> str:
@@ -123,7 +117,7 @@ def facts(subject: Subject) -> str:
         parts.append(f"standard deviation {quantity(subject.deviation)}")
     parts.append(counted(subject.runs_used, "run"))
     if subject.method:
-        parts.append(f"route {subject.method}")
+        parts.append(f"method {subject.method}")
     return ", ".join(parts)
 
 

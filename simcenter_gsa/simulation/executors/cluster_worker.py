@@ -12,6 +12,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.executors.local import Model, Runner
 from simcenter_gsa.simulation.models.changes.model_files import digest
@@ -113,7 +114,8 @@ def _runner(setup: Setup, has_nanny: bool) -> Runner:
                 raise InputError(
                     "study-not-shared",
                     f"The worker on {platform.node()} cannot see {workdirs.study.path}. "
-                    "Name a folder that has the same path on every machine with --workdir.",
+                    "Name a folder that has the same path on every machine with "
+                    f"{spelled('workdir')}.",
                 )
             environment = solver_environment(setup.threads, has_nanny)
             _runners[setup.session] = setup.model.runner(Supervisor(setup.session[0], environment))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Protocol
 
 from simcenter_gsa.core.cores import usable_cores
@@ -67,7 +68,7 @@ class LocalExecutor(Executor):
         self._threads = ThreadPoolExecutor(self.capacity, thread_name_prefix="gsa-run")
 
     def submit(self, batch: Batch) -> Pending:
-        return self._threads.submit(self._runner.run, batch)
+        return self._threads.submit(copy_context().run, self._runner.run, batch)
 
     def close(self) -> None:
         self._runner.close()

@@ -11,7 +11,7 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +123,7 @@ class Journal:
             if outputs is not None:
                 outcome = np.frombuffer(outputs, _FLOATS)
             else:
-                outcome = failure and Failure(**json.loads(failure))
+                outcome = failure and Failure.from_stored(json.loads(failure))
             yield Entry((inputs, repeat), version, outcome, bool(kept))
 
     def add(
@@ -138,7 +138,7 @@ class Journal:
         if isinstance(outcome, np.ndarray):
             cells = [(row.tobytes(), None) for row in outcome.astype(_FLOATS, copy=False)]
         else:
-            cells = [(None, json.dumps(asdict(outcome)).encode() if outcome else None)] * len(keys)
+            cells = [(None, json.dumps(outcome.stored()).encode() if outcome else None)] * len(keys)
         pairs = zip(keys, cells, strict=True)
         rows = [sealed(version, *key, *cell, int(kept)) for key, cell in pairs]
         self._write(("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows))

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.files import rename
 from simcenter_gsa.errors import InputError
 
@@ -90,7 +91,8 @@ def _format(db: sqlite3.Connection, path: Path) -> int:
         raise InputError(
             "journal-version",
             f"{path} has format version {version}, and this engine reads up to version "
-            f"{FORMAT_VERSION}. Upgrade simcenter-gsa, or name another folder with --workdir.",
+            f"{FORMAT_VERSION}. Upgrade simcenter-gsa, or name another folder with "
+            f"{spelled('workdir')}.",
         )
     return version
 

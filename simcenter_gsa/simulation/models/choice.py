@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.files import absolute
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.design import labels_of
@@ -103,9 +104,9 @@ def _driver_path(job: Job, options: RunOptions) -> Path:
     if not named:
         raise InputError(
             "no-model",
-            f"{job.path or 'The job'} asks for samples but names no model to run. Pass --driver "
-            "FILE, or set Model.driver or Model.python. To run the model elsewhere, write the "
-            "design with the `sample` command.",
+            f"{job.path or 'The job'} asks for samples but names no model to run. Pass "
+            f"{spelled('driver')} FILE, or set Model.driver or Model.python. To run the model "
+            "elsewhere, write the design with the `sample` command.",
         )
     return _find_driver(Path(named).expanduser(), folder)
 
@@ -120,5 +121,5 @@ def _find_driver(named: Path, template: Path | None) -> Path:
     raise InputError(
         "driver-not-found",
         f"The driver {named.absolute()} is not a file. Give the path of one script or program, "
-        "without arguments, to --driver or Model.driver.",
+        f"without arguments, to {spelled('driver')} or Model.driver.",
     )

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, Progress, listed, no_progress
 from simcenter_gsa.core.samples import Samples, layout_of
 from simcenter_gsa.errors import InputError
@@ -88,7 +89,8 @@ def journal_errors(path: Path) -> Iterator[None]:
         raise InputError(
             "study-folder-unusable",
             f"Cannot work in the study folder {path.parent}: {error}. Check its permissions and "
-            "the free space, or name another folder with --workdir. Finished runs are kept.",
+            f"the free space, or name another folder with {spelled('workdir')}. Finished runs are "
+            "kept.",
         ) from error
     except sqlite3.DatabaseError as error:
         raise InputError(
@@ -242,7 +244,8 @@ class _Study:
             yield Notice(
                 "runs-reused",
                 f"{kept:,} runs were made before the model last changed, and were kept on request "
-                "(--reuse). The indices hold only if that change left the model's answers alone.",
+                f"({spelled('reuse')}). The indices hold only if that change left the model's "
+                "answers alone.",
             )
         if others := self._other_versions():
             content = watch.content()

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.folders import LOCK
 
@@ -27,7 +28,7 @@ def locked(folder: Path) -> Iterator[None]:
                     "study-folder-unusable",
                     f"The file system of {folder} has no file locks ({error.strerror}), which keep "
                     "two engines from spoiling one study. Name a folder on another drive with "
-                    "--workdir, or have this one mounted with locks.",
+                    f"{spelled('workdir')}, or have this one mounted with locks.",
                 ) from error
             if error.errno not in (errno.EAGAIN, errno.EACCES):
                 raise
@@ -37,7 +38,7 @@ def locked(folder: Path) -> Iterator[None]:
                 "study-locked",
                 f"The study folder {folder} is in use: another engine is running there "
                 f"({owner or 'just started'}). Wait for it to end, stop it, or name another folder "
-                "with --workdir.",
+                f"with {spelled('workdir')}.",
             ) from error
         stream.truncate(0)
         stream.write(f"process {os.getpid()} on {platform.node()}\n".encode())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -69,7 +69,7 @@ class Session:
         """A record that still lists the files shows the next session that this one was killed."""
         state = running, {name: each.digest for name, each in self.watch.written.items()}
         if state != self._saved:
-            written = {name: asdict(each) for name, each in self.watch.written.items()}
+            written = {name: each.stored() for name, each in self.watch.written.items()}
             folder = self._folder and str(self._folder)
             record = {"design": self.design_number, "written": written, "folder": folder}
             listing = {"listed": sorted(self.watch.files.paths)} if running else {}

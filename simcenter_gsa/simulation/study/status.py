@@ -54,7 +54,7 @@ def known_outputs(job: Job, options: RunOptions) -> tuple[Output, ...]:
     """The outputs that this very function gave in the study before, if it has run there."""
     kind = choose_model(replace(job, outputs=(Output("unknown"),)), options)
     with _copy_of_journal(job, options) as journal:
-        versions = [Version(**record) for record in journal.records("version").values()]
+        versions = [Version.from_stored(record) for record in journal.records("version").values()]
     same = [each for each in versions if each.recipe == kind.recipe(each.layout)]
     return max(same, key=lambda version: version.used).layout if same else ()
 

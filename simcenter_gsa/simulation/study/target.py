@@ -7,6 +7,7 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,9 @@ class Batches:
                 future.set_exception(error)
             wake()
 
-        threading.Thread(target=work, name="gsa-analysis", daemon=True).start()
+        threading.Thread(
+            target=copy_context().run, args=[work], name="gsa-analysis", daemon=True
+        ).start()
         return future
 
     def _check_wanted(self) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.formats.frames import table_from_data
 from simcenter_gsa.tables.table import Table, check_size, empty_table
@@ -101,7 +102,7 @@ def _misfit(path: Path, size: int, widths: Sequence[int], rows: int | None) -> I
         return InputError(
             "bin-shape-unknown",
             f"{path} does not say how many columns it has. Name its inputs and outputs, in a job "
-            "file or with --inputs and --outputs.",
+            f"file or with {spelled('inputs')} and {spelled('outputs')}.",
         )
     if rows and widths:
         if any(size == 8 * rows * width for width in widths):

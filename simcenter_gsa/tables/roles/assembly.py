@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.limits import MAX_INPUTS, MAX_OUTPUTS, check_limit
 from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.samples import Field, Output, Samples
@@ -126,7 +127,9 @@ def _check_repeated_inputs(
 def _samples(
     first: Table, inputs: Found, second: Table, outputs: Found, request: Request
 ) -> Samples:
-    check_limit(len(inputs), MAX_INPUTS, f"inputs in {first.source}", "Name fewer (--inputs).")
+    check_limit(
+        len(inputs), MAX_INPUTS, f"inputs in {first.source}", f"Name fewer ({spelled('inputs')})."
+    )
     names: list[str] = []
     fields = []
     indicators = {}
@@ -139,7 +142,12 @@ def _samples(
             names += Output(name, len(columns)).column_names
         if is_text or len(columns) > 1:
             fields.append(Field(name, range(start, len(names)), categorical=is_text))
-    check_limit(len(names), MAX_OUTPUTS, f"outputs in {second.source}", "Name fewer (--outputs).")
+    check_limit(
+        len(names),
+        MAX_OUTPUTS,
+        f"outputs in {second.source}",
+        f"Name fewer ({spelled('outputs')}).",
+    )
     check_distinct([*inputs, *names], "among the inputs and outputs")
     x, labels = _input_matrix(first, inputs, request)
     if indicators:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
@@ -77,8 +78,8 @@ def _columns(table: Table, names: Sequence[str], request: Request) -> list[int]:
     if table.names is None:
         raise InputError(
             "column-not-found",
-            f"{table.source} has no header. Add one, or choose the column of steps (--along) and "
-            "the outputs by their positions.",
+            f"{table.source} has no header. Add one, or choose the column of steps "
+            f"({spelled('along')}) and the outputs by their positions.",
         )
     wanted, optional = list(map(Output, names)), request.optional_inputs
     found = locate(table, wanted, range(table.width), optional=optional, fills_table=False)
@@ -91,7 +92,8 @@ def _widen(table: Table, request: Request, inputs: list[int], outputs: Sequence[
     (along,) = _columns(table, [request.along], request)
     if request.along in request.names:
         message = (
-            f"{table.title(along)} holds the steps (--along). Leave it out of the other names."
+            f"{table.title(along)} holds the steps ({spelled('along')}). Leave it out of the other "
+            "names."
         )
         raise InputError("duplicate-column", message)
     steps, step = _steps(table, along)
@@ -194,14 +196,14 @@ def _one_row_per_run(
                 "steps-differ",
                 f"The input {table.title(column)} of {table.source} changes within a run, on "
                 f"{table.place(changes[0])}. Give it one value in each run, or name the inputs "
-                "(--inputs).",
+                f"({spelled('inputs')}).",
             )
         else:
             varying.append(column)
     if told := [table.title(c) for c in varying if bookkeeping_kind(table, c) is None]:
         message = (
             f"These columns of {table.source} change within a run and were not analysed: "
-            f"{listed(told, most=10)}. If one is an output, name it (--outputs)."
+            f"{listed(told, most=10)}. If one is an output, name it ({spelled('outputs')})."
         )
         table.notices.append(Notice("columns-left-out", message))
     return side_by_side(parts, like=parts[0])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
@@ -99,11 +100,11 @@ def split_one_table(table: Table, request: Request) -> tuple[Found, Found]:
             columns = variable_columns(table, everything)[: len(request.inputs)]
         inputs = _locate(table, request.input_variables, columns, request, fills_table=False)
         return inputs, choose_outputs(table, request, _rest(table, inputs))
-    titles = listed(table.titles(), most=12)
+    titles, or_job = listed(table.titles(), most=12), if_job(", or a job's EDP")
     raise InputError(
         "outputs-not-named",
-        f"Say which columns of {table.source} are outputs (--outputs, or a job's EDP), or give a "
-        f"second table that holds them. Its columns are {titles}.",
+        f"Say which columns of {table.source} are outputs ({spelled('outputs')}{or_job}), or give "
+        f"a second table that holds them. Its columns are {titles}.",
     )
 
 
@@ -149,7 +150,8 @@ def name_inputs(table: Table, found: Found, request: Request) -> Found:
             raise InputError(
                 "column-count-mismatch",
                 f"{table.source} has {len(names):,} input columns without names, but "
-                f"{len(declared):,} inputs are declared. Name every column in order (--inputs).",
+                f"{len(declared):,} inputs are declared. Name every column in order "
+                f"({spelled('inputs')}).",
             )
         return dict(zip(fitting, inputs.values(), strict=True))
     if absent := [name for name in required if name not in matched]:
@@ -210,9 +212,10 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
         if reason not in (EMPTY, _NO_VALUES) and not (quiet and reason == _UNUSED)
     ]
     if told:
+        or_job = if_job(", or the job's randomVariables")
         message = (
             f"These columns of {table.source} were not analysed: {listed(told, most=10)}. If one "
-            "is an input, list it with the other inputs (--inputs, or the job's randomVariables)."
+            f"is an input, list it with the other inputs ({spelled('inputs')}{or_job})."
         )
         table.notices.append(Notice("columns-left-out", message))
     if empty := [table.title(column) for column, reason in reasons.items() if reason == _NO_VALUES]:
@@ -263,7 +266,7 @@ def _is_swept(table: Table, column: int, output_table: Table, outputs: Found) ->
         return False
     message = (
         f"Column {table.title(column)} of {table.source} counts the rows but was kept as an "
-        "input. If it is only a run number, call it 'run' or leave it out of --inputs."
+        f"input. If it is only a run number, call it 'run' or leave it out of {spelled('inputs')}."
     )
     table.notices.append(Notice("counter-kept", message))
     return True

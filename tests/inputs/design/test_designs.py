@@ -34,7 +34,7 @@ def test_one_sample_under_two_variants():
     assert entry["main"] == approx(shares(x, 1), abs=0.01)
     assert covers(entry["mainInterval"], [0.6, 0.2, 0.2])
     assert entry["fixable"] == []
-    assert "100 independent units of a and b" in found["structure"]["description"]
+    assert "100 independent settings of a and b" in found["structure"]["description"]
 
 
 def test_points_at_each_of_ten_times():
@@ -88,7 +88,7 @@ def test_quadrature_nodes_with_their_declared_distribution():
     y = x[:, 0] + x[:, 1] ** 2 / 2 + x[:, 2] / 5
     distributions = studies.declared_normal(3)
     assert (
-        "--input-law declared"
+        "input_law='declared'"
         in warnings(document(x, y, random_variables=distributions))["declared-law-mismatch"]
     )
     found = document(x, y, random_variables=distributions, input_law="declared")
@@ -169,7 +169,7 @@ def test_a_few_policies_do_not_tell_many_levers_apart():
 
 def test_rounding_in_the_last_digits_does_not_hide_the_units():
     x = crossed(uniform(50), grid(4)) + 1e-10 * normal(200, 3)
-    assert "50 independent units" in document(x, x.sum(axis=1))["structure"]["description"]
+    assert "50 independent settings" in document(x, x.sum(axis=1))["structure"]["description"]
 
 
 def group_means(x, y):
@@ -207,12 +207,12 @@ def test_the_noise_of_a_replicated_grid_belongs_to_no_input():
     signal, truth = x[:, 0] + x[:, 1], np.array([0.25, 0.25, 0])
     found = [
         output(x, signal + signal.std() * normal(len(x), 1, s)[:, 0], method="grid")
-        for s in range(20)
+        for s in range(studies.TRIALS)
     ]
     assert np.mean([own["total"] for own in found], axis=0) == approx(truth, abs=0.03)
     assert np.mean([own["unexplained"] for own in found]) == approx(0.5, abs=0.03)
     low, high = np.moveaxis([own["totalInterval"] for own in found], -1, 0)
-    assert np.mean((low <= truth) & (truth <= high)) > 0.88
+    assert np.mean((low <= truth) & (truth <= high), axis=0).min() >= studies.LEAST_COVERAGE
 
 
 def test_noise_on_a_grid_without_repeats_is_not_taken_for_interactions():
@@ -230,8 +230,14 @@ def test_a_plain_sample_is_no_grid():
 @pytest.mark.parametrize("seed", range(24))
 def test_any_composed_design(seed):
     table = designed_table(seed)
-    found = output(table.x, table.y)
+    whole = document(table.x, table.y)
+    found, codes = whole["outputs"][0], set(warnings(whole))
     low, high = np.moveaxis([found["mainInterval"], found["totalInterval"]], -1, 0)
+    # The truth is that of independent inputs on the table's own levels.
+    reads_it_otherwise = codes & {"dependent-inputs", "levels-as-ranges"}
+    limit = 0.12 if reads_it_otherwise else 0.03
+    assert np.array([found["main"], found["total"]]) == approx(table.truth, abs=limit)
+    assert np.max(high - low) < (0.7 if "wide-intervals" in codes else 0.16), table.recipe
     assert np.all((low - 0.02 <= table.truth) & (table.truth <= high + 0.02)), table.recipe
     assert all(table.truth[1, int(name[1:]) - 1] < 0.02 for name in found["fixable"]), table.recipe
 

@@ -19,7 +19,7 @@ def signs(x):
     return {name for name, value in vars(found).items() if np.any(value)}
 
 
-@pytest.mark.parametrize("law", [stats.uniform(), stats.norm(3, 2), stats.lognorm(0.5)])
+@pytest.mark.parametrize("distribution", [stats.uniform(), stats.norm(3, 2), stats.lognorm(0.5)])
 @pytest.mark.parametrize(
     ("sampler", "size", "expected"),
     [

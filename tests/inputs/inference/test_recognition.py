@@ -20,7 +20,9 @@ DISTRIBUTIONS = [
 ]
 
 
-@pytest.mark.parametrize("law", DISTRIBUTIONS, ids=lambda distribution: distribution.dist.name)
+@pytest.mark.parametrize(
+    "distribution", DISTRIBUTIONS, ids=lambda distribution: distribution.dist.name
+)
 def test_common_families_are_recognised(distribution):
     found = recognise(distribution.rvs(3000, random_state=1)).distribution
     assert found.family == distribution.dist.name

@@ -106,7 +106,7 @@ def test_the_sentences_and_warnings_come_before_the_pictures():
     text = report_of(documents.scalar())
     parts = [
         *("a matters most to y", "3 runs of y failed.", "Share of the variance"),
-        *("along each input", "Shapley effect", "Interactions of pairs", "Routes side by side"),
+        *("along each input", "Shapley effect", "Interactions of pairs", "Methods side by side"),
         *("not to be trusted here", "no pick-and-freeze design", "How to read", "seed: 0"),
     ]
     assert sorted(parts, key=text.index) == parts

@@ -34,7 +34,7 @@ def test_overlapping_intervals_are_not_ranked(main, error):
 
 def test_wide_intervals_support_no_claim():
     fit = {**documents.estimate([0.2, 0.1]), "heldOutError": 0.1}
-    found = said_of([0.2, 0.1], error=0.3, runsToHalveIntervals=400, methods={"pce": fit})
+    found = said_of([0.2, 0.1], error=0.3, runsToHalveIntervals=400, routes={"pce": fit})
     assert "no input with a clear effect" in found["Drivers"]
     assert "rough" in found["Caution"]
     assert "too wide to rule them out" in found["Interactions"]
@@ -103,19 +103,19 @@ def test_direction_pairs_and_fixing():
         "it is highest where d is clay."
     )
     assert "the strongest pair is a with e (25%)" in found["Interactions"]
-    assert found["Can be fixed"].startswith("f can be fixed")
+    assert found["Hold constant"].startswith("f can be held constant")
 
 
 def test_an_answer_from_an_untrusted_method_opens_with_a_caution():
     method = {**documents.estimate([0.2, 0.8]), "trusted": False}
-    found = said_of([0.2, 0.8], error=0.05, methods={"pce": method}, runsToHalveIntervals=400)
+    found = said_of([0.2, 0.8], error=0.05, routes={"pce": method}, runsToHalveIntervals=400)
     assert next(iter(found)) == "Caution"
     assert list(found) == ["Caution", "Drivers"]
 
 
 def test_a_poor_fit_is_called_that():
     method = {**documents.estimate([0.2, 0.8]), "trusted": False, "heldOutError": 0.3}
-    found = said_of([0.2, 0.8], error=0.05, methods={"pce": method})
+    found = said_of([0.2, 0.8], error=0.05, routes={"pce": method})
     assert found["Caution"].startswith("The fit is poor: it misses 30% of the variance")
 
 
@@ -140,7 +140,9 @@ def test_only_what_is_fixable_for_every_output_is_offered():
     assert dict(overview.about_all(ResultView(document("abc", outputs)))) == {
         "Drivers": "a has the largest index in 2 of 3 outputs and b in 1.",
         "Interactions": "No total index exceeds its main index by 0.05 or more.",
-        "Can be fixed": "c can be fixed at a typical value with little effect on any output.",
+        "Hold constant": (
+            "c can be held constant at a typical value with little effect on any output."
+        ),
         "Certainty": "By the 95% intervals, each index is good to within 0.01.",
         "No indices": "There are no indices for y4.",
     }
@@ -189,7 +191,7 @@ def test_a_file_from_before_that_key_is_read_by_its_open_intervals():
 def test_a_weak_but_sure_effect_is_no_wrong_pairing_and_vouches_for_nothing_else():
     found = said_of([0.06, 0.0], unexplained=0.94, fixable=["b"], error=0.005)
     assert found["Drivers"].startswith("a matters most")
-    assert found["Can be fixed"] == "No input is shown to be safe to fix."
+    assert found["Hold constant"] == "No input is shown to be safe to hold constant."
     assert "matter little" not in found["Interactions"]
     assert "Certainty" not in found
 
@@ -207,7 +209,7 @@ def test_what_the_design_cannot_show_is_neither_fixed_nor_outranked():
     found = said_of([0.9, 0.0, 0.0], undetermined=["b"], fixable=["b", "c"])
     assert "whole effect of b" in found["Not shown"]
     assert "cannot tell whether other inputs" in found["Drivers"]
-    assert found["Can be fixed"].startswith("c can be fixed")
+    assert found["Hold constant"].startswith("c can be held constant")
     assert found.keys().isdisjoint({"Interactions", "Certainty"})
 
 
@@ -216,7 +218,7 @@ def test_a_total_that_is_open_upwards_supports_no_advice():
     found = said(document("ab", [entry]))
     assert "cannot tell whether other inputs" in found["Drivers"]
     assert "too wide to rule them out" in found["Interactions"]
-    assert found["Can be fixed"] == "No input is shown to be safe to fix."
+    assert found["Hold constant"] == "No input is shown to be safe to hold constant."
 
 
 def test_interactions_matter_little_only_if_the_intervals_leave_them_no_room():
@@ -293,4 +295,4 @@ def test_among_many_outputs_only_clear_leaders_count_and_one_bad_output_ends_the
     found = dict(overview.about_all(ResultView(document("abc", outputs))))
     assert found["Drivers"].endswith("in 1 of 2 outputs; in 1 no input clearly leads.")
     assert "nothing of y3" in found["Caution"]
-    assert found.keys().isdisjoint({"Can be fixed", "Certainty"})
+    assert found.keys().isdisjoint({"Hold constant", "Certainty"})

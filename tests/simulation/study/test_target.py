@@ -9,11 +9,16 @@ import pytest
 from scipy import stats
 
 import simcenter_gsa as gsa
+from simcenter_gsa.analysis.pipeline import analyse
+from simcenter_gsa.analysis.summary.document import document_body
+from simcenter_gsa.analysis.summary.verdicts import largest_error
 from simcenter_gsa.cli import main
-from simcenter_gsa.engine import largest_error
-from simcenter_gsa.job import load_job
+from simcenter_gsa.core.messages import no_progress
+from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.job import load_job, settings_from_options
 from simcenter_gsa.simulation import RunOptions, simulate
 from simcenter_gsa.simulation.study.target import batch_ends
+from tests import studies
 from tests.cli.test_progress import events_in
 from tests.simulation.projects import assert_right, needs_shell, wait_until
 
@@ -96,23 +101,47 @@ def test_a_pick_and_freeze_study_stops_on_whole_families(project):
     assert len(samples.pick_freeze) == 4
 
 
-def entry(name, error, variance=1.0, **more):
-    return {"name": name, "estimatedError": error, "variance": variance, **more}
+def analysed(y, **options):
+    x = studies.uniform(100)
+    samples = Samples(("a", "b"), x, tuple(y), np.column_stack([f(*x.T) for f in y.values()]))
+    return analyse(samples, settings_from_options(options), None, 1, no_progress)
+
+
+def smooth(a, b):
+    return a + b
+
+
+def rough(a, b):
+    return np.abs(a - b)
+
+
+def constant(a, b):
+    return 0 * a
+
+
+def seldom(a, b):
+    return np.where(a < 0.05, a, np.nan)
 
 
 @pytest.mark.parametrize(
-    ("outputs", "events", "expected"),
+    ("y", "above", "decisive"),
     [
-        ([entry("y", 0.01), entry("z", 0.03)], [], 0.03),
-        ([entry("y", 0.01)], [entry("y > 1", 0.2, output="y")], 0.2),
-        ([entry("y", 0.01)], [entry("y > 1", None, 0.0, output="y")], None),
-        ([entry("y", 0.01), entry("z", None)], [], None),
-        ([entry("y", 0.01), entry("g", None, 0.0)], [entry("g > 1", None, output="g")], 0.01),
-        ([entry("g", None, 0.0)], [], None),
+        ({"y": smooth, "z": rough}, {}, "z"),
+        ({"y": smooth}, {"y": 1.7}, "y > 1.7"),
+        ({"y": smooth, "g": constant}, {"g": 1}, "y"),
+        ({"y": smooth}, {"y": 99}, None),
+        ({"y": smooth, "z": seldom}, {}, None),
+        ({"g": constant}, {}, None),
     ],
 )
-def test_every_output_and_event_counts_unless_it_cannot_vary(outputs, events, expected):
-    assert largest_error({"outputs": outputs, "aggregated": [], "events": events}) == expected
+def test_every_output_and_event_counts_unless_it_cannot_vary(y, above, decisive):
+    analysis = analysed(y, above=above)
+    body = document_body(analysis)
+    errors = {
+        e["name"]: e.get("estimatedError") for e in (*body["outputs"], *body.get("events", ()))
+    }
+    assert largest_error(analysis) == (errors[decisive] if decisive else None)
+    assert decisive is None or errors[decisive] > 0
 
 
 def test_the_command_shows_the_error_and_gives_the_result_of_that_many_runs(project, capsys):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.core.samples import Output
@@ -35,6 +35,29 @@ class Version:
     """A journal of format 1 names neither inputs nor outputs."""
     is_migrated: bool = False
 
+    def stored(self) -> dict[str, Any]:
+        """Its record in the journal."""
+        return {
+            "recipe": self.recipe,
+            "files": self.files,
+            "used": self.used,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "is_migrated": self.is_migrated,
+        }
+
+    @classmethod
+    def from_stored(cls, record: Mapping[str, Any]) -> Version:
+        """Read what `stored` wrote, now or in an earlier release."""
+        return cls(
+            recipe=record["recipe"],
+            files=record["files"],
+            used=record["used"],
+            inputs=record.get("inputs"),
+            outputs=record.get("outputs"),
+            is_migrated=record.get("is_migrated", False),
+        )
+
     @property
     def layout(self) -> tuple[Output, ...]:
         return tuple(Output(*each) for each in self.outputs or ())
@@ -43,7 +66,9 @@ class Version:
 class Versions:
     def __init__(self, journal: Journal, kind: Kind, watch: Watch, session: int) -> None:
         self._journal, self._kind, self._watch, self._session = journal, kind, watch, session
-        self.all = {n: Version(**record) for n, record in journal.records("version").items()}
+        self.all = {
+            n: Version.from_stored(record) for n, record in journal.records("version").items()
+        }
         self._inputs = number_of(kind.variables.inputs, sorted(kind.variables.labels.items()))
         self._last: tuple[dict[str, str], int] | None = None
         self.outputs = kind.variables.outputs
@@ -113,7 +138,7 @@ class Versions:
     def mark_used(self, numbers: Sequence[int]) -> None:
         for number in numbers:
             self.all[number].used = self._session
-            self._journal.put("version", number, asdict(self.all[number]))
+            self._journal.put("version", number, self.all[number].stored())
 
     def drop(self, numbers: Sequence[int]) -> None:
         self.all = {number: each for number, each in self.all.items() if number not in numbers}

@@ -35,6 +35,31 @@ class Written:
     until: float | None = None
     """A journal of format 1 has no digest, but the time of the last run."""
 
+    def stored(self) -> dict[str, Any]:
+        """Its record in the journal."""
+        return {
+            "appeared": self.appeared,
+            "grows": self.grows,
+            "is_scratch": self.is_scratch,
+            "size": self.size,
+            "digest": self.digest,
+            "end": self.end,
+            "until": self.until,
+        }
+
+    @classmethod
+    def from_stored(cls, record: Mapping[str, Any]) -> Written:
+        """Read what `stored` wrote, now or in an earlier release."""
+        return cls(
+            appeared=record.get("appeared", True),
+            grows=record.get("grows", True),
+            is_scratch=record.get("is_scratch", False),
+            size=record.get("size", 0),
+            digest=record.get("digest"),
+            end=record.get("end"),
+            until=record.get("until"),
+        )
+
     def record(self, path: Path) -> None:
         self.size, self.digest = _stamp(path)[0], digest(path)
         self.end, self.until = _end(path, self.size), None
@@ -64,7 +89,7 @@ class Watch:
         self.overwritten: set[str] = set()
         self.written = {
             name: each
-            for name, each in ((name, Written(**each)) for name, each in written.items())
+            for name, each in ((name, Written.from_stored(each)) for name, each in written.items())
             if name not in files.included
             and (name not in files.paths or each.is_as_left(files.paths[name]))
         }

@@ -7,6 +7,7 @@ import shutil
 import sys
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -36,7 +37,9 @@ def command_of(
     if not (windows and interpreter[-1:] == ("/c",)):
         return [*interpreter, str(folder / name)]
     if str(folder).startswith("\\\\"):
-        remedy = "Map the share to a drive letter, or name a local folder with --workdir."
+        remedy = (
+            f"Map the share to a drive letter, or name a local folder with {spelled('workdir')}."
+        )
         raise _cannot_start(folder / name, "cmd.exe cannot work in a network path", remedy)
     # /s makes cmd.exe drop just the outer quotes. The inner ones keep & and brackets in the name.
     return f'"{interpreter[0]}" /d /s /c "".\\{PureWindowsPath(name)}""'

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from simcenter_gsa.core.caller import if_job
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.models.changes.mentions import parse
@@ -99,7 +100,8 @@ def _check_arguments(
     if not takes_any and (refused := [name for name in inputs if name not in accepted]):
         faults.append(f"does not take {listed(refused)}")
     if unfilled := [name for name in required if name not in inputs]:
-        faults.append(f"needs {listed(unfilled)}, which the job does not have")
+        absent = if_job("the job does not have", "is no input")
+        faults.append(f"needs {listed(unfilled)}, which {absent}")
     if faults:
         raise InputError(
             "model-arguments",

@@ -1,0 +1,44 @@
+"""Who is calling, so that a message names an option as its reader would type it."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from simcenter_gsa.core.options import OPTIONS
+
+
+class _Caller(NamedTuple):
+    in_python: bool
+    may_have_job: bool
+
+
+_COMMAND_LINE = _Caller(in_python=False, may_have_job=True)
+_caller: ContextVar[_Caller] = ContextVar("caller", default=_COMMAND_LINE)
+
+
+@contextlib.contextmanager
+def called_from_python(has_job: bool) -> Iterator[None]:
+    """Within this block, messages speak of keywords. A new thread must be given the context."""
+    token = _caller.set(_Caller(in_python=True, may_have_job=has_job))
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def spelled(keyword: str, value: str | float | None = None) -> str:
+    """An option in the caller's spelling: `--input-law declared`, or `input_law='declared'`."""
+    if _caller.get().in_python:
+        return f"{keyword}={'' if value is None else repr(value)}"
+    flag = OPTIONS[keyword].flag if keyword in OPTIONS else f"--{keyword.replace('_', '-')}"
+    if value is None:
+        return f"{flag}"
+    return f"{flag} {value if isinstance(value, str) else format(value, '.12g')}"
+
+
+def if_job(text: str, otherwise: str = "") -> str:
+    """Words about a job file, unless the call is known to have none."""
+    return text if _caller.get().may_have_job else otherwise

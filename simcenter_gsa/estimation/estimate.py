@@ -1,0 +1,149 @@
+"""What every method returns: indices with intervals, and what is known of their error.
+
+Arrays have a row for each output of the problem, and then the row `POOLED`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simcenter_gsa.core.kinds import MAIN, TOTAL, IndexKind
+
+POOLED = -1
+"""The row that is pooled over the outputs, each weighted by its share of the variance."""
+
+Diagnostics = dict[str, Any]
+"""JSON values that describe a fit. Its keys are stored, in the method's entry of the result."""
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """One kind of index: three arrays of shape (outputs + 1, groups). NaN where there is none."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        """The larger distance from each index to an end of its interval."""
+        return np.maximum(self.value - self.low, self.high - self.value)
+
+    def within(self, lowest: float, highest: float) -> Indices:
+        """Cut the intervals, never the values, to what an index can be."""
+        low, high = np.maximum(self.low, lowest), np.minimum(self.high, highest)
+        return Indices(self.value, np.minimum(low, self.value), np.maximum(high, self.value))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The mean response at a few values of one input."""
+
+    x: np.ndarray
+    mean: np.ndarray
+    """(values, components), on the scale of `Problem.y`."""
+    scatter: np.ndarray
+    """(components,) how far a point may stray by chance."""
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorParts:
+    """Where the error of each row's least certain index comes from. The shares add up to 1."""
+
+    sampling: np.ndarray
+    remainder: np.ndarray
+    distribution: np.ndarray
+    integration: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class OutputMoments:
+    """Each output's mean and variance under the distribution, on the scale of `Problem.y`."""
+
+    mean: np.ndarray
+    mean_error: np.ndarray
+    variance: np.ndarray
+    variance_error: np.ndarray
+    """Each error is a standard error."""
+    mean_bias: np.ndarray | float = 0.0
+    variance_bias: np.ndarray | float = 0.0
+    """Bounds on what extrapolation adds, where the runs are no sample of the distribution."""
+
+
+def _zero() -> np.ndarray:
+    return np.zeros(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a method found. Only `indices` is required; three flags say what else is measured."""
+
+    indices: dict[IndexKind, Indices]
+    diagnostics: Diagnostics = field(default_factory=dict)
+    pooled_diagnostics: Diagnostics = field(default_factory=dict)
+    """Those whose values are pooled over the outputs, and describe no single one."""
+
+    is_exact: bool = False
+    """Whether the indices are sums over the table, with no fit and no estimator in between."""
+
+    is_validated: bool = False
+    """Whether a fit was tested on rows that it had not seen, which gives `held_out_error`."""
+    held_out_error: np.ndarray = field(default_factory=_zero)
+    """The share of the variance that the fit misses on those rows."""
+    overfitting: float = 0.0
+    """The most that the fit's own rows flatter one of its indices."""
+
+    separates_noise: bool = False
+    """Whether noise is measured, as `unexplained`. If not, it is part of every total index."""
+    unexplained: np.ndarray = field(default_factory=_zero)
+    unexplained_interval: np.ndarray = field(default_factory=lambda: np.zeros((2, 1)))
+    """(low or high, outputs + 1)"""
+    lack_of_fit: np.ndarray = field(default_factory=_zero)
+    """The most that the fit may miss, noise aside. The interval of each total allows for it."""
+
+    curves: list[Curve] | None = None
+    error_parts: ErrorParts | None = None
+    moments: OutputMoments | None = None
+    doubt: str | None = None
+    """Why the method's assumptions do not hold here, if they do not."""
+    open_mains: np.ndarray | None = None
+    """A mask of the groups whose main index no number of runs would narrow."""
+
+    def missed(self, row: int) -> float:
+        """The held-out error of one row; 0 if there was no validation."""
+        return _at(self.held_out_error, row)
+
+    def noise(self, row: int) -> float:
+        """The unexplained share of one row; 0 if noise was not measured."""
+        return _at(self.unexplained, row)
+
+    def most_lack_of_fit(self, row: int) -> float:
+        """The bound on the lack of fit of one row; 0 if there is none."""
+        return _at(self.lack_of_fit, row)
+
+    @cached_property
+    def error(self) -> np.ndarray:
+        """The largest distance from a main or total index to an end of its interval, by row."""
+        main = self.indices[MAIN].error * (1 if self.open_mains is None else ~self.open_mains)
+        return np.maximum(main, self.indices[TOTAL].error).max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class EventEstimate:
+    """The probability of an event, and the indices of its indicator."""
+
+    probability: float
+    interval: tuple[float, float]
+    estimate: Estimate
+    """Its curves are the probability along each input."""
+    is_limited_by_distribution: bool
+    """Whether the estimated distribution, and not the surrogate, is the larger source of error."""
+
+
+def _at(values: np.ndarray, row: int) -> float:
+    """A single value stands for every row."""
+    return float(values[row if len(values) > 1 else 0])

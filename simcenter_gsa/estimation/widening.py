@@ -1,0 +1,176 @@
+"""Every change to an interval after a method has made it.
+
+A method's interval covers the errors that the method can measure. Each step here adds one doubt
+that it cannot see. No step moves the value of an index, except that the noise input is given the
+noise. The analysis takes the steps in this order:
+
+    covering                 other input distributions that the table allows; a second surrogate
+    for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
+    no_surer_than            a mixture, beside a surrogate
+    opened                   groups that the design cannot identify; outputs with no usable fit
+    for_unrepeated_labels    labels whose effect cannot be told from noise
+    for_aliased_pairs        interactions that a fractional design confounds
+    with_noise_input         the input that the user named as a random seed
+
+and for an event:
+
+    event_covering           other input distributions that the table allows
+    event_checked_by_count   the share of the runs that are beyond the limit
+    event_beyond_the_runs    a part of the distribution that the runs do not reach
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.core.kinds import MAIN, SHAPLEY, TOTAL
+from simcenter_gsa.estimation.estimate import Estimate, EventEstimate, Indices
+
+SURELY_MATTERS = 0.01
+"""A share of the variance below this turns no decision."""
+
+_COUNT_LEVEL = 1e-3
+"""The chance that a true probability lies beyond either bound of the runs' count."""
+
+
+def covering(estimate: Estimate, *others: Estimate) -> Estimate:
+    """Widen each interval to hold those of the other estimates."""
+    for other in others:
+        indices = no_surer_than(estimate, other).indices
+        estimate = replace(estimate, indices={k: own.within(-1, 1) for k, own in indices.items()})
+    return estimate
+
+
+def for_noise_in_totals(estimate: Estimate, surrogate: Estimate) -> Estimate:
+    """Lower each total's interval by the noise, which pick-and-freeze adds to every total."""
+    total = estimate.indices[TOTAL]
+    lowered = replace(total, low=total.low - surrogate.unexplained[:, None])
+    return replace(estimate, indices=estimate.indices | {TOTAL: lowered})
+
+
+def no_surer_than(estimate: Estimate, other: Estimate) -> Estimate:
+    """Widen each interval to hold that of another estimate, which sees more of the error."""
+    indices = {
+        kind: _reaching(own, other.indices[kind].low, other.indices[kind].high)
+        for kind, own in estimate.indices.items()
+    }
+    return replace(estimate, indices=indices)
+
+
+def opened(estimate: Estimate, groups: np.ndarray, outputs: np.ndarray) -> Estimate:
+    """Open intervals to run from 0 to 1.
+
+    For the (groups,) mask that is every kind of index. For the (outputs + 1,) mask it is all but
+    the main indices, which bins of the runs show without any fit.
+    """
+    indices = {}
+    for kind, own in estimate.indices.items():
+        mask = np.full(own.value.shape[1], groups.any()) if kind.of_pairs else groups
+        mask = mask[None] | (outputs[:, None] & (kind is not MAIN))
+        indices[kind] = _reaching(own, np.where(mask, 0.0, np.inf), np.where(mask, 1.0, -np.inf))
+    return replace(estimate, indices=indices)
+
+
+def for_unrepeated_labels(estimate: Estimate, groups: np.ndarray) -> Estimate:
+    """Allow the effect of the masked groups to be noise, and the noise to be their effect."""
+    if not groups.any():
+        return estimate
+    low, gain = np.where(groups, 0.0, np.inf), estimate.unexplained[:, None] * groups
+    indices = {
+        kind: _reaching(own, low, own.high + gain).within(0, 1)
+        for kind, own in estimate.indices.items()
+        if not kind.of_pairs
+    }
+    return replace(estimate, indices=estimate.indices | indices)
+
+
+def aliased_interactions(estimate: Estimate, groups: np.ndarray) -> np.ndarray:
+    """The (outputs + 1, 1) share in pairs among the masked groups; 0 if it does not matter."""
+    gaps = estimate.indices[TOTAL].value - estimate.indices[MAIN].value
+    # Each pair is in the totals of two groups.
+    share = np.sum(gaps * groups, axis=1, keepdims=True) / 2
+    return np.where(share > SURELY_MATTERS, share, 0.0)
+
+
+def for_aliased_pairs(estimate: Estimate, groups: np.ndarray) -> Estimate:
+    """Allow any of the masked groups to hold all of their interactions, or none of them."""
+    main, share = estimate.indices[MAIN], aliased_interactions(estimate, groups)
+    if not share.any():
+        return estimate
+    affected = groups & (share > 0)
+    low = np.where(affected, main.low, np.inf)
+    high = np.where(affected, np.minimum(main.high + 2 * share, 1), 0)
+    indices = {
+        kind: _reaching(own, 0.0, share) if kind.of_pairs else _reaching(own, low, high)
+        for kind, own in estimate.indices.items()
+        if kind is not MAIN
+    }
+    return replace(estimate, indices=estimate.indices | indices)
+
+
+def with_noise_input(estimate: Estimate, groups: np.ndarray | None) -> Estimate:
+    """Give the unexplained share to the masked groups, which hold a random generator's seed.
+
+    That share is the seed's total index. Its main index is the same if the noise is additive, and
+    may be anything down to zero if it is not.
+    """
+    if groups is None or not estimate.separates_noise:
+        return estimate
+    value, low, high = (
+        end[:, None] * groups for end in (estimate.unexplained, *estimate.unexplained_interval)
+    )
+    indices = dict(estimate.indices)
+    for kind in indices.keys() & {MAIN, TOTAL, SHAPLEY}:
+        own = indices[kind]
+        moved = Indices(own.value + value, own.low + low * (kind is TOTAL), own.high + high)
+        indices[kind] = moved.within(0, 1)
+    return replace(estimate, indices=indices, open_mains=groups)
+
+
+def event_covering(event: EventEstimate, other: EventEstimate) -> EventEstimate:
+    """Widen the intervals of an event to hold those of another estimate of it."""
+    ends = (*event.interval, *other.interval)
+    estimate = covering(event.estimate, other.estimate)
+    return replace(event, interval=(min(ends), max(ends)), estimate=estimate)
+
+
+def event_checked_by_count(event: EventEstimate, share: float, units: float) -> EventEstimate:
+    """Compare a probability with the `share` of `units` independent runs that show the event.
+
+    The count bounds the probability without any fit (Clopper and Pearson 1934). If the two agree,
+    the interval is cut to those bounds. If not, it covers both, and the indices are opened.
+    """
+    hits = share * units
+    least = special.betaincinv(hits, units - hits + 1, _COUNT_LEVEL) if hits > 0 else 0.0
+    most = special.betaincinv(hits + 1, units - hits, 1 - _COUNT_LEVEL) if share < 1 else 1.0
+    low, high = event.interval
+    if least <= event.probability <= most:
+        return replace(event, interval=(max(low, least), min(high, most)))
+    indices = {kind: _reaching(own, 0, 1) for kind, own in event.estimate.indices.items()}
+    estimate = replace(event.estimate, indices=indices)
+    return replace(event, interval=(min(low, least), max(high, most)), estimate=estimate)
+
+
+def event_beyond_the_runs(event: EventEstimate, unseen: float, error: float) -> EventEstimate:
+    """Allow for the share `unseen` of the distribution, and the `error` of the output's fit.
+
+    With all of the distribution unseen, the probability may be anything.
+    """
+    low, high = event.interval
+    rare = min(event.probability, 1 - event.probability)
+    extra = min(unseen / np.sqrt(rare), 1.0) + error
+    indices = {
+        kind: Indices(own.value, own.low - extra, own.high + extra).within(0, 1)
+        for kind, own in event.estimate.indices.items()
+    }
+    interval = max(low - rare * extra, 0.0), min(high + rare * extra, 1.0)
+    estimate = replace(event.estimate, indices=indices)
+    return replace(event, interval=(0.0, 1.0) if unseen == 1 else interval, estimate=estimate)
+
+
+def _reaching(indices: Indices, low: np.ndarray | float, high: np.ndarray | float) -> Indices:
+    """The same values, with intervals that reach at least from `low` to `high`."""
+    return Indices(indices.value, np.minimum(indices.low, low), np.maximum(indices.high, high))
