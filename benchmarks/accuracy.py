@@ -112,7 +112,7 @@ def peer_errors(name: str, rows: int, seed: int) -> list[float]:
 
 def show(title: str, scores: dict[str, list[Score]], peers: dict[str, list[list[float]]]) -> None:
     every = [score for own in scores.values() for score in own]
-    heads = ["Model", "Error", "Coverage", "Median width", "Usual route"]
+    heads = ["Model", "Error", "Coverage", "Median width", "Usual method"]
     heads += ["Shapley", "Second order"] * bool(every[0].further) + [*PEERS] * bool(peers)
     print(f"\n{title}\n\n| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     peers = peers and peers | {"**All**": [row for own in peers.values() for row in own]}

@@ -85,7 +85,7 @@ def main() -> None:
     constants = {name: ast.literal_eval(v) for name, v in (own.split("=") for own in options.set)}
     seeds = range(options.first_seed, options.first_seed + options.tables)
     print(
-        "| Tables | Dependence in the law | Warned of | First seeds that went wrong |\n"
+        "| Tables | Taken as dependent | Warned of | First seeds that went wrong |\n"
         + "|---" * 4
         + "|"
     )

@@ -32,6 +32,8 @@ def called_from_python(has_job: bool) -> Iterator[None]:
 def spelled(keyword: str, value: str | float | None = None) -> str:
     """An option in the caller's spelling: `--input-law declared`, or `input_law='declared'`."""
     if _caller.get().in_python:
+        if keyword in OPTIONS and OPTIONS[keyword].types == ["boolean"]:
+            return f"{keyword}=True"
         return f"{keyword}={'' if value is None else repr(value)}"
     flag = OPTIONS[keyword].flag if keyword in OPTIONS else f"--{keyword.replace('_', '-')}"
     if value is None:

@@ -280,15 +280,15 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
             f"The runs vary {listed(inputs.named(apart))} {at_a_time(row_set.blind)} "
             "around a base point. "
             "Such runs cannot show every interaction, so the values describe these sweeps, the "
-            "intervals are open, and no input can be ruled out. Vary all inputs together, as the "
-            "sample command does."
+            "intervals run from 0 to 1, and no input can be ruled out. Vary all inputs together, "
+            "as the sample command does."
         )
         warn("one-at-a-time", message, apart)
     for columns in row_set.inference.inseparable:
         message = (
             f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
-            "show which of them acts, and their intervals are open. Put them in one group, leave "
-            "all but one out, or add runs in which they differ."
+            "show which of them acts, and their intervals run from 0 to 1. Put them in one "
+            "group, leave all but one out, or add runs in which they differ."
         )
         warn("inseparable-inputs", message, columns)
     if row_set.unrepeated_labels.any():
@@ -303,7 +303,8 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
         message = (
             "The runs have only two or three values of "
             f"{listed(inputs.named(row_set.too_few_levels))}, "
-            "so the response between them is a guess, and the intervals are open. Add runs between."
+            "so the response between them is a guess, and the intervals run from 0 to 1. Add "
+            "runs between."
         )
         warn("outside-the-runs", message, row_set.too_few_levels)
     if row_set.outside > 0 and row_set.inference.departs.any():

@@ -134,7 +134,7 @@ class _Writer:
         }
         if found is None or found.estimate.curves is None:
             return entry | self._no_indices([MAIN, TOTAL])
-        more = "More runs, above all near the limit, would narrow the intervals."
+        more = "More runs, especially near the limit, would narrow the intervals."
         more = advice.ENOUGH if found.estimate.error[0] < advice.PRECISE else more
         scale = min(found.probability, 1 - found.probability)
         curves = [

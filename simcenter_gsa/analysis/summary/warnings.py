@@ -25,9 +25,9 @@ _ROWS_PER_INPUT = 10
 
 _MESSAGES = {
     "failed-check": (
-        "No fit of {outputs} reproduces the table: {cause}. So its intervals are open, or it has "
-        "no indices. The likely cause is an output among the inputs, a value that marks failed "
-        "runs, or a few extreme runs: see {outputs_option}, {failed_values_option} and "
+        "No fit of {outputs} reproduces the table: {cause}. So its intervals run from 0 to 1, or "
+        "it has no indices. The likely cause is an output among the inputs, a value that marks "
+        "failed runs, or a few extreme runs: see {outputs_option}, {failed_values_option} and "
         "{log_outputs_option}."
     ),
     "nothing-explained": (
@@ -61,7 +61,7 @@ _MESSAGES = {
         "overlap cannot be ranked."
     ),
     "few-rows": (
-        "Only {size:.0f} runs stand behind the indices of {outputs}. That is few for this many "
+        "The indices of {outputs} rest on only {size:.0f} runs. That is few for this many "
         "inputs, so interactions and dependence may go unseen."
     ),
     "main-above-total": (
@@ -183,7 +183,7 @@ def _about_the_runs(
     runs = block.problem.pick_freeze
     if "mc" in selection.estimates and isinstance(runs, DesignRuns) and runs.stars_left_out:
         left, lost = runs.design.rows.shape[1], runs.stars_left_out
-        cause = f"{lost:,} base samples are left out of the method mc, and N = {left:,} remain"
+        cause = f"the method mc leaves out {lost:,} of them, and uses N = {left:,}"
         yield _Concern("families-left-out", lost, cause)
     if selection.aliased:
         yield _Concern("aliased-effects")

@@ -79,8 +79,8 @@ def infer_distribution(
             "The runs step through a few equally spaced values of "
             f"{listed(_named(sample, ranged))}, as Morris trajectories do. The indices are those "
             "of inputs that are uniform from the first value to the last, and the intervals also "
-            "cover inputs that take only these values. What the model does between the values, "
-            "no run shows."
+            "cover inputs that take only these values. No run shows what the model does between "
+            "the values."
         )
         notices.append(Notice("levels-as-ranges", message, inputs=_named(sample, ranged)))
     if sample.drawn and not sample.censored:

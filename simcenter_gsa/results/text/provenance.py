@@ -23,7 +23,10 @@ _OUTPUT_SCALES = {
     "classes": "fitted as classes",
     "two-part": "the shared value fitted apart from the rest",
 }
-_DEPENDENCE_KINDS = {"gaussian-copula": "a Gaussian copula", "empirical": "the rows themselves"}
+_DEPENDENCE_KINDS = {
+    "gaussian-copula": "a Gaussian copula",
+    "empirical": "drawing from similar runs of the table",
+}
 
 
 def method_details(method: JsonObject) -> str:
