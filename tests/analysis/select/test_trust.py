@@ -82,7 +82,7 @@ def test_only_inputs_that_surely_do_nothing_can_be_fixed():
 
 def test_few_rows_are_pointed_out():
     x = uniform(25, 4)
-    assert "Only 25 runs" in warnings(document(x, x.sum(axis=1)))["few-rows"]
+    assert "only 25 runs" in warnings(document(x, x.sum(axis=1)))["few-rows"]
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

@@ -112,7 +112,7 @@ def smooth(a, b):
 
 
 def rough(a, b):
-    return np.abs(a - b)
+    return a + np.sin(200 * a * b)
 
 
 def constant(a, b):
