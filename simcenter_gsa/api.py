@@ -193,6 +193,7 @@ def _require(**arguments: Any) -> None:
 
 
 def _outputs(names: Sequence[str] | None, fields: Mapping[str, int] | None) -> list[Output] | None:
+    """The outputs that `names` and `fields` declare, or None if neither is given."""
     if fields and not isinstance(fields, Mapping):
         message = f"fields is {fields!r}. Give each field's length, as in {{'stress': 342}}."
         raise InputError("invalid-option", message)

@@ -95,6 +95,7 @@ def evaluate(
 def _result(
     samples: Samples, settings: Settings, notices: Iterable[Notice], analysis: Analysis
 ) -> Result:
+    """Put the analysis, and how it was made, into a result document."""
     notices = (*notices, *samples.notices, *analysis.notices)
     return Result(
         {

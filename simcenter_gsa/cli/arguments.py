@@ -91,6 +91,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _command(commands: Any, name: str, purpose: str, *examples: str) -> argparse.ArgumentParser:
+    """Add a command whose help ends with examples."""
     return commands.add_parser(
         name,
         help=purpose,
@@ -288,6 +289,7 @@ def _add_output(parser: argparse.ArgumentParser, metavar: str, default: str | No
 
 
 def _add_shared_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of every command that writes a result."""
     _add_output(parser, "RESULT.json", "result.json")
     add = parser.add_argument
     add("--report", type=Path, metavar="FILE.html", help="also write a report")

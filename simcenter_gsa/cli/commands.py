@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 
 def execute(arguments: Namespace) -> int:
+    """Carry out a command, and return its exit status."""
     streams.escape_unencodable()
     display = choose_display(arguments.progress)
     try:
@@ -59,6 +60,8 @@ def _termination_as_interrupt() -> Iterator[None]:
 
 
 def _analyze(arguments: Namespace, display: Display) -> None:
+    """Analyse tables, after checking that no output file would overwrite one of them."""
+
     def work(destinations: Destinations) -> Result:
         read = [arguments.table, *arguments.output_tables, arguments.distributions]
         destinations.check(filter(None, read), complete=True)
@@ -81,6 +84,7 @@ def _analyze(arguments: Namespace, display: Display) -> None:
 
 
 def _sample(arguments: Namespace, display: Display) -> None:
+    """Write a job's design as a table."""
     from simcenter_gsa import api
     from simcenter_gsa.job import load_job
     from simcenter_gsa.job.building import job_from_declaration, with_options
@@ -107,6 +111,7 @@ def _sample(arguments: Namespace, display: Display) -> None:
 
 
 def _report(arguments: Namespace, display: Display) -> None:
+    """Draw a stored result as a web page."""
     from simcenter_gsa.results.html.report import page
     from simcenter_gsa.results.result import load
 
@@ -119,6 +124,7 @@ def _report(arguments: Namespace, display: Display) -> None:
 
 
 def _example(arguments: Namespace, display: Display) -> None:
+    """List the examples, or copy one to a folder."""
     from simcenter_gsa.cli import examples
 
     if arguments.name is None:

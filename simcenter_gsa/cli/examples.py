@@ -47,6 +47,7 @@ def copy_example(name: str, folder: Path) -> None:
 
 
 def _find(name: str) -> Path:
+    """The folder of the example with this name."""
     names = list(descriptions())
     if name not in names:
         nearest = difflib.get_close_matches(name.lower(), names, n=1)

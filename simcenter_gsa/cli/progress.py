@@ -99,6 +99,7 @@ class Bar(Display):
     _bar: rich.progress.Progress | None = None
 
     def _show_progress(self, is_new: bool) -> None:
+        """Update the bar. Work that ends quickly gets none."""
         if self._bar is None:
             is_starting = self._done < self._total and is_new
             if not is_starting and self._clock() - self._began < _SECONDS_BEFORE_BAR:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 
 def run(arguments: Namespace, display: Display) -> None:
+    """Run a job and deliver its result."""
+
     def work(destinations: Destinations) -> Result:
         given = list(filter(None, [arguments.job, arguments.driver]))
         destinations.check(given, complete=False)
@@ -60,6 +62,7 @@ def _ask(aside: SetAside) -> bool:
 
 
 def validate(arguments: Namespace, display: Display) -> None:
+    """Check a job, and print what running it would take."""
     from simcenter_gsa import engine
     from simcenter_gsa.job import load_job
     from simcenter_gsa.simulation.options import RunOptions
@@ -79,6 +82,7 @@ def validate(arguments: Namespace, display: Display) -> None:
 
 
 def _show_model(study: Status) -> None:
+    """Print which files count as the model, and which runs a change has set aside."""
     if study.set_aside:
         show_wrapped(f"At the next start, {study.set_aside.message}")
     for title, names in (

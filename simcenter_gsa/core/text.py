@@ -68,6 +68,7 @@ def code_page_notice(source: Path | str, encoding: str) -> Notice:
 
 
 def _refuse_binary(text: str, path: Path) -> None:
+    """Raise an error if the text holds control characters."""
     control = _CONTROL.search(text, 0, _SAMPLE_CHARACTERS)
     position = control.start() if control else text.find("\x00")
     if position >= 0:

@@ -67,6 +67,7 @@ def is_job_file(path: Path) -> bool:
 
 
 def _from_job_file(path: Path) -> Declaration:
+    """Read only the distributions of a job file."""
     findings, folder = Findings(str(path)), path.absolute().parent
     schema = {**job_schema(), "required": ["randomVariables"]}
     job = Checked(read_document(path, findings), schema, findings, "The top level")
@@ -80,6 +81,7 @@ def _from_job_file(path: Path) -> Declaration:
 
 
 def _from_objects(objects: Mapping[Any, Any]) -> Declaration:
+    """Read a dict from input names to SciPy distributions, constants or labels."""
     findings = Findings("distributions")
     _check_count(len(objects), findings)
     marginals = []
@@ -93,6 +95,7 @@ def _from_objects(objects: Mapping[Any, Any]) -> Declaration:
 
 
 def _marginal_of(distribution: Any) -> Marginal:
+    """The marginal of a SciPy distribution, a number or a list of labels."""
     from simcenter_gsa.inputs.distributions.scipy_objects import (
         is_scipy_distribution,
         marginal_from_scipy,
@@ -192,6 +195,7 @@ def _cells(line: str) -> list[str]:
 
 
 def _from_problem(problem: Mapping[str, Any]) -> Declaration:
+    """Read SALib's `problem` dict."""
     keys = ("names", "bounds", "groups", "dists")
     columns = [plain(problem.get(key), "distributions") for key in keys]
     columns = [column or [None] * len(columns[0]) for column in columns]
@@ -204,6 +208,7 @@ def _from_problem(problem: Mapping[str, Any]) -> Declaration:
 
 
 def _from_parameters(entries: Sequence[_Parameter], findings: Findings) -> Declaration:
+    """Make a declaration, with its groups, from SALib's parameters."""
     _check_count(len(entries), findings)
     marginals = []
     members: dict[tuple[bool, str], list[str]] = {}
@@ -219,6 +224,7 @@ def _from_parameters(entries: Sequence[_Parameter], findings: Findings) -> Decla
 
 
 def _salib_marginal(parameter: _Parameter) -> Marginal:
+    """The marginal of one of SALib's parameters; uniform if it names no family."""
     family = str(parameter.family or "unif").lower()
     place = f"{parameter.place} ({abbreviated(parameter.name)!r})"
     if family not in _SALIB_FAMILIES:
@@ -238,6 +244,7 @@ def _check_count(count: int, findings: Findings) -> None:
 
 
 def _checked(distribution: DeclaredDistribution, groups: Groups, findings: Findings) -> Declaration:
+    """Finish a declaration, or raise all that is wrong with it."""
     if not distribution.names and not findings.errors:
         findings.errors.append(InputError("missing-key", "No input is declared. Add them."))
     findings.errors += [
@@ -250,6 +257,7 @@ def _checked(distribution: DeclaredDistribution, groups: Groups, findings: Findi
 
 
 def _correlated(found: Declaration, matrix: Any) -> Declaration:
+    """Add a correlation matrix to a declaration. A DataFrame is matched by its labels."""
     findings, distribution = Findings("correlation_matrix"), found.distribution
     if hasattr(matrix, "loc") and set(matrix.index) >= set(distribution.names) <= set(
         matrix.columns

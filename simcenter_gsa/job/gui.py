@@ -30,6 +30,7 @@ _Document = dict[str, Any]
 
 
 def load_gui_job(path: Path, template: Path) -> Job:
+    """Load the job that a GUI wrote, with the defaults that its users expect."""
     document: _Document = {}
 
     def amend(read: Any, findings: Findings) -> None:
@@ -72,6 +73,7 @@ def _params_order(document: _Document, job: Job) -> tuple[int, ...]:
 
 
 def _tell_outputs_apart(document: _Document, findings: Findings) -> None:
+    """Number the outputs whose names are taken, as the GUI allows them to be."""
     outputs = _named(document, "EDP")
     counts = Counter(each["name"] for each in outputs)
     taken = {each["name"] for each in _named(document, "randomVariables")}

@@ -23,6 +23,8 @@ _PLAIN_KEYS = {
 
 
 def read_model(job: Checked, folder: Path, findings: Findings, defaults: ModelSpec) -> ModelSpec:
+    """Read the `Model` block, taking from `defaults` what it leaves out."""
+
     def path_of(key: str, written: str | None, start: Path = folder) -> Path | None:
         if written:
             with findings.collecting():

@@ -84,6 +84,7 @@ def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _field_of(option: str, keywords: Sequence[str]) -> str:
+    """The field of `Settings` that an option names, in Python's spelling or the job's."""
     if _FIELD_BY_OPTION.get(option) in keywords:
         return _FIELD_BY_OPTION[option]
     if option in _NESTED_BLOCKS:
@@ -97,6 +98,7 @@ def _field_of(option: str, keywords: Sequence[str]) -> str:
 
 
 def _settings(values: Mapping[str, Any], groups_key: str, findings: Findings) -> Settings:
+    """Make `Settings` from checked values. None means the default."""
     given = {field: value for field, value in values.items() if value is not None}
     if isinstance(given.get("pca_variance_ratio"), str):  # The GUI's "N/A".
         del given["pca_variance_ratio"]

@@ -106,6 +106,7 @@ def _checked(document: Any, schema: Mapping[str, Any], findings: Findings) -> Ch
 
 
 def _require_sensitivity(job: Checked, subject: str) -> None:
+    """Refuse a quoFEM job of another kind, such as a calibration."""
     kind = job.get("UQ", "uqType", default=_SENSITIVITY)
     if fold(kind) != fold(_SENSITIVITY):
         remedy = did_you_mean(kind, [_SENSITIVITY]) if fold(kind).startswith("sen") else ""
@@ -127,6 +128,7 @@ def _read_outputs(job: Checked, findings: Findings) -> tuple[Output, ...]:
 
 
 def check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Findings) -> None:
+    """Record an error for each name that inputs, outputs or a field's columns share."""
     counts = Counter([*inputs, *(output.name for output in outputs)])
     for field in dict.fromkeys(output for output in outputs if output.length > 1):
         counts.update(field.column_names)
@@ -144,6 +146,7 @@ def check_unique(inputs: Sequence[str], outputs: Sequence[Output], findings: Fin
 def _read_settings(
     job: Checked, distribution: DeclaredDistribution, findings: Findings
 ) -> Settings:
+    """Read the options, and match the names in groups to the inputs."""
     settings = settings_from_job(job, findings)
     is_named = [
         job.sound("randomVariables", index, "name") for index in range(len(distribution.names))
@@ -155,6 +158,7 @@ def _read_settings(
 
 
 def _read_tables(job: Checked, folder: Path, findings: Findings) -> ImportedTables | None:
+    """Find the two tables that a job imports; None if either is missing."""
     paths, binary = [], []
     for key in ("inpFile", "outFile"):
         written = job.get(*_SOURCE, key)

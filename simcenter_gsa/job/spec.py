@@ -63,6 +63,8 @@ class ModelSpec:
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """A checked job: its inputs, outputs, settings, source of runs and model."""
+
     path: Path | None
     """None for a job that was given as a dictionary."""
     folder: Path

@@ -129,6 +129,7 @@ class GaussianProcess(Surrogate):
         return np.bincount(self.coordinates.owner, self.scale) > 0
 
     def predict(self, x: np.ndarray) -> np.ndarray:
+        """The posterior mean at the rows of `x`, computed in pieces to bound the memory."""
         new = (self.coordinates(x) * self.scale).astype(self.points.dtype)
         step = max(16, _CELLS_AT_ONCE // len(self.points))
         parts = []

@@ -51,6 +51,7 @@ class BoostedTrees(Surrogate):
         return np.bincount(self.columns.ravel(), minlength=self.inputs) > 0
 
     def predict(self, x: np.ndarray) -> np.ndarray:
+        """Sum the trees. Each level of a tree has one split, which gives one bit of the leaf."""
         z = _ranked(x, self.label_ranks)
         total = np.zeros((len(x), self.leaves.shape[2]))
         for columns, thresholds, leaves in zip(

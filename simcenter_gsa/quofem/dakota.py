@@ -26,6 +26,7 @@ def summary(document: Mapping[str, Any], job: Job, seconds: float) -> Iterator[s
 
 
 def _summary_lines(document: Mapping[str, Any], job: Job, seconds: float) -> Iterator[object]:
+    """The lines of `dakota.out`, in the order in which the GUI reads them."""
     inputs, aggregated, outputs = document["inputs"], document["aggregated"], document["outputs"]
     # After "Import Data Files" the GUI would parse the user's tables itself, and crash on most.
     origin = job.source.method if isinstance(job.source, Sampling) else "Imported tables"

@@ -45,6 +45,7 @@ def install(app_dir: Path | str) -> int:
 
 
 def uninstall(app_dir: Path | str) -> int:
+    """Point quoFEM at its own engine again, remove our files, and return the exit status."""
     registry = read_registry(Path(app_dir))
     files = _own_files(registry)
     folder = files[0].parent
@@ -72,6 +73,7 @@ def _own_files(registry: Registry) -> tuple[Path, Path]:
 
 
 def _record(original: str) -> bytes:
+    """The installation record: how to start this engine, and which one it replaced."""
     record = {
         "formatVersion": _FORMAT_VERSION,
         # Not resolved: a virtual environment's Python is a link to one without our packages.
@@ -83,6 +85,7 @@ def _record(original: str) -> bytes:
 
 
 def _recorded_entry(registry: Registry) -> str:
+    """The path of quoFEM's own engine, as the JSON string that the record kept."""
     _, path = _own_files(registry)
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
         record = json.loads(path.read_bytes())

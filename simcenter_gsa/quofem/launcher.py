@@ -35,6 +35,7 @@ def job_file(workflow_input: Path, template: Path) -> Path:
 
 
 def main(arguments: list[str]) -> int:
+    """Hand a sensitivity job to this engine, and any other job to quoFEM's own."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--workflowInput", type=Path, default=Path("scInput.json"))
     parser.add_argument("--runType", default="runningLocal")

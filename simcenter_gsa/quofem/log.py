@@ -13,6 +13,7 @@ _log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def logging_to(path: Path) -> Iterator[None]:
+    """Write the package's log to `path` during the block."""
     handler = logging.FileHandler(path, "w", encoding="utf-8", errors="backslashreplace")
     logger = logging.getLogger("simcenter_gsa")
     level = logger.level

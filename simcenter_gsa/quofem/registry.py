@@ -18,6 +18,8 @@ _EXECUTABLE = re.compile(rb'"ExecutablePath"\s*:\s*("(?:[^"\\]|\\.)*")')
 
 @dataclass(frozen=True)
 class Registry:
+    """The file that lists quoFEM's applications, and the place in it of the engine's path."""
+
     root: Path
     """The folder that holds `applications`, where each `ExecutablePath` starts."""
     content: bytes
@@ -42,6 +44,7 @@ class Registry:
 
 
 def read_registry(app_dir: Path) -> Registry:
+    """Read the list of applications of the quoFEM that is installed in `app_dir`."""
     root = _find_root(app_dir.expanduser().absolute())
     path = root / _REGISTRY
     try:

@@ -68,6 +68,7 @@ def run_workflow(workflow_input: Path, driver_file: str, run_type: str) -> int:
 
 
 def _run(job_path: Path, driver: Path, template: Path) -> None:
+    """Run the GUI's job, and write the files that the GUI reads next."""
     # Imported here, so that a broken dependency too is reported in dakota.err.
     from simcenter_gsa import engine
     from simcenter_gsa.results.result import Result

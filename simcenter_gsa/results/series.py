@@ -98,6 +98,7 @@ def kinds_in(subjects: Sequence[Subject]) -> list[IndexKind]:
 
 
 def heat_map(subjects: Sequence[Subject], most_inputs: int) -> HeatMap:
+    """The indices of the leading inputs across many outputs, with neighbours pooled to fit."""
     inputs = subjects[0].inputs.names
     tables = {kind: index_table(subjects, kind, len(inputs)).T for kind in kinds_in(subjects)}
     # A heat map has no intervals, so it cannot show that these numbers mean nothing.
@@ -145,6 +146,7 @@ def responses(subject: Subject, most: int) -> list[Response]:
 
 
 def _response(curve: MeanCurve, subject: Subject) -> Response:
+    """One input's mean response, and the runs that lie near enough to be shown with it."""
     xs = subject.runs.inputs.get(curve.input, ()) if subject.runs else ()
     runs = list(zip(xs, subject.runs.output, strict=True)) if subject.runs and xs else []
     if not curve.is_categorical:
@@ -190,6 +192,7 @@ class Distribution:
 
 
 def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution | None:
+    """A subject's histogram, with the limits of its events; None if it has none."""
     if subject.histogram is None:
         return None
     edges, counts, extreme = subject.histogram

@@ -67,6 +67,7 @@ class ResultView:
 
     @cached_property
     def fields(self) -> list[Subject]:
+        """The fields, each with the outputs that are its components."""
         components: dict[str | None, list[Subject]] = defaultdict(list)
         for entry, output in zip(self.document["outputs"], self.outputs, strict=True):
             components[entry.get("field")].append(output)
@@ -111,6 +112,7 @@ class ResultView:
         return [subject for _, subject in sorted(enumerate(self.subjects), key=rank)[:count]]
 
     def _subject(self, entry: JsonObject) -> Subject:
+        """Parse one entry of the document. Keys that older files lack get defaults."""
         check, distribution = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
         subject = Subject(
@@ -163,6 +165,7 @@ def _notice(entry: JsonObject) -> Notice:
 
 
 def _input_list(document: JsonObject) -> InputList:
+    """Parse the groups, and the dependence that crosses from one group to another."""
     distribution = document.get("inputLaw", {"marginals": [], "dependence": []})
     singles = {marginal["name"] for marginal in distribution["marginals"]}
     # A file without `groups` has only the joined names to tell a group's members.

@@ -73,6 +73,7 @@ def labels_of(job: Job) -> dict[int, tuple[str, ...]]:
 
 
 def sampling_of(job: Job) -> Sampling:
+    """How the job draws its rows; an error if it imports them."""
     from simcenter_gsa.job.spec import Sampling
 
     if not isinstance(job.source, Sampling):

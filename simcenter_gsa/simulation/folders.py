@@ -98,6 +98,11 @@ class StudyFolder:
         _delete(self.path / SCRATCH)
 
     def _vacate(self, folder: Path, stamp: str) -> bool:
+        """Free a run folder's name, and say whether that worked.
+
+        An earlier try at the same run is deleted, and another run is set aside. A folder with no
+        stamp is not ours, and is left alone.
+        """
         if not os.path.lexists(folder):
             return True
         try:
@@ -113,6 +118,7 @@ class StudyFolder:
 
 
 def _delete(folder: Path) -> None:
+    """Delete a folder as far as possible, without following links."""
     shutil.rmtree(folder, ignore_errors=True)
     if folder.is_symlink() or not folder.exists():
         return

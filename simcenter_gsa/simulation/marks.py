@@ -40,6 +40,10 @@ def end_marked(prefix: str) -> None:
 
 
 def watch(lines: Iterable[bytes], prefix: str) -> None:
+    """End the model's processes if the engine's pipe closes without a dismissal.
+
+    Each line is a process group that has started or, if negative, one that has ended.
+    """
     groups: set[int] = set()
     for number in map(int, lines):
         if number == DISMISSED:

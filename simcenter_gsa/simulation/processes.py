@@ -100,6 +100,7 @@ class Supervisor:
         self._lock = threading.Lock()
 
     def start(self, command: Sequence[str], folder: Path, **streams: Any) -> Child:
+        """Start a process with a mark of its own, and tell the watcher of it."""
         with self._lock:
             if self._closed:
                 raise InterruptedError("the study has stopped")
@@ -139,6 +140,7 @@ class Supervisor:
                 self._watcher.stdin.write(b"%d\n" % number)
 
     def _start_watcher(self) -> subprocess.Popen[bytes]:
+        """Start the process that ends the model's processes if the engine dies."""
         return subprocess.Popen(
             [sys.executable, marks.__file__, self._mark],
             bufsize=0,

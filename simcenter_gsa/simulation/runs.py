@@ -59,6 +59,8 @@ class Batch:
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a run gave no outputs."""
+
     cause: str
     """Completes the sentence 'Run 7 failed: ...'."""
     output: str = ""

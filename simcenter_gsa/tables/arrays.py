@@ -33,6 +33,7 @@ def samples_from_arrays(x: Any, y: Any, **wanted: Any) -> Samples:
 
 
 def _pair_by_index(x: Any, y: Any, first: Table, second: Table) -> np.ndarray | None:
+    """Pair the rows of two pandas objects by their index; None leaves it to their positions."""
     if not (hasattr(x, "iloc") and hasattr(y, "iloc")) or x.index.equals(y.index):
         return None
     ours, theirs = x.index.tolist(), y.index.tolist()

@@ -122,6 +122,7 @@ def _plain_typography(cell: str) -> str:
 
 
 def _plain_spelling(cell: str) -> str:
+    """Rewrite spreadsheets', accountants' and Fortran's spellings of a number as Python's."""
     text = _plain_typography(cell).removeprefix("'")
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]

@@ -86,6 +86,7 @@ def _read_two(paths: Sequence[Path], formats: Sequence[str], request: Request) -
 def _read_many(
     paths: Sequence[Path], formats: Sequence[str], request: Request
 ) -> tuple[list[Table], Samples]:
+    """Read one table of inputs and several of outputs, which are named after their files."""
     titles = _titles(paths[1:])
     if request.outputs and sorted(request.output_names) != sorted(titles):
         raise InputError(
@@ -142,6 +143,7 @@ def _expected(request: Request, widths: Sequence[int], own: Sequence[str]) -> Ex
 
 
 def _record(table: Table, sha256: str) -> dict[str, Any]:
+    """What the result stores about a file that was read."""
     return {
         "path": table.source,
         "sha256": sha256,

@@ -30,6 +30,8 @@ class Expected:
 
 @dataclass(eq=False)
 class Table:
+    """The cells of one file or array, and what was assumed in reading it."""
+
     source: str
     """How messages name it: a path, or X or Y for data in memory."""
     format: str

@@ -25,6 +25,7 @@ def write_table(path: Path | str, samples: Samples) -> None:
 
 
 def _lines(samples: Samples) -> Iterator[str]:
+    """The lines of the file: a header, then each run with its number and all its digits."""
     names = [*samples.input_names, *samples.output_names]
     taken = set(map(loose, names))
     id_name = next(name for name in itertools.chain(_ID_NAMES, [""]) if loose(name) not in taken)

@@ -174,6 +174,7 @@ class RowSets:
         return self._known[key]
 
     def _row_set(self, usable: np.ndarray) -> RowSet:
+        """Build the row set of the `usable` rows, inferring its distribution."""
         inputs, choice = self._inputs, self._settings.input_law
         rows = self.order[usable[self.order]]
         if len(rows) < inputs.fewest_rows:

@@ -43,6 +43,7 @@ def read_text(path: Path, what: str) -> tuple[str, str]:
 
 
 def read_document(path: Path, findings: Findings) -> Any:
+    """Parse a job file. A syntax error is reported with its line and a remedy."""
     text, encoding = read_text(path, "job file")
     if not encoding.startswith("utf"):
         findings.notices.append(
@@ -98,6 +99,7 @@ def _integer(digits: str) -> int | float:
 
 
 def _object(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
+    """Make a JSON object, refusing a key that is given two different values."""
     members: dict[str, Any] = {}
     for key, value in pairs:
         if key in members and members[key] != value:
@@ -111,6 +113,7 @@ def _object(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
 
 
 def _syntax_message(error: json.JSONDecodeError, path: Path) -> str:
+    """Word a JSON syntax error, with a hint at its likely cause."""
     rest = error.doc[error.pos : error.pos + 200]
     hint = "Check the commas, quotes and brackets there and on the line before."
     if not rest.strip():

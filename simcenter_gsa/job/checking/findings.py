@@ -10,6 +10,8 @@ _MOST_SHOWN = 40
 
 
 class Findings:
+    """The errors and notices that have been found in one job so far."""
+
     def __init__(self, subject: str) -> None:
         self.subject = subject
         self.errors: list[InputError] = []
@@ -24,6 +26,7 @@ class Findings:
             self.errors.append(error)
 
     def raise_errors(self) -> None:
+        """Raise one error that lists all that were collected, if there are any."""
         if not self.errors:
             return
         messages = list(dict.fromkeys(error.message for error in self.errors))

@@ -45,6 +45,7 @@ def locate(written: str, folder: Path, key: str, findings: Findings) -> Path:
 
 
 def existing_file(written: str, folder: Path, key: str, findings: Findings) -> Path:
+    """The file that the job names under `key`, which must exist."""
     path = locate(written, folder, key, findings)
     if not exists(path):
         remedy = did_you_mean(path.name, _names_in(path.parent))

@@ -63,6 +63,7 @@ def schema_at(*keys: str) -> Schema:
 
 @cache
 def _validator_type() -> Any:
+    """A JSON Schema validator that takes a long list of numbers in one step."""
     from jsonschema import Draft202012Validator, validators
 
     def items(validator: Any, rule: Schema, entries: Any, schema: Schema) -> Iterator[Any]:
@@ -120,6 +121,7 @@ class Checked:
         return value
 
     def _explain(self, violation: Any) -> Iterator[tuple[Location, InputError]]:
+        """Turn a violation of the schema into errors, each with its place in the job."""
         location, instance = tuple(violation.absolute_path), violation.instance
         place = self._place(location)
         if violation.validator == "required":
@@ -169,6 +171,7 @@ def _dotted(location: Location) -> str:
 
 
 def _expectation(violation: Any, type_words: dict[str, str]) -> str:
+    """Complete the sentence "It must be ..." for a violation."""
     schema = violation.schema
     if violation.validator == "enum":
         choices = [str(choice) for choice in schema["enum"]]

@@ -20,6 +20,7 @@ _TYPO_SIMILARITY = 0.82
 
 
 def tidy(value: Any, schema: Schema, findings: Findings) -> Any:
+    """A copy of `value` with its keys, choices and numbers spelled as in the schema."""
     if isinstance(value, dict):
         if isinstance(rule := schema.get("additionalProperties"), dict):
             return {name: tidy(item, rule, findings) for name, item in value.items()}
@@ -48,6 +49,7 @@ def is_blank(value: Any) -> bool:
 
 
 def _tidy_object(members: dict[str, Any], schema: Schema, findings: Findings) -> dict[str, Any]:
+    """Tidy each member under the key that was meant, leaving out known keys that are blank."""
     known = schema["properties"]
     strict = schema.get("additionalProperties") is False
     tidied: dict[str, Any] = {}
@@ -91,6 +93,7 @@ def _tidy_choice(value: Any, choices: list[Any]) -> Any:
 
 
 def _tidy_number(value: Any, *, whole: bool) -> Any:
+    """The number that `value` spells; anything else is left for the schema to refuse."""
     number = parse_number(value) if isinstance(value, str) else value
     if isinstance(number, bool) or not isinstance(number, int | float):
         return value

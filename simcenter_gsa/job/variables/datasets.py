@@ -32,6 +32,7 @@ class Datasets:
         return self.loaded[variable["name"]]
 
     def _find(self, variable: Mapping[str, Any]) -> Path:
+        """The file of an input's data: NAME.in beside the model or the job, or else `dataDir`."""
         file_name = f"{variable['name']}.in"
         candidates = [self._template_dir / file_name, self._folder / file_name]
         if "dataDir" in variable and not any(map(exists, candidates)):
@@ -49,6 +50,7 @@ class Datasets:
 
 
 def _read_numbers(path: Path) -> np.ndarray:
+    """Read every number in a data set, skipping comments and a heading."""
     text, _ = read_text(path, "data set")
     stripped = enumerate((line.strip() for line in text.splitlines()), start=1)
     lines = {number: line for number, line in stripped if line and line[0] not in "%#"}

@@ -52,6 +52,7 @@ class DistributionReader:
         )
 
     def read(self) -> DeclaredDistribution:
+        """Read the marginals, the data groups and the correlations."""
         marginals = tuple(self._marginal(index) for index in range(len(self._names)))
         groups: dependence.DataGroups = {}
         correlation = None
@@ -63,6 +64,7 @@ class DistributionReader:
 
     @contextmanager
     def _checking(self, prefix: str = "") -> Iterator[None]:
+        """Record an error of the block; only as a warning if the job imports its runs."""
         try:
             yield
         except InputError as error:
@@ -89,6 +91,7 @@ class DistributionReader:
                 self._findings.errors.append(InputError("missing-distribution", message))
 
     def _data_groups(self, marginals: Sequence[Marginal | None]) -> dependence.DataGroups:
+        """Read `RVdataGroup`: the inputs whose data sets are drawn row by row together."""
         key = "RVdataGroup"
         written = self._job.get("UQ", "samplingMethodData", key) or self._job.get(
             "UQ", key, default=""
@@ -107,6 +110,7 @@ class DistributionReader:
     def _correlation(
         self, marginals: Sequence[Marginal | None], groups: dependence.DataGroups
     ) -> np.ndarray | None:
+        """Read `correlationMatrix` as the correlation of the inputs' normal scores."""
         entries = self._job.get("correlationMatrix")
         if not entries:
             return None

@@ -106,6 +106,7 @@ def _table(group: tuple[str, ...], columns: Mapping[str, np.ndarray]) -> np.ndar
 
 
 def _flattened(entries: list[Any]) -> list[float]:
+    """The entries of a square matrix, given flat or as rows, in one list."""
     if not any(isinstance(entry, list) for entry in entries):
         return entries
     if not all(isinstance(row, list) and len(row) == len(entries) for row in entries):
@@ -117,6 +118,8 @@ def _flattened(entries: list[Any]) -> list[float]:
 
 
 def _check_entries(matrix: np.ndarray, names: Sequence[str]) -> None:
+    """Require a symmetric matrix with a unit diagonal and entries from -1 to 1."""
+
     def check(wrong: np.ndarray, rule: str) -> None:
         if wrong.any():
             cells = [

@@ -213,6 +213,7 @@ def _stated(variable: Variable, key: str) -> str:
 
 
 def _check_values(variable: Variable, form: _Form, values: Variable, input_type: str) -> None:
+    """Require every parameter of the family, each within its range."""
     missing = [key for key, value in values.items() if value is None]
     if missing:
         known = schema_at("randomVariables")["items"]["properties"]

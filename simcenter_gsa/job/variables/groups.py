@@ -68,6 +68,7 @@ def _squeezed(name: str) -> str:
 
 
 def _input_named(member: str, names: Sequence[str], key: str) -> str:
+    """The input that a group's member means, if need be ignoring spaces and letter case."""
     if member in names:
         return member
     squeezed = _squeezed(member)

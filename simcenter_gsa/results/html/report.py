@@ -45,6 +45,7 @@ def _render(template: str, view: ResultView) -> str:
 
 @functools.cache
 def _environment() -> jinja2.Environment:
+    """The template engine, which escapes all text that it inserts."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,

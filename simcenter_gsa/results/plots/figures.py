@@ -31,6 +31,8 @@ _STYLE: dict[Any, bool] = {
 
 
 class _Picture(NamedTuple):
+    """One figure before it is drawn: a function for each panel, and their layout."""
+
     name: str
     label: str
     panels: Sequence[Callable[[Axes], None]]
@@ -68,6 +70,7 @@ def figures(
 
 
 def _named(view: ResultView, names: Iterable[str]) -> list[Subject]:
+    """The outputs, fields or events with these names."""
     everything = [*view.outputs, *view.subjects, *view.events]
     known = {s.log_of: s for s in everything if s.log_of} | {s.name: s for s in everything}
     try:
@@ -81,6 +84,7 @@ def _named(view: ResultView, names: Iterable[str]) -> list[Subject]:
 
 
 def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Picture]:
+    """Every picture of the named subjects, or of the foremost ones if none is named."""
     subjects = view.subjects if named is None else named
     if subjects and view.inputs.names:
         is_default = named is None and len(subjects) > _MOST_SUBJECTS
@@ -95,6 +99,7 @@ def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Pictur
 
 
 def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
+    """The pictures of one subject's indices: bars, fields, mean responses and pairs."""
     name, is_shown = subject.name, subject.shows_indices
     bars = (2 + len(subject.extra_kinds)) * len(subject.effects[:_MOST_BARS]) * is_shown
     draw = [partial(panels.bars, subject, level, _MOST_BARS)]
@@ -146,6 +151,7 @@ def _heat_map(name: str, label: str, subjects: Sequence[Subject]) -> _Picture:
 
 
 def _new_figure(picture: _Picture) -> Figure:
+    """Draw a picture in a figure of its own, with one legend."""
     figure = plt.figure(figsize=picture.size, layout="constrained")
     figure.set_label(picture.label)
     count, is_stacked = len(picture.panels), picture.columns == 1
@@ -166,6 +172,7 @@ def _new_figure(picture: _Picture) -> Figure:
 
 
 def _draw_into(ax: Axes | Iterable[Axes], pictures: list[_Picture], must_fit: bool) -> list[Figure]:
+    """Draw the panels into the caller's axes, and return the figures that hold them."""
     free = list(flatten([ax]))
     if not free or not all(isinstance(axes, Axes) for axes in free):
         raise InputError("invalid-value", "ax must be Matplotlib axes, or a list or array of them.")

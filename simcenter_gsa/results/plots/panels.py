@@ -29,6 +29,7 @@ _DOTS: dict[str, Any] = {"s": 9, "color": RUN_COLOUR, "alpha": 0.55, "linewidths
 
 
 def bars(subject: Subject, level: str, most: int, axes: Axes) -> None:
+    """Draw the indices of the `most` leading inputs as bars with intervals."""
     effects = subject.effects[:most]
     axes.set_title(_bars_title(subject, most), parse_math=False)
     if not subject.shows_indices:
@@ -61,6 +62,7 @@ def _bars_title(subject: Subject, most: int) -> str:
 def _bars_of(
     kind: IndexKind, indices: list[Interval | None], shift: float, height: float, axes: Axes
 ) -> None:
+    """Draw the bars of one kind of index, moved by `shift` within their rows."""
     value, low, high = np.array([index or [np.nan] * 3 for index in indices]).T
     rows = np.arange(len(indices)) + shift
     axes.barh(rows, value, height, color=COLOURS[kind], label=kind.name)
@@ -86,6 +88,7 @@ def spread(profile: series.Profile, axes: Axes) -> None:
 
 
 def response(shown: series.Response, axes: Axes) -> None:
+    """Draw the output's mean against one input, over the runs."""
     curve, xs = shown.curve, [x for x, _ in shown.runs]
     if curve.is_categorical:
         labels = [label for label, _ in shown.categories]
@@ -113,6 +116,7 @@ def pairs(subject: Subject, kind: IndexKind, most: int, axes: Axes) -> None:
 
 
 def heat(shown: series.HeatMap, kind: IndexKind, names: Sequence[str], axes: Axes) -> None:
+    """Draw one kind of index as a map of inputs by outputs."""
     extent = (-0.5, len(names) - 0.5, len(shown.inputs) - 0.5, -0.5)
     style: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "extent": extent}
     image = axes.imshow(shown.values[kind], "Blues", vmin=0, vmax=1, **style)
@@ -125,6 +129,7 @@ def heat(shown: series.HeatMap, kind: IndexKind, names: Sequence[str], axes: Axe
 
 
 def histogram(shown: series.Distribution, axes: Axes) -> None:
+    """Draw the output's histogram, its limits, and its mean under the declared distributions."""
     axes.stairs(shown.counts, shown.edges, fill=True, color=RUN_COLOUR, alpha=0.7)
     for limit, name in shown.limits:
         axes.axvline(limit, color=LIMIT_COLOUR, linestyle="--")

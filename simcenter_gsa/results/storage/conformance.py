@@ -46,6 +46,7 @@ def _refuse(faults: Iterable[_Fault], positions: list[int]) -> None:
 
 
 def _novel_outputs(outputs: list[Any]) -> Iterator[int]:
+    """The positions of the outputs that have a trait which no earlier output has."""
     place = ("outputs", None)
     seen: set[_Trait] = set()
     for start in range(0, len(outputs), _BATCH):
@@ -93,6 +94,7 @@ def _number_traits(numbers: list[Any]) -> Iterator[str]:
 
 
 def _schema_faults(document: Any) -> Iterator[_Fault]:
+    """The place and the message of each violation of the result schema."""
     from jsonschema import Draft202012Validator
 
     schema = json.loads((shipped_folder("schemas") / "result.schema.json").read_bytes())

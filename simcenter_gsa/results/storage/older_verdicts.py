@@ -53,6 +53,7 @@ def add_verdicts(subject: Subject, warnings: list[Notice]) -> None:
 
 
 def _explains_nothing(subject: Subject, missed: float | None, warnings: list[Notice]) -> bool:
+    """Whether an older file shows that no input explains this subject."""
     if subject.variance == 0:
         return False
     # Version 0.1 has no key for it, but warned, and opened the interval of each total.

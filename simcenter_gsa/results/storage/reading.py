@@ -36,6 +36,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def _text_of(path: Path) -> str:
+    """The decoded content of a result file that is within the size limit."""
     try:
         check_limit(path.stat().st_size, MAX_RESULT_BYTES, f"bytes in {path}", _REMEDY)
         return decode(path.read_bytes(), path)[0]
@@ -59,6 +60,7 @@ def _cause(error: Exception) -> str:
 
 
 def _check_version(document: Any, path: Path) -> None:
+    """Refuse a file from a newer release, or one that is no result."""
     version = document.get("formatVersion") if isinstance(document, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(

@@ -41,6 +41,7 @@ def json_text(document: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _pieces(value: Any, indent: str) -> Iterator[str]:
+    """JSON text in pieces: objects spread over lines, and lists of numbers on one."""
     inner = indent + "  "
     if isinstance(value, Mapping) and not _is_short(value, indent):
         for position, (key, item) in enumerate(value.items()):

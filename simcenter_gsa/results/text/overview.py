@@ -73,6 +73,7 @@ def _in_common(subjects: list[Subject], level: str, is_all: bool) -> dict[str, s
 
 
 def _interactions(subjects: list[Subject], is_all: bool) -> str:
+    """Say in how many outputs interactions matter."""
     if is_all and all(map(comparisons.rules_out_interactions, subjects)):
         return f"No total index exceeds its main index by {NOTABLE} or more."
     count = sum(
@@ -90,6 +91,7 @@ def _interactions(subjects: list[Subject], is_all: bool) -> str:
 
 
 def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
+    """Say how accurate the indices are, and what would improve the least certain."""
     errors = [s.error for s in subjects if s.is_conclusive and not s.undetermined]
     sentences = []
     if is_all and len(errors) == len(subjects):
@@ -107,6 +109,7 @@ def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
 
 
 def _dependence(inputs: InputList) -> str:
+    """Say which inputs vary together, and how that changes the meaning of the indices."""
     if not inputs.dependent:
         return ""
     sets = "; ".join(listed(names) for names in inputs.dependent[:MOST_NAMED])
@@ -127,6 +130,7 @@ def _outside_runs(share: float | None) -> str:
 
 
 def _stopping(stopping: Stopping) -> str:
+    """Say why a study with a target error stopped, and how its error fell."""
     runs = counted(stopping.errors[-1][0], "run")
     target = "the target" + ("" if stopping.target is None else f" of {stopping.target:g}")
     sentences = []

@@ -109,6 +109,7 @@ def _marginal_lines(marginals: list[JsonObject]) -> list[str]:
 
 
 def _dependence_lines(dependence: list[JsonObject]) -> list[str]:
+    """A line for each set of inputs that vary together."""
     lines = [
         f"{listed(entry['inputs'], _MOST_LISTED)} vary together, described by "
         f"{_DEPENDENCE_KINDS.get(entry['kind'], entry['kind'])} ({entry['source']})."
@@ -134,6 +135,7 @@ def _words(key: str) -> str:
 
 
 def _value(value: Any) -> str:
+    """A setting's JSON value in words."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):

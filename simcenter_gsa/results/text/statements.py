@@ -96,6 +96,7 @@ def nothing_explained(name: str) -> str:
 
 
 def probability(subject: Subject, level: str) -> str:
+    """Give an event's probability, and how many runs bear it out."""
     event = subject.exceedance
     if event is None:
         return ""
@@ -121,6 +122,7 @@ def probability(subject: Subject, level: str) -> str:
 
 
 def under_distribution(subject: Subject, level: str) -> str:
+    """Give the mean and deviation under the declared distributions, if the result has them."""
     moments = {
         "mean": subject.mean_under_distribution,
         "standard deviation": subject.deviation_under_distribution,
@@ -167,6 +169,7 @@ def _why_no_indices(subject: Subject) -> str:
 
 
 def _caution(subject: Subject) -> str:
+    """The gravest reason to doubt the indices, if there is one."""
     if subject.has_failed_check:
         opening = "The fit does not reproduce the table, so do not rely on these indices."
         return " ".join([opening, *subject.check_failures[:MOST_NAMED]])
@@ -198,6 +201,7 @@ def not_shown(names: list[str]) -> str:
 
 
 def _drivers(subject: Subject) -> str:
+    """Name the inputs that matter most, ranking only those whose intervals allow it."""
     effects = comparisons.drivers(subject)
     if not effects:
         return f"These runs show no input with a clear effect on {subject.name}."
@@ -221,6 +225,7 @@ def _drivers(subject: Subject) -> str:
 
 
 def _explains(effect: Effect, subject: Subject) -> str:
+    """The clause that says how much of the variance the leading input explains."""
     main, total = percent(effect.main.value), percent(effect.total.value)
     if effect.name == subject.inputs.noise:
         return f"the randomness that it sets makes up {total} of the variance"
@@ -232,6 +237,7 @@ def _explains(effect: Effect, subject: Subject) -> str:
 
 
 def _with_share(effect: Effect, subject: Subject) -> str:
+    """An input's name, with its share in brackets."""
     main, total = percent(effect.main.value), percent(effect.total.value)
     if effect.name == subject.inputs.noise:
         return f"{effect.name} ({total}, as randomness)"
@@ -244,6 +250,7 @@ def _with_share(effect: Effect, subject: Subject) -> str:
 
 
 def _direction(subject: Subject) -> str:
+    """Say whether the output rises or falls with each input that clearly drives it."""
     clear = {
         e.name
         for e in comparisons.drivers(subject)
@@ -283,6 +290,7 @@ def leader_counts(leaders: list[str | None], noun: str) -> str:
 
 
 def _lead_along_field(subject: Subject) -> str:
+    """Say which input leads along a field, and where the lead changes."""
     steps = {
         step: comparisons.leader(component)
         for step, component in enumerate(() if subject.is_categorical else subject.components, 1)
@@ -302,6 +310,7 @@ def _lead_along_field(subject: Subject) -> str:
 
 
 def _interactions(subject: Subject) -> str:
+    """Say whether interactions matter. Under dependence the indices cannot tell."""
     inputs = subject.inputs
     if inputs.dependent or len(inputs.names) < 2 or not subject.is_trusted:
         return ""
@@ -325,6 +334,7 @@ def _interactions(subject: Subject) -> str:
 
 
 def _partners(subject: Subject) -> str:
+    """The clause that names the strongest pair, or else the inputs that interact."""
     pairs = subject.pairs(SECOND_ORDER)
     if pairs and pairs[0].share.low > NEGLIGIBLE:
         first, second, share = pairs[0]
@@ -336,6 +346,7 @@ def _partners(subject: Subject) -> str:
 
 
 def _unexplained(subject: Subject) -> str:
+    """Say how much of the variance belongs to no input, unless it is slight."""
     if subject.unexplained < comparisons.SLIGHT:
         return ""
     share = percent(subject.unexplained)
@@ -351,6 +362,7 @@ def _unexplained(subject: Subject) -> str:
 
 
 def _fixable(subject: Subject) -> str:
+    """Say which inputs can be held constant."""
     if subject.parent and (needed := comparisons.fixable_but_for_event(subject)):
         return (
             f"Do not hold {listed(needed, 2 * MOST_NAMED)} constant for this question: what adds "
@@ -370,6 +382,7 @@ def fixing(names: list[str], target: str) -> str:
 
 
 def _certainty(subject: Subject, level: str) -> str:
+    """Say how accurate the indices are, why, and what would improve them."""
     error, sentences = subject.error, []
     if subject.is_conclusive and not subject.undetermined:
         sentences.append(accuracy(error, level))
@@ -385,6 +398,7 @@ def _certainty(subject: Subject, level: str) -> str:
 
 
 def _error_sources(subject: Subject) -> str:
+    """Say where the error comes from, unless the advice already does."""
     parts = sorted(subject.error_parts.items(), key=lambda part: -part[1])
     if subject.advice and any(k in _NAMED_BY_ADVICE and s > 0.5 for k, s in parts):
         return ""

@@ -65,6 +65,7 @@ def _sentences(found: list[Statement], indent: str = "") -> list[str]:
 
 
 def _subject_lines(subject: Subject, level: str, bar: str) -> Iterator[str]:
+    """One subject in full: its heading, its tables and its sentences."""
     yield from wrapped(f"{subject.name}: {wording.facts(subject)}")
     if subject.shows_indices:
         yield ""
@@ -77,6 +78,7 @@ def _subject_lines(subject: Subject, level: str, bar: str) -> Iterator[str]:
 
 
 def _index_table(subject: Subject, interval: str, bar: str) -> Iterator[str]:
+    """The table of main and total indices, cut off after the leading inputs."""
     rows = [
         (effect.name, f"{_cells(effect.main)}  {_cells(effect.total)}  {_bar(effect, bar)}")
         for effect in subject.effects[:_MOST_LINES]
@@ -107,6 +109,7 @@ def _bar(effect: Effect, characters: str) -> str:
 
 
 def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
+    """The paragraphs that sum up many outputs, with a line for each of the foremost."""
     shown, level = view.foremost(_MOST_LINES), wording.level(view)
     yield wrapped(wording.scope(view))
     rows = [(subject.name, _leading(subject)) for subject in shown]
@@ -124,6 +127,7 @@ def _overview_blocks(view: ResultView) -> Iterator[list[str]]:
 
 
 def _leading(subject: Subject) -> str:
+    """An output's line in the overview: its error and its two leading inputs."""
     if subject.explains_nothing:
         return "nothing explained"
     if not subject.effects:
@@ -141,6 +145,8 @@ def _largest(subject: Subject, kind: IndexKind) -> str:
 
 
 def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
+    """The table of events, each with its probability and leading inputs."""
+
     def cells(event: Subject) -> str:
         if event.exceedance is None or (estimate := event.exceedance.probability) is None:
             return f"{'unknown':>11}"

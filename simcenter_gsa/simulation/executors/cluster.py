@@ -60,6 +60,7 @@ class ClusterExecutor(Executor):
             _log.warning("The Dask scheduler has no workers yet. The study waits for them.")
 
     def submit(self, batch: Batch) -> Pending:
+        """Send a batch to the cluster, if possible to a worker on which it has not failed."""
         avoid = self._barred | self._failed_on.get(batch.number, set())
         if not self._workers - avoid:
             avoid = self._barred
@@ -80,6 +81,7 @@ class ClusterExecutor(Executor):
         return future
 
     def outcome(self, pending: Pending) -> Outcome | None:
+        """A batch's outcome; None if its worker refused it or may be at fault."""
         from distributed import KilledWorker
 
         batch = self._submitted.pop(pending)
@@ -130,6 +132,7 @@ class ClusterExecutor(Executor):
         return True
 
     def _refused(self, reply: Reply) -> None:
+        """Deal with a worker that refused a batch, and stop if no usable worker is left."""
         files = self._setup.files
         if edited := [p for p in reply.differing if p not in files or digest(p) != files[p]]:
             # The engine's copy has changed too, which the study's watch takes care of.
@@ -146,6 +149,7 @@ class ClusterExecutor(Executor):
             )
 
     def _bar(self, reply: Reply, reason: str) -> None:
+        """Give a worker no more runs, and tell the user and the workers."""
         if reply.worker not in self._barred:
             self._barred.add(reply.worker)
             _log.warning(
@@ -156,6 +160,7 @@ class ClusterExecutor(Executor):
                 self._client.run(cluster_worker.bar, *arguments, on_error="ignore")
 
     def _roll_call(self) -> None:
+        """Update the set of workers, and warn when the last has gone."""
         self._next_roll_call = time.perf_counter() + _SECONDS_BETWEEN_ROLL_CALLS
         before = self._workers
         if self._client.status == "running":
@@ -184,6 +189,7 @@ def _silenced(logger: logging.Logger) -> Iterator[None]:
 
 
 def _connect(scheduler: str | Client) -> Client:
+    """A running Dask client: the one given, or a new one for an address."""
     try:
         from distributed import Client
     except ImportError as error:

@@ -56,6 +56,7 @@ class Reply:
 
 
 def run(pickled_setup: bytes, pickled_batch: bytes, avoid: list[str]) -> Reply:
+    """Run one batch, unless this worker is barred or its files differ from the engine's."""
     from distributed import get_worker
 
     setup: Setup = pickle.loads(pickled_setup)
@@ -105,6 +106,7 @@ def solver_environment(threads: dict[str, str], has_nanny: bool) -> dict[str, st
 
 
 def _runner(setup: Setup, has_nanny: bool) -> Runner:
+    """The study's runner on this worker, made at its first task."""
     with _lock:
         if setup.session in _ended:
             raise InterruptedError("the study has stopped")

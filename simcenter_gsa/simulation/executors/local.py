@@ -42,6 +42,8 @@ class Pending(Protocol):
 
 
 class Executor:
+    """What the dispatcher needs of a place where runs are made."""
+
     capacity = 1
     """How many calls to hand over at a time."""
 

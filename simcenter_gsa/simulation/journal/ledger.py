@@ -44,6 +44,8 @@ def outage_length(total: int, star_size: int, max_failed_share: float) -> float:
 
 
 class Ledger:
+    """The outputs and failures of each row of the design. Each change goes to the journal too."""
+
     def __init__(
         self,
         journal: Journal,
@@ -162,6 +164,7 @@ class Ledger:
         return range(start, stop)
 
     def _replay(self, sources: Mapping[int, list[int]]) -> None:
+        """Fill in the rows from the journal's entries for the model versions in `sources`."""
         rows = {key: row for row, key in enumerate(self.keys)}
         whole = {n for n, columns in sources.items() if columns == list(range(self.y.shape[1]))}
         for entry in self._journal.entries(sources):

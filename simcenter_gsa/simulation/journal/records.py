@@ -53,6 +53,8 @@ def number_of(*parts: object) -> int:
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of the journal: how a run ended under one version of the model."""
+
     key: RunKey
     version: int
     outcome: np.ndarray | Failure | None
@@ -66,6 +68,8 @@ class Entry:
 
 
 class Journal:
+    """Reads and writes the journal of one study."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.last_refusal = float("-inf")
@@ -169,6 +173,7 @@ class Journal:
                 time.sleep(_SECONDS_BETWEEN_TRIES)
 
     def _commit(self, statements: Sequence[_Statement]) -> None:
+        """Write the statements as one transaction."""
         # Every commit survives the death of the process. Waiting for the disk, so that it survives
         # a power cut too, would cost a quick model more than its runs do.
         is_due = time.perf_counter() >= self._next_sync

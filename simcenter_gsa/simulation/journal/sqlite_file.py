@@ -98,6 +98,7 @@ def _format(db: sqlite3.Connection, path: Path) -> int:
 
 
 def _is_sound(path: Path) -> bool:
+    """Whether the file can be used as it is: empty, or current with every checksum right."""
     try:
         with contextlib.closing(_open(path)) as db:
             if not (version := _format(db, path)):

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def choose_model(job: Job, options: RunOptions) -> Kind:
+    """The model to run: a given function, a function in a file, or a driver."""
     _check_one_model(options)
     _check_template_dir(job)
     spec = job.model
@@ -65,6 +66,7 @@ def _check_one_model(options: RunOptions) -> None:
 def _driver(
     job: Job, options: RunOptions, variables: Variables, selection: Selection
 ) -> DriverKind:
+    """The model behind a driver, once its inputs are known to fit in params.in."""
     template = _template(job, options, _driver_path(job, options))
     for text in (*variables.inputs, *(each for set_ in variables.labels.values() for each in set_)):
         if len(text.splitlines()) > 1 or text.endswith(("\n", "\r")):
@@ -78,6 +80,7 @@ def _driver(
 
 
 def _template(job: Job, options: RunOptions, main_file: Path) -> Template:
+    """The folder that is copied for each run; by default, that of the main file."""
     # A link keeps its own name and folder, which are what the user laid out.
     main_file = absolute(main_file.parent) / main_file.name
     folder = absolute(job.model.template_dir or main_file.parent)
@@ -99,6 +102,7 @@ def _check_template_dir(job: Job) -> None:
 
 
 def _driver_path(job: Job, options: RunOptions) -> Path:
+    """The driver that the options or the job name, or else `driver` in the template."""
     folder = job.model.template_dir
     named = options.driver or job.model.driver or (folder and folder / "driver")
     if not named:
@@ -112,6 +116,7 @@ def _driver_path(job: Job, options: RunOptions) -> Path:
 
 
 def _find_driver(named: Path, template: Path | None) -> Path:
+    """Look for the driver as named, then in the template; on Windows, with .bat first."""
     places = [named, template / named] if template else [named]
     if os.name == "nt":
         places = [each for place in places for each in (Path(f"{place}.bat"), place)]

@@ -41,6 +41,8 @@ _MOST_CELLS = 2**22
 
 @dataclass(frozen=True)
 class _Kind:
+    """What the three kinds of model share."""
+
     variables: Variables
     spec: ModelSpec
     selection: Selection
@@ -60,6 +62,8 @@ class _Kind:
 
 @dataclass(frozen=True)
 class DriverKind(_Kind):
+    """A script or program that reads params.in and writes results.out."""
+
     template: Template
     interpreter: tuple[str, ...]
     by_position: ClassVar[bool] = True
@@ -77,6 +81,7 @@ class DriverKind(_Kind):
     def build(
         self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
     ) -> DriverModel:
+        """Freeze a copy of the template, and make the model that runs from it."""
         workdirs, name = _freeze(self.template, study, version), self.template.driver_name
         mend_script(workdirs.template / name)
         spec = self.spec
@@ -87,6 +92,8 @@ class DriverKind(_Kind):
 
 @dataclass(frozen=True)
 class _FunctionKind(_Kind):
+    """What the two kinds of Python model share."""
+
     vectorized: bool
 
     def rows_per_call(self, total: int) -> int:
@@ -107,6 +114,8 @@ class _FunctionKind(_Kind):
 
 @dataclass(frozen=True)
 class FileKind(_FunctionKind):
+    """A Python function that the job names by its file."""
+
     function: FunctionInFile
     folder: Path
     template: Template | None
@@ -130,6 +139,8 @@ class FileKind(_FunctionKind):
 
 @dataclass(frozen=True)
 class CallableKind(_FunctionKind):
+    """A Python function that was passed to the API."""
+
     function: Callable[..., Any]
     follows_current_folder: ClassVar[bool] = True
 
@@ -143,6 +154,7 @@ class CallableKind(_FunctionKind):
     def build(
         self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
     ) -> PythonModel | InProcessModel:
+        """Make the model: in worker processes if possible, and with one worker in this process."""
         from simcenter_gsa.simulation.models.functions.sending import pickled
 
         here = InProcessModel(self.function, self.variables, self.vectorized)

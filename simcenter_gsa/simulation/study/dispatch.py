@@ -31,6 +31,8 @@ _MOST_FAILURES_LOGGED = 10
 
 @dataclass
 class Dispatcher:
+    """Keeps an executor supplied with runs, and writes their outcomes to the ledger."""
+
     session: Session
     executor: Executor
     study: StudyFolder
@@ -74,6 +76,7 @@ class Dispatcher:
             pending.add_done_callback(self._ended.put)
 
     def _receive(self) -> None:
+        """Wait briefly for one call to end, and record it or queue it again."""
         try:
             pending = self._ended.get(timeout=_WAKE_SECONDS)
         except queue.Empty:
@@ -92,6 +95,7 @@ class Dispatcher:
         return self.progress(STAGE, self.session.ledger.finished, self.session.ledger.total)
 
     def _record_success(self, batch: Batch, handed_out: float, outcome: Success) -> None:
+        """Store the outputs under the model version that made them; discard the run's folder."""
         session = self.session
         latest = time.perf_counter() - outcome.seconds - _DELIVERY_SECONDS
         session.watch.run_ended(started=max(handed_out, latest))
@@ -102,6 +106,7 @@ class Dispatcher:
             self._cleaner.submit(self.study.discard, self.study.path / outcome.folder)
 
     def _record_failure(self, batch: Batch, handed_out: float, failure: Failure) -> None:
+        """Split a failed call, or count the failure and queue the rows that have tries left."""
         rows, ledger = batch.rows, self.session.ledger
         self.session.watch.run_ended(started=None)
         if self.split_failed and len(rows) > 1:

@@ -67,6 +67,7 @@ def simulate(
 
 @contextlib.contextmanager
 def _opened(folder: StudyFolder, home: Path) -> Iterator[Journal]:
+    """Lock the study, open its journal, and clear away what a dead engine left running."""
     with journal_errors(home / JOURNAL), contextlib.ExitStack() as stack:
         for path in dict.fromkeys([folder.path, home]):
             path.mkdir(parents=True, exist_ok=True)
@@ -81,6 +82,7 @@ def _opened(folder: StudyFolder, home: Path) -> Iterator[Journal]:
 
 @contextlib.contextmanager
 def journal_errors(path: Path) -> Iterator[None]:
+    """Turn errors of the disk or of SQLite into messages with a remedy."""
     try:
         yield
     except BrokenPipeError:
@@ -102,6 +104,8 @@ def journal_errors(path: Path) -> Iterator[None]:
 
 @dataclass
 class _Study:
+    """One start of a study, from the earlier runs to the closing files."""
+
     job: Job
     options: RunOptions
     kind: Kind
@@ -115,6 +119,7 @@ class _Study:
         self._capacity = 1
 
     def settle_earlier_runs(self) -> None:
+        """Decide which stored runs count, and which stored failures are tried again."""
         session, options = self.session, self.options
         if options.reuse:
             session.reuse()
@@ -139,6 +144,7 @@ class _Study:
                 session.ledger.succeed(session.version(), [row], np.reshape(y, (1, -1)))
 
     def complete(self) -> list[Notice]:
+        """Make the runs that are left, and return the warnings about them."""
         session, ledger = self.session, self.session.ledger
         counts = ledger.total, ledger.finished, ledger.total - ledger.finished
         _log.info(
@@ -159,6 +165,7 @@ class _Study:
         return [*self._notices(), *self.batches.notices(session.star_size)]
 
     def close(self) -> None:
+        """Save the session, and write the table of runs and the list of failures."""
         session, size = self.session, self.batches.size
         self.batches.close()
         with contextlib.suppress(sqlite3.OperationalError):
@@ -197,6 +204,7 @@ class _Study:
         return Batches(ends, self.samples, self.assess, target, self.options.show_error)
 
     def _run_pending(self) -> None:
+        """Run the rows that have not ended, until none is left or the target error is met."""
         session, ledger = self.session, self.session.ledger
         self.progress(STAGE, ledger.finished, ledger.total)
         self.batches.advance(ledger)
@@ -220,6 +228,7 @@ class _Study:
         return calls
 
     def _executor(self) -> Executor:
+        """Build the model, and choose where it runs: in this process, locally or on a cluster."""
         session, options = self.session, self.options
         variables = replace(self.kind.variables, outputs=session.versions.outputs)
         model = self.kind.build(variables, self.folder, session.version(), options)
@@ -239,6 +248,7 @@ class _Study:
         return makers - self.session.versions.matching(self.session.watch.content()).keys()
 
     def _notices(self) -> Iterator[Notice]:
+        """Warn of runs that may not all come from the present model."""
         versions, watch = self.session.versions, self.session.watch
         if kept := int(self.session.ledger.kept[: self.batches.size].sum()):
             yield Notice(

@@ -18,6 +18,7 @@ _OWNER_BYTES = 256
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock during the block. If another engine holds it, raise an error."""
     # The file is never deleted: two engines could then each lock a file of that name.
     with (folder / LOCK).open("a+b", buffering=0) as stream:
         try:
@@ -46,6 +47,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _lock(stream: IO[bytes]) -> None:
+    """Take the system's lock on a file without waiting."""
     if sys.platform == "win32":
         import msvcrt
 

@@ -27,6 +27,8 @@ _log = logging.getLogger(__name__)
 
 
 class Session:
+    """Ties the job's design and the present model to what the journal holds."""
+
     def __init__(self, job: Job, kind: Kind, journal: Journal) -> None:
         self.job, self.journal = job, journal
         self._last = last = journal.records("session").get(0, {})

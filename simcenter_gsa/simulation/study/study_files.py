@@ -39,6 +39,7 @@ def write_files(
 
 
 def _write_table(study: StudyFolder, samples: Samples) -> None:
+    """Write the table of runs. An earlier table that holds other runs is kept beside it."""
     from simcenter_gsa.tables import write_table
 
     table, draft = study.path / TABLE, study.draft()
@@ -64,6 +65,7 @@ def _is_within(earlier: Path, later: Path) -> bool:
 
 
 def stop_error(ledger: Ledger, max_failed_share: float, study: Path) -> ModelError:
+    """The error for a study that stops because of its failures, with one as an example."""
     if not ledger.failures:
         return ModelError(
             "first-runs-failed",

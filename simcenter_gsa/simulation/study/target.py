@@ -106,6 +106,7 @@ class Batches:
         } | ({} if self.is_met else {"runsForTarget": self._runs_for_target()})
 
     def notices(self, star_size: int) -> list[Notice]:
+        """Warn if the budget was spent before the target was met."""
         if self.is_met or not self.errors:
             return []
         spent = f"The budget of {self.size:,} runs is spent, and "
@@ -131,6 +132,7 @@ class Batches:
         return math.ceil(runs / unit) * unit
 
     def _start(self, assess: Assess, wake: Callable[[], None] | None) -> Future[float | None]:
+        """Analyse the runs so far: at once, or in a thread that calls `wake` when it ends."""
         future: Future[float | None] = Future()
         samples = self._samples(self.size)
         if wake is None:

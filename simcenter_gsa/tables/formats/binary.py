@@ -19,6 +19,7 @@ _BIN_REMEDY = (
 
 
 def read_npy(path: Path) -> Table:
+    """Read a .npy file of numbers. Pickled objects are refused."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # A damaged header can fail anywhere in Python's own parser.
@@ -98,6 +99,7 @@ def _holds_doubles(path: Path) -> InputError:
 
 
 def _misfit(path: Path, size: int, widths: Sequence[int], rows: int | None) -> InputError:
+    """The error for a .bin file whose size fits no expected shape."""
     if not widths and not rows:
         return InputError(
             "bin-shape-unknown",

@@ -28,6 +28,8 @@ Arrays = Iterator[dict[str, Stored]]
 
 @contextlib.contextmanager
 def _npz(path: Path) -> Arrays:
+    """Open a NumPy archive, taking each array's shape from its header alone."""
+
     def shape(member: str) -> tuple[int, ...]:
         with archive.open(member) as stream:
             is_first_version = np.lib.format.read_magic(stream) == (1, 0)
@@ -42,6 +44,7 @@ def _npz(path: Path) -> Arrays:
 
 @contextlib.contextmanager
 def _mat(path: Path) -> Arrays:
+    """Open a MATLAB file older than version 7.3. A struct gives an array for each member."""
     from scipy.io import loadmat, whosmat
 
     def read(name: str) -> Any:
@@ -65,6 +68,7 @@ def _mat(path: Path) -> Arrays:
 
 @contextlib.contextmanager
 def _netcdf3(path: Path) -> Arrays:
+    """Open a classic netCDF file, with its scaling and fill values applied."""
     from scipy.io import netcdf_file
 
     def read(variable: Any) -> np.ndarray:
@@ -79,6 +83,7 @@ def _netcdf3(path: Path) -> Arrays:
 
 @contextlib.contextmanager
 def _hdf5(path: Path) -> Arrays:
+    """Open an HDF5 file, which netCDF 4 and MATLAB 7.3 files are too."""
     h5py = import_extra("h5py", "hdf5", path)
     arrays = {}
 

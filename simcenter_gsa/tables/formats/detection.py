@@ -37,6 +37,7 @@ _UNSUPPORTED = {
 
 
 def find_format(path: Path, declared_binary: bool) -> str:
+    """The name of the file's format, judged by its first bytes before its name."""
     start = _first_bytes(path)
     for signature, name in _SIGNATURES.items():
         if start.startswith(signature):
@@ -79,6 +80,7 @@ def _is_text(start: bytes, path: Path) -> bool:
 
 
 def _first_bytes(path: Path) -> bytes:
+    """The start of a file, or an error that says why it cannot be read."""
     try:
         if not path.exists():
             raise InputError("file-not-found", f"The table {path} does not exist.{_advice(path)}")

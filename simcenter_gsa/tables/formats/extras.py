@@ -8,6 +8,7 @@ from simcenter_gsa.errors import InputError
 
 
 def import_extra(module: str, extra: str, path: Path) -> ModuleType:
+    """Import an optional package, or say which extra the file at `path` needs."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

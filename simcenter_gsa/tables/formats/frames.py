@@ -16,6 +16,7 @@ _NUMERIC_KINDS = "fiub"
 
 
 def table_from_data(data: Any, source: str) -> Table:
+    """Make a table from data in memory. `source` names it in messages."""
     if isinstance(data, Mapping):
         _check_one_index([column for column in data.values() if hasattr(column, "iloc")], source)
         return _from_columns(list(data), list(data.values()), source)
@@ -51,6 +52,7 @@ def _from_frame(frame: Any, source: str) -> Table:
 
 
 def _from_matrix(array: np.ndarray, names: Sequence[Any] | None, source: str) -> Table:
+    """Make a table from a vector or a matrix, without copying an array of floats."""
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2:
@@ -69,6 +71,7 @@ def _from_matrix(array: np.ndarray, names: Sequence[Any] | None, source: str) ->
 
 
 def _from_columns(names: Sequence[Any] | None, columns: Sequence[Any], source: str) -> Table:
+    """Make a table from columns of equal length, each of numbers or of text."""
     arrays = [_as_array(column, source) for column in columns]
     shapes = {array.shape for array in arrays}
     if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
@@ -111,6 +114,7 @@ def cell_text(value: Any) -> str:
 
 
 def _as_array(data: Any, source: str) -> np.ndarray:
+    """The data as an array, with NaN for masked values."""
     if isinstance(data, np.ma.MaskedArray) and data.dtype.kind in _NUMERIC_KINDS:
         return np.ma.filled(data.astype(float), np.nan)
     try:

@@ -25,6 +25,7 @@ from simcenter_gsa.tables.table import (
 
 
 def read_named_arrays(path: Path, table_format: str, expected: Expected) -> Table:
+    """Read an .npz, MATLAB, netCDF or HDF5 file as one table."""
     try:
         with OPENERS[table_format](path) as arrays:
             table = _table(_with_short_names(arrays, expected.names), str(path), expected)
@@ -52,6 +53,7 @@ def _with_short_names(arrays: Mapping[str, Stored], asked: Sequence[str]) -> dic
 
 
 def _table(arrays: Mapping[str, Stored], source: str, expected: Expected) -> Table:
+    """Put side by side the arrays that have a row for each run."""
     shapes = {name: _shape(array) for name, array in arrays.items()}
     names = [name for name, (rows, _) in shapes.items() if rows > 1]
     if not names:
@@ -91,6 +93,7 @@ def _shape(array: Stored) -> tuple[int, int]:
 
 
 def _columns(name: str, array: Stored, source: str) -> Table:
+    """Read one array as a table, whose columns are named after it."""
     values = np.asanyarray(array.read())
     if values.dtype.names:
         table = table_from_data(values.ravel(), source)

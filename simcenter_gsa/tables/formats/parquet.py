@@ -9,6 +9,7 @@ from simcenter_gsa.tables.table import Table, check_expansion, check_size
 
 
 def read_parquet(path: Path) -> Table:
+    """Read a Parquet file, after checking the size that it states."""
     parquet = import_extra("pyarrow.parquet", "parquet", path)
     try:
         with parquet.ParquetFile(path) as file:

@@ -27,6 +27,7 @@ _MOST_CELLS = 50_000_000
 
 
 def read_workbook(path: Path, expected: Expected) -> Table:
+    """Read one sheet of a workbook, and warn if there were others."""
     try:
         _check_archive(path)
         title, others, mark, rows = _read_sheet(path, expected)
@@ -53,6 +54,7 @@ def read_workbook(path: Path, expected: Expected) -> Table:
 
 
 def _check_archive(path: Path) -> None:
+    """Require a workbook that does not unpack to a size beyond the limits."""
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
     if not any(member.filename.endswith("workbook.xml") for member in members):
@@ -92,6 +94,7 @@ def _merit(sheet: Any, expected: Expected, path: Path) -> tuple[int, ...]:
 
 
 def _rows(sheet: Any, path: Path, mark: str = ".") -> Iterator[Row]:
+    """The rows of a sheet as text cells, with `mark` as the decimal mark."""
     sheet.reset_dimensions()  # The stated size is often wrong.
     cells_seen = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):

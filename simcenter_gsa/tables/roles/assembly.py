@@ -127,6 +127,7 @@ def _check_repeated_inputs(
 def _samples(
     first: Table, inputs: Found, second: Table, outputs: Found, request: Request
 ) -> Samples:
+    """Gather the chosen columns. An output of words gets a column for each outcome."""
     check_limit(
         len(inputs), MAX_INPUTS, f"inputs in {first.source}", f"Name fewer ({spelled('inputs')})."
     )
@@ -165,6 +166,7 @@ def _samples(
 def _input_matrix(
     table: Table, inputs: Found, request: Request
 ) -> tuple[np.ndarray, dict[int, tuple[str, ...]]]:
+    """The inputs as numbers, and by position the labels of those that are categories."""
     chosen = [columns[0] for columns in inputs.values()]
     # Values that were parsed from text are ours to change; the others are the caller's or on disk.
     x = np.asarray(_columns(table.values, chosen)).astype(np.float64, copy=table.lines is None)

@@ -97,6 +97,7 @@ def follows_rows(y: np.ndarray) -> bool:
 
 
 def _whole_number_kind(table: Table, column: int, name: str) -> str | None:
+    """What a column of whole numbers records, such as a run id; None if it may be an input."""
     values = table.values[:, column]
     if _may_be_id(table, name) and _are_ids(values[np.isfinite(values)], name):
         return RUN_ID
@@ -149,6 +150,7 @@ def _hardly_repeat(values: np.ndarray) -> bool:
 
 
 def _text_kind(table: Table, column: int, name: str) -> str | None:
+    """What a column of text records, such as a date or a note; None if it may be an input."""
     cells = table.texts[column]
     filled = [cell for cell in map(str.strip, cells) if cell]
     distinct = set(filled)

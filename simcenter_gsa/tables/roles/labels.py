@@ -103,6 +103,7 @@ def _missing_labels(counts: Counter[str], declared: Sequence[str]) -> set[str]:
 def _label_notices(
     table: Table, column: int, labels: Sequence[str], known: Sequence[str], counts: Counter[str]
 ) -> list[Notice]:
+    """Warn of labels that may be slips or missing values, and not categories."""
     spellings = Counter(map(folded, labels))
     new = labels[len(known) :]
     doubts = {

@@ -73,6 +73,7 @@ def _differ(first: Table, second: Table, shared: dict[str, list[int]]) -> bool:
 
 
 def _columns(table: Table, names: Sequence[str], request: Request) -> list[int]:
+    """The positions of the named columns."""
     if not names:
         return []
     if table.names is None:

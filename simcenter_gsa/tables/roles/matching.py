@@ -53,6 +53,7 @@ def variable_columns(table: Table, free: Sequence[int]) -> list[int]:
 
 
 def _by_name(table: Table, wanted: Sequence[Output], may_be_fields: Collection[str]) -> Found:
+    """Find the wanted columns in the header, and warn of names that only nearly match."""
     names = table.names or ()
     found = _blocks(table, wanted)
     single = [each.name for each in wanted if each.length == 1 and each.name not in found]
@@ -77,6 +78,7 @@ def _by_name(table: Table, wanted: Sequence[Output], may_be_fields: Collection[s
 
 
 def _blocks(table: Table, wanted: Sequence[Output]) -> Found:
+    """Find the wanted names that stand for a whole matrix in a file of named arrays."""
     found: Found = {}
     lengths, blocks = {each.name: each.length for each in wanted}, list(table.blocks.values())
     for name, (at, *_) in match_names(list(lengths), list(table.blocks)).items():
@@ -138,6 +140,7 @@ def _without_header(
     optional: Collection[str],
     may_be_fields: Collection[str],
 ) -> Found:
+    """Give the free columns to the wanted names in order, or all of them to a single field."""
     if found := _in_order(table, wanted, free, optional):
         return found
     columns = _past_ids(table, free)
@@ -197,6 +200,7 @@ def _note_order(table: Table, names: Sequence[str], found: Found) -> None:
 
 
 def not_found(table: Table, missing: Sequence[Output], rest: Sequence[int]) -> InputError:
+    """The error for missing columns, with the nearest name that the table has."""
     unused = {folded(table.name(column)): table.name(column) for column in rest[:2_000]}
     similar = difflib.get_close_matches(folded(missing[0].name), unused, n=1)
     absent = [

@@ -60,6 +60,7 @@ def pair_rows(first: Table, second: Table, keys: tuple[int, int] | None) -> np.n
 def join(
     first: Table, second: Table, ours: Sequence[Hashable], theirs: Sequence[Hashable]
 ) -> np.ndarray:
+    """For each row of `first`, the row of `second` with the same id, or `ABSENT`."""
     row_of = {key: row for row, key in enumerate(theirs)}
     rows = np.array([row_of.get(key, ABSENT) for key in ours])
     shared = int((rows != ABSENT).sum())
@@ -184,6 +185,7 @@ def _only_count_rows(first: Table, second: Table, keys: tuple[int, int]) -> bool
 
 
 def _check_unique(table: Table, column: int, ids: Sequence[Hashable]) -> None:
+    """Require an id of its own for each row."""
     first_row: dict[Hashable, int] = {}
     for row, key in enumerate(ids):
         if key == "":
@@ -201,6 +203,7 @@ def _check_unique(table: Table, column: int, ids: Sequence[Hashable]) -> None:
 
 
 def _pair_by_position(first: Table, second: Table) -> np.ndarray | None:
+    """Pair rows in order, counting empty rows as runs if that makes the lengths agree."""
     if first.rows == second.rows:
         _warn_of_shuffled_ids(first, second)
         return None
@@ -216,6 +219,7 @@ def _pair_by_position(first: Table, second: Table) -> np.ndarray | None:
 
 
 def _lengths_differ(first: Table, second: Table) -> InputError:
+    """The error for tables of different lengths, with a hint at the likely cause."""
     shorter = min(first, second, key=lambda table: table.rows)
     units = [row for row in shorter.assumed.get("rowsLeftOut", ()) if row["reason"] == "units"]
     hint = ""
@@ -236,6 +240,7 @@ def _lengths_differ(first: Table, second: Table) -> InputError:
 
 
 def _warn_of_shuffled_ids(*tables: Table) -> None:
+    """Warn if rows are paired by position although one table's run ids are out of order."""
     for table in tables:
         for column in _id_columns(table, ()):
             if (

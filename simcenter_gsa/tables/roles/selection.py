@@ -109,6 +109,7 @@ def split_one_table(table: Table, request: Request) -> tuple[Found, Found]:
 
 
 def choose_outputs(table: Table, request: Request, free: Sequence[int]) -> Found:
+    """The output columns: those asked for, or else the free ones that are no bookkeeping."""
     if request.outputs:
         return _locate(table, request.outputs, free, request)
     kinds = {column: bookkeeping_kind(table, column) for column in free}
@@ -124,6 +125,7 @@ def choose_outputs(table: Table, request: Request, free: Sequence[int]) -> Found
 def choose_inputs(
     table: Table, request: Request, free: Sequence[int], output_table: Table, outputs: Found
 ) -> Found:
+    """The input columns: those asked for, or else the free ones that are no bookkeeping."""
     if request.inputs:
         return _locate(table, request.input_variables, free, request)
     asked = match_names([*request.declared_inputs, *request.kept_inputs], table.names or ())
@@ -168,6 +170,7 @@ def name_inputs(table: Table, found: Found, request: Request) -> Found:
 
 
 def _have_no_names(table: Table, inputs: Found, request: Request) -> bool:
+    """Whether the inputs' names are only placeholders, such as x1 and x2."""
     columns = [columns[0] for columns in inputs.values()]
     if not table.names:
         return not request.inputs
@@ -240,6 +243,7 @@ def _locate(
     request: Request,
     fills_table: bool = True,
 ) -> Found:
+    """Find the wanted columns with the leeway that the request gives."""
     return locate(
         table,
         wanted,
@@ -273,6 +277,7 @@ def _is_swept(table: Table, column: int, output_table: Table, outputs: Found) ->
 
 
 def _named_by_table(table: Table, columns: Sequence[int], prefix: str, role: str) -> Found:
+    """Name the columns by the header, or by `prefix` and a number where it is blank."""
     if not columns:
         raise InputError(
             "no-columns-left",

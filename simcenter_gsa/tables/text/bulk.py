@@ -63,6 +63,7 @@ def blocks_of(stream: BinaryIO | io.BufferedIOBase) -> Iterator[bytes]:
 def _read_long(
     stream: BinaryIO, top: Table, dialect: Dialect
 ) -> tuple[np.ndarray, dict[int, list[str]]]:
+    """Read a table of many rows with pandas, in the layout that its `top` rows showed."""
     assert top.lines is not None
     start = stream.tell()
     width = max(top.width, dialect.width)
@@ -84,6 +85,7 @@ def _read_long(
 
 
 def _read_frame(stream: BinaryIO, top: Table, separator: str, width: int, skipped: int) -> Any:
+    """Call `pandas.read_csv` with the separator, decimal mark and column types already found."""
     import pandas as pd
 
     padded = b" " in stream.read(_BLOCK_BYTES)

@@ -28,6 +28,7 @@ class _Trial(NamedTuple):
 
 
 def find_dialect(lines: Sequence[str], expected: Expected, source: str) -> Dialect:
+    """Find the separator, the decimal mark and the meaning of `#` in these lines."""
     filled = [line for line in lines if line.strip()]
     comments = Dialect(SPACES, hash_is_label=_labels_start_with_hash(filled))
     plain = [line for line in filled if not comments.is_comment(line)]
@@ -92,6 +93,7 @@ def _spaced_widths(lines: Sequence[str]) -> list[int]:
 
 
 def _try(lines: Sequence[str], dialect: Dialect) -> _Trial:
+    """Split the lines in one dialect, and measure how well that works."""
     rows = [dialect.split(line) for line in lines]
     last = [cells[:_JUDGED_CELLS] for cells in rows[-_JUDGED_LINES:]]
     usual = Counter(len(cells) for cells in reversed(rows[-_JUDGED_LINES:])).most_common(1)[0][0]
@@ -133,6 +135,7 @@ def _is_one_column_of_decimal_commas(lines: Sequence[str], expected: Expected) -
 
 
 def _refuse_unquoted_decimal_commas(lines: Sequence[str], width: int, source: str) -> None:
+    """Raise an error if commas seem to be both separators and decimal marks."""
     rows = [line.split(",") for line in lines if re.fullmatch(r"-?\d+,\d+(,-?\d+,\d+)+", line)]
     if width < 4 or len(rows) < 0.9 * len(lines) or any(map(is_word, lines[0].split(","))):
         return

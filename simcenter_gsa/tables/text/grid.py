@@ -28,6 +28,7 @@ _MOST_RECORDED_ROWS = 100
 def build_table(
     rows: Iterable[Row], layout: HeaderRows, mark: str | None, source: str, table_format: str
 ) -> Table:
+    """Parse the rows that are runs into a table, leaving out headers, comments and footers."""
     body, gaps, left_out = _sort_rows(rows, layout)
     fewest = len(body) - _MOST_FOOTER_ROWS
     while len(body) > fewest and (footer := _footer_kind(body, layout)):
@@ -175,6 +176,7 @@ def _ragged(table: Table, row: int, cells: Sequence[str]) -> InputError:
 def _record(
     table: Table, layout: HeaderRows, mark: str | None, left_out: Sequence[tuple[Row, str]]
 ) -> None:
+    """Note in the table what was assumed, and warn of the rows that were left out."""
     header = layout.header if layout.names else None
     table.assumed |= {
         "decimalMark": mark or ".",

@@ -33,6 +33,7 @@ def is_prose(line: str) -> bool:
 def find_layout(
     rows: Sequence[Row], expected: Expected, source: str, table_format: str
 ) -> HeaderRows:
+    """Find the header, if there is one, and the row at which the data start."""
     filled = [row for row in rows if filled_width(row.cells)]
     plain = [row for row in filled if not row.comment]
     if not plain:
@@ -99,6 +100,7 @@ def _end_of_preamble(rows: Sequence[Row], body: Body, wanted: set[str]) -> int:
 
 
 def _choose_header(above: Sequence[Row], start: int, body: Body, wanted: set[str]) -> Row | None:
+    """Of the rows above the data, the likeliest header; None if no row could be one."""
     candidates = [row for row in above if _could_be_header(row, body, wanted)]
     # Metadata such as "Runs,200" and empty lines set a title block apart from the header.
     wordy_lines = {row.line for row in above if row.comment or not body.tally(row)[0]}
@@ -131,6 +133,7 @@ def _wordiness(names: Sequence[str]) -> int:
 
 
 def _could_be_header(row: Row, body: Body, wanted: set[str]) -> bool:
+    """Whether a row fits the table's columns and reads as names, not as prose or data."""
     cells = [cell for cell in row.cells[:JUDGED_COLUMNS] if cell.strip()]
     named = any(loose(cell) in wanted for cell in cells)
     prose = _PROSE.search(" ".join(cells)) if row.comment else set(cells) & set(_LINKING_WORDS)

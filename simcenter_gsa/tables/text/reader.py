@@ -38,6 +38,7 @@ def read_text(path: Path, expected: Expected) -> Table:
 
 
 def read_gzipped(path: Path, expected: Expected) -> Table:
+    """Unpack a gzipped text table, within the limit on expansion, and read it."""
     unpacked, packed_bytes = io.BytesIO(), path.stat().st_size
     try:
         with gzip.open(path) as stream:
@@ -94,6 +95,7 @@ def _check_line_count(stream: BinaryIO, size: int, top: bytes, source: str) -> N
 
 
 def _read_bytes(data: bytes, path: Path, expected: Expected, whole: bool) -> tuple[Table, Dialect]:
+    """Read a text table cell by cell: its encoding, dialect and header, then its rows."""
     source = str(path)
     text, encoding = decode(data, path, expected.names)
     lines = unwrap_lines(_split_lines(text, source))

@@ -26,6 +26,8 @@ _TOKEN_WITH_UNIT = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a text table writes its cells, numbers and comments."""
+
     separator: str
     width: int = 0
     """The usual number of cells, which settles how a line with spaces in its cells is split."""
@@ -35,6 +37,7 @@ class Dialect:
     """The decimal mark, where the file shows it."""
 
     def is_comment(self, line: str) -> bool:
+        """Whether the line is a comment, and not data that starts with `#`."""
         match = _COMMENT.match(line)
         if match is None or not match[1].startswith("#"):
             return match is not None
@@ -99,6 +102,7 @@ def _split_quoted(line: str, following: Iterator[str], separator: str) -> list[s
 
 
 def _split_at_spaces(line: str, width: int) -> list[str]:
+    """Split a line at white space, into `width` cells if its quotes or gaps allow that."""
     if '"' in line:
         cells = [bare or inner.replace('""', '"') for inner, bare in _TOKEN.findall(line)]
     else:

@@ -43,6 +43,8 @@ def parse(source: bytes, path: Path) -> ast.Module:
 
 @dataclass
 class Mentions:
+    """The strings, words and imports found in a model's code."""
+
     strings: set[str] = field(default_factory=set)
     """Text that may be a path."""
     words: set[str] = field(default_factory=set)
@@ -96,6 +98,7 @@ class Mentions:
                 yield from (path for path in map(Path, found) if not is_installed(path))
 
     def _read_python(self, tree: ast.Module) -> None:
+        """Collect a module's imports and its strings, other than docstrings."""
         nodes = list(ast.walk(tree))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes:

@@ -51,6 +51,7 @@ class Selection:
     """A program made the template, so every script and job file in it is there for the model."""
 
     def included(self) -> Iterator[Path]:
+        """The files that `Model.include` names. A pattern that matches none is an error."""
         for pattern in self.include:
             found = [Path(each) for each in glob.glob(pattern, recursive=True)]  # noqa: PTH207
             if not found:
@@ -69,6 +70,8 @@ class Selection:
 
 @dataclass(frozen=True)
 class ModelFiles:
+    """The files of a model, by name, and how each counts."""
+
     folders: tuple[Path, Path]
     """Where relative names start, so that they stay the same when the project is moved."""
     selection: Selection
@@ -200,6 +203,7 @@ def _is_named(name: str, mentions: Mentions, from_python: bool) -> bool:
 
 
 def _led_to(mentions: Mentions, folder: Path, outside_data: bool) -> Iterator[Path]:
+    """The user's files that these mentions import or name."""
     for path in mentions.modules(folder):
         yield from filter(is_code, contents(path)) if path.is_dir() else [path]
     for path in mentions.paths(folder):

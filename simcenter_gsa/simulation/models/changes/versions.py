@@ -64,6 +64,8 @@ class Version:
 
 
 class Versions:
+    """The versions of the model that the journal knows, and how they relate to the present one."""
+
     def __init__(self, journal: Journal, kind: Kind, watch: Watch, session: int) -> None:
         self._journal, self._kind, self._watch, self._session = journal, kind, watch, session
         self.all = {
@@ -145,6 +147,7 @@ class Versions:
         self._last = None
 
     def log_bystanders(self, present: Sources) -> None:
+        """Warn of changed files that are taken to be no part of the model."""
         content, versions = self._watch.content(), [self.all[number] for number in present]
         last = max(versions, key=lambda version: version.used).files if versions else content
         ignored = self._watch.files.bystanders.keys() | self._watch.files.unnamed

@@ -152,6 +152,7 @@ class Watch:
             self.edition += 1
 
     def end(self) -> None:
+        """Take a last look at the files, and record how the model writes each of its own."""
         self._look()
         self._adopt_new_files()
         for name in self.written.keys() & self._paths.keys():
@@ -166,6 +167,7 @@ class Watch:
         return name in self._changes and self._changes[name][-1] >= since
 
     def _look(self) -> set[str]:
+        """Find the files whose size or time has changed since the last look, and hash them anew."""
         changed = set()
         for name, before in self._stamps.items():
             if (stamp := _stamp(self._paths[name])) == before:
@@ -202,6 +204,7 @@ class Watch:
         return edited
 
     def _adopt_new_files(self) -> None:
+        """Take data files that appeared during the runs as written by the model."""
         if any(is_code(self._paths[name]) for name in self._changes):
             return  # The edited script may name a file that was there all along.
         try:

@@ -61,6 +61,7 @@ def _spelled(value: float | int | str) -> str:
 
 
 def _text(path: Path, count: int) -> str:
+    """The text of results.out, which should hold `count` values."""
     if not path.is_file():
         raise UnusableOutput(f"the driver wrote no {RESULTS}")
     try:
@@ -78,6 +79,7 @@ def _text(path: Path, count: int) -> str:
 
 
 def _number(word: str, line: int) -> float:
+    """Parse a number as solvers write it, Fortran's exponents, NaN and infinity included."""
     if match := _NUMBER.fullmatch(word):
         return float(f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")
     if _NAN.fullmatch(word):

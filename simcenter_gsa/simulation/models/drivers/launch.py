@@ -67,6 +67,7 @@ def _head(driver: Path) -> bytes:
 
 
 def _named_interpreter(driver: Path, words: list[str]) -> tuple[str, ...]:
+    """The interpreter on a `#!` line. Our own Python stands in where `env` would find none."""
     is_env = PurePosixPath(words[0]).name == "env" and len(words) > 1
     program = words[1] if is_env else words[0]
     if program.startswith("-") or "=" in program or shutil.which(program):
@@ -79,6 +80,7 @@ def _named_interpreter(driver: Path, words: list[str]) -> tuple[str, ...]:
 
 
 def _on_windows(driver: Path, suffix: str, is_python: bool) -> tuple[str, ...]:
+    """The interpreter that Windows needs for a driver of this kind."""
     if suffix in (".bat", ".cmd"):
         return (os.environ.get("COMSPEC", "cmd.exe"), "/d", "/c")
     if suffix in (".exe", ".com"):

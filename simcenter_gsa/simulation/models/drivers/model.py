@@ -31,6 +31,8 @@ _POLL_SECONDS = 0.05
 
 @dataclass(frozen=True)
 class DriverModel:
+    """All that a worker needs to run a driver."""
+
     variables: Variables
     workdirs: Workdirs
     driver_name: str
@@ -45,6 +47,8 @@ class DriverModel:
 
 @dataclass(frozen=True)
 class DriverRunner:
+    """Runs a driver, each time in a fresh copy of the template."""
+
     model: DriverModel
     supervisor: Supervisor
 
@@ -61,6 +65,7 @@ class DriverRunner:
         return outcome
 
     def _run_driver(self, batch: Batch, folder: Path) -> Outcome:
+        """Start the driver, wait for it within the time limit, and read its results."""
         model = self.model
         command = command_of(model.interpreter, folder, model.driver_name)
         with (folder / DRIVER_LOG).open("ab") as log:

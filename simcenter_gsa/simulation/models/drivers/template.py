@@ -32,6 +32,8 @@ _SIGNS_OF_OTHER_USE = (JOURNAL, LOCK, "pyvenv.cfg", "conda-meta")
 
 @dataclass(frozen=True)
 class Template:
+    """The user's model folder, and the file in it that a run starts from."""
+
     folder: Path
     driver: Path
     """The driver or Python file. If it is not in the folder, it is copied in beside the rest."""

@@ -19,6 +19,8 @@ _PROBE_BYTES = 2**16
 
 @dataclass(frozen=True)
 class Workdirs:
+    """Makes the run folders of one version of the model."""
+
     study: StudyFolder
     template: Path
     """The frozen copy."""

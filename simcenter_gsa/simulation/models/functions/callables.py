@@ -29,6 +29,8 @@ _BOOKKEEPING = {
 
 @dataclass(frozen=True)
 class Description:
+    """What a function is made of: a digest, and the files and modules that it may use."""
+
     digest: str
     """Of the function's code and of all the values and functions that it refers to."""
     is_in_doubt: bool
@@ -44,6 +46,7 @@ class Description:
 
 
 def describe(function: Callable[..., Any]) -> Description:
+    """Describe a function. If any part cannot be seen, its digest matches no earlier one."""
     stream = io.BytesIO()
     describer = _Describer(stream, home_of(function))
     try:
@@ -114,6 +117,7 @@ class _Describer(pickle.Pickler):
         self._seen: dict[object, int] = {}
 
     def persistent_id(self, value: Any) -> Any:
+        """What stands for `value` in the digest, where its pickle would vary or say too little."""
         if id(value) in self.handles:
             return [type(value).__name__]
         if isinstance(value, str | PurePath):
@@ -151,6 +155,7 @@ class _Describer(pickle.Pickler):
         )
 
     def _definition(self, value: types.FunctionType | type) -> list[Any]:
+        """The code and values of a user's function or class; of any other, the name."""
         if value in self._seen:
             return [self._seen[value]]
         self._seen[value] = len(self._seen)

@@ -45,6 +45,7 @@ def read_function(path: Path, name: str, inputs: Sequence[str]) -> FunctionInFil
 
 
 def check_callable(function: Callable[..., Any], inputs: Sequence[str]) -> None:
+    """Require a function that takes the inputs as keywords, if its signature can be read."""
     if not callable(function):
         raise InputError(
             "model-not-found",
@@ -76,6 +77,7 @@ def _binds(node: ast.AST, name: str) -> bool:
 
 
 def _check_definition(where: str, arguments: ast.arguments, inputs: Sequence[str]) -> None:
+    """Check the arguments of a function that has been parsed but not imported."""
     positional = [*arguments.posonlyargs, *arguments.args]
     required = positional[: len(positional) - len(arguments.defaults)]
     keywords = zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
@@ -96,6 +98,7 @@ def _check_arguments(
     required: Sequence[str],
     takes_any: bool,
 ) -> None:
+    """Raise an error if the function refuses an input, or needs something that is none."""
     faults = []
     if not takes_any and (refused := [name for name in inputs if name not in accepted]):
         faults.append(f"does not take {listed(refused)}")

@@ -33,6 +33,8 @@ _NO_REPLY = object()
 
 @dataclass(frozen=True)
 class FunctionInFile:
+    """A function named by its file, which only a worker imports."""
+
     path: Path
     name: str
     source: bytes
@@ -58,6 +60,8 @@ class PickledFunction:
 
 @dataclass(frozen=True)
 class PythonModel:
+    """All that a worker process needs to call a Python model."""
+
     function: FunctionInFile | PickledFunction
     variables: Variables
     vectorized: bool
@@ -103,6 +107,7 @@ class WorkerPool:
         return self._model.workdirs.run(batch, self._model.variables, call)
 
     def _call(self, batch: Batch, folder: Path | None) -> Outcome:
+        """Run a batch in an idle worker, or in a new one if none is idle or up to date."""
         worker = None
         with contextlib.suppress(queue.Empty):
             worker = self._idle.get_nowait()
@@ -121,6 +126,7 @@ class WorkerPool:
         return outcome
 
     def close(self) -> None:
+        """Dismiss all idle workers at once, then wait for each."""
         idle = []
         with contextlib.suppress(queue.Empty):
             while True:
@@ -133,6 +139,8 @@ class WorkerPool:
 
 
 class _Worker:
+    """One process that calls the model, and the pipes to it."""
+
     def __init__(self, model: PythonModel, supervisor: Supervisor, edition: int) -> None:
         self.edition = edition
         self._model = model
@@ -160,6 +168,7 @@ class _Worker:
         return self.ask(self._model, limit)
 
     def ask(self, request: object, timeout: float | None) -> Any:
+        """Send a request, and return the reply or a `Failure` if the process dies or times out."""
         reply = _NO_REPLY
         broken_pipe = contextlib.suppress(OSError, EOFError, pickle.UnpicklingError)
         with self._child.time_limit(timeout), broken_pipe:

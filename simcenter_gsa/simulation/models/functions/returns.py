@@ -20,6 +20,7 @@ _MOST_CHARACTERS = 300
 def call(
     function: Callable[..., Any], variables: Variables, x: np.ndarray, vectorized: bool
 ) -> Outcome:
+    """Call the model on the rows of `x`. Whatever it raises becomes a `Failure`."""
     try:
         if vectorized:
             return Success(_call_with_arrays(function, variables, x))
@@ -42,6 +43,7 @@ def failure_from(error: BaseException) -> Failure:
 def _call_with_arrays(
     function: Callable[..., Any], variables: Variables, x: np.ndarray
 ) -> np.ndarray:
+    """Call a vectorized model with one array for each input."""
     outputs, rows = variables.outputs, len(x)
     # Nothing shows which way round a square table is, so never ask for one.
     if rows > 1 and rows in {variables.width, len(outputs), *(each.length for each in outputs)}:
@@ -78,6 +80,7 @@ def _named_block(returned: Any, output: Output, rows: int) -> np.ndarray:
 
 
 def _block(value: Any, rows: int, length: int, name: str) -> np.ndarray:
+    """One output's returned values as an array of shape (rows, length)."""
     array = _numbers(value, name)
     if array.shape == (length, rows):
         return array.T

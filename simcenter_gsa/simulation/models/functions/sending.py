@@ -66,6 +66,7 @@ class _Sender(cloudpickle.Pickler):
             self.globals_ref[id(vars(module))] = _Call(vars, _Call(_imported, module.__name__))
 
     def reducer_override(self, value: Any) -> Any:
+        """Pickle the user's modules and cached functions by value, and handles by name."""
         if id(value) in self._handles:
             module, name = self._handles[id(value)]
             return getattr, (_Call(importlib.import_module, module), name)

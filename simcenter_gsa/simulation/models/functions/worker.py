@@ -14,6 +14,7 @@ from simcenter_gsa.simulation.models.functions.returns import call, failure_from
 
 
 def serve() -> None:
+    """Load the model, and answer requests until the engine closes the pipe."""
     model: PythonModel = pickle.load(sys.stdin.buffer)
     requests, replies = _take_standard_streams()
     faulthandler.enable()
