@@ -6,6 +6,7 @@ import contextlib
 import logging
 import os
 import pickle
+import pkgutil
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simcenter_gsa._version import __version__
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import GsaError, InputError, ModelError
 from simcenter_gsa.simulation.executors import cluster_worker
@@ -54,6 +56,7 @@ class ClusterExecutor(Executor):
         self._barred: set[str] = set()
         self._failures: Counter[str] = Counter()
         self._failed_on: dict[int, set[str]] = defaultdict(set)
+        self._require_same_version()
         self._end_runs()
         self._workers, self._next_roll_call = set(self._client.nthreads()), 0.0
         if not self._workers:
@@ -84,7 +87,8 @@ class ClusterExecutor(Executor):
         """A batch's outcome; None if its worker refused it or may be at fault."""
         from distributed import KilledWorker
 
-        batch = self._submitted.pop(pending)
+        # A study that stops asks once more for each outcome that it has not recorded.
+        batch = self._submitted.pop(pending, None)
         try:
             reply: Reply = pending.result()
         except KilledWorker as error:
@@ -95,7 +99,7 @@ class ClusterExecutor(Executor):
         except Exception as error:
             raise _lost(error) from error
         if isinstance(reply.outcome, Failure):
-            return None if self._doubts(reply, reply.outcome, batch) else reply.outcome
+            return None if batch and self._doubts(reply, reply.outcome, batch) else reply.outcome
         if reply.outcome is None:
             self._refused(reply)
         else:
@@ -114,6 +118,30 @@ class ClusterExecutor(Executor):
         if self._owns_client:
             with _silenced(logging.getLogger("distributed.client")):
                 self._client.close()
+
+    def _require_same_version(self) -> None:
+        """Refuse a cluster whose scheduler or workers lack this version of the package."""
+        # A function of the standard library, since they may be unable to load one of ours.
+        question = pkgutil.resolve_name, "simcenter_gsa:__version__"
+        answers = self._client.run(*question, on_error="return")
+        versions = {f"the worker {address}": answer for address, answer in answers.items()}
+        try:
+            versions["the scheduler"] = self._client.run_on_scheduler(*question)
+        except ImportError:
+            versions["the scheduler"] = None
+        others = [
+            f"{who} has {version if isinstance(version, str) else 'none'}"
+            for who, version in sorted(versions.items())
+            if version != __version__
+        ]
+        if others:
+            if self._owns_client:
+                self._client.close()
+            raise ModelError(
+                "cluster-failed",
+                f"This is simcenter-gsa {__version__}, but {listed(others)}. Install the same "
+                "version there, restart them, and start the study again.",
+            )
 
     def _doubts(self, reply: Reply, failure: Failure, batch: Batch) -> bool:
         """Whether the worker may be at fault, so that another should try."""

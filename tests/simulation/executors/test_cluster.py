@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from simcenter_gsa.errors import InputError
+from simcenter_gsa import __version__
+from simcenter_gsa.errors import InputError, ModelError
 from simcenter_gsa.simulation.executors import cluster
 from tests.simulation.projects import assert_ended, assert_right, needs_shell, wait_until
 
@@ -68,6 +69,19 @@ def test_a_client_takes_a_lambda_and_stays_open(project, client, workers):
     assert_right(samples)
     assert set(samples.y[:, 1]) <= set(workers)
     assert client.status == "running"
+
+
+def test_a_cluster_with_another_version_is_refused(project, client, workers, monkeypatch):
+    monkeypatch.setattr(cluster, "__version__", "99.0")
+    with pytest.raises(ModelError, match=f"99.0, but the scheduler has {__version__}, the worker"):
+        project.run(model=lambda a, b: a, scheduler=client)
+    assert client.status == "running"
+
+
+def test_a_task_that_the_cluster_cannot_run_is_a_clear_error(project, client, workers, monkeypatch):
+    monkeypatch.setattr(cluster.cluster_worker, "run", divmod)
+    with pytest.raises(ModelError, match=r"could not carry out a run \(TypeError"):
+        project.run(model=lambda a, b: a, scheduler=client)
 
 
 def test_runs_of_a_killed_engine_are_ended_when_the_study_resumes(project, client, workers):
