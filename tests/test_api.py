@@ -215,7 +215,8 @@ def test_the_reference_has_every_name_and_its_first_examples_run():
     page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     functions = (gsa.run, gsa.analyze, gsa.sample)
     keywords = {name for each in functions for name in inspect.signature(each).parameters}
-    assert [name for name in (*gsa.__all__, *keywords) if f"`{name}" not in page] == []
+    missing = [name for name in (*gsa.__all__, *keywords) if f"`{name}" not in page]
+    assert not missing, "Describe these in docs/api.md"
     names = {}
     for example in re.findall(r"```python\n(.*?)```", page, re.S)[:2]:
         exec(example, names)

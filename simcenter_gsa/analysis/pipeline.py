@@ -149,7 +149,7 @@ def _refusal(samples: Samples, settings: Settings, obstacle: str) -> InputError:
     design = ", or write a design with the sample command" * (settings.method == "mc")
     message = (
         f"The method {settings.method} cannot be used on {table_name(samples)}. {obstacle} Use "
-        f"auto, gmm, pce or gp, which take any table{design}."
+        f"auto, which takes any table{design}."
     )
     return InputError("not-a-design", message)
 

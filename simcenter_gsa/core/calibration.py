@@ -71,7 +71,7 @@ this much for each row. A checkerboard gains 0.43, and Clayton's copula with the
 PLAUSIBLE_FAMILY = 0.03
 """The intervals reach the indices under any family with this posterior probability."""
 DRAWS_THAT_SHOW_A_FAMILY = 100
-"""From here on, a rival family is so near that the error of the fitted shape covers it."""
+"""From here on, an alternative family is so near that the error of the fitted shape covers it."""
 QUADRATURE_DOUBT = 0.2
 """How far the weights of a trajectory's levels may be off, as a share of their distance from equal
 weights. Kinks and jumps between the levels move an index about so far."""

@@ -41,6 +41,12 @@ def spelled(keyword: str, value: str | float | None = None) -> str:
     return f"{flag} {value if isinstance(value, str) else format(value, '.12g')}"
 
 
+def named(option: str) -> str:
+    """An option's bare name as the caller gave it: its flag on the command line, if it has one."""
+    flag = OPTIONS[option].flag if option in OPTIONS else None
+    return option if _caller.get().in_python else flag or option
+
+
 def if_job(text: str, otherwise: str = "") -> str:
     """Words about a job file, unless the call is known to have none."""
     return text if _caller.get().may_have_job else otherwise

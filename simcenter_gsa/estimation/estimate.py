@@ -1,6 +1,6 @@
 """What every method returns: indices with intervals, and what is known of their error.
 
-Arrays have a row for each output of the problem, and then the row `POOLED`.
+The first axis of an array runs over the problem's outputs, and ends with `POOLED`.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from simcenter_gsa.core.kinds import MAIN, TOTAL, IndexKind
 
 POOLED = -1
-"""The row that is pooled over the outputs, each weighted by its share of the variance."""
+"""The place of all outputs taken together, each weighted by its share of the variance."""
 
 Diagnostics = dict[str, Any]
 """JSON values that describe a fit. Its keys are stored, in the method's entry of the result."""
@@ -52,7 +52,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class ErrorParts:
-    """Where the error of each row's least certain index comes from. The shares add up to 1."""
+    """Where the error of each output's least certain index comes from. The shares add up to 1."""
 
     sampling: np.ndarray
     remainder: np.ndarray
@@ -102,7 +102,7 @@ class Estimate:
     unexplained: np.ndarray = field(default_factory=_zero)
     unexplained_interval: np.ndarray = field(default_factory=lambda: np.zeros((2, 1)))
     """(low or high, outputs + 1)"""
-    lack_of_fit: np.ndarray = field(default_factory=_zero)
+    lack_of_fit_bound: np.ndarray = field(default_factory=_zero)
     """The most that the fit may miss, noise aside. The interval of each total allows for it."""
 
     curves: list[Curve] | None = None
@@ -113,21 +113,21 @@ class Estimate:
     open_mains: np.ndarray | None = None
     """A mask of the groups whose main index no number of runs would narrow."""
 
-    def missed(self, row: int) -> float:
-        """The held-out error of one row; 0 if there was no validation."""
-        return _at(self.held_out_error, row)
+    def missed(self, output: int) -> float:
+        """The held-out error of one output; 0 if there was no validation."""
+        return _at(self.held_out_error, output)
 
-    def noise(self, row: int) -> float:
-        """The unexplained share of one row; 0 if noise was not measured."""
-        return _at(self.unexplained, row)
+    def noise(self, output: int) -> float:
+        """The unexplained share of one output; 0 if noise was not measured."""
+        return _at(self.unexplained, output)
 
-    def most_lack_of_fit(self, row: int) -> float:
-        """The bound on the lack of fit of one row; 0 if there is none."""
-        return _at(self.lack_of_fit, row)
+    def most_lack_of_fit(self, output: int) -> float:
+        """The bound on the lack of fit of one output; 0 if there is none."""
+        return _at(self.lack_of_fit_bound, output)
 
     @cached_property
     def error(self) -> np.ndarray:
-        """The largest distance from a main or total index to an end of its interval, by row."""
+        """The largest distance from a main or total index to an end of its interval, by output."""
         main = self.indices[MAIN].error * (1 if self.open_mains is None else ~self.open_mains)
         return np.maximum(main, self.indices[TOTAL].error).max(axis=1)
 
@@ -144,6 +144,6 @@ class EventEstimate:
     """Whether the estimated distribution, and not the surrogate, is the larger source of error."""
 
 
-def _at(values: np.ndarray, row: int) -> float:
-    """A single value stands for every row."""
-    return float(values[row if len(values) > 1 else 0])
+def _at(values: np.ndarray, output: int) -> float:
+    """A single value stands for every output."""
+    return float(values[output if len(values) > 1 else 0])

@@ -1,10 +1,13 @@
 """Turn the measured terms of the one-step estimator into indices with intervals.
 
-For each index, with z the critical value and s, d and q the standard errors of the correction, the
-estimated distribution and the integration,
+In outline, with s, l and i the standard errors of the correction, the estimated distribution and
+the integration, and z a critical value, an interval runs
 
-    value    = one-step estimate + likely remainder
-    each end = value -+ (the remainder's bound on that side + z sqrt(s^2 + d^2 + q^2))
+    from  one-step estimate + least remainder - z sqrt(s^2 + l^2 + i^2)
+    to    one-step estimate + most remainder  + z sqrt(s^2 + l^2 + i^2)
+
+The value lies between the corrected estimate and the surrogate's own share. "An interval by hand"
+in docs/methods.md gives every term.
 
 `estimate_from` takes the steps. What a method cannot measure is added later, in `widening`.
 """
@@ -12,6 +15,7 @@ estimated distribution and the integration,
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,6 +35,14 @@ root."""
 _FEW_UNITS = 30
 
 
+class _LackOfFit(NamedTuple):
+    """The held-out error that is no noise. Each is (outputs + 1,) shares of the variance."""
+
+    least: np.ndarray
+    likely: np.ndarray
+    most: np.ndarray
+
+
 def estimate_from(
     problem: Problem,
     question: Question,
@@ -48,12 +60,13 @@ def estimate_from(
     indices, lengths = {}, {}
     for kind, terms in found.terms.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, main, total)
-        # At a sharp boundary the correction and the remainder cancel, but for the sampling error.
-        value = terms.plug_in if is_sharp else _shrunk_value(terms, likely, 1 - error + lack[1])
-        shift = value - terms.one_step
+        # A sharp classifier's errors only move the boundary, which hardly changes <g, A g>. So the
+        # correction and the remainder cancel, and adding them would add only their sampling error.
+        value = terms.plug_in if is_sharp else _shrunk_value(terms, likely, 1 - error + lack.likely)
+        offset = value - terms.one_step
         variances = _squared_half_widths(question, found, terms, value)
         below, above, lengths[kind] = _distances_to_the_ends(
-            question, found, (shift - low, high - shift), variances
+            question, found, (offset - low, high - offset), variances
         )
         indices[kind] = Indices(value, value - below, value + above).within(
             DEFINITIONS[kind].lowest, 1
@@ -66,10 +79,10 @@ def estimate_from(
         separates_noise=True,
         unexplained=unexplained,
         unexplained_interval=unexplained_interval,
-        lack_of_fit=lack[2],
+        lack_of_fit_bound=lack.most,
         curves=found.curves,
         error_parts=_error_parts(np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)),
-        moments=_with_bias(found, lack[2]) if problem.reweighting else found.moments,
+        moments=_with_bias(found, lack.most) if problem.reweighting else found.moments,
     )
 
 
@@ -115,7 +128,9 @@ def _distances_to_the_ends(
     one_sided = _imbens_manski((below + above) * critical / (chance + 1e-300), question) / critical
     chance *= one_sided
     # What no run has seen sets a least width, and is not added to a larger one.
-    below, above = (np.maximum(s, scale * found.unseen[:, None] - chance) for s in (below, above))
+    below, above = (
+        np.maximum(s, scale * found.least_half_width[:, None] - chance) for s in (below, above)
+    )
 
     # Split the random part of the half-width in proportion to each error's variance.
     lengths = np.array([sampling, 0 * sampling, distribution, integration])
@@ -125,16 +140,16 @@ def _distances_to_the_ends(
 
 
 def _error_parts(lengths: np.ndarray) -> ErrorParts:
-    """The shares of the widest interval of each row, from (4, outputs + 1, indices) lengths."""
+    """The shares of the widest interval of each output, from (4, outputs + 1, indices) lengths."""
     widest = lengths[:, np.arange(lengths.shape[1]), lengths.sum(axis=0).argmax(axis=1)]
     return ErrorParts(*widest / (widest.sum(axis=0) + 1e-300))
 
 
 def _noise(
-    question: Question, found: Decomposition, error: np.ndarray, lack: np.ndarray
+    question: Question, found: Decomposition, error: np.ndarray, lack: _LackOfFit
 ) -> tuple[np.ndarray, np.ndarray]:
     """The held-out error that is no lack of fit, and its (low or high, outputs + 1) interval."""
-    least, likely, most = np.clip(error - lack[::-1], 0, 1)
+    least, likely, most = np.clip(error - np.array([lack.most, lack.likely, lack.least]), 0, 1)
     of_variance = found.moments.variance_error / found.moments.variance
     relative = np.hypot(found.residual_error * (1 - likely), of_variance * np.sqrt(1 - likely))
     spread = question.critical_value * likely * relative
@@ -176,26 +191,27 @@ def _imbens_manski(width: np.ndarray, question: Question) -> np.ndarray:
 
 def _held_out_error(
     problem: Problem, question: Question, found: Decomposition, evidence: ResidualEvidence
-) -> tuple[np.ndarray, np.ndarray]:
-    """The held-out error, and its (least, likely, most) lack of fit, as shares of the variance."""
+) -> tuple[np.ndarray, _LackOfFit]:
+    """The held-out error, and the lack of fit in it, as shares of the variance."""
     components = len(found.residual)
     fractions = lack_of_fit(evidence, components, question)
     triangle, lost = np.triu_indices(components), with_pooled(problem, problem.lost)
-    # What the components leave out is as much noise as the last of them is.
+    # The components that were dropped are assumed to have the last kept one's share of noise.
     last = min(found.residual[-1, -1] / (problem.y[:, -1].var() + 1e-300), 1.0)
-    error, *lack = (
+    error, least, likely, most = (
         per_output(problem, (np.outer(root, root) * found.residual)[triangle])
         + lost * (1 - last * (1 - root[-1] ** 2))
         for root in np.sqrt([np.ones(components), *fractions])
     )
     # The held-out error is itself an estimate, and from a handful of units a poor one.
     few = found.units / special.chdtri(found.units, question.settings.confidence_level)
-    lack[2] *= max(1 + found.residual_error, few if found.units < _FEW_UNITS else 1)
-    return error / found.moments.variance, np.clip(lack / found.moments.variance, 0, 1)
+    most *= max(1 + found.residual_error, few if found.units < _FEW_UNITS else 1)
+    variance = found.moments.variance
+    return error / variance, _LackOfFit(*np.clip([least, likely, most] / variance, 0, 1))
 
 
 def _main_remainder(
-    question: Question, found: Decomposition, evidence: ResidualEvidence, lack: np.ndarray
+    question: Question, found: Decomposition, evidence: ResidualEvidence, lack: _LackOfFit
 ) -> Bounds:
     """What bins of one input show in the residuals; for a group, anything up to the lack of fit."""
     between, chance = found.main_remainder
@@ -208,16 +224,16 @@ def _main_remainder(
     ratio = special.fdtri(freedom, within, (1 + question.settings.confidence_level) / 2)
     reach = np.maximum(reach, chance * (ratio - 1) * (within < found.bins))
     likely = np.where(shown > reach, shown, 0)
-    high = shown + reach + calibration.MAIN_DOUBT * lack[2][:, None]
+    high = shown + reach + calibration.MAIN_DOUBT * lack.most[:, None]
     unknown = np.isnan(between)
     if evidence.shared_along is not None:
         unknown = unknown | question.groups @ evidence.shared_along
     share = np.clip(found.terms[MAIN].one_step, 0, 1) ** 2
-    likely = np.where(np.isnan(between), share * lack[1][:, None], likely)
+    likely = np.where(np.isnan(between), share * lack.likely[:, None], likely)
     high = np.where(
         unknown,
-        np.fmax(lack[2][:, None], high),
-        np.minimum(high, np.maximum(lack[2][:, None], likely)),
+        np.fmax(lack.most[:, None], high),
+        np.minimum(high, np.maximum(lack.most[:, None], likely)),
     )
     empty = ~question.groups.any(axis=1)
     return (
@@ -228,12 +244,16 @@ def _main_remainder(
 
 
 def _total_remainder(
-    question: Question, found: Decomposition, lack: np.ndarray, main: Bounds
+    question: Question, found: Decomposition, lack: _LackOfFit, main: Bounds
 ) -> Bounds:
     """Between the main remainder and the whole lack of fit."""
     terms = found.terms[TOTAL]
-    size = np.clip(terms.one_step / np.maximum(1 - lack[1][:, None], 0.1), 0, 1)
+    size = np.clip(terms.one_step / np.maximum(1 - lack.likely[:, None], 0.1), 0, 1)
     share = size**calibration.TOTAL_POWER
-    likely = share * lack[1][:, None]
+    likely = share * lack.likely[:, None]
     some = question.groups.any(axis=1)
-    return main[0], np.maximum(likely, main[1]) * some, np.maximum(lack[2][:, None], main[1]) * some
+    return (
+        main[0],
+        np.maximum(likely, main[1]) * some,
+        np.maximum(lack.most[:, None], main[1]) * some,
+    )

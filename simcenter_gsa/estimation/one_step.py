@@ -55,6 +55,11 @@ _POINTS_PER_ROW = 5
 _DISTRIBUTION_SHARE = 0.25
 """An estimated distribution costs about as much precision as a held-out error of this size."""
 _INFLUENCE_WORK, _INFLUENCE_POINTS = 4e7, (2_048, 16_384)
+_COST_OF_A_DRAW, _COST_OF_AN_INFLUENCE = 10, 50
+"""For each input of a point, in multiplications. Like all costs here, they set only the effort."""
+_COST_OF_A_CELL = 40
+"""Summing an expansion's terms stores about one number for so many multiplications."""
+_FEWEST_CELLS_OF_A_POINT = 20
 _DRAWS = (2, 16)
 _FEWEST_SHIFTS = 4
 _FEWEST_ROWS = 2_000
@@ -89,13 +94,13 @@ class Decomposition:
     residual_error: float
     """The relative standard error of the held-out error."""
     unchecked: np.ndarray
-    """What lies where no row checks the surrogate."""
+    """The variance that lies where no row checks the surrogate. It is added to each side."""
     beyond_runs: np.ndarray
     """The part of that which lies outside the range of the runs' inputs."""
     share_outside: float
     """The probability of that region."""
-    unseen: np.ndarray
-    """What a missed region or a heavy tail could hold."""
+    least_half_width: np.ndarray
+    """The variance that a region which all runs missed, or a heavy tail, could hold."""
     main_remainder: np.ndarray
     """(value or chance, outputs + 1, groups): the variance of the residuals' means in bins of one
     input, and the part of it that chance gives. NaN for a group of several inputs."""
@@ -141,25 +146,29 @@ def _budget(
     is_estimated = (distribution.estimated & relevant).any()
     passes = 2 + np.sum(question.groups @ relevant) * (1 if distribution.independent else 2)
 
-    affordable = effort * _WORK / (passes * (cost + 10 * inputs))
-    storable = _MOST_CELLS / max(inputs, components**2, 20)
+    affordable = effort * _WORK / (passes * (cost + _COST_OF_A_DRAW * inputs))
+    storable = _MOST_CELLS / max(inputs, components**2, _FEWEST_CELLS_OF_A_POINT)
     error_of_rows = max(fit.error, _DISTRIBUTION_SHARE if is_estimated else 0, 0.01)
     useful = _POINTS_PER_ROW * len(problem.x) / error_of_rows
     useful *= 10 if fit.candidate.keeps_form else 1  # A jump integrates slowly.
     fewest = _POINTS[0] * (3 if len(question.kinds) > 2 else 1)
     points = effort * float(np.clip(min(affordable, storable, useful), fewest, _POINTS[1]))
 
-    rows = _MOST_CELLS * 40 / cost if is_summed else min(affordable, storable / 2)
+    rows = _MOST_CELLS * _COST_OF_A_CELL / cost if is_summed else min(affordable, storable / 2)
     rows_per_fold = int(max(min(rows, 10 * storable), _FEWEST_ROWS)) // len(fit.folds)
 
-    influence = _INFLUENCE_WORK / (passes * (cost + 50 * inputs + components**2))
+    influence = _INFLUENCE_WORK / (passes * (cost + _COST_OF_AN_INFLUENCE * inputs + components**2))
     influence = float(np.clip(influence, *_INFLUENCE_POINTS)) * max(effort, 0.25)
     return _Budget(points, rows_per_fold, influence if is_estimated else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class _Moment:
-    """A covariance of the components, as a triangle, and its change under each kind of error."""
+    """A covariance matrix of the components, and its change under each kind of error.
+
+    Only the upper triangle of a matrix is stored, as in `integration.moments`. For a single output
+    that is one number.
+    """
 
     plug_in: np.ndarray
     value: np.ndarray
@@ -168,7 +177,7 @@ class _Moment:
     integration: np.ndarray
     """(shifts, triangle)"""
     distribution: np.ndarray
-    """(2 halves, errors, triangle)"""
+    """(2, errors, triangle): measured on two halves of the points, whose product has no bias."""
 
 
 class _OneStep:
@@ -223,7 +232,7 @@ class _OneStep:
             unchecked=(unchecked.disagreement(problem, fit) + beyond_runs) / variance,
             beyond_runs=beyond_runs / variance,
             share_outside=share_outside,
-            unseen=np.maximum(unchecked.missed_region(problem, fit), tail),
+            least_half_width=np.maximum(unchecked.missed_region(problem, fit), tail),
             main_remainder=remainder / variance[:, None],
             bins=bins,
             rows=len(self._rows),
@@ -344,10 +353,10 @@ class _OneStep:
         problem = self._problem
         mean = np.mean([integral.mean for integral in self._integrals], axis=0)
         mean = with_pooled(problem, (mean + self._mean_residual) @ problem.loadings)
-        shifts = self._sums(self._weighted_residuals)
+        errors = self._sums(self._weighted_residuals)
         if self._influence:
-            shifts = np.vstack([shifts, self._influence.of(self._influence.centred).mean(axis=0)])
-        mean_error = np.sqrt(per_output(problem, covariance(shifts, shifts) * len(shifts)))
+            errors = np.vstack([errors, self._influence.of(self._influence.centred).mean(axis=0)])
+        mean_error = np.sqrt(per_output(problem, covariance(errors, errors) * len(errors)))
 
         spread = np.vstack([whole.sampling, whole.integration, whole.distribution.mean(axis=0)])
         no_ratio = np.zeros((len(variance), 1))

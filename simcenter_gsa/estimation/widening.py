@@ -1,8 +1,10 @@
 """Every change to an interval after a method has made it.
 
 A method's interval covers the errors that the method can measure. Each step here adds one doubt
-that it cannot see. No step moves the value of an index, except that the noise input is given the
-noise. The analysis takes the steps in this order:
+that it cannot see; only `event_checked_by_count` can also narrow one. No step moves the value of an
+index, except that the noise input is given the noise.
+
+The analysis takes the steps in this order:
 
     covering                 other input distributions that the table allows; a second surrogate
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
@@ -37,7 +39,7 @@ _COUNT_LEVEL = 1e-3
 
 
 def covering(estimate: Estimate, *others: Estimate) -> Estimate:
-    """Widen each interval to hold those of the other estimates."""
+    """Take the step `no_surer_than` for each other estimate, and stay within -1 to 1."""
     for other in others:
         indices = no_surer_than(estimate, other).indices
         estimate = replace(estimate, indices={k: own.within(-1, 1) for k, own in indices.items()})
@@ -52,7 +54,7 @@ def for_noise_in_totals(estimate: Estimate, surrogate: Estimate) -> Estimate:
 
 
 def no_surer_than(estimate: Estimate, other: Estimate) -> Estimate:
-    """Widen each interval to hold that of another estimate, which sees more of the error."""
+    """Widen each interval to hold that of another estimate."""
     indices = {
         kind: _reaching(own, other.indices[kind].low, other.indices[kind].high)
         for kind, own in estimate.indices.items()
@@ -154,21 +156,23 @@ def event_checked_by_count(event: EventEstimate, share: float, units: float) -> 
     return replace(event, interval=(min(low, least), max(high, most)), estimate=estimate)
 
 
-def event_beyond_the_runs(event: EventEstimate, unseen: float, error: float) -> EventEstimate:
-    """Allow for the share `unseen` of the distribution, and the `error` of the output's fit.
+def event_beyond_the_runs(event: EventEstimate, outside: float, error: float) -> EventEstimate:
+    """Allow for the share of the distribution `outside` the runs, and the output's own `error`.
 
-    With all of the distribution unseen, the probability may be anything.
+    With all of the distribution outside, the probability may be anything.
     """
     low, high = event.interval
     rare = min(event.probability, 1 - event.probability)
-    extra = min(unseen / np.sqrt(rare), 1.0) + error
+    # That region holds the share `outside` of the event if the two are unrelated, and at most
+    # `outside / rare`. The geometric mean of the two is a compromise, not a bound.
+    extra = min(outside / np.sqrt(rare), 1.0) + error
     indices = {
         kind: Indices(own.value, own.low - extra, own.high + extra).within(0, 1)
         for kind, own in event.estimate.indices.items()
     }
     interval = max(low - rare * extra, 0.0), min(high + rare * extra, 1.0)
     estimate = replace(event.estimate, indices=indices)
-    return replace(event, interval=(0.0, 1.0) if unseen == 1 else interval, estimate=estimate)
+    return replace(event, interval=(0.0, 1.0) if outside == 1 else interval, estimate=estimate)
 
 
 def _reaching(indices: Indices, low: np.ndarray | float, high: np.ndarray | float) -> Indices:

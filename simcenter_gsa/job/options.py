@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from simcenter_gsa.core.caller import named
 from simcenter_gsa.core.options import OPTIONS, Settings, limits_by_name
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.document import plain
@@ -37,7 +38,7 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
             field = _field_of(option, tuple(_LOCATIONS))
             if value is not None:
                 value = Checked(
-                    value, schema_at(*_LOCATIONS[field]), findings, option, in_python=True
+                    value, schema_at(*_LOCATIONS[field]), findings, named(option), in_python=True
                 ).get()
                 if values.setdefault(field, value) != value:
                     raise InputError("duplicate-key", f"{field} is given twice. Keep one.")

@@ -199,7 +199,8 @@ def _error_of_the_fit(
         calibration.EVENT_EXTRAPOLATION * margin.beyond,
     ]
     shift = float(critical / special.ndtri(0.975) * np.linalg.norm(errors))
-    doubt = np.exp(critical / np.sqrt(2 * nearest))  # Of a deviation from so few runs.
+    # The factor by which a standard deviation from so few runs may be off.
+    doubt = np.exp(critical / np.sqrt(2 * nearest))
     least = np.mean(sample.inside(local.least_noise / doubt, -shift))
     most = np.mean(sample.inside(local.most_noise * doubt, shift))
     ends = special.logit(np.clip([least, most], rare / 1e3, 1 - 1e-9))
@@ -247,13 +248,16 @@ def _indices(
     groups, relevant = question.groups, distribution.linked_to(margin.active)
     is_seed = np.zeros(len(groups), bool) if question.hold_noise is None else question.hold_noise
     found, stays = np.zeros((2, 2, len(groups))), chance_at(members.x, known_noise)
-    # Resampling repeats some points of the event.
-    count = max(len(np.unique(members.x @ np.linspace(1, 2, inputs))), size / 4)
+    # Resampling repeats some points of the event. A weighted sum of its inputs tells them apart.
+    distinct = len(np.unique(members.x @ np.linspace(1, 2, inputs)))
+    count = max(distinct, size / 4)
     for place in np.flatnonzero(groups @ relevant | is_seed):
         check_stop()
-        kept, others = (known_noise, None) if is_seed[place] else (None, known_noise)
-        main = chance_at(distribution.redraw(groups[place], members, donor), kept) - rare
-        total = stays - chance_at(distribution.redraw(~groups[place], members, donor), others)
+        # A point keeps its own noise exactly when it keeps the noise input.
+        group = groups[place]
+        main_noise, total_noise = (known_noise, None) if is_seed[place] else (None, known_noise)
+        main = chance_at(distribution.redraw(group, members, donor), main_noise) - rare
+        total = stays - chance_at(distribution.redraw(~group, members, donor), total_noise)
         for kind, terms in enumerate((main, total)):
             found[kind, :, place] = terms.mean(), np.sqrt((terms.var() + 1 / count) / count)
     return found / (1 - rare)
@@ -265,12 +269,12 @@ def _with_interval(
     """Intervals from the indices' own standard `error`, and from the half-widths of logit P."""
     size = np.clip(value, 0, 1)
     moved = calibration.EVENT_INDEX * of_logit * (np.sqrt(size * (1 - size)) + 0.1 * np.sqrt(size))
-    unseen = calibration.EVENT_UNSEEN * min(of_fit, 1) ** 2
+    missed = calibration.EVENT_UNSEEN * min(of_fit, 1) ** 2
     sampling = question.critical_value**2 * (error**2 + (_RESOLUTION / 3) ** 2 * (error > 0))
-    half_width = np.sqrt(sampling + moved**2 + unseen**2)
-    # An event is one output, so its pooled row is the same.
-    rows = (np.array([end, end]) for end in (value, value - half_width, value + half_width))
-    return Indices(*rows).within(0, 1)
+    half_width = np.sqrt(sampling + moved**2 + missed**2)
+    # An event is one output, so pooling changes nothing.
+    ends = (np.array([end, end]) for end in (value, value - half_width, value + half_width))
+    return Indices(*ends).within(0, 1)
 
 
 def _curves(

@@ -1,8 +1,8 @@
 """The methods that a user can name: one module or sub-package each, called as the user calls it.
 
-To add one, put `NAME.py` here with a `METHOD` in it. Nothing else lists the methods: the race, the
-option `method`, the help and the report all ask `registered`. `trees.py` is a short example of a
-`SurrogateMethod`, and `mc.py` of a `DirectMethod`.
+To add one, put `NAME.py` here with a `METHOD` in it. The race, the option `method`, the help and
+the report all find it through `registered`. `trees.py` is a short example of a `SurrogateMethod`,
+and `mc.py` of a `DirectMethod`. Code that methods share goes in `shared/`.
 """
 
 from __future__ import annotations
@@ -27,7 +27,11 @@ class Method:
     suits: str
     """What it is for, as the command line's help lists it."""
     rank: int = 100
-    """Methods are tried in the order of their ranks, the simplest first."""
+    """Methods are tried in the order of their ranks, the simplest first; ours have 10 to 70.
+
+    The race leaves out later surrogates once one fits almost exactly. The first is also the one
+    that checks a direct method's table for noise.
+    """
 
 
 def _own_diagnostics(
@@ -61,8 +65,9 @@ class DirectMethod(Method):
 @cache
 def registered() -> dict[str, Method]:
     """Every method in this folder by its name, in the order of their ranks."""
-    names = [each.name for each in pkgutil.iter_modules(__path__) if each.name != "shared"]
-    found = {name: import_module(f"{__name__}.{name}").METHOD for name in sorted(names)}
+    names = sorted(each.name for each in pkgutil.iter_modules(__path__))
+    modules = {name: import_module(f"{__name__}.{name}") for name in names}
+    found = {name: module.METHOD for name, module in modules.items() if hasattr(module, "METHOD")}
     return dict(sorted(found.items(), key=lambda item: item[1].rank))
 
 

@@ -52,7 +52,7 @@ class _Grid:
         self.weights, self._axes = weights, len(weights)
         self._closed: dict[bytes, np.ndarray] = {}
         self.values = values
-        self.mean = self.kept(np.zeros(self._axes, dtype=bool))
+        self.mean = self.conditional_mean(np.zeros(self._axes, dtype=bool))
         self.values = values - self.mean
 
     def mass(self, keep: np.ndarray) -> np.ndarray:
@@ -60,7 +60,7 @@ class _Grid:
         parts = [w if kept else np.ones(1) for w, kept in zip(self.weights, keep, strict=True)]
         return reduce(np.multiply.outer, parts)[..., None]
 
-    def kept(self, keep: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+    def conditional_mean(self, keep: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """The mean over the inputs that are not kept."""
         mean = self.values if values is None else values
         for j in np.flatnonzero(~keep).tolist():
@@ -71,7 +71,7 @@ class _Grid:
         """The signed sum of Var E[y | x_S] over the contrast's sets S, as a triangle."""
         for _, keep in contrast:
             if keep.tobytes() not in self._closed:
-                weighted = _flat(self.kept(keep) * np.sqrt(self.mass(keep)))
+                weighted = _flat(self.conditional_mean(keep) * np.sqrt(self.mass(keep)))
                 self._closed[keep.tobytes()] = covariance(weighted, weighted) * len(weighted)
         return np.sum([c * self._closed[keep.tobytes()] for c, keep in contrast], axis=0)
 
@@ -79,10 +79,10 @@ class _Grid:
         """(levels, triangle): the change of the numerator as each level of input j gains weight."""
         phi = 0.0
         for c, keep in contrast:
-            mean = _flat(np.broadcast_to(self.kept(keep), self.values.shape))
+            mean = _flat(np.broadcast_to(self.conditional_mean(keep), self.values.shape))
             phi += c * products(mean, 2 * _flat(self.values) - mean)
         shaped = np.reshape(phi, (*self.values.shape[:-1], -1))
-        by_level = _flat(self.kept(np.arange(self._axes) == j, shaped))
+        by_level = _flat(self.conditional_mean(np.arange(self._axes) == j, shaped))
         return (by_level - self.weights[j] @ by_level) * np.sqrt(self.weights[j])[:, None]
 
 
@@ -131,6 +131,7 @@ def estimate(problem: Problem, question: Question) -> Estimate:
     everything = np.ones(len(cells.levels), dtype=bool)
     whole = _summed(cells, [(1, everything), (-1, ~everything)])
     relative_error = np.sqrt(2 / max(cells.freedom, 1))
+    # The first error is left empty for this: that of the noise, which only the whole variance has.
     whole.of_runs[0] = cells.noise * relative_error
     lost = with_pooled(problem, problem.lost)
     variance = np.maximum(per_output(problem, whole.value + cells.noise) + lost, 1e-30)
@@ -236,7 +237,7 @@ def _shares(
 def _curves(cells: _Cells) -> list[Curve]:
     """The mean output at each level of each input."""
     grid, alone = cells.grid, np.eye(len(cells.levels), dtype=bool)
-    means = [_flat(grid.kept(keep) + grid.mean) for keep in alone]
+    means = [_flat(grid.conditional_mean(keep) + grid.mean) for keep in alone]
     return [Curve(x, m, np.zeros(m.shape[1])) for x, m in zip(cells.levels, means, strict=True)]
 
 
@@ -275,7 +276,7 @@ def _locate(problem: Problem) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]
 def _level_weights(
     problem: Problem, codes: np.ndarray, counts: np.ndarray
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """Each level's probability, and for each input the draws behind those; infinite if chosen."""
+    """Each level's probability, and each input's draws behind them: infinite for fixed levels."""
     distribution = problem.distribution
     regular = np.bincount(counts.ravel()).max() >= NEARLY_FULL * counts.size
     weights, draws = [], np.array(distribution.draws)
@@ -303,7 +304,7 @@ def _fill(
     for _ in range(_FILLING_ROUNDS):
         grid = _Grid(means.reshape(*shape, -1), weights)
         for keep in sets:
-            grid.values = grid.values - grid.kept(keep)
+            grid.values = grid.values - grid.conditional_mean(keep)
         means[~seen] -= _flat(grid.values)[~seen]
     fitted = 1 + sum(np.prod(np.array(shape)[keep] - 1) for keep in sets)
     return _flat(grid.values)[seen] / max(1 - fitted / seen.sum(), 0.1)

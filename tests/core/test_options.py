@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import simcenter_gsa as gsa
+from simcenter_gsa.cli import main
 from simcenter_gsa.cli.arguments import options_among, parse_arguments
 from simcenter_gsa.core.caller import called_from_python, spelled
 from simcenter_gsa.core.options import OPTIONS, Settings
@@ -39,6 +40,19 @@ def test_each_option_is_a_keyword_with_its_help():
     for name, option in OPTIONS.items():
         assert name in inspect.signature(gsa.run).parameters and f"{name}: " in gsa.run.__doc__
         assert (name in inspect.signature(gsa.analyze).parameters) != option.needs_model
+
+
+def test_a_bad_value_is_reported_by_its_flag_or_keyword(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["analyze", "runs.csv", "--outputs", "y", "--confidence", "2"]) == 2
+    assert "--confidence is 2.0" in capsys.readouterr().err
+    with pytest.raises(gsa.InputError, match="confidence_level is 2"):
+        gsa.analyze(normal(50, 2), normal(50, 1), confidence_level=2)
+
+
+def test_an_option_that_leaves_the_code_leaves_the_schema(monkeypatch):
+    monkeypatch.delitem(OPTIONS, "shapley")
+    assert "shapley" not in job_schema.__wrapped__()["properties"]["GSA"]["properties"]
 
 
 def test_a_message_spells_an_option_as_its_reader_types_it():

@@ -9,6 +9,7 @@ from pytest import approx
 
 from simcenter_gsa import methods
 from simcenter_gsa.cli import main
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.schema import job_schema
 from tests.studies import declared_uniform, output, uniform
 
@@ -39,6 +40,15 @@ WAVE = """
         title="sum of waves", suits="ripples", candidates=lambda *_: [Candidate(learn)]
     )
 """
+REFUSING = """
+    from simcenter_gsa.estimation.problem import NotApplicable
+    from simcenter_gsa.methods import SurrogateMethod
+
+    def candidates(problem, question):
+        raise NotApplicable("It needs a million rows.")
+
+    METHOD = SurrogateMethod(title="giant", suits="large tables", candidates=candidates)
+"""
 SQUARED_CORRELATION = """
     import numpy as np
 
@@ -48,7 +58,7 @@ SQUARED_CORRELATION = """
 
     def estimate(problem, question):
         squares = np.corrcoef(problem.y.T, problem.x.T)[0, 1:] ** 2
-        shares = np.tile(question.groups @ squares, (2, 1))  # The output's row, and the pooled one.
+        shares = np.tile(question.groups @ squares, (2, 1))  # For the output, then pooled.
         indices = Indices(shares, shares - 0.1, shares + 0.1)
         return Estimate({MAIN: indices, TOTAL: indices}, {"rowsFitted": len(problem.x)})
 
@@ -79,6 +89,19 @@ def test_a_new_surrogate_races_and_gets_every_kind_of_index(add_method):
     found = output(x, y, shapley=True, random_variables=declared_uniform(2))
     assert found["method"] == "toy" and found["reason"].startswith("The sum of waves")
     assert found["total"] + found["shapley"] == approx([0.2, 0.8] * 2, abs=0.01)
+
+
+def test_a_surrogate_that_refuses_says_why(add_method):
+    add_method(REFUSING)
+    x = uniform(100)
+    with pytest.raises(InputError, match=r"toy cannot be used .* It needs a million rows\."):
+        output(x, x @ [1, 2], method="toy")
+    assert output(x, np.sin(200 * x[:, 0]))["skippedRoutes"]["toy"] == "It needs a million rows."
+
+
+def test_a_file_without_a_method_is_no_method(add_method):
+    add_method("HELPER = 1")
+    assert "toy" not in methods.registered() and "pce" in methods.registered()
 
 
 def test_a_new_direct_method_can_be_asked_for_and_is_in_the_help(add_method, capsys):

@@ -38,6 +38,8 @@ def run_race(problem: Problem, question: Question, methods: Sequence[str], each:
     """Fit a fold of each candidate, then more folds of those that may yet be the best."""
     skipped: dict[str, str] = {}
     fits = list(_first_round(problem, question, methods, skipped, each))
+    if not fits:
+        raise NotApplicable(" ".join(skipped.values()))
     places = {fit.candidate: place for place, fit in enumerate(fits)}
     running = fits
     dropped: list[CrossFit] = []

@@ -64,7 +64,10 @@ class Scheduler:
         if block.row_set.structure.tie_chance.all():
             attempts = list(attempts)
             is_summed = any(isinstance(own, Estimate) and own.is_exact for own in attempts)
-        fitted = self._surrogates(block, is_summed, each)
+        try:
+            fitted = self._surrogates(block, is_summed, each)
+        except NotApplicable as obstacle:
+            return str(obstacle)
         found = dict(zip(names, attempts, strict=True))
         if isinstance(found.get(method), str):
             return found[method]

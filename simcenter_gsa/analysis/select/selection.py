@@ -45,18 +45,18 @@ class MethodSelection:
     undetermined: np.ndarray
     """A mask of the groups whose indices the design cannot identify."""
     unexplained_outputs: np.ndarray
-    """The (outputs + 1,) mask of the rows of which the inputs explain nothing."""
+    """The (outputs + 1,) mask of the outputs of which the inputs explain nothing."""
     aliased: bool
     """Whether intervals are wider because the design confounds an effect with another."""
 
-    def distrust(self, method: str, row: int) -> str | None:
+    def distrust(self, method: str, output: int) -> str | None:
         """Why a method's indices for one output should not be relied on, if there is a reason."""
-        return _distrust(self.estimates[method], self.answer.noise(row), row)
+        return _distrust(self.estimates[method], self.answer.noise(output), output)
 
-    def fits_poorly(self, row: int) -> bool:
+    def fits_poorly(self, output: int) -> bool:
         """Whether the chosen method misses much more of one output than its noise."""
         chosen = self.estimates[self.method]
-        return chosen.missed(row) - chosen.noise(row) > POOR_FIT
+        return chosen.missed(output) - chosen.noise(output) > POOR_FIT
 
 
 def select_method(
@@ -76,11 +76,12 @@ def select_method(
         answer = direct[method]
     else:
         estimates = {
-            name: _beside(own, fitted.estimate, block.problem) for name, own in direct.items()
+            name: _with_unseen_errors(own, fitted.estimate, block.problem)
+            for name, own in direct.items()
         }
         estimates |= fitted.estimates
         method = method if forced else _best(estimates, fitted, list(direct))
-        answer = _completed(estimates[method], fitted.estimate)
+        answer = _with_gaps_filled(estimates[method], fitted.estimate)
         failures = fitted.failures if method == fitted.method else []
         skipped = skipped | fitted.skipped
     failures = failures or checks.out_of_range(answer)
@@ -101,14 +102,14 @@ def select_method(
     )
 
 
-def _beside(estimate: Estimate, surrogate: Estimate, problem: Problem) -> Estimate:
+def _with_unseen_errors(estimate: Estimate, surrogate: Estimate, problem: Problem) -> Estimate:
     """Add to a direct method's estimate what the surrogate shows and the method cannot see."""
     if estimate.is_validated:
-        # It is scored on rows, not units, and has no bound on its remainder.
+        # A fit such as `gmm` is tested on rows, not on units, and has no bound on its remainder.
         return widening.no_surer_than(estimate, surrogate)
     if not estimate.is_exact:
         return widening.for_noise_in_totals(estimate, surrogate)
-    # Repeated runs measure the noise, and an output of a few classes is taken at its word.
+    # Repeated runs measure the noise, and an output of a few classes is assumed to have none.
     may_hide_noise = problem.point_of_row is None and not has_few_classes(problem.y[:, 0])
     if may_hide_noise and surrogate.noise(POOLED) > NOTICEABLE_NOISE:
         doubt = "the output seems noisy, and the sums count noise as interactions"
@@ -119,7 +120,7 @@ def _beside(estimate: Estimate, surrogate: Estimate, problem: Problem) -> Estima
 def _best(estimates: dict[str, Estimate], fitted: SurrogateAnswer, direct: list[str]) -> str:
     """The method with the narrowest intervals, among those whose assumptions are not in doubt.
 
-    A direct method that is a fit never answers: the surrogate's validation is the stricter one.
+    A direct method that fits a model, as `gmm` does, is left out: the surrogates' test is stricter.
     """
     noise = fitted.estimate.noise(POOLED)
     sound = [
@@ -139,7 +140,7 @@ def _best(estimates: dict[str, Estimate], fitted: SurrogateAnswer, direct: list[
     return min(contenders, key=lambda name: float(estimates[name].error[:POOLED].mean()))
 
 
-def _completed(chosen: Estimate, surrogate: Estimate) -> Estimate:
+def _with_gaps_filled(chosen: Estimate, surrogate: Estimate) -> Estimate:
     """Take from the surrogate whatever the chosen method does not give."""
     knows_noise = chosen if chosen.separates_noise else surrogate
     return replace(
@@ -153,12 +154,12 @@ def _completed(chosen: Estimate, surrogate: Estimate) -> Estimate:
     )
 
 
-def _distrust(estimate: Estimate, noise: float, row: int) -> str | None:
-    """The reason not to rely on one row of an estimate, given the share of `noise` in it."""
-    missed = estimate.missed(row)
+def _distrust(estimate: Estimate, noise: float, output: int) -> str | None:
+    """The reason not to rely on one output of an estimate, given the share of `noise` in it."""
+    missed = estimate.missed(output)
     if estimate.doubt:
         return estimate.doubt
-    if missed - estimate.noise(row) > (POOR_FIT if estimate.separates_noise else _POOR_MIXTURE):
+    if missed - estimate.noise(output) > (POOR_FIT if estimate.separates_noise else _POOR_MIXTURE):
         return f"it misses {min(missed, 1):.0%} of the variance on held-out runs"
     if estimate.overfitting > _OVERFITTED:
         return "it fits its own runs much better than held-out ones"
@@ -187,7 +188,7 @@ def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndar
 
 
 def _nothing_explained(answer: Estimate, fitted: SurrogateAnswer | None) -> np.ndarray:
-    """The (outputs + 1,) mask of the rows that no fit predicts, and no main index bears on."""
+    """The (outputs + 1,) mask of the outputs that no fit predicts, and no main index bears on."""
     if not answer.is_validated:
         return np.zeros(len(answer.error), dtype=bool)
     errors = (fitted.estimate if fitted else answer).held_out_error

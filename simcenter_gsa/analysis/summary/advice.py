@@ -28,7 +28,7 @@ def to_declare() -> str:
     )
 
 
-def reason(selection: MethodSelection, row: int) -> str:
+def reason(selection: MethodSelection, output: int) -> str:
     """Why the method was chosen."""
     method, chosen = registered()[selection.method], selection.estimates[selection.method]
     title = f"The {method.title}"
@@ -42,49 +42,49 @@ def reason(selection: MethodSelection, row: int) -> str:
     together = " for the outputs that were fitted together" if len(chosen.error) > 2 else ""
     if isinstance(method, DirectMethod):
         return f"{title} has a smaller estimated error than the best fitted model{together}."
-    predicted = max(1 - chosen.missed(row), 0)
+    predicted = max(1 - chosen.missed(output), 0)
     return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 
-def _open(selection: MethodSelection, row: int) -> bool:
+def _open(selection: MethodSelection, output: int) -> bool:
     """Whether the intervals are wide for a reason that more such runs would not remove."""
     return bool(
         selection.failures
         or selection.aliased
         or selection.undetermined.any()
-        or selection.unexplained_outputs[row]
+        or selection.unexplained_outputs[output]
     )
 
 
-def runs_to_halve(outcome: Outcome, row: int) -> int | None:
+def runs_to_halve(outcome: Outcome, output: int) -> int | None:
     """The number of runs that would halve the intervals, to two digits.
 
     Sampling error halves with four times the runs; a lack of fit usually falls faster.
     """
     selection, parts = outcome.selection, outcome.selection.answer.error_parts
-    summed = selection.answer.is_exact and selection.answer.error[row] < PRECISE
-    if selection.failures or selection.unexplained_outputs[row] or summed:
+    summed = selection.answer.is_exact and selection.answer.error[output] < PRECISE
+    if selection.failures or selection.unexplained_outputs[output] or summed:
         return None
-    learning = parts is not None and parts.remainder[row] > 0.5
+    learning = parts is not None and parts.remainder[output] > 0.5
     factor = _RUNS_WHILE_LEARNING if learning else _RUNS_WHILE_SAMPLING
     return int(float(f"{len(outcome.block.row_set.rows) * factor:.2g}"))
 
 
-def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
+def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
     """What would narrow the intervals, going by the largest part of the error."""
     selection, row_set = outcome.selection, outcome.block.row_set
-    parts, runs = selection.answer.error_parts, runs_to_halve(outcome, row)
+    parts, runs = selection.answer.error_parts, runs_to_halve(outcome, output)
     if row_set.unrepeated_labels.any() and not selection.failures:
         return "Runs that repeat the labels would narrow the intervals most; see the warnings."
-    if _open(selection, row):
+    if _open(selection, output):
         return "More runs of the same kind would not help; see the warnings."
-    if runs is None or selection.answer.error[row] < PRECISE:
+    if runs is None or selection.answer.error[output] < PRECISE:
         return ENOUGH
     if (
         selection.answer.is_exact
         and row_set.problem.point_of_row is None
         and parts
-        and parts.sampling[row] > 0.5
+        and parts.sampling[output] > 0.5
     ):
         return "Running the combinations that are missing would make the indices exact."
     if row_set.inference.may_depend.any():
@@ -94,9 +94,9 @@ def remedy(outcome: Outcome, row: int, input_names: Sequence[str]) -> str:
             f"to be independent, say so with {spelled('input_law', 'independent')}: that costs "
             "no runs."
         )
-    if parts is not None and parts.distribution[row] > 0.5:
+    if parts is not None and parts.distribution[output] > 0.5:
         return to_declare()
-    if parts is not None and parts.integration[row] > 0.5:
+    if parts is not None and parts.integration[output] > 0.5:
         return "More runs would do little: most of the error is in the engine's own numerical sums."
     if outcome.block.problem.reweighting and row_set.outside > 0:
         return "Runs drawn from the declared distributions would narrow the intervals most."

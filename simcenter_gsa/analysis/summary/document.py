@@ -73,18 +73,22 @@ class _Writer:
             *(e.event.columns[0] for e in self._analysis.events),
         }
         for outcome in self._analysis.outcomes:
-            rows = self._rows(outcome.selection.answer, slice(POOLED), self._question.kinds)
-            for row, (column, indices) in enumerate(zip(outcome.block.columns, rows, strict=True)):
+            of_outputs = self._entries(
+                outcome.selection.answer, slice(POOLED), self._question.kinds
+            )
+            for output, (column, indices) in enumerate(
+                zip(outcome.block.columns, of_outputs, strict=True)
+            ):
                 entries[column] |= {"method": outcome.selection.method, **indices}
-                entries[column] |= self._under_distribution(outcome, row)
-                entries[column] |= self._if_unexplained(outcome, row)
+                entries[column] |= self._under_distribution(outcome, output)
+                entries[column] |= self._if_unexplained(outcome, output)
                 if column in is_scalar:
-                    entries[column] |= self._certainty(outcome, row)
+                    entries[column] |= self._certainty(outcome, output)
                 if column in is_scalar and in_full:
-                    entries[column] |= self._advice(outcome, row, column)
-                    entries[column]["curves"] = self._output_curves(outcome, row)
+                    entries[column] |= self._advice(outcome, output, column)
+                    entries[column]["curves"] = self._output_curves(outcome, output)
                     if column in shown:
-                        entries[column] |= previews.of_output(self._analysis, outcome, row)
+                        entries[column] |= previews.of_output(self._analysis, outcome, output)
         none = self._no_indices(self._question.kinds)
         return [entry if entry["method"] else entry | none for entry in entries]
 
@@ -111,7 +115,7 @@ class _Writer:
             return entry | self._no_indices(self._question.kinds)
         whole = pooled(own)
         entry["method"] = whole.selection.method
-        entry |= self._rows(whole.selection.answer, slice(POOLED, None), self._question.kinds)[0]
+        entry |= self._entries(whole.selection.answer, slice(POOLED, None), self._question.kinds)[0]
         entry |= self._if_unexplained(whole, POOLED)
         entry |= self._certainty(whole, POOLED)
         return entry | self._advice(whole, POOLED, field.columns) | self.reduction(own)
@@ -143,7 +147,7 @@ class _Writer:
         ]
         return (
             entry
-            | self._rows(found.estimate, slice(POOLED), [])[0]
+            | self._entries(found.estimate, slice(POOLED), [])[0]
             | {
                 "estimatedError": _rounded(found.estimate.error[0]),
                 "advice": advice.to_declare() if found.is_limited_by_distribution else more,
@@ -224,7 +228,7 @@ class _Writer:
             if pair[0] in columns
         ]
 
-    def _under_distribution(self, outcome: Outcome, row: int) -> Entry:
+    def _under_distribution(self, outcome: Outcome, output: int) -> Entry:
         """The key `underLaw`: an output's mean and deviation under declared distributions."""
         moments, block = outcome.selection.answer.moments, outcome.block
         if (
@@ -233,28 +237,31 @@ class _Writer:
             or outcome.selection.failures
         ):
             return {}
-        sides, scale = np.array([-1, 1]), block.deviation[row]
-        critical, mean = self._question.critical_value, block.mean[row] + scale * moments.mean[row]
-        mean_reach = (critical * moments.mean_error + moments.mean_bias)[row]
-        variance_reach = (critical * moments.variance_error + moments.variance_bias)[row]
-        variances = np.maximum(moments.variance[row] + sides * variance_reach, 0)
+        sides, scale = np.array([-1, 1]), block.deviation[output]
+        critical, mean = (
+            self._question.critical_value,
+            block.mean[output] + scale * moments.mean[output],
+        )
+        mean_reach = (critical * moments.mean_error + moments.mean_bias)[output]
+        variance_reach = (critical * moments.variance_error + moments.variance_bias)[output]
+        variances = np.maximum(moments.variance[output] + sides * variance_reach, 0)
         return {
             "underLaw": {
                 "mean": float(mean),
                 "meanInterval": (mean + sides * scale * mean_reach).tolist(),
-                "stdDev": float(scale * np.sqrt(moments.variance[row])),
+                "stdDev": float(scale * np.sqrt(moments.variance[output])),
                 "stdDevInterval": (scale * np.sqrt(variances)).tolist(),
             }
         }
 
-    def _certainty(self, outcome: Outcome, row: int) -> Entry:
-        is_conclusive = verdicts.is_conclusive(outcome, row, self._question)
+    def _certainty(self, outcome: Outcome, output: int) -> Entry:
+        is_conclusive = verdicts.is_conclusive(outcome, output, self._question)
         doubt = {} if is_conclusive else {"inconclusive": True}
-        return {"estimatedError": _error(outcome.selection.answer, row), **doubt}
+        return {"estimatedError": _error(outcome.selection.answer, output), **doubt}
 
-    def _if_unexplained(self, outcome: Outcome, row: int) -> Entry:
+    def _if_unexplained(self, outcome: Outcome, output: int) -> Entry:
         """The flag and the nulls of an output that no surrogate predicts at all."""
-        if not outcome.selection.unexplained_outputs[row]:
+        if not outcome.selection.unexplained_outputs[output]:
             return {}
         return {"nothingExplained": True} | self._no_indices(_beyond_main(outcome.selection.answer))
 
@@ -266,21 +273,23 @@ class _Writer:
             for key in (kind.key, kind.interval_key)
         }
 
-    def _rows(self, estimate: Estimate, rows: slice, asked: Sequence[IndexKind]) -> list[Entry]:
-        """The indices of these rows. Kinds that were `asked` for and are absent get nulls."""
+    def _entries(
+        self, estimate: Estimate, outputs: slice, asked: Sequence[IndexKind]
+    ) -> list[Entry]:
+        """The indices of these outputs. Kinds that were `asked` for and are absent get nulls."""
         lists: dict[str, list[Any]] = {}
         known = {k: own for k, own in estimate.indices.items() if np.isfinite(own.value).all()}
         for kind, own in known.items():
-            values = _rounded(own.value[rows])
-            ends = _rounded(np.stack([own.low[rows], own.high[rows]], axis=-1), outward=True)
+            values = _rounded(own.value[outputs])
+            ends = _rounded(np.stack([own.low[outputs], own.high[outputs]], axis=-1), outward=True)
             lists[kind.key] = list(map(self._matrix, values)) if kind.of_pairs else values
             lists[kind.interval_key] = list(map(self._matrix, ends)) if kind.of_pairs else ends
         if estimate.separates_noise:
-            lists["unexplained"] = _rounded(np.nan_to_num(estimate.unexplained[rows]))
+            lists["unexplained"] = _rounded(np.nan_to_num(estimate.unexplained[outputs]))
         absent = [kind for kind in dict.fromkeys([*asked, *estimate.indices]) if kind not in known]
         return [
-            {**{key: values[row] for key, values in lists.items()}, **self._no_indices(absent)}
-            for row in range(len(estimate.error[rows]))
+            {**{key: values[output] for key, values in lists.items()}, **self._no_indices(absent)}
+            for output in range(len(estimate.error[outputs]))
         ]
 
     def _matrix(self, values: Sequence[Any]) -> list[list[Any]]:
@@ -290,55 +299,60 @@ class _Writer:
             matrix[i][j] = matrix[j][i] = value
         return matrix
 
-    def _advice(self, outcome: Outcome, row: int, columns: int | range) -> Entry:
+    def _advice(self, outcome: Outcome, output: int, columns: int | range) -> Entry:
         """The verdicts, the advice and each method's estimate, for one output or field."""
         selection, names = outcome.selection, self._names
         suspect = np.isfinite(self._columns.suspect[columns]).any()
-        fixable = [] if suspect else verdicts.fixable(outcome, row, self._question)
+        fixable = [] if suspect else verdicts.fixable(outcome, output, self._question)
         entry = {
-            "reason": advice.reason(selection, row),
+            "reason": advice.reason(selection, output),
             "fixable": [names[group] for group in fixable],
-            "runsToHalveIntervals": advice.runs_to_halve(outcome, row),
-            "advice": advice.remedy(outcome, row, self._question.input_names),
+            "runsToHalveIntervals": advice.runs_to_halve(outcome, output),
+            "advice": advice.remedy(outcome, output, self._question.input_names),
             "check": {
                 "passed": not selection.failures,
                 "failures": [f"{f[0].upper()}{f[1:]}." for f in selection.failures],
             },
             "undetermined": [names[group] for group in np.flatnonzero(selection.undetermined)],
             "routes": {
-                name: self._method(outcome, name, row) for name in sorted(selection.estimates)
+                name: self._method(outcome, name, output) for name in sorted(selection.estimates)
             },
             "skippedRoutes": dict(sorted(selection.skipped.items())),
         }
-        if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[row]):
+        if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[output]):
             entry["errorParts"] = {
-                "sampling": _rounded(parts.sampling[row]),
-                "remainder": _rounded(parts.remainder[row]),
-                "inputLaw": _rounded(parts.distribution[row]),
-                "integration": _rounded(parts.integration[row]),
+                "sampling": _rounded(parts.sampling[output]),
+                "remainder": _rounded(parts.remainder[output]),
+                "inputLaw": _rounded(parts.distribution[output]),
+                "integration": _rounded(parts.integration[output]),
             }
-        if selection.fits_poorly(row):
+        if selection.fits_poorly(output):
             entry["poorFit"] = True
         winner = selection.fitted and selection.fitted.winner
-        if winner and winner.fit.method == selection.method and winner.recognised and row != POOLED:
+        if (
+            winner
+            and winner.fit.method == selection.method
+            and winner.recognised
+            and output != POOLED
+        ):
             entry["recognised"] = winner.recognised
         return entry
 
-    def _method(self, outcome: Outcome, name: str, row: int) -> Entry:
+    def _method(self, outcome: Outcome, name: str, output: int) -> Entry:
         """One method's entry in `routes`."""
         estimate = outcome.selection.estimates[name]
-        entry = self._rows(estimate, slice(row, row + 1 or None), [])[0]
-        if outcome.selection.unexplained_outputs[row]:
+        entry = self._entries(estimate, slice(output, output + 1 or None), [])[0]
+        if outcome.selection.unexplained_outputs[output]:
             entry |= self._no_indices(_beyond_main(estimate))
-        entry["estimatedError"] = _error(estimate, row)
-        entry["trusted"] = outcome.selection.distrust(name, row) is None
+        entry["estimatedError"] = _error(estimate, output)
+        entry["trusted"] = outcome.selection.distrust(name, output) is None
         if estimate.is_validated:
-            entry["heldOutError"] = _number(estimate.missed(row))
-        is_shared = row != POOLED and len(estimate.error) > 2
+            entry["heldOutError"] = _number(estimate.missed(output))
+        is_shared = output != POOLED and len(estimate.error) > 2
         entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
         return {"title": registered()[name].title, **entry}
 
-    def _output_curves(self, outcome: Outcome, row: int) -> list[Entry]:
+    def _output_curves(self, outcome: Outcome, output: int) -> list[Entry]:
         """The fit's curves, or the runs' own means in bins if the fit has none that can be
         shown."""
         block, problem = outcome.block, outcome.block.problem
@@ -347,7 +361,9 @@ class _Writer:
             binned_curve(column, problem.y, isinstance(marginal, Discrete))
             for column, marginal in zip(problem.x.T, problem.marginals, strict=True)
         ]
-        return self._curves(curves, problem.loadings[:, row], block.mean[row], block.deviation[row])
+        return self._curves(
+            curves, problem.loadings[:, output], block.mean[output], block.deviation[output]
+        )
 
     def _curves(
         self, curves: Sequence[Curve], loadings: np.ndarray, offset: float, scale: float
@@ -373,8 +389,8 @@ def _beyond_main(estimate: Estimate) -> list[IndexKind]:
     return [kind for kind in estimate.indices if kind not in (MAIN, DELTA)]
 
 
-def _error(estimate: Estimate, row: int) -> float | None:
-    return _number(_rounded(estimate.error[row]))
+def _error(estimate: Estimate, output: int) -> float | None:
+    return _number(_rounded(estimate.error[output]))
 
 
 def _rounded(values: np.ndarray, outward: bool = False) -> Any:

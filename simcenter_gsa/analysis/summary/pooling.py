@@ -22,7 +22,7 @@ def block_weights(outcomes: Sequence[Outcome]) -> np.ndarray:
 
 
 def pooled(outcomes: Sequence[Outcome]) -> Outcome:
-    """The heaviest block's outcome, with estimates that have the pooled row alone."""
+    """The heaviest block's outcome, with estimates that hold `POOLED` alone."""
     weights = block_weights(outcomes)
     lead, selections = outcomes[int(np.argmax(weights))], [o.selection for o in outcomes]
     common = [
@@ -70,7 +70,7 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         overfitting=max(e.overfitting for e in estimates),
         separates_noise=separates_noise,
         unexplained=mean(e.unexplained for e in estimates) * separates_noise,
-        lack_of_fit=mean(e.lack_of_fit for e in estimates),
+        lack_of_fit_bound=mean(e.lack_of_fit_bound for e in estimates),
         error_parts=ErrorParts(*map(mean, zip(*parts, strict=True))) if has_parts else None,
         doubt=next((e.doubt for e in estimates if e.doubt), None),
         open_mains=first.open_mains,

@@ -25,22 +25,22 @@ def histogram(values: np.ndarray) -> dict[str, Any]:
     return {"edges": edges.tolist(), "counts": np.histogram(values, edges)[0].tolist()}
 
 
-def of_output(analysis: Analysis, outcome: Outcome, row: int) -> dict[str, Any]:
+def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, Any]:
     """The `histogram` of one output, and `runs`: a few of its runs, with the leading inputs."""
     block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
-    values = np.asarray(analysis.prepared.samples.y[:, block.columns[row]], dtype=float)
+    values = np.asarray(analysis.prepared.samples.y[:, block.columns[output]], dtype=float)
     rows, predicted = np.arange(len(block.row_set.rows)), None
     if selection.fitted and selection.fitted.method == selection.method:
         fit = selection.fitted.winner.fit
         rows = fit.rows
-        predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, row]
-        predicted = block.mean[row] + block.deviation[row] * predicted
+        predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, output]
+        predicted = block.mean[output] + block.deviation[output] * predicted
     finite = np.isfinite(values[block.row_set.rows[rows]] + (0 if predicted is None else predicted))
     kept = np.flatnonzero(finite)[np.argsort(rows[finite], kind="stable")[:_MOST_RUNS]]
     rows = block.row_set.rows[rows[kept]]
 
     sizes = np.nan_to_num(
-        np.maximum(*(selection.answer.indices[k].value[row] for k in (MAIN, TOTAL)))
+        np.maximum(*(selection.answer.indices[k].value[output] for k in (MAIN, TOTAL)))
     )
     weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
     real = [j for j in inputs.table_order if j not in inputs.stand_ins]

@@ -19,33 +19,33 @@ _FIXABLE_ALONE, _FIXABLE_TOGETHER = 0.01, 0.02
 _MOSTLY_UNEXPLAINED = 0.5
 
 
-def is_conclusive(outcome: Outcome, row: int, question: Question) -> bool:
+def is_conclusive(outcome: Outcome, output: int, question: Question) -> bool:
     """Whether the intervals can show that something is small: an error, or an input's effect.
 
     That takes a trusted method, and inputs that account for most of the variance.
     """
     selection = outcome.selection
-    if selection.failures or selection.unexplained_outputs[row]:
+    if selection.failures or selection.unexplained_outputs[output]:
         return False
     is_noise_expected = question.settings.noise_input is not None
-    if selection.answer.noise(row) > _MOSTLY_UNEXPLAINED and not is_noise_expected:
+    if selection.answer.noise(output) > _MOSTLY_UNEXPLAINED and not is_noise_expected:
         return False
-    return selection.distrust(selection.method, row) is None
+    return selection.distrust(selection.method, output) is None
 
 
-def fixable(outcome: Outcome, row: int, question: Question) -> list[int]:
+def fixable(outcome: Outcome, output: int, question: Question) -> list[int]:
     """The groups that can be held constant: their totals are surely small, each and together."""
-    if not is_conclusive(outcome, row, question):
+    if not is_conclusive(outcome, output, question):
         return []
     selection, row_set = outcome.selection, outcome.block.row_set
     total = selection.answer.indices[TOTAL]
-    value, high = np.maximum(total.value[row], 0), total.high[row]
+    value, high = np.maximum(total.value[output], 0), total.high[output]
     # An input must also stay if it causes failures, or sets the size of the noise.
     kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
-    if selection.fitted and selection.answer.noise(row) > _FIXABLE_ALONE:
+    if selection.fitted and selection.answer.noise(output) > _FIXABLE_ALONE:
         kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
     # Each total's interval allows for all that the fit misses, which a set can hold only once.
-    shared = selection.answer.most_lack_of_fit(row)
+    shared = selection.answer.most_lack_of_fit(output)
     own_errors = np.maximum(high - value - shared, 0)
     chosen: list[int] = []
     for group in np.argsort(high, kind="stable").tolist():

@@ -101,8 +101,8 @@ def fit_notices(
         block = outcome.block
         # An output that was fitted again on its own is judged there.
         own = {
-            row: names[column]
-            for row, column in enumerate(block.columns.tolist())
+            output: names[column]
+            for output, column in enumerate(block.columns.tolist())
             if fits[column] == 1 or len(block.columns) == 1
         }
         for concern, name in _concerns(block, outcome.selection, own, question):
@@ -132,40 +132,40 @@ def _concerns(
     whole_field = block.field is not None and len(block.columns) > 1
     titles = {POOLED: str(block.field)} if whole_field else names
     shared = list(_about_the_runs(block, selection, question))
-    for row, title in titles.items():
+    for output, title in titles.items():
         yield from (
             (concern, title)
-            for concern in (*_about_the_fit(block, selection, row, question), *shared)
+            for concern in (*_about_the_fit(block, selection, output, question), *shared)
         )
     method = selection.estimates[selection.method]
-    for row, name in names.items() if selection.method != "mc" else ():
-        if block.problem.lost[row] > WELL_DESCRIBED:
-            yield _Concern("poorly-reduced", block.problem.lost[row]), name
-        if whole_field and not selection.forced and selection.fits_poorly(row):
-            yield _Concern("poor-fit", min(method.missed(row), 1.0)), name
+    for output, name in names.items() if selection.method != "mc" else ():
+        if block.problem.lost[output] > WELL_DESCRIBED:
+            yield _Concern("poorly-reduced", block.problem.lost[output]), name
+        if whole_field and not selection.forced and selection.fits_poorly(output):
+            yield _Concern("poor-fit", min(method.missed(output), 1.0)), name
 
 
 def _about_the_fit(
-    block: Block, selection: MethodSelection, row: int, question: Question
+    block: Block, selection: MethodSelection, output: int, question: Question
 ) -> Iterator[_Concern]:
     """The concerns that one output's own fit raises."""
     answer = selection.answer
     if selection.failures:
         yield _Concern("failed-check", 0.0, selection.failures[0])
         return
-    if selection.unexplained_outputs[row]:
+    if selection.unexplained_outputs[output]:
         yield _Concern("nothing-explained")
         return
-    cause = selection.distrust(selection.method, row)
+    cause = selection.distrust(selection.method, output)
     if cause:
         code = "untrusted-route" if selection.forced else "poor-fit"
-        yield _Concern(code, min(answer.missed(row), 1.0), cause)
-    if answer.noise(row) > _NOISY and question.settings.noise_input is None:
-        yield _Concern("unexplained-variance", answer.noise(row))
-    if answer.error[row] > ROUGH_ERROR:
-        yield _Concern("wide-intervals", answer.error[row])
+        yield _Concern(code, min(answer.missed(output), 1.0), cause)
+    if answer.noise(output) > _NOISY and question.settings.noise_input is None:
+        yield _Concern("unexplained-variance", answer.noise(output))
+    if answer.error[output] > ROUGH_ERROR:
+        yield _Concern("wide-intervals", answer.error[output])
     if not block.row_set.distribution.independent:
-        excess = np.max(answer.indices[MAIN].value[row] - answer.indices[TOTAL].value[row])
+        excess = np.max(answer.indices[MAIN].value[output] - answer.indices[TOTAL].value[output])
         if excess > 0.01:
             yield _Concern("main-above-total")
 

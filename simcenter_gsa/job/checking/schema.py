@@ -43,11 +43,15 @@ _BOUND_WORDS = {
 def job_schema() -> Schema:
     """The published schema, with the options and the methods as the code defines them."""
     schema = json.loads((shipped_folder("schemas") / "job.schema.json").read_text(encoding="utf-8"))
+    # Every key under GSA is an option, so one that has left the code leaves the schema too.
+    schema["properties"]["GSA"]["properties"] = {}
     for name, option in OPTIONS.items():
         block = schema
         for key in option.key[:-1]:
             new = {"type": "object", "additionalProperties": False, "properties": {}}
-            block = block["properties"].setdefault(key, new)
+            block = block["properties"].setdefault(
+                key, {"description": f"Options of {key}.", **new}
+            )
         values = {"enum": [AUTO, *registered()]} if name == "method" else option.schema
         default = {} if option.default is None else {"default": option.default}
         block["properties"][option.key[-1]] = {"description": option.help, **values, **default}

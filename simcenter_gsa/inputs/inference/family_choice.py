@@ -1,4 +1,4 @@
-"""Choose each input's family, and a rival where a small table cannot tell two apart.
+"""Choose each input's family, and an alternative where a small table cannot tell two apart.
 
 A few dozen draws of a normal input often pass for uniform, and those of a skewed one for normal.
 The error of a fitted distribution allows for its parameters, and not for being of the wrong family.
@@ -24,7 +24,7 @@ _FAR_TAIL = 1e-3
 
 
 def choose_families(columns: Sequence[Recognition]) -> list[tuple[Marginal, Marginal | None]]:
-    """For each column its marginal, and the plausible rival that differs most from it, if any."""
+    """For each column its marginal, and the most different plausible alternative, if any."""
     fitted = [column for column in columns if column.families]
     chances = dict(zip(fitted, _chances_of_flat(fitted), strict=True))
     return [
@@ -49,7 +49,7 @@ def _chances_of_flat(columns: Sequence[Recognition]) -> np.ndarray:
 
 
 def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Continuous | None]:
-    """One column's likeliest family and its rival, given the chance that it is flat."""
+    """One column's likeliest family and its alternative, given the chance that it is flat."""
     flat = np.array([marginal.is_flat for marginal in column.families])
     weights = np.zeros(len(flat))
     for members, chance in ((flat, chance_of_flat), (~flat, 1 - chance_of_flat)):
@@ -59,14 +59,14 @@ def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Con
     marginal = column.families[int(np.argmax(flat == (chance_of_flat > 0.5)))]
     if marginal.is_flat and 1 - chance_of_flat > calibration.PLAUSIBLE_FAMILY:
         return marginal, column.families[int(np.argmax(weights * ~flat))]
-    # The surrogate is built for `distribution`, and can go wild where only the rival has a tail.
+    # The surrogate is built for `marginal`, and can go wild where only the alternative has a tail.
     low, high = marginal.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
-    rivals = [
+    alternatives = [
         replace(other, limits=(low, high))
         for other, weight in zip(column.families, weights, strict=True)
         if other is not marginal and weight > calibration.PLAUSIBLE_FAMILY and not other.is_flat
     ]
-    return marginal, max(rivals, key=lambda other: _distance(marginal, other), default=None)
+    return marginal, max(alternatives, key=lambda other: _distance(marginal, other), default=None)
 
 
 def _distance(first: Continuous, second: Continuous) -> float:
