@@ -13,7 +13,7 @@ from scipy import special, stats
 from benchmarks.designs import designed_table, product_indices
 from benchmarks.generator import GENERAL, STRUCTURAL, random_model
 from benchmarks.models import MODELS, Model, clayton_pair, gaussian_pair, true_indices
-from benchmarks.samplers import SIZES, sampled_table, unit_sample
+from benchmarks.samplers import CURVED, SIZES, sampled_table, unit_sample, with_other_marginals
 from benchmarks.speed import waves
 
 _LEVELS = (np.arange(200_000) + 0.5) / 200_000
@@ -106,6 +106,19 @@ def uneven_noise(seed: int) -> Case:
     return Case(x, y, np.array([parts, parts]) / (parts.sum() + mean_square))
 
 
+def curved_morris(seed: int) -> Case:
+    """Quadratic and cubic effects, which a trajectory's few levels weigh wrongly."""
+    table = sampled_table("morris", seed, shapes=CURVED)
+    return Case(table.x, table.y, table.truth)
+
+
+def not_uniform(seed: int) -> Case:
+    """Each sampler in turn, under other marginals. Morris' outer levels would be infinite."""
+    names = [name for name in SIZES if name != "morris"]
+    table = with_other_marginals(sampled_table(names[seed // 2 % len(names)], seed), seed)
+    return Case(table.x, table.y, table.truth)
+
+
 def correlated(sampler: str, seed: int, with_truth: bool = True) -> Case:
     """Two of a sampler's columns were given a dependence on purpose."""
     rng = np.random.default_rng([seed, 22])
@@ -163,6 +176,8 @@ KINDS = {
     "composed designs": Kind(designed, 24),
     **{f"{name}, polynomial": Kind(partial(sampled, name, True), 8) for name in SIZES},
     **{f"{name}, rough": Kind(partial(sampled, name, False), 4) for name in SIZES},
+    "morris, curved": Kind(curved_morris, 6),
+    "samplers, not uniform": Kind(not_uniform, 16),
     **{
         f"{name}, dependent": Kind(partial(correlated, name), 16)
         for name in ("random", "latin", "sobol")

@@ -28,7 +28,7 @@ from simcenter_gsa.inputs.inference.infer import InputSample, infer_distribution
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
 from benchmarks.cases import correlated  # noqa: E402
-from benchmarks.samplers import SIZES, sampled_table  # noqa: E402
+from benchmarks.samplers import SIZES, sampled_table, with_other_marginals  # noqa: E402
 
 Runs = tuple[np.ndarray, np.ndarray]
 
@@ -45,6 +45,11 @@ def independent(sampler: str, seed: int) -> Runs:
     return table.x, table.y
 
 
+def not_uniform(sampler: str, seed: int) -> Runs:
+    table = with_other_marginals(sampled_table(sampler, seed), seed)
+    return table.x, table.y
+
+
 def dependent(sampler: str, seed: int) -> Runs:
     case = correlated(sampler, seed, with_truth=False)
     return case.x, case.y
@@ -54,6 +59,11 @@ KINDS: dict[str, Callable[[int], Runs]] = {
     "independent: random, 20 to 100 rows": partial(random_rows, [20, 30, 50, 100]),
     "independent: random, 200 to 2,000 rows": partial(random_rows, [200, 500, 1_000, 2_000]),
     **{f"independent: {name}": partial(independent, name) for name in SIZES},
+    **{
+        f"independent: {name}, not uniform": partial(not_uniform, name)
+        for name in SIZES
+        if name != "morris"
+    },
     **{f"dependent: {name}": partial(dependent, name) for name in ("random", "latin", "sobol")},
 }
 

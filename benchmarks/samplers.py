@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from scipy.stats import qmc
 
 from benchmarks.designs import product_indices
@@ -16,6 +17,13 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 _FINE_GRID = (np.arange(20_000) + 0.5) / 20_000
 _POLYNOMIALS: tuple[Function, ...] = (lambda t: t, lambda t: t, lambda t: t * t)
+CURVED: tuple[Function, ...] = (
+    lambda t: t,
+    lambda t: 4 * (t - 0.5) ** 2,
+    lambda t: 3 * (t - 0.3) ** 2,
+    lambda t: t**3,
+    lambda t: 6 * t * (t - 0.5) * (t - 1),
+)
 _ROUGH: tuple[Function, ...] = (
     lambda t: np.abs(t - 0.3),
     lambda t: np.sin(5 * t),
@@ -83,12 +91,14 @@ def least_even_pair(x: np.ndarray) -> tuple[int, int]:
     return int(first), int(second)
 
 
-def sampled_table(sampler: str, seed: int, polynomial: bool = True) -> SampledTable:
+def sampled_table(
+    sampler: str, seed: int, polynomial: bool = True, shapes: tuple[Function, ...] = ()
+) -> SampledTable:
     """Three effects of single inputs and two products, one of them on the least even pair."""
     rng = np.random.default_rng([seed, *sampler.encode()])
     inputs = int(rng.choice([4, 5, 6, 8, 10, 12, 16, 20, 24, 30]))
     x = unit_sample(sampler, inputs, int(rng.choice(SIZES[sampler])), seed)
-    shapes = _POLYNOMIALS if polynomial else _ROUGH
+    shapes = shapes or (_POLYNOMIALS if polynomial else _ROUGH)
     terms: list[dict[int, Function]] = [
         {int(j): shapes[rng.integers(len(shapes))]} for j in rng.choice(inputs, 3, replace=False)
     ]
@@ -105,3 +115,12 @@ def sampled_table(sampler: str, seed: int, polynomial: bool = True) -> SampledTa
 
     truth = product_indices(sizes, factors(np.tile(_FINE_GRID[:, None], inputs)))
     return SampledTable(x, sizes @ factors(x).prod(axis=1), truth)
+
+
+def with_other_marginals(table: SampledTable, seed: int) -> SampledTable:
+    """The same runs of normal, lognormal and triangular inputs; for odd seeds, to three digits."""
+    is_finite = ((table.x > 0) & (table.x < 1)).all(axis=1)
+    families = stats.norm(10, 2), stats.lognorm(0.5), stats.triang(0.3, 1, 2)
+    x = np.column_stack([families[(seed + j) % 3].ppf(u) for j, u in enumerate(table.x.T)])
+    x = np.char.mod("%.3g", x).astype(float) if seed % 2 else x
+    return SampledTable(x[is_finite], table.y[is_finite], table.truth)

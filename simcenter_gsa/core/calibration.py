@@ -67,7 +67,8 @@ script shows what each costs in dependence missed."""
 PATTERN_RATIO = 2.0
 PATTERN_GAIN = 0.25
 """A correlation is a sampler's accident if a pattern gains this many times its log-likelihood, or
-this much for each row. A checkerboard gains 0.43, and Clayton's copula with theta = 3 under 0.2."""
+this much for each row over a parabola too. A checkerboard gains 0.43, and Clayton's copula with
+theta = 3 under 0.2."""
 PLAUSIBLE_FAMILY = 0.03
 """The intervals reach the indices under any family with this posterior probability."""
 DRAWS_THAT_SHOW_A_FAMILY = 100

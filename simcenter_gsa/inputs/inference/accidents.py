@@ -2,7 +2,7 @@
 
 A sampler that pairs values by a rule leaves some pairs of columns in blocks or along lines when it
 has too few points for the dimension. Those can be strongly correlated. What a user asks for is a
-correlation with an even scatter about it, or an exact constraint.
+correlation, straight or bent, with an even scatter about it, or an exact constraint.
 """
 
 from __future__ import annotations
@@ -28,17 +28,24 @@ _ROWS_PER_INPUT, _MOST_INPUTS = 6, 100
 def is_accident(pairs: np.ndarray) -> bool:
     """Whether blocks or lines describe the (rows, 2) values far better than a correlation does.
 
-    Both are scored by their log-likelihood per row over that of independence. For a Gaussian copula
-    that is -log(1 - r^2) / 2. For a pattern it is the best histogram's evidence.
+    Each is scored by its log-likelihood per row over that of independence. For a straight or a bent
+    trend that explains R^2 that is -log(1 - R^2) / 2. For a pattern it is the best histogram's
+    evidence.
     """
     levels = np.column_stack([mid_ranks(column) for column in pairs[:_MOST_ROWS].T])
     if not np.ptp(levels, axis=0).all():
         return False
-    correlation = np.corrcoef(special.ndtri(levels).T)[0, 1]
-    smooth = -np.log1p(-min(correlation**2, 1 - 1e-12)) / 2
+    explained = np.corrcoef(special.ndtri(levels).T)[0, 1] ** 2, _explained_by_a_parabola(levels)
+    straight, bent = -np.log1p(-np.minimum(explained, 1 - 1e-12)) / 2
     pattern = max(*_on_grids(levels), *_along_diagonals(pairs[:_MOST_ROWS])) / len(levels)
-    needed = min(calibration.PATTERN_RATIO * smooth, calibration.PATTERN_GAIN)
-    return bool(pattern - smooth > needed)
+    dwarfs_the_correlation = pattern - straight > calibration.PATTERN_RATIO * straight
+    return bool(dwarfs_the_correlation or pattern - max(straight, bent) > calibration.PATTERN_GAIN)
+
+
+def _explained_by_a_parabola(levels: np.ndarray) -> float:
+    """The most of either column's variance that a parabola in the other explains."""
+    pairs = levels.T, levels.T[::-1]
+    return max(float(np.polynomial.Polynomial.fit(x, y, 2)(x).var() / y.var()) for x, y in pairs)
 
 
 def _on_grids(levels: np.ndarray) -> Iterator[float]:

@@ -17,7 +17,6 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.distributions.copulas import Copula
 from simcenter_gsa.inputs.inference import accidents, dependence
-from simcenter_gsa.inputs.inference.origin import was_computed
 from simcenter_gsa.inputs.inference.sample import InputSample
 
 _MOST_CELLS = 2_000_000
@@ -25,8 +24,11 @@ _FALSE_ALARMS = 6e-4, 6e-3
 """The least and the most level of the test of correlations; between them, 3 / rows. With few rows
 a missed dependence is large, so a false alarm is the lesser evil. All five tests together stay
 below 1%."""
-_SUSPECTED = 3
-"""Evidence that would count at this many times the level leaves a second reading."""
+_SUSPECTED = 8
+"""Evidence that would count at this many times the level, which is about 5% in a small random
+table, leaves a second reading. A weak correlation of two leading inputs moves their indices far."""
+_WORTH_TELLING = 3
+"""Evidence that would count at this many times the level, and in a plain random table, is told."""
 _BEYOND_CHANCE = 2e-4
 """Evidence at this level leaves none."""
 _WORTH_A_LOOK = 4.0
@@ -71,21 +73,21 @@ def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]
     level = odds * np.clip(3 / rows, *_FALSE_ALARMS)
 
     suspected = tests.links(_SUSPECTED * level, effect, any_shape)
-    likely = sure = suspected
+    likely = sure = notable = suspected
     if suspected.any():
         least, usual, largest = _effects_on_levels(sample, suspected, rows, effect)
         suspected = tests.links(_SUSPECTED * level, least, any_shape)
+        notable = tests.links(_WORTH_TELLING * level, least, any_shape)
         likely = tests.links(level, usual, any_shape)
         sure = tests.links(np.minimum(level, _BEYOND_CHANCE), largest, any_shape)
 
-    possible = likely | suspected
+    possible = likely | notable | suspected
     # A false alarm is a sample whose chance dependence is large, and so is its effect.
     for members in dependence.connected_sets(likely):
         possible[np.ix_(members, members)] &= sure[np.ix_(members, members)].any()
     by_design = sample.origin.swapped | sample.origin.stepped.any()
     untestable = _with_few_units(structure) & ~by_design & ~likely & (odds > 0)
-    # What would count in a plain random table is told, though the table is known to be another.
-    overruled = suspected & ~likely & (_SUSPECTED * odds <= 1)
+    overruled = notable & ~likely & (_WORTH_TELLING * odds <= 1)
     apart = sample.blind.apart
     locked = _in_lockstep(sample, tests.correlation) & ~np.eye(inputs, dtype=bool) & ~apart
     return Links(
@@ -118,10 +120,7 @@ def _prior_knowledge(
     any_shape = np.outer(cut, cut)
     odds[origin.swapped & ~any_shape] = 0
     notable = (correlation**2 * len(sample.x) / effect > _WORTH_A_LOOK) & (odds > 0) & ~any_shape
-    laid_out = np.zeros(inputs, dtype=bool)
-    for j in np.flatnonzero(notable.any(axis=0)).tolist():
-        laid_out[j] = not was_computed(sample.x, sample.structure, j)
-    for i, j in np.argwhere(np.triu(notable & np.outer(laid_out, laid_out))).tolist():
+    for i, j in np.argwhere(np.triu(notable)).tolist():
         pair = np.array([i, j])
         if accidents.is_accident(sample.x[np.ix_(sample.structure.independent_rows(pair), pair)]):
             odds[i, j] = odds[j, i] = 0

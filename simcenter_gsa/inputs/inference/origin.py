@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.design.structure import Structure, row_hashes, row_labels
+from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, row_hashes, row_labels
 from simcenter_gsa.inputs.inference.recognition import likeliest_family
 from simcenter_gsa.inputs.ranks import mid_ranks
 
@@ -26,12 +26,9 @@ _A_LEVEL = 0.1
 _COLUMNS_TESTED, _ROWS_FOR_A_FAMILY = 12, 5_000
 _LOWEST_WAVE, _HIGHEST_WAVE, _BINS = 3, 4_096, 2**16
 """The two longest waves are left out, since fitting a family flattens them in any sample."""
-_MEDIAN_SQUARE = 0.455
-"""Of a standard normal variable."""
-_HALF_RANDOM = 0.35
-"""Strata leave the short waves under a fifth of a random sample's power; a column that was
-computed from two stratified ones has over half of it."""
-_MOST_LEVELS, _UNEVEN_STEPS, _MOSTLY = 20, 0.01, 0.9
+_MOST_LEVELS, _MOSTLY = 20, 0.9
+_BEYOND_CHANCE = 3
+"""So many times what chance gives, or so many standard errors above it."""
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_CELLS = 6, 200, 500_000
 
 
@@ -61,21 +58,39 @@ def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -
     held = np.array([units.columns for units in structure.repeats], dtype=np.float32)
     held = held.reshape(-1, x.shape[1])
     held_without = held.T @ (1 - held) > 0
+    swapped = held_without & held_without.T
+    if stratified:
+        # Rounding hides some of the repeats, but not the rows that differ in a single input.
+        alone = _changed_alone(structure)
+        swapped |= np.outer(alone, alone) & ~np.eye(len(alone), dtype=bool)
     return Origin(
         stratified,
         stratified and _is_patterned(x, structure, columns),
-        held_without & held_without.T,
+        swapped,
         _stepped_inputs(structure) & ~np.isin(np.arange(x.shape[1]), list(text)),
     )
 
 
-def was_computed(x: np.ndarray, structure: Structure, j: int) -> bool:
-    """Whether column j of a stratified table has lost its strata, as a mix of two columns does."""
-    if len(structure.values[j]) < _FEWEST_VALUES:
-        return False
-    waves = _waves(x, structure, j)
-    short = waves[len(waves) // 2 :]
-    return len(short) > 0 and bool(np.median(short**2) > _HALF_RANDOM * _MEDIAN_SQUARE)
+def _row_terms(codes: np.ndarray) -> np.ndarray:
+    """(rows, inputs) hashes of the cells. A sum over some columns identifies a row in those."""
+    return np.column_stack([row_hashes(c[:, None], j << 32) for j, c in enumerate(codes.T)])
+
+
+def _equal_pairs(keys: np.ndarray) -> float:
+    """The number of pairs of rows that have the same key."""
+    counts = np.unique(keys, return_counts=True)[1]
+    return float(counts @ (counts - 1.0)) / 2
+
+
+def _changed_alone(structure: Structure) -> np.ndarray:
+    """A mask of the inputs in which rows differ, and in no other, far more often than by chance."""
+    if not structure.tie_chance.all():
+        return np.zeros(len(structure.values), dtype=bool)
+    terms = _row_terms(structure.codes)
+    whole = terms.sum(axis=1)
+    seen = np.array([_equal_pairs(whole - own) for own in terms.T]) - _equal_pairs(whole)
+    by_chance = structure.rows**2 / 2 * structure.tie_chance.prod() / structure.tie_chance
+    return seen > _BEYOND_CHANCE * by_chance + FEWEST_UNITS
 
 
 def _drawn_pairs(x: np.ndarray, structure: Structure, first: int, second: int) -> np.ndarray:
@@ -166,40 +181,39 @@ def _chances_of_texture(ranks: np.ndarray) -> list[float]:
 def _stepped_inputs(structure: Structure) -> np.ndarray:
     """A mask of the inputs over whose range the rows walk in steps, one input at a time.
 
-    Trajectories visit equally spaced levels about equally often, and leave each row one step of
-    half the levels from another. A grid's rows have such neighbours too, but it runs each of its
-    combinations equally often, and means just those.
+    Trajectories visit an even number of levels about equally often, and leave each row one step of
+    half the levels from another. The rows of a grid, or random ones on few levels, have such
+    neighbours too, but no more of them than at any other distance.
     """
     sizes = np.array([len(own) for own in structure.values])
     levels, nowhere = int(sizes.max()), np.zeros(len(sizes), dtype=bool)
     if levels % 2 or not 2 < levels <= _MOST_LEVELS:
         return nowhere
     rows_per_draw = len(sizes) + 1
-    stepped = np.array(
-        [
-            len(values) == levels
-            and np.ptp(np.diff(values)) < _UNEVEN_STEPS * np.ptp(values)
-            and special.chdtrc(levels - 1, levels * counts.var() / counts.mean() / rows_per_draw)
-            > _SMALLEST_CHANCE
-            for values, counts in zip(structure.values, structure.counts, strict=True)
-        ]
-    )
-    _, first, repeats = np.unique(
-        row_labels(structure.codes), return_index=True, return_counts=True
-    )
-    is_dense = np.log(2 * len(first)) > np.log(sizes).sum()
-    is_grid = is_dense and np.bincount(repeats).max() > _MOSTLY * len(first)
+    unevenness = np.array([levels * own.var() / own.mean() for own in structure.counts])
+    stepped = sizes == levels
+    stepped &= special.chdtrc(levels - 1, unevenness / rows_per_draw) > _SMALLEST_CHANCE
     # Levels that count up by one are whole numbers that mean themselves.
     are_counts = all((np.diff(values) == 1).all() for values in structure.values)
-    if is_grid or are_counts or stepped.mean() <= 0.5:
+    if are_counts or stepped.mean() <= 0.5:
         return nowhere
-    has_neighbour, distinct = np.zeros(len(first), dtype=bool), structure.codes[first]
-    terms = np.column_stack([row_hashes(c[:, None], j << 32) for j, c in enumerate(distinct.T)])
+
+    terms = _row_terms(structure.codes)
     whole = terms.sum(axis=1)
-    for j, column in enumerate(distinct.T):
-        # Rows one step apart agree once the upper half of the levels is laid onto the lower.
-        folded = column % (levels // 2) if stepped[j] else 0 * column
-        keys = whole - terms[:, j] + row_hashes(folded[:, None], j << 32)
-        _, place, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        has_neighbour |= counts[place] > 1
-    return stepped & (has_neighbour.mean() > _MOSTLY)
+    _, point, repeats = np.unique(whole, return_inverse=True, return_counts=True)
+    # Rows one step apart agree once the upper half of the levels is laid onto the lower.
+    folded = _row_terms(structure.codes % (levels // 2) * stepped)
+    has_neighbour, steps, changes = np.zeros(len(whole), dtype=bool), 0.0, 0.0
+    copies = _equal_pairs(whole)
+    for j in range(len(sizes)):
+        others = whole - terms[:, j]
+        _, place, counts = np.unique(others + folded[:, j], return_inverse=True, return_counts=True)
+        has_neighbour |= counts[place] > repeats[point]
+        if stepped[j]:
+            steps += _equal_pairs(others + folded[:, j]) - copies
+            changes += _equal_pairs(others) - copies
+    # By chance, a change in one input is a step in one of every `levels - 1` cases.
+    share = 1 / (levels - 1)
+    error = np.sqrt(changes * share * (1 - share)) * repeats.min()
+    is_walk = has_neighbour.mean() > _MOSTLY and steps - share * changes > _BEYOND_CHANCE * error
+    return stepped & is_walk

@@ -45,6 +45,25 @@ def test_trajectories_are_stepped_and_other_tables_of_levels_are_not():
     assert "stepped" in signs(unit_sample("morris", 8, 20, seed=0))
     assert "stepped" not in signs(np.floor(4 * uniform(180, 8)) / 3)
     assert "stepped" not in signs(np.array(list(itertools.product([0, 0.1, 0.2, 0.3], repeat=4))))
+    # Here nearly every cell is filled, so nearly every row has a neighbour one step away.
+    assert "stepped" not in signs(np.floor(4 * uniform(400, 3)) / 3)
+
+
+def test_rounding_and_uneven_levels_hide_no_trajectories():
+    x = unit_sample("morris", 4, 20, seed=0)
+    assert "stepped" in signs(x.round(2)) and "stepped" in signs(stats.triang(0.5).ppf(x))
+
+
+def test_rounding_hides_no_swap():
+    x = stats.norm(10, 2).ppf(unit_sample("saltelli", 8, 32, seed=0)).round(1)
+    x = np.random.default_rng(0).permutation(x)
+    assert origin_of(x, Structure(x)).swapped.sum() == 8 * 7
+
+
+@pytest.mark.parametrize("rows", [128, 1024])
+def test_a_scatter_about_a_curve_is_no_accident(rows):
+    first, second = unit_sample("sobol", 2, rows, seed=0).T
+    assert not is_accident(np.column_stack([first, (first - 0.3) ** 2 + 0.1 * second]))
 
 
 def test_stripes_and_lines_are_accidents():
