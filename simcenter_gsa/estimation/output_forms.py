@@ -31,6 +31,6 @@ def described(y: np.ndarray) -> str | None:
     """The classes or the point mass of a (rows,) output, as a sentence."""
     if has_few_classes(y):
         classes = len(np.unique(y))
-        return "The output is a flag." if classes == 2 else f"The output has {classes} classes."
+        return "The output is a flag." if classes == 2 else f"The output takes {classes} values."
     mass = point_mass(y)
     return None if mass is None else f"{np.mean(y == mass):.0%} of the runs share one value."

@@ -6,7 +6,8 @@ index, except that the noise input is given the noise.
 
 The analysis takes the steps in this order:
 
-    covering                 other input distributions that the table allows; a second surrogate
+    for_alternatives         other input distributions that the table allows
+    covering                 a second surrogate, where the runs leave gaps
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
     no_surer_than            a mixture, beside a surrogate
     opened                   groups that the design cannot identify; outputs with no usable fit
@@ -23,13 +24,13 @@ and for an event:
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 from scipy import special
 
 from simcenter_gsa.core.kinds import MAIN, SHAPLEY, TOTAL
-from simcenter_gsa.estimation.estimate import Estimate, EventEstimate, Indices
+from simcenter_gsa.estimation.estimate import ErrorParts, Estimate, EventEstimate, Indices
 
 SURELY_MATTERS = 0.01
 """A share of the variance below this turns no decision."""
@@ -44,6 +45,16 @@ def covering(estimate: Estimate, *others: Estimate) -> Estimate:
         indices = no_surer_than(estimate, other).indices
         estimate = replace(estimate, indices={k: own.within(-1, 1) for k, own in indices.items()})
     return estimate
+
+
+def for_alternatives(estimate: Estimate, *others: Estimate) -> Estimate:
+    """Cover the estimates under other distributions, and count that as the distribution's error."""
+    wider, parts = covering(estimate, *others), estimate.error_parts
+    if not others or parts is None:
+        return wider
+    kept = np.minimum((estimate.error + 1e-300) / (wider.error + 1e-300), 1)
+    scaled = ErrorParts(*(kept * part for part in astuple(parts)))
+    return replace(wider, error_parts=replace(scaled, distribution=scaled.distribution + 1 - kept))
 
 
 def for_noise_in_totals(estimate: Estimate, surrogate: Estimate) -> Estimate:

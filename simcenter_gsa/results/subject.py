@@ -60,6 +60,8 @@ class InputList:
     """Those of the sets that the table showed, and nobody declared."""
     noise: str | None
     """The input that is a random generator's seed."""
+    on_levels: Sequence[str] = ()
+    """The numeric inputs whose distribution is the few values that they have in the table."""
 
     @property
     def has_groups(self) -> bool:

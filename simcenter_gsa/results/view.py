@@ -191,6 +191,12 @@ def _input_list(document: JsonObject) -> InputList:
             if each["source"] != "declared"
         ],
         noise=document["settings"].get("noiseInput"),
+        on_levels=[
+            each["name"]
+            for each in distribution["marginals"]
+            if (each["source"], each["family"]) == ("empirical", "categories")
+            and each["mean"] is not None
+        ],
     )
 
 

@@ -101,7 +101,7 @@ def test_a_failed_run_takes_its_family_with_it():
 
 def test_plain_rows_are_no_design():
     x = uniform(500, 3)
-    with pytest.raises(gsa.InputError, match="not a pick-and-freeze design.*gmm, pce or gp"):
+    with pytest.raises(gsa.InputError, match="not a pick-and-freeze design.*Use auto"):
         gsa.analyze(x, x.sum(axis=1), method="mc")
 
 

@@ -20,7 +20,7 @@ from tests.studies import covers, document, normal, output, uniform
     ("kind", "limit", "words"),
     [
         ("flag", 0.06, "flag. The inputs decide"),
-        ("damage_states", 0.04, "4 classes"),
+        ("damage_states", 0.04, "4 values"),
         ("chance_flag", 0.08, None),
         ("collapse", 0.05, "share one value"),
         ("zero_loss", 0.04, "share one value"),

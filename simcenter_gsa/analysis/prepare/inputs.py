@@ -142,8 +142,8 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     if gappy:
         rows = np.flatnonzero(~complete) + 1
         message = (
-            f"{len(rows):,} of {len(complete):,} rows have no value for {listed(gappy)} and are "
-            f"left out (data row {listed(rows.tolist())})."
+            f"{len(rows):,} of {len(complete):,} rows have no finite value for {listed(gappy)} and "
+            f"are left out (data row {listed(rows.tolist())})."
         )
         notices.append(Notice("missing-inputs", message, inputs=tuple(gappy)))
     return inputs, notices

@@ -20,7 +20,7 @@ from simcenter_gsa.estimation.one_step import measure
 from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.unchecked import gap_ratio
-from simcenter_gsa.estimation.widening import covering
+from simcenter_gsa.estimation.widening import covering, for_alternatives
 from simcenter_gsa.measures import delta
 from simcenter_gsa.methods import surrogate_methods
 
@@ -94,7 +94,7 @@ def fit_block(
         if not its_failures:
             winner, estimate, failures = runner_up, its_estimate, []
     if not failures:
-        estimate = covering(estimate, *_under_alternatives(block, question, winner))
+        estimate = for_alternatives(estimate, *_under_alternatives(block, question, winner))
     if not failures and _is_tested_in_part(block, question, winner.fit, estimate):
         estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:

@@ -87,7 +87,9 @@ def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
         and parts.sampling[output] > 0.5
     ):
         return "Running the combinations that are missing would make the indices exact."
-    if row_set.inference.may_depend.any():
+    if row_set.origin.stepped.any():
+        return "Runs between the levels, as the sample command draws, would narrow the intervals."
+    if row_set.inference.may_depend.any() and (parts is None or parts.distribution[output] > 0.5):
         names = listed(sorted(np.array(input_names)[row_set.inference.may_depend]))
         return (
             f"The intervals allow for a possible dependence among {names}. If you know the inputs "

@@ -31,8 +31,9 @@ _MESSAGES = {
         "{log_outputs_option}."
     ),
     "nothing-explained": (
-        "The inputs explain nothing of {outputs}. Check that each output is paired with its own "
-        "row of inputs, and that no value stands for a failed run."
+        "The inputs explain nothing of {outputs}. Unless another warning gives the cause, check "
+        "that each output is paired with its own row of inputs, and that no value stands for a "
+        "failed run."
     ),
     "aliased-effects": (
         "In this design some products of two inputs equal other products, or single inputs, so "
@@ -163,7 +164,8 @@ def _about_the_fit(
     if answer.noise(output) > _NOISY and question.settings.noise_input is None:
         yield _Concern("unexplained-variance", answer.noise(output))
     if answer.error[output] > ROUGH_ERROR:
-        yield _Concern("wide-intervals", answer.error[output])
+        # Rounded up, so that the sentence stays true.
+        yield _Concern("wide-intervals", np.ceil(np.round(100 * answer.error[output], 4)) / 100)
     if not block.row_set.distribution.independent:
         excess = np.max(answer.indices[MAIN].value[output] - answer.indices[TOTAL].value[output])
         if excess > 0.01:

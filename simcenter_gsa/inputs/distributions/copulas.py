@@ -18,9 +18,19 @@ _MOST_ROWS = 10_000
 _MOST_CACHED_CELLS = 20_000_000
 _CATEGORY_DISTANCE = 10.0
 """In normal scores, so that a neighbour in another category is a last resort."""
+_COLLINEAR, _PART_OF_IT = 1e-3, 0.05
 _MOST_NEIGHBOURS = 12
 _ROWS_PER_NEIGHBOUR = 30
 _SLOPE_ROWS, _SLOPE_ROWS_PER_INPUT = 30, 10
+
+
+def linear_equation(x: np.ndarray) -> np.ndarray:
+    """A mask of the columns that obey a linear equation, as fractions that add up to 1 do."""
+    found, columns = np.zeros(x.shape[1], dtype=bool), np.flatnonzero(np.ptp(x, axis=0) > 0)
+    if 2 < len(columns) < len(x) - 2:
+        variances, axes = np.linalg.eigh(np.corrcoef(x[:, columns].T))
+        found[columns] = (np.abs(axes[:, variances < _COLLINEAR]) > _PART_OF_IT).any(axis=1)
+    return found & (found.sum() > 2)
 
 
 class GaussianCopula:
@@ -93,12 +103,16 @@ class EmpiricalCopula:
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._seen = rows[np.lexsort(rows.T[::-1])]
         self._rows = self._seen.copy()
+        self._has_equation = linear_equation(rows).any()
         for j, marginal in enumerate(marginals):
             # The rows give the dependence; a known family gives the marginal more precisely.
-            if isinstance(marginal, Continuous) and not self.declared:
+            if isinstance(marginal, Continuous) and not (self.declared or self._has_equation):
                 self._rows[:, j] = marginal.ppf(mid_ranks(self._rows[:, j]))
         self._discrete = np.array([isinstance(marginal, Discrete) for marginal in marginals])
         self._scores = rank_scores(self._rows)
+        if self._has_equation:
+            # Only in the values themselves does a linear fit keep to the equation.
+            self._scores = (self._rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-300)
         # A repeated row is no neighbour of itself.
         fresh = np.append(True, np.diff(self._seen, axis=0).any(axis=1))
         self._distinct, self._place = np.flatnonzero(fresh), np.cumsum(fresh) - 1

@@ -14,6 +14,7 @@ from simcenter_gsa.inputs.inference import dependence
 
 _MOST_ROWS_FOR_THE_SHAPE = 20_000
 _ROWS_FOR_CORRELATIONS, _MOST_PAIRS = 20_000, 10
+_SLIGHTEST_NAMED = 0.03
 _REFUTED = 1e-3
 _RANK_INFLATION = 1.15
 """Fisher's z of normal scores varies up to this much more than 1 / sqrt(rows - 3)."""
@@ -72,7 +73,8 @@ def strongest_correlations(
 ) -> dict[tuple[int, int], float]:
     """Spearman's correlation in the rows `x`, for a few pairs of each inferred set.
 
-    The strongest come first. Pairs that are much weaker than their set's strongest are left out.
+    The strongest come first. Pairs that are much weaker than their set's strongest are left out,
+    and so are those next to zero, whose dependence has another shape.
     """
     found, text = {}, distribution.text_columns
     for copula in distribution.copulas:
@@ -83,6 +85,6 @@ def strongest_correlations(
         first, second = np.triu_indices(len(columns), 1)
         values = np.nan_to_num(matrix[first, second])
         for k in np.argsort(-np.abs(values), kind="stable")[:_MOST_PAIRS]:
-            if abs(values[k]) >= np.abs(values).max() / 3:
+            if abs(values[k]) >= max(np.abs(values).max() / 3, _SLIGHTEST_NAMED):
                 found[columns[first[k]], columns[second[k]]] = float(values[k])
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))

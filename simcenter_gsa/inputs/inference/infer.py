@@ -9,9 +9,15 @@ import numpy as np
 
 from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
-from simcenter_gsa.inputs.distributions.copulas import Copula, EmpiricalCopula, GaussianCopula
+from simcenter_gsa.inputs.distributions.copulas import (
+    Copula,
+    EmpiricalCopula,
+    GaussianCopula,
+    linear_equation,
+)
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Discrete
 from simcenter_gsa.inputs.inference import dependence
 from simcenter_gsa.inputs.inference.copula_fitting import (
     fitted_copula,
@@ -23,7 +29,6 @@ from simcenter_gsa.inputs.inference.marginals import MOST_ROWS, Marginals, settl
 from simcenter_gsa.inputs.inference.sample import InputSample
 
 _ROWS_FOR_A_HINT = 5_000
-_COLLINEAR = 1e-3
 _PAIRS_NAMED = 3
 
 
@@ -150,25 +155,29 @@ def _marginal_notices(sample: InputSample, marginals: Marginals) -> list[Notice]
             f"is a surprise, or insist on it with {spelled('input_law', 'declared')}."
         )
         notices.append(Notice("declared-law-mismatch", message, inputs=set_aside))
-    if ranged := _named(sample, sample.origin.stepped & ~marginals.is_declared):
+    on_levels = np.array([isinstance(own, Discrete) for own in marginals.distribution.marginals])
+    if ranged := _named(sample, sample.origin.stepped & ~on_levels):
         message = (
-            f"The runs step through a few equally spaced values of {listed(ranged)}, as Morris "
-            "trajectories do. The indices are those of inputs that are uniform from the first "
-            "value to the last, and the intervals also cover inputs that take only these values. "
-            "No run shows what the model does between the values."
+            f"The runs step through a few values of {listed(ranged)}, as Morris trajectories do. "
+            "The indices are those of inputs that range from the first value to the last, and the "
+            "intervals also cover inputs that take only these values. No run shows what the model "
+            "does between the values."
         )
         notices.append(Notice("levels-as-ranges", message, inputs=ranged))
+    if uneven := _named(sample, sample.origin.stepped & on_levels & ~marginals.is_declared):
+        message = (
+            f"The runs step through a few unevenly spaced values of {listed(uneven)}, as Morris "
+            "trajectories do. Those do not show the distributions, so the indices are for these "
+            f"values, and the intervals are wide. Give them with {spelled('distributions')}."
+        )
+        notices.append(Notice("levels-as-ranges", message, inputs=uneven))
     return notices
 
 
 def _collinear(x: np.ndarray, inputs: np.ndarray) -> list[np.ndarray]:
     """Those of the masked inputs that obey a linear equation, as fractions that add up to 1 do."""
-    columns = np.flatnonzero(inputs & (np.ptp(x, axis=0) > 0))
-    if not 2 < len(columns) < len(x) - 2:
-        return []
-    variances, axes = np.linalg.eigh(np.corrcoef(x[:, columns].T))
-    members = columns[(np.abs(axes[:, variances < _COLLINEAR]) > 0.05).any(axis=1)]
-    return [members] if len(members) > 2 else []
+    members = np.flatnonzero(inputs)[linear_equation(x[:, inputs])]
+    return [members] if len(members) else []
 
 
 def _named(sample: InputSample, inputs: np.ndarray) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from simcenter_gsa.inputs.inference.sample import InputSample
 
 MOST_ROWS = 200_000
 _EXACT_DEGREE = 5
+_ROUNDING_OF_A_STEP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,9 @@ def settle_marginals(
         for j, (own, other) in enumerate(choose_families(found))
     ]
     distribution = _with_errors(sample, [own for own, _ in chosen], known)
-    if (ranged := sample.origin.stepped & ~np.array(known)).any():
-        beyond = _over_ranges(sample, distribution, ranged, calibration.QUADRATURE_DOUBT)
-        return Marginals(
-            _over_ranges(sample, distribution, ranged), [distribution, beyond], refuted
-        )
+    if stepped := np.flatnonzero(sample.origin.stepped & ~np.array(known)).tolist():
+        stated = {j: _stated_marginal(declared, sample.names[j]) for j in stepped}
+        return Marginals(*_between_the_levels(sample, distribution, stated), refuted)
     if not any(other for _, other in chosen):
         return Marginals(distribution, [], refuted)
     alternative = _with_errors(sample, [other or own for own, other in chosen], known)
@@ -78,17 +77,9 @@ def _judged(
         is_our_own_draw = sample.drawn and not sample.censored
         if is_our_own_draw or agrees(marginal, sample.draws(j)[:MOST_ROWS]):
             return marginal, False
-    if _is_stepped_over(sample, j, stated):
+    if sample.origin.stepped[j] and _are_quantiles(sample.structure.values[j], stated):
         return None, False
     return marginal if insist else None, True
-
-
-def _is_stepped_over(sample: InputSample, j: int, stated: Marginal) -> bool:
-    """Whether the runs step over just the range on which input j is declared uniform."""
-    if not (sample.origin.stepped[j] and isinstance(stated, Continuous) and stated.is_flat):
-        return False
-    ends = sample.structure.values[j][[0, -1]]
-    return bool(np.allclose(stated.support(), ends, rtol=0, atol=1e-4 * np.ptp(ends)))
 
 
 def _with_errors(
@@ -107,23 +98,60 @@ def _with_errors(
     return JointDistribution(tuple(marginals), tuple(known), tuple(counts), (), errors)
 
 
-def _over_ranges(
-    sample: InputSample, distribution: JointDistribution, inputs: np.ndarray, beyond: float = 0.0
-) -> JointDistribution:
-    """Weight the levels of the masked inputs so that they stand for uniform ranges.
+def _between_the_levels(
+    sample: InputSample, on_levels: JointDistribution, stated: dict[int, Marginal | None]
+) -> tuple[JointDistribution, list[JointDistribution]]:
+    """The distribution that trajectories step over, and its alternatives.
+
+    `stated` has each stepped input's declared marginal, if any. Trajectories take their levels at
+    equal steps of probability, so those are the quantiles of the marginal. Where that is neither
+    declared nor flat it cannot be known, and the levels stand for it. The alternatives are the
+    levels as they occur, and the levels weighted towards the middle.
+    """
+    ranges, weighted = list(on_levels.marginals), list(on_levels.marginals)
+    declared, draws = list(on_levels.declared), list(on_levels.draws)
+    for j, own in stated.items():
+        levels = sample.structure.values[j]
+        spanned = next((m for m in (own, *_flat_over(levels)) if _are_quantiles(levels, m)), None)
+        ranges[j], draws[j] = spanned or ranges[j], np.inf
+        declared[j] = own is not None and spanned is own
+        weighted[j] = _by_quadrature(levels) if spanned else _without_the_ends(levels)
+    exact = replace(on_levels, draws=tuple(draws))
+    distribution = replace(exact, marginals=tuple(ranges), declared=tuple(declared))
+    return distribution, [on_levels, replace(exact, marginals=tuple(weighted))]
+
+
+def _flat_over(levels: np.ndarray) -> list[Continuous]:
+    """The uniform and, if there is one, the log-uniform marginal from first level to last."""
+    low, high = float(levels[0]), float(levels[-1])
+    logarithmic = [Continuous("loguniform", (low, high, 0.0, 1.0))] if low > 0 else []
+    return [Continuous("uniform", (low, high - low)), *logarithmic]
+
+
+def _are_quantiles(levels: np.ndarray, marginal: Marginal | None) -> bool:
+    """Whether the levels lie at equal steps of probability, from 0 to 1, but for rounding."""
+    if not isinstance(marginal, Continuous):
+        return False
+    steps, step = np.linspace(0, 1, len(levels), retstep=True)
+    return bool(np.abs(marginal.cdf(levels) - steps).max() < _ROUNDING_OF_A_STEP * step)
+
+
+def _by_quadrature(levels: np.ndarray) -> Discrete:
+    """Weight quantiles so that they stand for the whole range, whatever lies between them.
 
     The weights are the most even ones that integrate polynomials exactly: for four levels, those
-    of Simpson's three-eighths rule. They go `beyond` those by this share of their distance from
-    equal weights, for the rule's own error on a response that is no such polynomial.
+    of Simpson's three-eighths rule. They then move further from equal weights, for the rule's own
+    error on a kink or a jump.
     """
-    marginals, draws = list(distribution.marginals), np.where(inputs, np.inf, distribution.draws)
-    for j in np.flatnonzero(inputs).tolist():
-        values = sample.structure.values[j]
-        powers = np.arange(min(len(values), _EXACT_DEGREE + 1))
-        moments = np.linspace(0, 1, len(values)) ** powers[:, None]
-        weights = np.linalg.lstsq(moments, 1 / (powers + 1), rcond=None)[0]
-        marginals[j] = Discrete(values, weights + beyond * (weights - weights.mean()))
-    return replace(distribution, marginals=tuple(marginals), draws=tuple(draws.tolist()))
+    powers = np.arange(min(len(levels), _EXACT_DEGREE + 1))
+    moments = np.linspace(0, 1, len(levels)) ** powers[:, None]
+    weights = np.linalg.lstsq(moments, 1 / (powers + 1), rcond=None)[0]
+    return Discrete(levels, weights + calibration.QUADRATURE_DOUBT * (weights - weights.mean()))
+
+
+def _without_the_ends(levels: np.ndarray) -> Discrete:
+    """The inner levels alone. The ends are bounds, and may have next to no probability."""
+    return Discrete(levels[1:-1], np.full(len(levels) - 2, 1 / (len(levels) - 2)))
 
 
 def _stated_marginal(declared: DeclaredDistribution | None, name: str) -> Marginal | None:

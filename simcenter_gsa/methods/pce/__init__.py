@@ -13,17 +13,30 @@ reported indices come from `estimation`, as for any surrogate; these sums are gi
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import Problem, Question
-from simcenter_gsa.estimation.surrogate import Candidate, Surrogate, is_orthonormal, mean_square
+from simcenter_gsa.estimation.surrogate import (
+    Candidate,
+    Learner,
+    Surrogate,
+    is_orthonormal,
+    mean_square,
+)
+from simcenter_gsa.inputs.distributions.marginals import Marginal
 from simcenter_gsa.methods import SurrogateMethod
 from simcenter_gsa.methods.pce.expansion import TOLERANCE, Expansion, fit_expansion
-from simcenter_gsa.methods.pce.polynomials import Basis, has_tails, natural_basis, rank_basis
+from simcenter_gsa.methods.pce.polynomials import (
+    Basis,
+    has_tails,
+    identifiable,
+    natural_basis,
+    rank_basis,
+)
 from simcenter_gsa.methods.shared.transforms import Transformed, transformed
 
 _FIELD_TOLERANCE = 1e-4
@@ -46,11 +59,15 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         own = np.clip(effect * len(x) / rows, 1, max(len(x) / _ROWS_FOR_THE_FULL_PENALTY, 1))
         return fit_expansion(bases, name, x, y, tolerances, own)
 
-    natural = partial(learn, [natural_basis(marginal, rows) for marginal in marginals], "natural")
+    def on(basis_of: Callable[[Marginal, int], Basis], name: str) -> Learner:
+        columns = zip(marginals, problem.x.T, strict=True)
+        return partial(learn, [identifiable(basis_of(own, rows), x) for own, x in columns], name)
+
+    natural = on(natural_basis, "natural")
     yield Candidate(natural)
     yield from transformed(problem, question, natural)
     if any(has_tails(marginal) for marginal in marginals):
-        yield Candidate(partial(learn, [rank_basis(each, rows) for each in marginals], "ranks"))
+        yield Candidate(on(rank_basis, "ranks"))
 
 
 def describe(

@@ -120,6 +120,16 @@ def rank_basis(marginal: Marginal, rows: int) -> Basis:
     )
 
 
+def identifiable(basis: Basis, x: np.ndarray) -> Basis:
+    """Leave out the degrees that an input's values `x` cannot tell from lower ones.
+
+    On k values, a polynomial of degree k or more equals one of a lower degree.
+    """
+    if isinstance(basis, Contrasts) or len(np.unique(x[: 2 * _BOUNDED_DEGREE])) > basis.size:
+        return basis
+    return basis.up_to(max(len(np.unique(x)) - 1, 1))
+
+
 def has_tails(marginal: Marginal) -> bool:
     """Whether the natural basis and the rank basis differ."""
     if isinstance(marginal, Continuous):

@@ -16,6 +16,7 @@ def about_data(view: ResultView, *, brief: bool = False) -> list[Statement]:
     return stated(
         {
             "Table": "" if brief and view.is_plain_sample else view.structure,
+            "Levels": _levels(view.inputs),
             "Dependence": _dependence(view.inputs),
             "As declared": _outside_runs(view.outside_runs),
             "Runs": _stopping(view.stopping) if view.stopping else "",
@@ -106,6 +107,16 @@ def _certainty(subjects: list[Subject], level: str, is_all: bool) -> str:
         sentences += [] if is_shared else [f"The least certain is {worst.name}."]
         sentences.append(worst.advice)
     return " ".join(sentences)
+
+
+def _levels(inputs: InputList) -> str:
+    """Say that the indices hold for the table's own values, if most inputs have only a few."""
+    if 2 * len(inputs.on_levels) <= len(inputs.names):
+        return ""
+    return (
+        f"The indices are for the few values that the table has of {listed(inputs.on_levels)}, not "
+        "for the range between them."
+    )
 
 
 def _dependence(inputs: InputList) -> str:

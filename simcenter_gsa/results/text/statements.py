@@ -90,8 +90,8 @@ def rests_on(dependence: list[Dependence]) -> str:
 
 def nothing_explained(name: str) -> str:
     return (
-        f"In these runs the inputs explain nothing of {name}. Check that each output is paired "
-        "with its own row of inputs."
+        f"In these runs the inputs explain nothing of {name}. Unless a warning gives another "
+        "cause, check that each output is paired with its own row of inputs."
     )
 
 
@@ -232,7 +232,10 @@ def _explains(effect: Effect, subject: Subject) -> str:
     if abs(effect.total.value - effect.main.value) < NOTABLE:
         return f"it explains {main} of the variance"
     if subject.inputs.dependent:
-        return f"it explains {main} of the variance alone, and {total} beyond all other inputs"
+        return (
+            f"it explains {main} of the variance alone, and {total} would remain if all other "
+            "inputs were known"
+        )
     return f"it explains {main} of the variance alone, and {total} with its interactions"
 
 

@@ -102,4 +102,7 @@ def _advice(path: Path) -> str:
     beside = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
     similar = [name for name in beside if name.lower() == path.name.lower()]
     similar += difflib.get_close_matches(path.name, beside, n=1, cutoff=0.85)
-    return f" Did you mean {similar[0]}?" if similar else " Check its name and its folder."
+    if similar:
+        return f" Did you mean {similar[0]}?"
+    may_be_a_column = str(path) == path.stem
+    return " Check its name and its folder." + may_be_a_column * " Join column names with commas."

@@ -10,7 +10,13 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from benchmarks.cases import correlated
-from benchmarks.samplers import SIZES, least_even_pair, sampled_table, unit_sample
+from benchmarks.samplers import (
+    SIZES,
+    least_even_pair,
+    sampled_table,
+    unit_sample,
+    with_other_marginals,
+)
 from simcenter_gsa.cli import main
 from tests.studies import document, normal, output, warnings
 
@@ -103,6 +109,56 @@ def test_a_few_long_trajectories_are_held_out_whole(seed):
     found = output(table.x, table.y)
     assert found["routes"]["pce"]["heldOutError"] < 1e-8
     assert found["total"] == approx(table.truth[1], abs=0.03)
+
+
+def bowl_and_slope(x):
+    return 4 * (x[:, 0] - 0.5) ** 2 + x[:, 1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_curved_response_is_integrated_between_a_trajectorys_levels(seed):
+    x = unit_sample("morris", 5, 30, seed)
+    found = output(x.round(3), bowl_and_slope(x))
+    assert found["main"][:2] == approx([16 / 31, 15 / 31], abs=0.005)
+    assert max(found["errorParts"], key=found["errorParts"].get) == "inputLaw"
+    assert "between the levels" in found["advice"]
+
+
+def test_trajectories_over_triangular_inputs_need_their_declaration():
+    marginal = stats.triang(0.5)
+    x = marginal.ppf(unit_sample("morris", 4, 40, seed=0))
+    truth = np.array([[14 / 29, 15 / 29, 0, 0]] * 2)
+    whole = document(x, bowl_and_slope(x))
+    assert "unevenly spaced" in warnings(whole)["levels-as-ranges"]
+    assert furthest_outside(whole["outputs"][0], truth) < 0.005
+    declared = dict.fromkeys(["x1", "x2", "x3", "x4"], marginal)
+    whole = gsa.analyze(x, bowl_and_slope(x), distributions=declared).document
+    assert whole["outputs"][0]["main"] == approx(truth[0], abs=0.005)
+    assert "declared-law-mismatch" not in warnings(whole)
+
+
+def test_a_table_of_levels_says_that_its_indices_are_for_those():
+    x = np.floor(4 * np.random.default_rng(0).random((160, 6))) / 3
+    assert "not for the range between" in " ".join(str(gsa.analyze(x, bowl_and_slope(x))).split())
+
+
+@pytest.mark.parametrize(
+    ("sampler", "seed"),
+    [("saltelli", 21), ("saltelli", 51), ("fast", 29), ("fast", 34), ("plain_halton", 26)],
+)
+def test_other_marginals_and_rounding_make_no_dependence(sampler, seed):
+    table = with_other_marginals(sampled_table(sampler, seed), seed)
+    assert not MISREAD & set(warnings(document(table.x, table.y, method="pce")))
+
+
+@pytest.mark.parametrize(("rows", "inputs", "seed"), [(200, 4, 1), (100, 5, 3)])
+def test_fractions_that_add_up_to_one_have_no_total_of_their_own(rows, inputs, seed):
+    x = np.random.default_rng(seed).dirichlet([2] * inputs, rows)
+    slopes, covariance = np.array([30, 10, 0, -5, 0])[:inputs], np.eye(inputs) - 1 / inputs
+    main = (covariance @ slopes) ** 2 / np.diag(covariance) / (slopes @ covariance @ slopes)
+    found = output(x, x @ slopes)
+    assert found["total"] == approx([0] * inputs, abs=0.002)
+    assert furthest_outside(found, np.array([main, 0 * main])) < 0.03
 
 
 @pytest.mark.parametrize("sampler", ["fast", "saltelli", "morris", "sobol"])
