@@ -81,7 +81,8 @@ def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]
         likely = tests.links(level, usual, any_shape)
         sure = tests.links(np.minimum(level, _BEYOND_CHANCE), largest, any_shape)
 
-    possible = likely | notable | suspected
+    # Once a link is found, the tests for further ones are lenient already.
+    possible = likely | (notable if likely.any() else suspected)
     # A false alarm is a sample whose chance dependence is large, and so is its effect.
     for members in dependence.connected_sets(likely):
         possible[np.ix_(members, members)] &= sure[np.ix_(members, members)].any()
