@@ -24,6 +24,8 @@ _MOST_ROWS = 2_000
 _MOST_TABLE_ROWS = 40_000
 _TUNING_ROWS = 320
 _TUNING_STEPS = 30
+_MOST_INPUTS = 100
+"""The tuning rows cannot pin down more lengths, and the integrals cost the square of the number."""
 _ROWS_PER_PARAMETER = 12
 """From here on, lengths that were tuned on some rows flatter them too little to matter."""
 _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(1e3))
@@ -115,7 +117,7 @@ class GaussianProcess(Surrogate):
     """The log lengths, then the log of the noise's variance over the signal's."""
     scale: np.ndarray
     points: np.ndarray
-    """The training rows' coordinates, times `scale`."""
+    """The training rows' coordinates, times `scale`, for the active inputs."""
     weights: np.ndarray
     mean: np.ndarray
     noise_share: float
@@ -130,7 +132,8 @@ class GaussianProcess(Surrogate):
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         """The posterior mean at the rows of `x`, computed in pieces to bound the memory."""
-        new = (self.coordinates(x) * self.scale).astype(self.points.dtype)
+        new = self.coordinates(x, self.active) * self.scale[self.scale > 0]
+        new = new.astype(self.points.dtype)
         step = max(16, _CELLS_AT_ONCE // len(self.points))
         parts = []
         for at in range(0, len(new), step):
@@ -140,7 +143,8 @@ class GaussianProcess(Surrogate):
         return np.concatenate(parts) + self.mean
 
     def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
-        lengths = sorted(zip(input_names, np.exp(self.parameters[:-1]).tolist(), strict=True))
+        logs = np.minimum(self.parameters[:-1], _LOG_LENGTH_BOUNDS[1])
+        lengths = sorted(zip(input_names, np.exp(logs).tolist(), strict=True))
         return {
             "lengthScales": dict(lengths),
             "noiseShare": self.noise_share,
@@ -158,32 +162,46 @@ def fit_process(
     y = y[:_MOST_ROWS] - mean
     variance = y.var(axis=0).sum() + 1e-300
     if first is None or len(x) < _ROWS_PER_PARAMETER * (coordinates.inputs + 1):
-        parameters = _tune(points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates)
+        parameters = _tune_leading(points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates.owner)
     else:
         parameters = first.parameters
     lengths, nugget = np.exp(parameters[coordinates.owner]), np.exp(parameters[-1])
     # Without noise, a very long length is how the process follows a gentle linear trend.
     scale = np.sqrt(5) / lengths * ((lengths < _IRRELEVANT_LENGTH) | (nugget < 1e-4))
-    points = points * scale
+    points = (points * scale)[:, scale > 0]
     distance = _distances(points, points)
     factor = _cholesky(_matern(distance, np.exp(-distance)), nugget)
     weights = cho_solve((factor.T, False), y, check_finite=False)
     noise_share = float(nugget * np.sum(y * weights) / len(y) / variance)
-    rounding = np.finfo(np.float32).eps * np.linalg.norm(weights) * (1 + np.max(points**2))
+    rounding = (
+        np.finfo(np.float32).eps * np.linalg.norm(weights) * (1 + np.max(points**2, initial=0))
+    )
     if rounding < _SINGLE_PRECISION_ERROR * np.sqrt(variance):
         points, weights = points.astype(np.float32), weights.astype(np.float32)
     return GaussianProcess(coordinates, parameters, scale, points, weights, mean, noise_share)
 
 
-def _tune(points: np.ndarray, y: np.ndarray, coordinates: Coordinates) -> np.ndarray:
+def _tune_leading(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """Tune the parameters. Of too many inputs, those with the longest lengths get infinite ones."""
+    parameters = _tune(points, y, owner)
+    if len(parameters) - 1 <= _MOST_INPUTS:
+        return parameters
+    leading = np.sort(np.argsort(parameters[:-1], kind="stable")[:_MOST_INPUTS])
+    kept = np.isin(owner, leading)
+    parameters[:-1] = np.inf
+    parameters[[*leading, -1]] = _tune(points[:, kept], y, np.searchsorted(leading, owner[kept]))
+    return parameters
+
+
+def _tune(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """The parameters that maximise the posterior, after a few steps of L-BFGS-B."""
     from scipy.optimize import minimize
 
-    inputs = coordinates.inputs
+    inputs = int(owner.max()) + 1
     return minimize(
         negative_log_posterior,
         np.append(np.full(inputs, np.log(2 * np.sqrt(inputs))), -4.0),
-        args=(points, y, coordinates.owner),
+        args=(points, y, owner),
         jac=True,
         method="L-BFGS-B",
         bounds=[_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS],

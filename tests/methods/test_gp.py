@@ -39,3 +39,13 @@ def test_indices_by_conditional_sampling(name):
     assert list(found["routes"]) == ["gp"]
     assert [found["main"], found["total"]] == pytest.approx(true_indices(model), abs=0.06)
     assert covers(found["totalInterval"], true_indices(model)[1])
+
+
+def test_of_very_many_inputs_a_process_keeps_the_leading_ones():
+    rng = np.random.default_rng(0)
+    x = rng.random((400, 130))
+    y = np.sin(3 * x[:, [129]]) + x[:, [5]]
+    coordinates = Coordinates([Continuous("uniform", (0.0, 1.0))] * 130, x)
+    process = fit_process(coordinates, x[:300], y[:300])
+    assert process.active.sum() <= 100 and process.active[[5, 129]].all()
+    assert np.var(process.predict(x[300:]) - y[300:]) < 0.02 * y.var()
