@@ -77,7 +77,7 @@ def _judged(
         is_our_own_draw = sample.drawn and not sample.censored
         if is_our_own_draw or agrees(marginal, sample.draws(j)[:MOST_ROWS]):
             return marginal, False
-    if sample.origin.stepped[j] and _are_quantiles(sample.structure.values[j], stated):
+    if sample.origin.stepped[j] and _are_quantiles(sample, j, stated):
         return None, False
     return marginal if insist else None, True
 
@@ -110,15 +110,57 @@ def _between_the_levels(
     """
     ranges, weighted = list(on_levels.marginals), list(on_levels.marginals)
     declared, draws = list(on_levels.declared), list(on_levels.draws)
+    count = _levels(sample)
+    complete = [levels for levels in sample.structure.values if len(levels) == count]
     for j, own in stated.items():
         levels = sample.structure.values[j]
-        spanned = next((m for m in (own, *_flat_over(levels)) if _are_quantiles(levels, m)), None)
+        is_complete = len(levels) == count
+        guesses = (
+            _flat_over(levels) if is_complete else _with_missed_levels(levels, complete, count)
+        )
+        spanned = next((m for m in (own, *guesses) if _are_quantiles(sample, j, m)), None)
         ranges[j], draws[j] = spanned or ranges[j], np.inf
         declared[j] = own is not None and spanned is own
-        weighted[j] = _by_quadrature(levels) if spanned else _without_the_ends(levels)
+        if is_complete:
+            weighted[j] = _by_quadrature(levels) if spanned else _without_the_ends(levels)
     exact = replace(on_levels, draws=tuple(draws))
     distribution = replace(exact, marginals=tuple(ranges), declared=tuple(declared))
     return distribution, [on_levels, replace(exact, marginals=tuple(weighted))]
+
+
+def _levels(sample: InputSample) -> int:
+    """The number of levels that the trajectories step over."""
+    return max(map(len, sample.structure.values))
+
+
+def _with_missed_levels(seen: np.ndarray, others: list[np.ndarray], count: int) -> list[Continuous]:
+    """Uniform marginals for an input of whose `count` levels only some were `seen`.
+
+    Inputs often share a range, so those of the `others` come first. Failing that, the size of a
+    step gives the range's width, and it is placed about the seen levels as evenly as it can be.
+    """
+    spacing = float(seen[len(seen) // 2] - seen[0]) / (count // 2)
+    missed_below = (count - 1 - round(np.ptp(seen) / spacing)) // 2
+    own = Continuous("uniform", (float(seen[0]) - missed_below * spacing, (count - 1) * spacing))
+    return [*(_flat_over(levels)[0] for levels in others), own]
+
+
+def _are_quantiles(sample: InputSample, j: int, marginal: Marginal | None) -> bool:
+    """Whether trajectories over this marginal would have the levels of input j, but for rounding.
+
+    They lie at equal steps of probability from 0 to 1, in pairs that are half of the levels apart.
+    """
+    if not isinstance(marginal, Continuous):
+        return False
+    levels, count, (low, high) = sample.structure.values[j], _levels(sample), marginal.support()
+    slack = _ROUNDING_OF_A_STEP * np.diff(levels).min()
+    places = marginal.cdf(levels) * (count - 1)
+    lower, upper = np.split(places.round(), 2)
+    return bool(
+        low - slack <= levels[0] <= levels[-1] <= high + slack
+        and np.abs(places - places.round()).max() < _ROUNDING_OF_A_STEP
+        and (upper - lower == count // 2).all()
+    )
 
 
 def _flat_over(levels: np.ndarray) -> list[Continuous]:
@@ -126,14 +168,6 @@ def _flat_over(levels: np.ndarray) -> list[Continuous]:
     low, high = float(levels[0]), float(levels[-1])
     logarithmic = [Continuous("loguniform", (low, high, 0.0, 1.0))] if low > 0 else []
     return [Continuous("uniform", (low, high - low)), *logarithmic]
-
-
-def _are_quantiles(levels: np.ndarray, marginal: Marginal | None) -> bool:
-    """Whether the levels lie at equal steps of probability, from 0 to 1, but for rounding."""
-    if not isinstance(marginal, Continuous):
-        return False
-    steps, step = np.linspace(0, 1, len(levels), retstep=True)
-    return bool(np.abs(marginal.cdf(levels) - steps).max() < _ROUNDING_OF_A_STEP * step)
 
 
 def _by_quadrature(levels: np.ndarray) -> Discrete:

@@ -26,7 +26,7 @@ _A_LEVEL = 0.1
 _COLUMNS_TESTED, _ROWS_FOR_A_FAMILY = 12, 5_000
 _LOWEST_WAVE, _HIGHEST_WAVE, _BINS = 3, 4_096, 2**16
 """The two longest waves are left out, since fitting a family flattens them in any sample."""
-_MOST_LEVELS, _MOSTLY = 20, 0.9
+_MOST_LEVELS, _UNEQUAL_STEPS, _MOSTLY = 20, 0.03, 0.9
 _BEYOND_CHANCE = 3
 """So many times what chance gives, or so many standard errors above it."""
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_CELLS = 6, 200, 500_000
@@ -178,6 +178,22 @@ def _chances_of_texture(ranks: np.ndarray) -> list[float]:
     return chances
 
 
+def _may_be_walked(values: np.ndarray, counts: np.ndarray, levels: int, rows_per_walk: int) -> bool:
+    """Whether trajectories over so many levels could have left a column with these values.
+
+    A few trajectories can miss some levels. The others then still come in pairs, one step apart.
+    """
+    if len(values) < levels:
+        if len(values) % 2 or (np.diff(values) == 1).all():
+            return False
+        steps = values[len(values) // 2 :] - values[: len(values) // 2]
+        if np.ptp(steps) > _UNEQUAL_STEPS * steps.mean():
+            return False
+    counts = np.pad(counts, (0, levels - len(counts)))
+    unevenness = levels * counts.var() / counts.mean() / rows_per_walk
+    return bool(special.chdtrc(levels - 1, unevenness) > _SMALLEST_CHANCE)
+
+
 def _stepped_inputs(structure: Structure) -> np.ndarray:
     """A mask of the inputs over whose range the rows walk in steps, one input at a time.
 
@@ -189,10 +205,8 @@ def _stepped_inputs(structure: Structure) -> np.ndarray:
     levels, nowhere = int(sizes.max()), np.zeros(len(sizes), dtype=bool)
     if levels % 2 or not 2 < levels <= _MOST_LEVELS:
         return nowhere
-    rows_per_draw = len(sizes) + 1
-    unevenness = np.array([levels * own.var() / own.mean() for own in structure.counts])
-    stepped = sizes == levels
-    stepped &= special.chdtrc(levels - 1, unevenness / rows_per_draw) > _SMALLEST_CHANCE
+    columns = zip(structure.values, structure.counts, strict=True)
+    stepped = np.array([_may_be_walked(*column, levels, len(sizes) + 1) for column in columns])
     # Levels that count up by one are whole numbers that mean themselves.
     are_counts = all((np.diff(values) == 1).all() for values in structure.values)
     if are_counts or stepped.mean() <= 0.5:
@@ -202,14 +216,14 @@ def _stepped_inputs(structure: Structure) -> np.ndarray:
     whole = terms.sum(axis=1)
     _, point, repeats = np.unique(whole, return_inverse=True, return_counts=True)
     # Rows one step apart agree once the upper half of the levels is laid onto the lower.
-    folded = _row_terms(structure.codes % (levels // 2) * stepped)
+    folded = _row_terms(structure.codes % np.maximum(sizes // 2, 1) * stepped)
     has_neighbour, steps, changes = np.zeros(len(whole), dtype=bool), 0.0, 0.0
     copies = _equal_pairs(whole)
     for j in range(len(sizes)):
         others = whole - terms[:, j]
         _, place, counts = np.unique(others + folded[:, j], return_inverse=True, return_counts=True)
         has_neighbour |= counts[place] > repeats[point]
-        if stepped[j]:
+        if stepped[j] and sizes[j] == levels:
             steps += _equal_pairs(others + folded[:, j]) - copies
             changes += _equal_pairs(others) - copies
     # By chance, a change in one input is a step in one of every `levels - 1` cases.

@@ -124,6 +124,16 @@ def test_a_curved_response_is_integrated_between_a_trajectorys_levels(seed):
     assert "between the levels" in found["advice"]
 
 
+@pytest.mark.parametrize("seed", [4009, 4010, 4034])
+def test_an_input_keeps_its_range_though_the_trajectories_miss_some_levels(seed):
+    table = sampled_table("morris", seed)
+    assert len({len(np.unique(column)) for column in table.x.T}) > 1
+    assert output(table.x, table.y)["total"] == approx(table.truth[1], abs=0.005)
+    # With a range of its own for each input, only its width can be known.
+    found = output(table.x * np.arange(2, 2 + table.x.shape[1]) + 0.1, table.y)
+    assert furthest_outside(found, table.truth) < 0.02
+
+
 def test_trajectories_over_triangular_inputs_need_their_declaration():
     marginal = stats.triang(0.5)
     x = marginal.ppf(unit_sample("morris", 4, 40, seed=0))
