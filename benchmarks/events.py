@@ -164,7 +164,7 @@ def main() -> None:
     parser.add_argument("--each", action="store_true", help="a line for each margin")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
-    print("| Margins | Laws | P | Error of P | Of indices | Coverage | Widths | Refused |")
+    print("| Margins | Distributions | P | Error of P | Of indices | Coverage | Widths | Refused |")
     print("|---" * 8 + "|")
     kinds = {"smooth": SMOOTH, "rough or noisy": ROUGH}
     kinds = {name: [model] for name, model in MARGINS.items()} if options.each else kinds

@@ -13,7 +13,13 @@ from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
 from simcenter_gsa.inputs.inference.family_choice import choose_families
-from simcenter_gsa.inputs.inference.recognition import Recognition, agrees, recognise, shape_error
+from simcenter_gsa.inputs.inference.recognition import (
+    Recognition,
+    agrees,
+    despite_rounding,
+    recognise,
+    shape_error,
+)
 from simcenter_gsa.inputs.inference.sample import InputSample
 
 MOST_ROWS = 200_000
@@ -75,7 +81,14 @@ def _judged(
     marginal = _in_table_codes(stated, sample.labels.get(j))
     if marginal is not None and not is_cut_by_failures:
         is_our_own_draw = sample.drawn and not sample.censored
-        if is_our_own_draw or agrees(marginal, sample.draws(j)[:MOST_ROWS]):
+        draws, column = sample.draws(j)[:MOST_ROWS], sample.column(j)[:MOST_ROWS]
+        if (
+            isinstance(marginal, Continuous)
+            and len(draws) < len(column)
+            and sample.origin.stratified
+        ):
+            draws = despite_rounding(draws, column)
+        if is_our_own_draw or agrees(marginal, draws):
             return marginal, False
     if sample.origin.stepped[j] and _are_quantiles(sample, j, stated):
         return None, False

@@ -67,6 +67,8 @@ def recognise(
         return Recognition(Discrete(values, counts / counts.sum(), labels))
     distinct = tally(column)[0] if repeated else draws
     ordered = np.sort(distinct if len(distinct) > len(draws) else draws)
+    if repeated and stratified:
+        ordered = despite_rounding(ordered, column)
     chosen = repeated and not stratified and len(draws) < _UNITS_FOR_A_FAMILY
     if not chosen and len(ordered) >= _FEWEST_ROWS_FOR_A_FAMILY:
         ranked = _likeliest(ordered)
@@ -84,6 +86,18 @@ def recognise(
                 allowed[0][1], tuple(distribution for _, distribution in allowed), evidence
             )
     return Recognition(Empirical(np.sort(column)))
+
+
+def despite_rounding(draws: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """A column's distinct `draws`, or as many of its quantiles if rounding has merged draws.
+
+    Merged draws count once, so that they look flat whatever the distribution. They are then
+    further from the column than one over the root of their number.
+    """
+    levels = (np.arange(len(draws)) + 0.5) / len(draws)
+    in_column = np.searchsorted(np.sort(column), np.sort(draws)) / len(column)
+    is_merged = np.abs(in_column - levels).max() > 1 / np.sqrt(len(draws))
+    return np.quantile(column, levels) if is_merged else draws
 
 
 def _fits(marginal: Continuous, ordered: np.ndarray) -> bool:

@@ -161,6 +161,11 @@ def test_other_marginals_and_rounding_make_no_dependence(sampler, seed):
     assert not MISREAD & set(warnings(document(table.x, table.y, method="pce")))
 
 
+def test_rounding_does_not_flatten_an_input_whose_values_a_design_repeats():
+    table = with_other_marginals(sampled_table("fast", 7013), 7013)
+    assert output(table.x, table.y, method="pce")["total"] == approx(table.truth[1], abs=0.02)
+
+
 @pytest.mark.parametrize(("rows", "inputs", "seed"), [(200, 4, 1), (100, 5, 3)])
 def test_fractions_that_add_up_to_one_have_no_total_of_their_own(rows, inputs, seed):
     x = np.random.default_rng(seed).dirichlet([2] * inputs, rows)
