@@ -177,7 +177,7 @@ KINDS = {
     **{f"{name}, polynomial": Kind(partial(sampled, name, True), 8) for name in SIZES},
     **{f"{name}, rough": Kind(partial(sampled, name, False), 4) for name in SIZES},
     "morris, curved": Kind(curved_morris, 6),
-    "samplers, not uniform": Kind(not_uniform, 16),
+    "samplers, not uniform": Kind(not_uniform, 8),
     **{
         f"{name}, dependent": Kind(partial(correlated, name), 16)
         for name in ("random", "latin", "sobol")
