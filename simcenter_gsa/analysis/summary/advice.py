@@ -23,8 +23,8 @@ def to_declare() -> str:
     """The advice where estimating the distributions is the largest error."""
     return (
         "Most of the error comes from estimating the inputs' distributions from the table. Declare "
-        f"those that you know, with {spelled('distributions')}{if_job(' or in a job')}: that costs "
-        "no runs."
+        f"those that you know, with {spelled('distributions')}{if_job(' or in a job', '...')}: "
+        "that costs no runs."
     )
 
 
