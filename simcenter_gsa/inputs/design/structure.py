@@ -124,6 +124,11 @@ class Structure:
         """(inputs,) the number of independent draws behind each column."""
         return self.rows / np.diag(self.design_effect)
 
+    @property
+    def most_levels(self) -> int:
+        """The largest number of distinct values in any column."""
+        return max(map(len, self.values))
+
     def is_chosen(self, j: int, is_text: bool) -> bool:
         """Whether the column holds levels that were chosen, each for the same number of rows."""
         values, counts = self.values[j], self.counts[j]
@@ -166,11 +171,11 @@ class Structure:
     def _trajectories(self) -> Units | None:
         """Units of rows that are linked by steps in one column, if most columns take such steps."""
         inputs = self.codes.shape[1]
-        terms = [row_hashes(column[:, None], j << 32) for j, column in enumerate(self.codes.T)]
-        whole, of_row, stepping = np.sum(terms, axis=0), np.arange(self.rows), 0
+        cells = cell_hashes(self.codes)
+        whole, of_row, stepping = cells.sum(axis=1), np.arange(self.rows), 0
         points = len(np.unique(whole))
-        for term in terms:
-            others = np.unique(whole - term, return_inverse=True)[1]
+        for own in cells.T:
+            others = np.unique(whole - own, return_inverse=True)[1]
             stepping += others.max() + 1 < points
             of_row = _join(of_row, others)
         units = Units(np.ones(inputs, dtype=bool), row_labels(of_row[:, None]))
@@ -231,6 +236,11 @@ def row_hashes(codes: np.ndarray, seed: int = 0) -> np.ndarray:
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             hashes = (hashes ^ (hashes >> np.uint64(shift))) * np.uint64(factor)
     return hashes
+
+
+def cell_hashes(codes: np.ndarray) -> np.ndarray:
+    """(rows, inputs) hashes of the cells. A sum over some columns identifies a row in those."""
+    return np.column_stack([row_hashes(c[:, None], j << 32) for j, c in enumerate(codes.T)])
 
 
 def row_labels(codes: np.ndarray) -> np.ndarray:

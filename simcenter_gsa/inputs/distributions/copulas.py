@@ -103,16 +103,17 @@ class EmpiricalCopula:
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._seen = rows[np.lexsort(rows.T[::-1])]
         self._rows = self._seen.copy()
-        self._has_equation = linear_equation(rows).any()
+        has_equation = linear_equation(rows).any()
         for j, marginal in enumerate(marginals):
             # The rows give the dependence; a known family gives the marginal more precisely.
-            if isinstance(marginal, Continuous) and not (self.declared or self._has_equation):
+            if isinstance(marginal, Continuous) and not (self.declared or has_equation):
                 self._rows[:, j] = marginal.ppf(mid_ranks(self._rows[:, j]))
         self._discrete = np.array([isinstance(marginal, Discrete) for marginal in marginals])
-        self._scores = rank_scores(self._rows)
-        if self._has_equation:
+        if has_equation:
             # Only in the values themselves does a linear fit keep to the equation.
             self._scores = (self._rows - rows.mean(axis=0)) / (rows.std(axis=0) + 1e-300)
+        else:
+            self._scores = rank_scores(self._rows)
         # A repeated row is no neighbour of itself.
         fresh = np.append(True, np.diff(self._seen, axis=0).any(axis=1))
         self._distinct, self._place = np.flatnonzero(fresh), np.cumsum(fresh) - 1

@@ -12,6 +12,7 @@ from simcenter_gsa.inputs.design.structure import tally
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
+from simcenter_gsa.inputs.distributions.parameters import loguniform, uniform
 from simcenter_gsa.inputs.inference.family_choice import choose_families
 from simcenter_gsa.inputs.inference.recognition import (
     Recognition,
@@ -81,18 +82,19 @@ def _judged(
     marginal = _in_table_codes(stated, sample.labels.get(j))
     if marginal is not None and not is_cut_by_failures:
         is_our_own_draw = sample.drawn and not sample.censored
-        draws, column = sample.draws(j)[:MOST_ROWS], sample.column(j)[:MOST_ROWS]
-        if (
-            isinstance(marginal, Continuous)
-            and len(draws) < len(column)
-            and sample.origin.stratified
-        ):
-            draws = despite_rounding(draws, column)
-        if is_our_own_draw or agrees(marginal, draws):
+        if is_our_own_draw or _is_sample_of(sample, j, marginal):
             return marginal, False
     if sample.origin.stepped[j] and _are_quantiles(sample, j, stated):
         return None, False
     return marginal if insist else None, True
+
+
+def _is_sample_of(sample: InputSample, j: int, marginal: Marginal) -> bool:
+    """Whether the values of input j could have been drawn from this marginal."""
+    draws, column = sample.draws(j)[:MOST_ROWS], sample.column(j)[:MOST_ROWS]
+    if isinstance(marginal, Continuous):
+        draws = despite_rounding(draws, column, sample.origin.stratified)
+    return agrees(marginal, draws)
 
 
 def _with_errors(
@@ -123,7 +125,7 @@ def _between_the_levels(
     """
     ranges, weighted = list(on_levels.marginals), list(on_levels.marginals)
     declared, draws = list(on_levels.declared), list(on_levels.draws)
-    count = _levels(sample)
+    count = sample.structure.most_levels
     complete = [levels for levels in sample.structure.values if len(levels) == count]
     for j, own in stated.items():
         levels = sample.structure.values[j]
@@ -139,11 +141,6 @@ def _between_the_levels(
     exact = replace(on_levels, draws=tuple(draws))
     distribution = replace(exact, marginals=tuple(ranges), declared=tuple(declared))
     return distribution, [on_levels, replace(exact, marginals=tuple(weighted))]
-
-
-def _levels(sample: InputSample) -> int:
-    """The number of levels that the trajectories step over."""
-    return max(map(len, sample.structure.values))
 
 
 def _with_missed_levels(seen: np.ndarray, others: list[np.ndarray], count: int) -> list[Continuous]:
@@ -165,7 +162,8 @@ def _are_quantiles(sample: InputSample, j: int, marginal: Marginal | None) -> bo
     """
     if not isinstance(marginal, Continuous):
         return False
-    levels, count, (low, high) = sample.structure.values[j], _levels(sample), marginal.support()
+    levels, count = sample.structure.values[j], sample.structure.most_levels
+    low, high = marginal.support()
     slack = _ROUNDING_OF_A_STEP * np.diff(levels).min()
     places = marginal.cdf(levels) * (count - 1)
     lower, upper = np.split(places.round(), 2)
@@ -179,8 +177,7 @@ def _are_quantiles(sample: InputSample, j: int, marginal: Marginal | None) -> bo
 def _flat_over(levels: np.ndarray) -> list[Continuous]:
     """The uniform and, if there is one, the log-uniform marginal from first level to last."""
     low, high = float(levels[0]), float(levels[-1])
-    logarithmic = [Continuous("loguniform", (low, high, 0.0, 1.0))] if low > 0 else []
-    return [Continuous("uniform", (low, high - low)), *logarithmic]
+    return [uniform(low, high), loguniform(low, high)] if low > 0 else [uniform(low, high)]
 
 
 def _by_quadrature(levels: np.ndarray) -> Discrete:

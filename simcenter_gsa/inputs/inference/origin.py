@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, row_hashes, row_labels
+from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, cell_hashes, row_labels
 from simcenter_gsa.inputs.inference.recognition import likeliest_family
 from simcenter_gsa.inputs.ranks import mid_ranks
 
@@ -27,8 +27,10 @@ _COLUMNS_TESTED, _ROWS_FOR_A_FAMILY = 12, 5_000
 _LOWEST_WAVE, _HIGHEST_WAVE, _BINS = 3, 4_096, 2**16
 """The two longest waves are left out, since fitting a family flattens them in any sample."""
 _MOST_LEVELS, _UNEQUAL_STEPS, _MOSTLY = 20, 0.03, 0.9
-_BEYOND_CHANCE = 3
-"""So many times what chance gives, or so many standard errors above it."""
+_TIMES_CHANCE = 3
+"""Rows that differ in one input alone count if there are this many times what chance gives."""
+_STANDARD_ERRORS = 3
+"""Steps of half the levels count if they exceed what chance gives by this many."""
 _FEWEST_PAIRS, _MOST_PAIRS, _MOST_CELLS = 6, 200, 500_000
 
 
@@ -64,33 +66,32 @@ def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -
         alone = _changed_alone(structure)
         swapped |= np.outer(alone, alone) & ~np.eye(len(alone), dtype=bool)
     return Origin(
-        stratified,
-        stratified and _is_patterned(x, structure, columns),
-        swapped,
-        _stepped_inputs(structure) & ~np.isin(np.arange(x.shape[1]), list(text)),
+        stratified=stratified,
+        patterned=stratified and _is_patterned(x, structure, columns),
+        swapped=swapped,
+        stepped=_stepped_inputs(structure) & ~np.isin(np.arange(x.shape[1]), list(text)),
     )
 
 
-def _row_terms(codes: np.ndarray) -> np.ndarray:
-    """(rows, inputs) hashes of the cells. A sum over some columns identifies a row in those."""
-    return np.column_stack([row_hashes(c[:, None], j << 32) for j, c in enumerate(codes.T)])
+def _pairs_within(sizes: np.ndarray) -> float:
+    """The number of pairs of rows that share a group, given the groups' sizes."""
+    return float(sizes @ (sizes - 1.0)) / 2
 
 
 def _equal_pairs(keys: np.ndarray) -> float:
     """The number of pairs of rows that have the same key."""
-    counts = np.unique(keys, return_counts=True)[1]
-    return float(counts @ (counts - 1.0)) / 2
+    return _pairs_within(np.unique(keys, return_counts=True)[1])
 
 
 def _changed_alone(structure: Structure) -> np.ndarray:
     """A mask of the inputs in which rows differ, and in no other, far more often than by chance."""
     if not structure.tie_chance.all():
         return np.zeros(len(structure.values), dtype=bool)
-    terms = _row_terms(structure.codes)
-    whole = terms.sum(axis=1)
-    seen = np.array([_equal_pairs(whole - own) for own in terms.T]) - _equal_pairs(whole)
+    cells = cell_hashes(structure.codes)
+    whole = cells.sum(axis=1)
+    seen = np.array([_equal_pairs(whole - own) for own in cells.T]) - _equal_pairs(whole)
     by_chance = structure.rows**2 / 2 * structure.tie_chance.prod() / structure.tie_chance
-    return seen > _BEYOND_CHANCE * by_chance + FEWEST_UNITS
+    return seen > _TIMES_CHANCE * by_chance + FEWEST_UNITS
 
 
 def _drawn_pairs(x: np.ndarray, structure: Structure, first: int, second: int) -> np.ndarray:
@@ -197,37 +198,41 @@ def _may_be_walked(values: np.ndarray, counts: np.ndarray, levels: int, rows_per
 def _stepped_inputs(structure: Structure) -> np.ndarray:
     """A mask of the inputs over whose range the rows walk in steps, one input at a time.
 
-    Trajectories visit an even number of levels about equally often, and leave each row one step of
-    half the levels from another. The rows of a grid, or random ones on few levels, have such
-    neighbours too, but no more of them than at any other distance.
+    Trajectories visit an even number of levels about equally often.
     """
-    sizes = np.array([len(own) for own in structure.values])
-    levels, nowhere = int(sizes.max()), np.zeros(len(sizes), dtype=bool)
-    if levels % 2 or not 2 < levels <= _MOST_LEVELS:
-        return nowhere
-    columns = zip(structure.values, structure.counts, strict=True)
-    stepped = np.array([_may_be_walked(*column, levels, len(sizes) + 1) for column in columns])
+    inputs, levels = len(structure.values), structure.most_levels
     # Levels that count up by one are whole numbers that mean themselves.
     are_counts = all((np.diff(values) == 1).all() for values in structure.values)
-    if are_counts or stepped.mean() <= 0.5:
-        return nowhere
+    if levels % 2 or not 2 < levels <= _MOST_LEVELS or are_counts:
+        return np.zeros(inputs, dtype=bool)
+    columns = zip(structure.values, structure.counts, strict=True)
+    stepped = np.array([_may_be_walked(*column, levels, inputs + 1) for column in columns])
+    return stepped & (stepped.mean() > 0.5 and _is_walk(structure, stepped))
 
-    terms = _row_terms(structure.codes)
-    whole = terms.sum(axis=1)
+
+def _is_walk(structure: Structure, stepped: np.ndarray) -> bool:
+    """Whether nearly every row is one step of half the levels from another, in one input.
+
+    The rows of a grid, or random ones on few levels, have such neighbours too, but no more of them
+    than at any other distance.
+    """
+    sizes, levels = np.array([len(own) for own in structure.values]), structure.most_levels
+    cells = cell_hashes(structure.codes)
+    whole = cells.sum(axis=1)
     _, point, repeats = np.unique(whole, return_inverse=True, return_counts=True)
     # Rows one step apart agree once the upper half of the levels is laid onto the lower.
-    folded = _row_terms(structure.codes % np.maximum(sizes // 2, 1) * stepped)
+    folded = cell_hashes(structure.codes % np.maximum(sizes // 2, 1) * stepped)
     has_neighbour, steps, changes = np.zeros(len(whole), dtype=bool), 0.0, 0.0
-    copies = _equal_pairs(whole)
+    copies = _pairs_within(repeats)
     for j in range(len(sizes)):
-        others = whole - terms[:, j]
+        others = whole - cells[:, j]
         _, place, counts = np.unique(others + folded[:, j], return_inverse=True, return_counts=True)
         has_neighbour |= counts[place] > repeats[point]
         if stepped[j] and sizes[j] == levels:
-            steps += _equal_pairs(others + folded[:, j]) - copies
+            steps += _pairs_within(counts) - copies
             changes += _equal_pairs(others) - copies
     # By chance, a change in one input is a step in one of every `levels - 1` cases.
     share = 1 / (levels - 1)
     error = np.sqrt(changes * share * (1 - share)) * repeats.min()
-    is_walk = has_neighbour.mean() > _MOSTLY and steps - share * changes > _BEYOND_CHANCE * error
-    return stepped & is_walk
+    surplus = steps - share * changes
+    return bool(has_neighbour.mean() > _MOSTLY and surplus > _STANDARD_ERRORS * error)

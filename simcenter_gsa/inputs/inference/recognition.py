@@ -67,8 +67,7 @@ def recognise(
         return Recognition(Discrete(values, counts / counts.sum(), labels))
     distinct = tally(column)[0] if repeated else draws
     ordered = np.sort(distinct if len(distinct) > len(draws) else draws)
-    if repeated and stratified:
-        ordered = despite_rounding(ordered, column)
+    ordered = despite_rounding(ordered, column, stratified)
     chosen = repeated and not stratified and len(draws) < _UNITS_FOR_A_FAMILY
     if not chosen and len(ordered) >= _FEWEST_ROWS_FOR_A_FAMILY:
         ranked = _likeliest(ordered)
@@ -88,12 +87,15 @@ def recognise(
     return Recognition(Empirical(np.sort(column)))
 
 
-def despite_rounding(draws: np.ndarray, column: np.ndarray) -> np.ndarray:
+def despite_rounding(draws: np.ndarray, column: np.ndarray, stratified: bool) -> np.ndarray:
     """A column's distinct `draws`, or as many of its quantiles if rounding has merged draws.
 
     Merged draws count once, so that they look flat whatever the distribution. They are then
-    further from the column than one over the root of their number.
+    further from the column than one over the root of their number. That shows only where a
+    sampler `stratified` the draws and the design repeats them.
     """
+    if not stratified or len(draws) == len(column):
+        return draws
     levels = (np.arange(len(draws)) + 0.5) / len(draws)
     in_column = np.searchsorted(np.sort(column), np.sort(draws)) / len(column)
     is_merged = np.abs(in_column - levels).max() > 1 / np.sqrt(len(draws))
