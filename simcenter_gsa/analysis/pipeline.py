@@ -146,7 +146,7 @@ def _described(samples: Samples, inputs: Inputs) -> Columns:
 
 def _refusal(samples: Samples, settings: Settings, obstacle: str) -> InputError:
     """The error for a forced method that cannot be used."""
-    design = ", or write a design with the sample command" * (settings.method == "mc")
+    design = ", or write a design with the sample command" if settings.method == "mc" else ""
     message = (
         f"The method {settings.method} cannot be used on {table_name(samples)}. {obstacle} Use "
         f"auto, which takes any table{design}."

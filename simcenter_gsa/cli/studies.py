@@ -51,7 +51,7 @@ def run(arguments: Namespace, display: Display) -> None:
 
 def _ask(aside: SetAside) -> bool:
     """Return whether to keep the runs."""
-    keep = ", k to keep the finished runs" * aside.can_reuse
+    keep = ", k to keep the finished runs" if aside.can_reuse else ""
     while True:
         say(f"Run the model again? Type y for yes, n to stop{keep}:", sys.stderr)
         answer = (sys.stdin.readline() or "n").strip().lower()
@@ -71,8 +71,8 @@ def validate(arguments: Namespace, display: Display) -> None:
     plan = engine.validate(load_job(arguments.job), options)
     for notice in plan.notices:
         display.message("warning", notice.message, notice.code)
-    sizes = [counted(plan.inputs, "input"), counted(plan.outputs, "output") * bool(plan.outputs)]
-    show_wrapped(f"{arguments.job} is valid: {', '.join(filter(None, sizes))}.")
+    outputs = f", {counted(plan.outputs, 'output')}" if plan.outputs else ""
+    show_wrapped(f"{arguments.job} is valid: {counted(plan.inputs, 'input')}{outputs}.")
     detail = "" if plan.model_runs else f": its tables hold {plan.rows} rows"
     if plan.study:
         detail = f": {plan.study.done} done, {plan.study.left} left"

@@ -24,9 +24,9 @@ class SetAside:
 
     @property
     def message(self) -> str:
-        offer = (
-            f" If the model's answers are the same, {spelled('reuse')} keeps them." * self.can_reuse
-        )
+        offer = ""
+        if self.can_reuse:
+            offer = f" If the model's answers are the same, {spelled('reuse')} keeps them."
         return (
             f"{self.count:,} finished runs are set aside, because {self.cause}. They stay in the "
             f"journal, and count again if you undo the change.{offer}"

@@ -146,5 +146,6 @@ def _condition(samples: Samples, k: int, rows: np.ndarray) -> str:
         values = [f"at least {inside.min():g}"]
     else:
         values = [f"{value:g}" for value in inside]
-    values += ["blank"] * bool(np.any(rows & ~known))
-    return f"{name} is {'one of ' * (len(values) > 1)}{listed(values)}"
+    if np.any(rows & ~known):
+        values.append("blank")
+    return f"{name} is {'one of ' if len(values) > 1 else ''}{listed(values)}"

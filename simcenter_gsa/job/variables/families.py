@@ -149,7 +149,8 @@ def _input_type(variable: Variable, findings: Findings) -> str:
     absent = {
         name: sum(_value(variable, key) is None for key in forms[name].keys) for name in direct
     }
-    best = min(direct, key=lambda name: (absent[name], -len(forms[name].keys) * bool(absent[name])))
+    # Of complete forms take the first, and of equally incomplete ones that with the most keys.
+    best = min(direct, key=lambda n: (absent[n], -len(forms[n].keys) if absent[n] else 0))
     if stated not in forms:
         has_data = "dataDir" in variable and "Dataset" in forms
         return "Dataset" if absent[best] and has_data else best

@@ -101,7 +101,7 @@ def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Pictur
 def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
     """The pictures of one subject's indices: bars, fields, mean responses and pairs."""
     name, is_shown = subject.name, subject.shows_indices
-    bars = (2 + len(subject.extra_kinds)) * len(subject.effects[:_MOST_BARS]) * is_shown
+    bars = (2 + len(subject.extra_kinds)) * len(subject.effects[:_MOST_BARS]) if is_shown else 0
     draw = [partial(panels.bars, subject, level, _MOST_BARS)]
     yield _Picture("indices", f"{name}: indices", draw, (7, 1.7 + 0.2 * bars))
     if not is_shown:

@@ -33,8 +33,9 @@ def bars(subject: Subject, level: str, most: int, axes: Axes) -> None:
     effects = subject.effects[:most]
     axes.set_title(_bars_title(subject, most), parse_math=False)
     if not subject.shows_indices:
-        is_unexplained = subject.explains_nothing
-        text = "nothing explained: check how the rows are paired" * is_unexplained or "no indices"
+        text = "no indices"
+        if subject.explains_nothing:
+            text = "nothing explained: check how the rows are paired"
         axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
         axes.set_axis_off()
         return

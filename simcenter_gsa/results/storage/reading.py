@@ -69,4 +69,5 @@ def _check_version(document: Any, path: Path) -> None:
             f"{FORMAT_VERSION}. Upgrade simcenter-gsa to read it.",
         )
     if isinstance(document, dict) and "status" not in document:
-        raise ValueError("it has no 'status'" + (", and looks like a job" * ("UQ" in document)))
+        hint = ", and looks like a job" if "UQ" in document else ""
+        raise ValueError(f"it has no 'status'{hint}")

@@ -134,9 +134,10 @@ def _dependence(inputs: InputList) -> str:
 def _outside_runs(share: float | None) -> str:
     if share is None:
         return ""
+    doubt = ", where the fit can only extrapolate" if share >= NOTABLE else ""
     return (
         f"The indices are those of the declared distributions, of which {wording.percent(share)} "
-        f"lies outside the runs{', where the fit can only extrapolate' * (share >= NOTABLE)}."
+        f"lies outside the runs{doubt}."
     )
 
 

@@ -289,7 +289,8 @@ def leader_counts(leaders: list[str | None], noun: str) -> str:
     if rest := sum(count for _, count in others[MOST_NAMED - 1 :]):
         parts.append(f"other inputs in {rest:,}")
     unclear = len(leaders) - counts.total()
-    return f"{listed(parts)}{f'; in {unclear:,} no input clearly leads' * bool(unclear)}."
+    ending = f"; in {unclear:,} no input clearly leads" if unclear else ""
+    return f"{listed(parts)}{ending}."
 
 
 def _lead_along_field(subject: Subject) -> str:
@@ -406,7 +407,7 @@ def _error_sources(subject: Subject) -> str:
     if subject.advice and any(k in _NAMED_BY_ADVICE and s > 0.5 for k, s in parts):
         return ""
     named = [
-        f"{percent(share)}{' of it comes' * (not order)} from {_ERROR_SOURCES.get(key, key)}"
+        f"{percent(share)}{'' if order else ' of it comes'} from {_ERROR_SOURCES.get(key, key)}"
         for order, (key, share) in enumerate(parts)
         if share >= _LEAST_PART_NAMED
     ]

@@ -68,7 +68,9 @@ def prune(session: Session, is_finished: bool) -> None:
     designs = [number for number in journal.records("design") if number != session.design_number]
     steps = [(others[MOST_MODELS - 1 :], designs[:-_MOST_DESIGNS])]
     steps += [([number], []) for number in reversed(others[: MOST_MODELS - 1])]
-    steps += [([], designs)] + [(list(versions), [session.design_number])] * is_finished
+    steps.append(([], designs))
+    if is_finished:
+        steps.append((list(versions), [session.design_number]))
     for count, step in enumerate(steps):
         if count and journal.path.stat().st_size <= MOST_BYTES:
             return

@@ -104,5 +104,6 @@ def _advice(path: Path) -> str:
     similar += difflib.get_close_matches(path.name, beside, n=1, cutoff=0.85)
     if similar:
         return f" Did you mean {similar[0]}?"
-    may_be_a_column = str(path) == path.stem
-    return " Check its name and its folder." + may_be_a_column * " Join column names with commas."
+    if str(path) == path.stem:  # A bare word may be a column that was meant for an option.
+        return " Check its name and its folder. Join column names with commas."
+    return " Check its name and its folder."

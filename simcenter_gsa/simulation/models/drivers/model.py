@@ -80,7 +80,8 @@ class DriverRunner:
             status = child.process.wait()
         # A driver that was killed may have written half a number.
         is_cut_off = child.timed_out or (status < 0 and child.failure("").external)
-        deadline = time.monotonic() + _LATE_SECONDS * (model.is_lenient and not is_cut_off)
+        patience = _LATE_SECONDS if model.is_lenient and not is_cut_off else 0
+        deadline = time.monotonic() + patience
         while time.monotonic() < deadline and isinstance(self._read(batch, folder), Failure):
             time.sleep(_POLL_SECONDS)
         self.supervisor.wait(child)
