@@ -7,7 +7,7 @@ from benchmarks.models import MODELS, true_indices
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
 from simcenter_gsa.methods.pce import fit_expansion
 from simcenter_gsa.methods.pce.polynomials import natural_basis, rank_basis
-from simcenter_gsa.methods.pce.term_search import TermTable
+from simcenter_gsa.methods.pce.terms import TermTable
 from tests import studies
 from tests.studies import covers, declared_uniform, output, uniform
 

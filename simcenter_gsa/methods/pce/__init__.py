@@ -7,8 +7,9 @@ polynomials of single inputs that are orthonormal for their marginals. For indep
     main of u  = the share of the terms with no input outside u
     total of u = the share of the terms with some input in u
 
-`polynomials` builds the bases, `term_search` chooses the terms, and `expansion` fits them. The
-reported indices come from `estimation`, as for any surrogate; these sums are given beside them.
+`polynomials` builds the bases and `terms` their products. `term_search` chooses among those by
+`least_squares`, and `expansion` fits the chosen ones. The reported indices come from `estimation`,
+as for any surrogate; these sums are given beside them.
 """
 
 from __future__ import annotations

@@ -12,13 +12,8 @@ from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.integration.projections import TermSums
 from simcenter_gsa.estimation.surrogate import OrthonormalSum
 from simcenter_gsa.methods.pce.polynomials import Basis
-from simcenter_gsa.methods.pce.term_search import (
-    Term,
-    TermTable,
-    degrees_of,
-    faint_terms,
-    select_terms,
-)
+from simcenter_gsa.methods.pce.term_search import faint_terms, select_terms
+from simcenter_gsa.methods.pce.terms import Term, TermTable, degrees_of
 
 TOLERANCE = 1e-6
 """The search for terms stops once this share of the variance is left."""

@@ -6,23 +6,18 @@ the directions that need them.
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from copy import copy
-from itertools import chain, combinations, combinations_with_replacement, pairwise, zip_longest
+from itertools import chain, combinations, combinations_with_replacement
 from math import comb
 
 import numpy as np
 
-from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.methods.pce.least_squares import LeastSquares
 from simcenter_gsa.methods.pce.polynomials import Basis
-
-Term = tuple[tuple[int, int], ...]
-"""Pairs of (input, degree), ascending by input; the empty term is the constant."""
+from simcenter_gsa.methods.pce.terms import Term, TermTable, degrees_of, neighbours
 
 _MOST_TERMS = 500
-_MOST_INPUTS_IN_A_TERM = 6
 _MOST_POOL_CELLS = 12_000_000
 _MOST_FACTORS, _LEAST_DEGREE = 10_000, 12
 """Every degree of every input is tabulated, so hundreds of inputs get fewer degrees each."""
@@ -33,121 +28,10 @@ _MOST_FAINT_CANDIDATES = 1_500
 _MOST_FAINT_TERMS = 150
 _FAINT_CHI_SQUARE, _SURE_CHI_SQUARE = 9.0, 16.0
 _ROWS_AT_ONCE = 4_000
-_FEW_POINTS = 1_000
 _MOVE_TOGETHER, _MOST_PAIRS_IN_FULL = 0.5, 60
 _ROUNDING = 1e-9
 _PART_OF_AN_ALIAS, _CLEARLY_SPARSER = 0.01, 0.999
 """Both keep rounding from swapping one term for another."""
-
-
-class TermTable:
-    """The values of any term at fixed points."""
-
-    def __init__(self, bases: Sequence[Basis], x: np.ndarray, degrees: Sequence[int]) -> None:
-        self._offsets = np.cumsum([0, *degrees]).tolist()
-        # Filled in place: with hundreds of inputs, this is the largest array of a fit.
-        self._factors = np.ones((1 + sum(degrees), len(x)))
-        for j, (start, end) in enumerate(pairwise(self._offsets)):
-            if end > start:
-                self._factors[1 + start : 1 + end] = bases[j].evaluate(x[:, j], end - start)
-
-    def single(self) -> TermTable:
-        """A copy in single precision, whose factors have unit size so that no product overflows."""
-        other, factors = copy(self), self._factors
-        sizes = np.maximum(factors.max(axis=1), -factors.min(axis=1))[:, None] + 1e-300
-        other._factors = np.divide(factors, sizes, out=np.empty(factors.shape, np.float32))
-        return other
-
-    def values(self, terms: Sequence[Term]) -> np.ndarray:
-        """The (terms, points) values of these terms."""
-        if self._factors.shape[1] <= _FEW_POINTS and len(terms) > 1:
-            return self._gathered(terms)
-        values = np.empty((len(terms), self._factors.shape[1]), self._factors.dtype)
-        for row, term in zip(values, terms, strict=True):
-            factors = [self._factors[self._offsets[j] + degree] for j, degree in term]
-            if len(factors) < 2:
-                row[:] = factors[0] if factors else 1.0
-                continue
-            np.multiply(factors[0], factors[1], out=row)
-            for factor in factors[2:]:
-                row *= factor
-        return values
-
-    def _gathered(self, terms: Sequence[Term]) -> np.ndarray:
-        """The same by whole-array products, since with few points a loop over terms costs more."""
-        offsets = self._offsets
-        rows = [[offsets[j] + degree for j, degree in term] for term in terms]
-        places = np.array(list(zip_longest(*rows, fillvalue=0)) or [[0] * len(terms)])
-        values = self._factors[places[0]]
-        for column in places[1:]:
-            used = np.flatnonzero(column)
-            if 2 * len(used) > len(column):
-                values *= self._factors[column]
-            else:
-                values[used] *= self._factors[column[used]]
-        return values
-
-
-class _LeastSquares:
-    """A least-squares fit that takes one more column at a time, by an updated QR factorisation."""
-
-    def __init__(self, y: np.ndarray, capacity: int, effect: np.ndarray) -> None:
-        self._effect = effect.tolist()
-        self.rows = len(y)
-        self.terms: list[Term] = [()]
-        self._q = np.empty((capacity, self.rows))
-        self._q[0] = self.rows**-0.5
-        self.residual = y - y.mean()
-        self._leverage = np.full(self.rows, 1 / self.rows)
-        self._inverse_r = np.zeros((capacity, capacity))
-        self._inverse_r[0, 0] = self.rows**-0.5
-        self._coefficient_variance = 1 / self.rows
-        self._selection_penalty = 0.0
-        self.scores = [self._score()]
-
-    @property
-    def q(self) -> np.ndarray:
-        """The (terms, rows) orthonormal basis of the chosen terms."""
-        return self._q[: len(self.terms)]
-
-    @property
-    def noise(self) -> float:
-        """The residual variance."""
-        return float(self.residual @ self.residual) / max(self.rows - len(self.terms), 1)
-
-    def expressed(self, values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each row of `values` as a sum of the first `size` terms, and the share left over."""
-        inside = values @ self._q[:size].T
-        kept = np.sum(inside**2, axis=1) / (np.einsum("tn,tn->t", values, values) + 1e-300)
-        return inside @ self._inverse_r[:size, :size].T, 1 - kept
-
-    def add(self, term: Term, inside: np.ndarray, outside: np.ndarray, rivals: int) -> None:
-        """Add a term, chosen among so many `rivals`, whose values are `inside @ q + outside`."""
-        size, length = len(self.terms), np.linalg.norm(outside)
-        direction = self._q[size] = outside / length
-        column = np.append(-self._inverse_r[:size, :size] @ inside, 1.0) / length
-        self._inverse_r[: size + 1, size] = column
-        self._coefficient_variance += column @ column
-        self.terms.append(term)
-        self.residual = self.residual - direction * (direction @ self.residual)
-        self._leverage += direction**2
-        # Leaving a row out does not undo the choice of the best among many rivals.
-        price = np.log(max(rivals / size, 1)) + calibration.TERM_PENALTY
-        effect = min(self._effect[j] for j, _ in term)
-        self._selection_penalty += price * effect / (self.rows - size - 1)
-        self.scores.append(self._score())
-
-    def _score(self) -> float:
-        """The log of the leave-one-out error, plus penalties for the search and for loose terms."""
-        left_out = self.residual / np.maximum(1 - self._leverage, 1e-6)
-        size = len(self.terms)
-        # Terms that the sample barely sees are free to go wild where it does not reach.
-        unseen = max(self._coefficient_variance - size / max(self.rows - size, 1), 0)
-        return float(
-            np.log(left_out @ left_out / self.rows + 1e-300)
-            + self._selection_penalty
-            + 2 * np.log1p(unseen)
-        )
 
 
 class _Pool:
@@ -201,7 +85,7 @@ def select_terms(
     bases = [basis.up_to(most) for basis in bases]
     table = TermTable(bases, x, [basis.size for basis in bases])
     capacity = max(int(min(_MOST_TERMS + len(bases), 0.6 * rows)), 1)
-    fit, pool = _LeastSquares(y, capacity, effect), _Pool(table, rows)
+    fit, pool = LeastSquares(y, capacity, effect), _Pool(table, rows)
     pool.offer(_first_candidates(bases, rows), fit.residual)
     # Where the rows fill only a part of the distribution, a product can stand in for a plain slope
     # and then keep it out. So slopes that are beyond doubt enter first.
@@ -213,7 +97,7 @@ def select_terms(
         _take_best(
             fit, slopes, table.values(slopes), steps, len(slopes), tolerance, _SURE_CHI_SQUARE
         )
-        nearby = (_neighbours(term, bases, range(len(bases))) for term in fit.terms[1:])
+        nearby = (neighbours(term, bases, range(len(bases))) for term in fit.terms[1:])
         pool.offer(chain.from_iterable(nearby), fit.residual)
     while pool.terms and len(fit.terms) < capacity and fit.noise > tolerance:
         check_stop()
@@ -227,7 +111,7 @@ def select_terms(
             break
         partners = list(dict.fromkeys(j for term in fit.terms for j, _ in term))[:_PARTNERS]
         nearby = (
-            _neighbours(term, bases, range(len(bases)) if place <= _LEADING_TERMS else partners)
+            neighbours(term, bases, range(len(bases)) if place <= _LEADING_TERMS else partners)
             for place, term in enumerate(fit.terms[size:], size)
         )
         pool.offer(chain.from_iterable(nearby), fit.residual)
@@ -257,7 +141,7 @@ def _nearly_spanned(
     return [*plainest, *pairs, *alone]
 
 
-def _sparsest_alias(fit: _LeastSquares, size: int, table: TermTable, y: np.ndarray) -> list[Term]:
+def _sparsest_alias(fit: LeastSquares, size: int, table: TermTable, y: np.ndarray) -> list[Term]:
     """The first `size` terms of the fit, or the sparsest set that equals them on every row.
 
     A design can make one product the sum of three others, as a FAST sample does where inputs share
@@ -300,7 +184,7 @@ def faint_terms(
 ) -> list[Term]:
     """Neighbours of `terms` that stand out only on many more rows than the search can take."""
     inputs = list(dict.fromkeys(j for term in terms for j, _ in term))[:_PARTNERS]
-    nearby = dict.fromkeys(new for term in terms for new in _neighbours(term, bases, inputs))
+    nearby = dict.fromkeys(new for term in terms for new in neighbours(term, bases, inputs))
     chosen = set(terms)
     candidates = [term for term in nearby if term not in chosen][:_MOST_FAINT_CANDIDATES]
     highest = degrees_of(candidates, len(bases)).max(axis=0, initial=0).tolist()
@@ -315,17 +199,8 @@ def faint_terms(
     return [candidates[k] for k in best if evidence[k] > _FAINT_CHI_SQUARE]
 
 
-def degrees_of(terms: Sequence[Term], inputs: int) -> np.ndarray:
-    """The (terms, inputs) degree of each input in each term."""
-    degrees = np.zeros((len(terms), inputs), dtype=int)
-    for row, term in enumerate(terms):
-        for j, degree in term:
-            degrees[row, j] = degree
-    return degrees
-
-
 def _take_best(
-    fit: _LeastSquares,
+    fit: LeastSquares,
     terms: Sequence[Term],
     values: np.ndarray,
     steps: int,
@@ -383,21 +258,3 @@ def _first_candidates(bases: Sequence[Basis], rows: int) -> Iterator[Term]:
             if all(degree <= bases[j].size for j, degree in term):
                 yield term
         total += 1
-
-
-def _neighbours(term: Term, bases: Sequence[Basis], inputs: Sequence[int]) -> Iterator[Term]:
-    """The terms that differ from this one in the degree of one input.
-
-    The steps are of two as well as one, since an even or odd response skips every other degree.
-    """
-    degrees = dict(term)
-    for j in {*inputs, *degrees} if len(term) < _MOST_INPUTS_IN_A_TERM else degrees:
-        now, size = degrees.get(j, 0), bases[j].size
-        nearby = (now - 2, now - 1, now + 1, now + 2) if bases[j].ordered else range(size + 1)
-        place = bisect_left(term, (j, 0))
-        before, after = term[:place], term[place + bool(now) :]
-        for degree in nearby:
-            if 0 < degree <= size:
-                yield (*before, (j, degree), *after)
-            elif degree == 0:
-                yield before + after
