@@ -1,13 +1,12 @@
 """Write an analysis as the body of the result document.
 
-Each stored key is spelled out where its value is written: here, in `previews`, or in the
-`Diagnostics` of a method. No name in the code is a key, so a rename cannot change a file.
+Each stored key is spelled out where its value is written: here, in `curves` or `previews`, or in
+the `Diagnostics` of a method. No name in the code is a key, so a rename cannot change a file.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,11 @@ import numpy as np
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.summary import advice, previews, verdicts
+from simcenter_gsa.analysis.summary import advice, curves, previews, verdicts
 from simcenter_gsa.analysis.summary.pooling import block_weights, pooled
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
 from simcenter_gsa.core.samples import Field
-from simcenter_gsa.estimation.estimate import POOLED, Curve, Estimate
-from simcenter_gsa.estimation.integration.curves import binned_curve
+from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
 from simcenter_gsa.methods import registered
@@ -86,7 +84,9 @@ class _Writer:
                     entries[column] |= self._certainty(outcome, output)
                 if column in is_scalar and in_full:
                     entries[column] |= self._advice(outcome, output, column)
-                    entries[column]["curves"] = self._output_curves(outcome, output)
+                    entries[column]["curves"] = curves.of_output(
+                        self._analysis.inputs, outcome, output
+                    )
                     if column in shown:
                         entries[column] |= previews.of_output(self._analysis, outcome, output)
         none = self._no_indices(self._question.kinds)
@@ -140,18 +140,14 @@ class _Writer:
             return entry | self._no_indices([MAIN, TOTAL])
         more = "More runs, especially near the limit, would narrow the intervals."
         more = advice.ENOUGH if found.estimate.error[0] < advice.PRECISE else more
-        scale = min(found.probability, 1 - found.probability)
-        curves = [
-            replace(c, mean=c.mean / scale, scatter=c.scatter / scale)
-            for c in found.estimate.curves
-        ]
+        rare = min(found.probability, 1 - found.probability)
         return (
             entry
             | self._entries(found.estimate, slice(POOLED), [])[0]
             | {
                 "estimatedError": _rounded(found.estimate.error[0]),
                 "advice": advice.to_declare() if found.is_limited_by_distribution else more,
-                "curves": self._curves(curves, np.ones(1), 0.0, scale),
+                "curves": curves.of_event(self._analysis.inputs, found.estimate.curves, rare),
             }
         )
 
@@ -351,37 +347,6 @@ class _Writer:
         is_shared = output != POOLED and len(estimate.error) > 2
         entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
         return {"title": registered()[name].title, **entry}
-
-    def _output_curves(self, outcome: Outcome, output: int) -> list[Entry]:
-        """The fit's curves, or the runs' own means in bins if the fit has none that can be
-        shown."""
-        block, problem = outcome.block, outcome.block.problem
-        curves = None if outcome.selection.failures else outcome.selection.answer.curves
-        curves = curves or [
-            binned_curve(column, problem.y, isinstance(marginal, Discrete))
-            for column, marginal in zip(problem.x.T, problem.marginals, strict=True)
-        ]
-        return self._curves(
-            curves, problem.loadings[:, output], block.mean[output], block.deviation[output]
-        )
-
-    def _curves(
-        self, curves: Sequence[Curve], loadings: np.ndarray, offset: float, scale: float
-    ) -> list[Entry]:
-        """Curves of components as curves of one output: `offset + scale * curve @ loadings`."""
-        inputs, entries = self._analysis.inputs, []
-        for j in inputs.table_order:
-            curve, labels = curves[j], inputs.labels.get(j)
-            mean, scatter = curve.mean @ loadings, np.linalg.norm(curve.scatter * loadings)
-            entries.append(
-                {
-                    "input": inputs.names[j],
-                    "x": [labels[int(code)] for code in curve.x] if labels else curve.x.tolist(),
-                    "mean": [_number(value) for value in offset + scale * mean],
-                    "trend": advice.trend(mean, labels is None, bool(mean.std() < 1.5 * scatter)),
-                }
-            )
-        return entries
 
 
 def _beyond_main(estimate: Estimate) -> list[IndexKind]:
