@@ -53,6 +53,11 @@ class Units:
         """The number of rows in each unit."""
         return np.bincount(self.of_row)
 
+    @cached_property
+    def pairs(self) -> float:
+        """The number of pairs of rows that share a unit."""
+        return pairs_within(self.sizes)
+
     @property
     def effective(self) -> float:
         """Kish's effective number of units, (sum of sizes)^2 / sum of squared sizes."""
@@ -73,10 +78,10 @@ class Structure:
         self.repeats: list[Units] = []
         """Each set of columns that repeats together."""
         for j in range(inputs):
-            if self._reuses_draws(j) and not any(
-                r.columns[j] and len(r.sizes) == len(self.values[j]) for r in self.repeats
-            ):
-                self.repeats.append(self.units_of(np.arange(inputs) == j))
+            ties = pairs_within(self.counts[j])
+            is_explained = any(r.columns[j] and ties < _EXCESS * r.pairs for r in self.repeats)
+            if not is_explained and self._reuses_draws(j):
+                self.repeats.append(self._units_behind(j))
         self.partitions = _merged(self.repeats)
         """The repeats, with those joined whose units nest or chain. The rest cross each other."""
         # The pairs of one set can crowd out those of another, so look again without them. Along a
@@ -84,7 +89,7 @@ class Structure:
         for _ in range(_ROUNDS):
             if not (found := list(islice(self._agreeing_sets(), _SETS_PER_INPUT * inputs))):
                 break
-            self.repeats += found
+            self.repeats = self._without_chance_parts(self.repeats + found)
             self.partitions = _merged(self.repeats)
         # With few long trajectories, sets that agree by chance keep the true ones from chaining.
         if len(self.partitions) > 1 and (trajectories := self._trajectories()):
@@ -190,6 +195,39 @@ class Structure:
         frequency = np.sort(np.bincount(counts[counts > 1], minlength=2))
         return bool(frequency[-2:].sum() >= _REGULAR * len(counts))
 
+    def _units_behind(self, j: int) -> Units:
+        """The units whose draws column j reuses, even if rounding gave some of them one value."""
+        own = self.units_of(np.arange(len(self.values)) == j)
+        first = np.unique(own.of_row, return_index=True)[1]
+        # Compare each row with the first that has its value in column j.
+        agree = np.delete(self.codes == self.codes[first][own.of_row], first, axis=0)
+        companions = agree.mean(axis=0) >= (1 + self.tie_chance) / 2
+        if _EXCESS * agree[:, companions].all(axis=1).mean() <= 1:
+            return own
+        whole = self.units_of(companions)
+        return whole if self._is_chance_part(own, whole) else own
+
+    def _is_chance_part(self, part: Units, whole: Units) -> bool:
+        """Whether some of the columns of `whole` repeat only with it, and by chance.
+
+        A design that holds them while it changes the others joins more units than chance would,
+        or else joins every unit to another, which at least doubles the pairs of rows that agree.
+        """
+        units = len(whole.sizes)
+        expected = units * (units - 1) / 2 * np.prod(self.tie_chance[part.columns])
+        chance = special.pdtrc(max(units - len(part.sizes) - 1, 0), expected)
+        return bool(part.pairs < _EXCESS * whole.pairs and chance > _FALSE_ALARM)
+
+    def _without_chance_parts(self, repeats: list[Units]) -> list[Units]:
+        """Leave out the sets that a wider one explains, which would pass for a swap of inputs."""
+        held = np.array([units.columns for units in repeats])
+        widths, kept = held.sum(axis=1), []
+        for part, width in zip(repeats, widths, strict=True):
+            wider = np.flatnonzero(held[:, part.columns].all(axis=1) & (widths > width))
+            if not any(self._is_chance_part(part, repeats[k]) for k in wider):
+                kept.append(part)
+        return kept
+
     def _agreeing_sets(self) -> Iterator[Units]:
         """Take the least likely agreement between two rows, and test its columns on all rows."""
         tied = np.flatnonzero((self.tie_chance > 0) & (self.tie_chance < 1))
@@ -215,7 +253,7 @@ class Structure:
 
     def _beyond_chance(self, units: Units) -> bool:
         """Whether rows agree on these columns far more often than independent draws would."""
-        seen = float(units.sizes @ (units.sizes - 1.0)) / 2
+        seen = units.pairs
         expected = self.rows * (self.rows - 1) / 2 * np.prod(self.tie_chance[units.columns])
         if special.pdtrc(max(seen - 1, 0), expected) > _FALSE_ALARM:
             return False
@@ -247,6 +285,11 @@ def row_labels(codes: np.ndarray) -> np.ndarray:
     """One number for each distinct row, counted in order of first appearance."""
     _, first, position = np.unique(row_hashes(codes), return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[position]
+
+
+def pairs_within(sizes: np.ndarray) -> float:
+    """The number of pairs of rows that share a group, given the groups' sizes."""
+    return float(sizes @ (sizes - 1.0)) / 2
 
 
 def tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

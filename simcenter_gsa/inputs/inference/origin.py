@@ -13,7 +13,13 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, cell_hashes, row_labels
+from simcenter_gsa.inputs.design.structure import (
+    FEWEST_UNITS,
+    Structure,
+    cell_hashes,
+    pairs_within,
+    row_labels,
+)
 from simcenter_gsa.inputs.inference.recognition import likeliest_family
 from simcenter_gsa.inputs.ranks import mid_ranks
 
@@ -73,14 +79,9 @@ def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -
     )
 
 
-def _pairs_within(sizes: np.ndarray) -> float:
-    """The number of pairs of rows that share a group, given the groups' sizes."""
-    return float(sizes @ (sizes - 1.0)) / 2
-
-
 def _equal_pairs(keys: np.ndarray) -> float:
     """The number of pairs of rows that have the same key."""
-    return _pairs_within(np.unique(keys, return_counts=True)[1])
+    return pairs_within(np.unique(keys, return_counts=True)[1])
 
 
 def _changed_alone(structure: Structure) -> np.ndarray:
@@ -223,13 +224,13 @@ def _is_walk(structure: Structure, stepped: np.ndarray) -> bool:
     # Rows one step apart agree once the upper half of the levels is laid onto the lower.
     folded = cell_hashes(structure.codes % np.maximum(sizes // 2, 1) * stepped)
     has_neighbour, steps, changes = np.zeros(len(whole), dtype=bool), 0.0, 0.0
-    copies = _pairs_within(repeats)
+    copies = pairs_within(repeats)
     for j in range(len(sizes)):
         others = whole - cells[:, j]
         _, place, counts = np.unique(others + folded[:, j], return_inverse=True, return_counts=True)
         has_neighbour |= counts[place] > repeats[point]
         if stepped[j] and sizes[j] == levels:
-            steps += _pairs_within(counts) - copies
+            steps += pairs_within(counts) - copies
             changes += _equal_pairs(others) - copies
     # By chance, a change in one input is a step in one of every `levels - 1` cases.
     share = 1 / (levels - 1)

@@ -8,6 +8,8 @@ from pytest import approx
 
 import simcenter_gsa as gsa
 from benchmarks.designs import designed_table
+from simcenter_gsa.inputs.design.structure import Structure
+from simcenter_gsa.inputs.inference.origin import origin_of
 from tests import studies
 from tests.studies import covers, document, normal, output, uniform, warnings
 
@@ -170,6 +172,22 @@ def test_a_few_policies_do_not_tell_many_levers_apart():
 def test_rounding_in_the_last_digits_does_not_hide_the_units():
     x = crossed(uniform(50), grid(4)) + 1e-10 * normal(200, 3)
     assert "50 independent settings" in document(x, x.sum(axis=1))["structure"]["description"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_units_are_found_although_rounding_gives_some_of_them_one_value(seed):
+    outer, inner = uniform(24, 3, seed=seed).round(2), uniform(50, 4, seed=seed + 100).round(2)
+    x = np.random.default_rng(seed).permutation(crossed(outer, inner))
+    found = {tuple(np.flatnonzero(u.columns)): len(u.sizes) for u in Structure(x).repeats}
+    assert (found.get((0, 1, 2)), found.get((3, 4, 5, 6))) == (24, 50)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_ties_from_rounding_do_not_hide_a_correlation_between_units(seed):
+    outer = normal(30, 2, seed=seed) @ np.array([[1, 0.8], [0, 0.6]])
+    x = crossed((outer / 3).round(2), uniform(20, 2, seed=seed))
+    assert not origin_of(x, Structure(x)).swapped[0, 1]
+    assert "x1 and x2" in warnings(document(x, x.sum(axis=1)))["dependent-inputs"]
 
 
 def group_means(x, y):
