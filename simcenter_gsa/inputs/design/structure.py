@@ -213,6 +213,8 @@ class Structure:
         A design that holds them while it changes the others joins more units than chance would,
         or else joins every unit to another, which at least doubles the pairs of rows that agree.
         """
+        if all(len(self.values[j]) <= FEW_LEVELS for j in np.flatnonzero(part.columns)):
+            return False  # Ties among a few levels are too common to tell a design from chance.
         units = len(whole.sizes)
         expected = units * (units - 1) / 2 * np.prod(self.tie_chance[part.columns])
         chance = special.pdtrc(max(units - len(part.sizes) - 1, 0), expected)
