@@ -11,6 +11,7 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary import advice
+from simcenter_gsa.analysis.summary.json_numbers import number
 from simcenter_gsa.estimation.estimate import Curve
 from simcenter_gsa.estimation.integration.curves import binned_curve
 from simcenter_gsa.inputs.distributions.marginals import Discrete
@@ -51,7 +52,7 @@ def _entries(
             {
                 "input": inputs.names[j],
                 "x": [labels[int(code)] for code in curve.x] if labels else curve.x.tolist(),
-                "mean": [float(value) if np.isfinite(value) else None for value in values],
+                "mean": [number(value) for value in values],
                 "trend": advice.trend(mean, labels is None, is_flat),
             }
         )

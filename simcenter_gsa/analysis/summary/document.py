@@ -15,6 +15,7 @@ from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary import advice, curves, previews, verdicts
+from simcenter_gsa.analysis.summary.json_numbers import number, rounded
 from simcenter_gsa.analysis.summary.pooling import block_weights, pooled
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
 from simcenter_gsa.core.samples import Field
@@ -101,8 +102,8 @@ class _Writer:
         entry = {
             "name": field.name,
             "length": len(field.columns),
-            "mean": _number(columns.mean[field.columns][seen].mean()) if seen.any() else None,
-            "variance": _number(columns.variance[field.columns][seen].sum()),
+            "mean": number(columns.mean[field.columns][seen].mean()) if seen.any() else None,
+            "variance": number(columns.variance[field.columns][seen].sum()),
             "samplesUsed": int(columns.count[field.columns].max()),
             "method": None,
             **({"categorical": True} if field.categorical else {}),
@@ -145,7 +146,7 @@ class _Writer:
             entry
             | self._entries(found.estimate, slice(POOLED), [])[0]
             | {
-                "estimatedError": _rounded(found.estimate.error[0]),
+                "estimatedError": rounded(found.estimate.error[0]),
                 "advice": advice.to_declare() if found.is_limited_by_distribution else more,
                 "curves": curves.of_event(self._analysis.inputs, found.estimate.curves, rare),
             }
@@ -176,7 +177,7 @@ class _Writer:
             family = marginal.name if isinstance(marginal, Continuous) else "empirical"
             source = "fitted" if isinstance(marginal, Continuous) else "empirical"
             mean, deviation = (
-                (None, None) if j in inputs.labels else map(_number, marginal.moments())
+                (None, None) if j in inputs.labels else map(number, marginal.moments())
             )
             marginals.append(
                 {
@@ -211,15 +212,15 @@ class _Writer:
             "name": name,
             **({"field": field.name} if field else {}),
             **self._log_of(name),
-            "mean": _number(self._columns.mean[column]) if count else None,
-            "variance": _number(self._columns.variance[column]) if count > 1 else None,
+            "mean": number(self._columns.mean[column]) if count else None,
+            "variance": number(self._columns.variance[column]) if count > 1 else None,
             "samplesUsed": count,
             "method": None,
         }
 
     def _correlations(self, columns: np.ndarray) -> list[Entry]:
         return [
-            {"inputs": self._analysis.inputs.named(pair), "value": _rounded(np.array(value))}
+            {"inputs": self._analysis.inputs.named(pair), "value": rounded(np.array(value))}
             for pair, value in self._analysis.correlations.items()
             if pair[0] in columns
         ]
@@ -276,12 +277,12 @@ class _Writer:
         lists: dict[str, list[Any]] = {}
         known = {k: own for k, own in estimate.indices.items() if np.isfinite(own.value).all()}
         for kind, own in known.items():
-            values = _rounded(own.value[outputs])
-            ends = _rounded(np.stack([own.low[outputs], own.high[outputs]], axis=-1), outward=True)
+            values = rounded(own.value[outputs])
+            ends = rounded(np.stack([own.low[outputs], own.high[outputs]], axis=-1), outward=True)
             lists[kind.key] = list(map(self._matrix, values)) if kind.of_pairs else values
             lists[kind.interval_key] = list(map(self._matrix, ends)) if kind.of_pairs else ends
         if estimate.separates_noise:
-            lists["unexplained"] = _rounded(np.nan_to_num(estimate.unexplained[outputs]))
+            lists["unexplained"] = rounded(np.nan_to_num(estimate.unexplained[outputs]))
         absent = [kind for kind in dict.fromkeys([*asked, *estimate.indices]) if kind not in known]
         return [
             {**{key: values[output] for key, values in lists.items()}, **self._no_indices(absent)}
@@ -317,10 +318,10 @@ class _Writer:
         }
         if (parts := selection.answer.error_parts) and np.isfinite(selection.answer.error[output]):
             entry["errorParts"] = {
-                "sampling": _rounded(parts.sampling[output]),
-                "remainder": _rounded(parts.remainder[output]),
-                "inputLaw": _rounded(parts.distribution[output]),
-                "integration": _rounded(parts.integration[output]),
+                "sampling": rounded(parts.sampling[output]),
+                "remainder": rounded(parts.remainder[output]),
+                "inputLaw": rounded(parts.distribution[output]),
+                "integration": rounded(parts.integration[output]),
             }
         if selection.fits_poorly(output):
             entry["poorFit"] = True
@@ -343,7 +344,7 @@ class _Writer:
         entry["estimatedError"] = _error(estimate, output)
         entry["trusted"] = outcome.selection.distrust(name, output) is None
         if estimate.is_validated:
-            entry["heldOutError"] = _number(estimate.missed(output))
+            entry["heldOutError"] = number(estimate.missed(output))
         is_shared = output != POOLED and len(estimate.error) > 2
         entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
         return {"title": registered()[name].title, **entry}
@@ -355,17 +356,4 @@ def _beyond_main(estimate: Estimate) -> list[IndexKind]:
 
 
 def _error(estimate: Estimate, output: int) -> float | None:
-    return _number(_rounded(estimate.error[output]))
-
-
-def _rounded(values: np.ndarray, outward: bool = False) -> Any:
-    """Round an array to nested lists. With `outward`, (low, high) pairs are never narrowed."""
-    if outward:
-        scale = 10.0**verdicts.DECIMALS * np.array([-1, 1])
-        return (np.ceil(values * scale - 1e-6) / scale + 0.0).tolist()
-    return (np.round(values, verdicts.DECIMALS) + 0.0).tolist()
-
-
-def _number(value: float) -> float | None:
-    """A JSON number, or null for one that is not finite."""
-    return float(value) if np.isfinite(value) else None
+    return number(rounded(estimate.error[output]))

@@ -6,14 +6,12 @@ import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.analysis.summary.json_numbers import DECIMALS
 from simcenter_gsa.analysis.summary.pooling import pooled
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.estimation.estimate import POOLED
 from simcenter_gsa.estimation.noise import inputs_that_scale_noise
 from simcenter_gsa.estimation.problem import Question
-
-DECIMALS = 6
-"""Of each index and error in a result."""
 
 _FIXABLE_ALONE, _FIXABLE_TOGETHER = 0.01, 0.02
 _MOSTLY_UNEXPLAINED = 0.5
