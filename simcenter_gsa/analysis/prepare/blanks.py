@@ -16,7 +16,7 @@ from scipy import special
 from simcenter_gsa.analysis.prepare.ordering import ranks_of
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.inputs.design.structure import row_hashes
+from simcenter_gsa.inputs.design.codes import row_hashes
 
 _FALSE_ALARM = 1e-3
 """The chance that gaps which fall at random are taken for a rule."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simcenter_gsa.inputs.design.structure import row_hashes
+from simcenter_gsa.inputs.design.codes import row_hashes
 
 _CELLS_AT_ONCE = 2_000_000
 

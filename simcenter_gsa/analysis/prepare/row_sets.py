@@ -18,7 +18,8 @@ from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Problem, Reweighting
 from simcenter_gsa.inputs import ranks
 from simcenter_gsa.inputs.design.blind_spots import BlindSpots
-from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure, row_labels
+from simcenter_gsa.inputs.design.codes import row_labels
+from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.distributions import overlap
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution

@@ -11,8 +11,9 @@ from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.row_sets import RowSets, at_a_time
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.inputs.design.blind_spots import blind_spots
+from simcenter_gsa.inputs.design.codes import row_labels
 from simcenter_gsa.inputs.design.pick_freeze import Design
-from simcenter_gsa.inputs.design.structure import fills_grid, row_labels
+from simcenter_gsa.inputs.design.structure import fills_grid
 
 
 @dataclass(frozen=True)

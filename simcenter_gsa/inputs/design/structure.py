@@ -15,6 +15,8 @@ from math import prod
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.inputs.design.codes import cell_hashes, pairs_within, row_labels, tally
+
 FEWEST_UNITS = 5
 """With fewer units than this, none can be held out, and their columns cannot be told apart."""
 FEW_LEVELS = 8
@@ -29,7 +31,6 @@ _MOST_OCCUPIED = 0.75
 _FALSE_ALARM = 1e-6
 _CROSSING_ALARM = 1e-4
 _REGULAR = 0.9
-_ROUNDING = 1e-8
 _FEWEST_DRAWS = 20
 _CELLS_COMPARED = 4_000_000
 _ROWS_COMPARED = 20_000
@@ -73,13 +74,12 @@ class Structure:
         self.values = [own[0] for own in tallies]
         self.codes = np.column_stack([own[1].astype(np.int32) for own in tallies])
         self.counts = [own[2] for own in tallies]
-        self.tie_chance = np.array([c @ (c - 1.0) for c in self.counts])
-        self.tie_chance /= self.rows * (self.rows - 1.0)
+        ties = np.array([pairs_within(counts) for counts in self.counts])
+        self.tie_chance = ties / (self.rows * (self.rows - 1.0) / 2)
         self.repeats: list[Units] = []
         """Each set of columns that repeats together."""
         for j in range(inputs):
-            ties = pairs_within(self.counts[j])
-            is_explained = any(r.columns[j] and ties < _EXCESS * r.pairs for r in self.repeats)
+            is_explained = any(r.columns[j] and ties[j] < _EXCESS * r.pairs for r in self.repeats)
             if not is_explained and self._reuses_draws(j):
                 self.repeats.append(self._units_behind(j))
         self.partitions = _merged(self.repeats)
@@ -98,8 +98,7 @@ class Structure:
     def units_of(self, columns: np.ndarray) -> Units:
         """The rows that agree on `columns`, with every column on which they then agree."""
         of_row = row_labels(self.codes[:, columns])
-        first = np.unique(of_row, return_index=True)[1]
-        return Units((self.codes == self.codes[first][of_row]).all(axis=0), of_row)
+        return Units(np.asarray(self._agreement_with_first(of_row).all(axis=0)), of_row)
 
     @cached_property
     def design_effect(self) -> np.ndarray:
@@ -195,15 +194,18 @@ class Structure:
         frequency = np.sort(np.bincount(counts[counts > 1], minlength=2))
         return bool(frequency[-2:].sum() >= _REGULAR * len(counts))
 
+    def _agreement_with_first(self, of_row: np.ndarray) -> np.ndarray:
+        """(rows less units, inputs): where each later row of a unit agrees with its first row."""
+        first = np.unique(of_row, return_index=True)[1]
+        return np.delete(self.codes == self.codes[first][of_row], first, axis=0)
+
     def _units_behind(self, j: int) -> Units:
         """The units whose draws column j reuses, even if rounding gave some of them one value."""
         own = self.units_of(np.arange(len(self.values)) == j)
-        first = np.unique(own.of_row, return_index=True)[1]
-        # Compare each row with the first that has its value in column j.
-        agree = np.delete(self.codes == self.codes[first][own.of_row], first, axis=0)
+        agree = self._agreement_with_first(own.of_row)
         companions = agree.mean(axis=0) >= (1 + self.tie_chance) / 2
         if _EXCESS * agree[:, companions].all(axis=1).mean() <= 1:
-            return own
+            return own  # They seldom repeat all at once, as in a pick-and-freeze design.
         whole = self.units_of(companions)
         return whole if self._is_chance_part(own, whole) else own
 
@@ -266,41 +268,6 @@ class Structure:
         rng = np.random.default_rng(0)
         shuffled = row_labels(rng.permuted(self.codes[:, units.columns], axis=0))
         return len(units.sizes) <= _MOST_OCCUPIED * (shuffled.max() + 1)
-
-
-def row_hashes(codes: np.ndarray, seed: int = 0) -> np.ndarray:
-    """A 64-bit hash of each row of whole numbers, by the SplitMix64 mixer."""
-    hashes = np.full(len(codes), seed, dtype=np.uint64)
-    for column in codes.T:
-        hashes += column.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            hashes = (hashes ^ (hashes >> np.uint64(shift))) * np.uint64(factor)
-    return hashes
-
-
-def cell_hashes(codes: np.ndarray) -> np.ndarray:
-    """(rows, inputs) hashes of the cells. A sum over some columns identifies a row in those."""
-    return np.column_stack([row_hashes(c[:, None], j << 32) for j, c in enumerate(codes.T)])
-
-
-def row_labels(codes: np.ndarray) -> np.ndarray:
-    """One number for each distinct row, counted in order of first appearance."""
-    _, first, position = np.unique(row_hashes(codes), return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[position]
-
-
-def pairs_within(sizes: np.ndarray) -> float:
-    """The number of pairs of rows that share a group, given the groups' sizes."""
-    return float(sizes @ (sizes - 1.0)) / 2
-
-
-def tally(column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct values, each row's, and their counts. Many that differ by rounding are one."""
-    values, codes = np.unique(column, return_inverse=True)
-    fresh = np.append(True, np.diff(values) > _ROUNDING * np.ptp(np.quantile(values, [0.25, 0.75])))
-    if fresh.mean() < _REGULAR:
-        values, codes = values[fresh], (np.cumsum(fresh) - 1)[codes]
-    return values, codes, np.bincount(codes)
 
 
 def fills_grid(levels: Sequence[int], points: int, rows: int) -> bool:

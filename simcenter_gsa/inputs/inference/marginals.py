@@ -8,7 +8,7 @@ import numpy as np
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
-from simcenter_gsa.inputs.design.structure import tally
+from simcenter_gsa.inputs.design.codes import tally
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal

@@ -13,13 +13,8 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.design.structure import (
-    FEWEST_UNITS,
-    Structure,
-    cell_hashes,
-    pairs_within,
-    row_labels,
-)
+from simcenter_gsa.inputs.design.codes import cell_hashes, pairs_within, row_labels
+from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.inference.recognition import likeliest_family
 from simcenter_gsa.inputs.ranks import mid_ranks
 

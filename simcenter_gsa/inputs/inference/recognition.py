@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.inputs.design.structure import FEW_LEVELS, tally
+from simcenter_gsa.inputs.design.codes import tally
+from simcenter_gsa.inputs.design.structure import FEW_LEVELS
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
 
 _MOST_LEVELS = 64
