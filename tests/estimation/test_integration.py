@@ -27,6 +27,18 @@ def test_no_two_of_a_thousand_coordinates_move_together():
     assert np.abs(np.triu(np.corrcoef(points.T), 1)).max() < 0.3
 
 
+@pytest.mark.parametrize("dimension", [150, 255, 1_000])
+def test_slices_along_one_coordinate_of_a_wide_lattice_say_little_of_another(dimension):
+    points = lattice_points(4_096, dimension, 1, np.random.default_rng(0))
+    centred = points - points.mean(axis=0)
+    explained = np.zeros((dimension, dimension))
+    for k in range(8):
+        inside = (points * 8).astype(int) == k
+        explained += (inside.T @ centred) ** 2 / inside.sum(axis=0)[:, None]
+    np.fill_diagonal(explained, 0)
+    assert np.max(explained / np.sum(centred**2, axis=0)) < 0.1
+
+
 def test_shapley_and_second_order_of_a_correlated_linear_model():
     correlation = np.array([[1, 0.6, -0.3], [0.6, 1, 0], [-0.3, 0, 1]])
     slopes = np.array([1.0, 2.0, 1.5])

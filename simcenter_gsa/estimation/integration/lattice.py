@@ -13,6 +13,8 @@ import numpy as np
 _ROOTS = {257: 3, 521: 3, 1021: 10, 2053: 2, 4093: 2, 8191: 17, 16381: 2}
 _POINTS_PER_COORDINATE = 16
 """With more coordinates than this allows, some are small multiples of others, and so dependent."""
+_MOST_COORDINATES = 64
+"""Among 255 coordinates of 4,093 points, one is 5 times another; among 64, none under 13 times."""
 
 
 def lattice_points(
@@ -24,7 +26,7 @@ def lattice_points(
     Patterson 1976). The scatter between the copies measures the error of an integral.
     """
     size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
-    served = min(dimension, size // _POINTS_PER_COORDINATE)
+    served = min(dimension, size // _POINTS_PER_COORDINATE, _MOST_COORDINATES)
     lattice = np.outer(np.arange(size), _generator(size, served)) % size / size
     # Further coordinates take further copies, paired at random: a Latin supercube (Owen 1998).
     copies = [lattice, *(rng.permutation(lattice) for _ in range(served, dimension, served))]
