@@ -21,6 +21,7 @@ from simcenter_gsa.cli.delivery import as_command_error, deliver_result, show, s
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
+from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.results.text import terminal
 from simcenter_gsa.results.view import ResultView
 
@@ -80,7 +81,7 @@ def _analyze(arguments: Namespace, display: Display) -> None:
             **options_among(arguments),
         )
 
-    deliver_result(work, arguments, display)
+    deliver_result(lambda to: interruptibly(lambda: work(to)), arguments, display)
 
 
 def _sample(arguments: Namespace, display: Display) -> None:

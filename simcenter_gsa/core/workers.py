@@ -58,6 +58,7 @@ class Workers:
         for future in waiting:
             future.add_done_callback(finished.put)
         while waiting:
+            check_stop()  # The thread that waits may itself be a worker.
             try:
                 future = finished.get(timeout=_POLL_SECONDS)
             except Empty:
@@ -70,7 +71,10 @@ class Workers:
 
 
 def interruptibly(work: Callable[[], Value]) -> Value:
-    """Do the work on another thread, so that no long call of a library holds up Ctrl-C."""
+    """Do the work on another thread, so that Ctrl-C is never raised inside a library.
+
+    A library may hold it up, swallow it, or free memory that its own threads still use.
+    """
     with Workers(1) as workers:
         ((_, result),) = workers.as_finished(lambda _: work(), [None])
     return result

@@ -1,13 +1,17 @@
 """An interruption ends the threads of an analysis."""
 
+import contextlib
 import signal
 import subprocess
 import sys
 import threading
 
+import numpy as np
+import pandas
 import pytest
 
 import simcenter_gsa as gsa
+from simcenter_gsa import api, cli
 from simcenter_gsa.core.workers import check_stop, interruptibly
 from simcenter_gsa.estimation import crossfit
 from tests.studies import uniform
@@ -60,3 +64,37 @@ def test_the_program_ends_though_a_library_never_returns(tmp_path):
     arguments = [sys.executable, "-c", _STUCK, "analyze", "runs.csv", "--outputs", "y"]
     ended = subprocess.run(arguments, cwd=tmp_path, capture_output=True, timeout=_HANGS)
     assert ended.returncode == 130 and b"Traceback" not in ended.stderr
+
+
+def test_a_library_that_swallows_errors_cannot_swallow_an_interruption(tmp_path, monkeypatch):
+    resumed = threading.Event()
+
+    def careless(*arguments, **keywords):
+        with contextlib.suppress(BaseException):
+            signal.raise_signal(signal.SIGTERM)
+            resumed.wait(_HANGS)
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(api, "analyze", careless)
+    monkeypatch.chdir(tmp_path)
+    status = cli.main(["analyze", "runs.csv", "--outputs", "y"])
+    resumed.set()
+    assert status == 130
+
+
+def test_an_interruption_is_not_raised_inside_pandas(tmp_path, monkeypatch):
+    """pandas would free its parsers while its own threads use them, which crashes Python."""
+    read, resumed, finished = pandas.read_csv, threading.Event(), threading.Event()
+
+    def interrupted(*arguments, **keywords):
+        signal.raise_signal(signal.SIGINT)
+        resumed.wait(_HANGS)
+        finished.set()
+        return read(*arguments, **keywords)
+
+    monkeypatch.setattr(pandas, "read_csv", interrupted)
+    np.savetxt(tmp_path / "runs.csv", uniform(100_000, 3), "%.15f", ",", header="a,b,y")
+    with pytest.raises(KeyboardInterrupt):
+        gsa.analyze(tmp_path / "runs.csv", outputs=["y"])
+    resumed.set()
+    assert finished.wait(_HANGS)

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.tables.cells import is_missing
 from simcenter_gsa.tables.columns import parse_plain
 from simcenter_gsa.tables.table import Table
@@ -67,7 +68,8 @@ def _read_long(
     assert top.lines is not None
     start = stream.tell()
     width = max(top.width, dialect.width)
-    frame = _read_frame(stream, top, dialect.separator, width, skipped=top.lines[0] - 1)
+    skipped = top.lines[0] - 1
+    frame = interruptibly(lambda: _read_frame(stream, top, dialect.separator, width, skipped))
     texts = {column: frame[column].fillna("").tolist() for column in top.texts}
     for column in texts:
         frame[column] = np.nan
