@@ -40,8 +40,7 @@ SEEDS = dict.fromkeys(MODELS, 2) | dict.fromkeys(STRUCTURAL, 2) | dict.fromkeys(
 SEEDS |= {"noisy": 20, "ishigami_noisy": 6, "chance_flag": 6}
 SEARCHED = {
     "CORRECTION_DOUBT": (0, 1, 4, 16),
-    "PATCHY_EVENNESS": (0.1, 0.2, 0.3),
-    "ESTIMATION_SHARE": (0, 0.25, 0.5, 0.75, 1, 1.5),
+    "BIAS_PER_VARIANCE": (0, 1, 2, 3, 5),
     "ROWS_THAT_HIDE_DETAIL": (0, 100, 300, 1_000, 3_000),
     "ROWS_THAT_PROVE_NOTHING": (0, 10, 20, 50, 100),
     "MAIN_DOUBT": (0, 0.05, 0.1, 0.2, 0.3),

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 
 import simcenter_gsa as gsa
 from simcenter_gsa.inputs.distributions.marginals import Continuous
-from simcenter_gsa.methods.gp import fit_process
+from simcenter_gsa.methods.gp.tuned import fit_process
 from simcenter_gsa.methods.pce import fit_expansion
 from simcenter_gsa.methods.pce.polynomials import natural_basis
 from simcenter_gsa.methods.shared.coordinates import Coordinates

@@ -16,17 +16,34 @@ misses is mostly a high-order interaction of the inputs that matter."""
 MAIN_DOUBT = 0.05
 """The share of the lack of fit that may lie in one main effect without bins of the residuals
 showing it. Held-out rows cannot show the error that all folds took from the same sample."""
-PATCHY_EVENNESS = 0.3
-"""Residuals begin to count as lack of fit when their median square is below this share of their
-mean square, and count in full at half of it. Normal noise has 0.45."""
-ESTIMATION_SHARE = 0.75
-"""How much of the gap between held-out and training error is lack of fit."""
+BIAS_PER_VARIANCE = 2.0
+"""A surrogate whose jackknife variance is the share J of its held-out error has a squared bias of
+this times J^2. Under noise J is below 0.2, and where a fit still learns fast it is above 0.3."""
 ROWS_THAT_PROVE_NOTHING = 20
 """So many rows' share of the held-out error is never taken as proven noise."""
 ROWS_THAT_HIDE_DETAIL = 1_000
 """Up to here, only close neighbours prove noise. Beyond it, a detail that no method and no pair of
 rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
 hide any detail, so the safer value stands."""
+
+# From sample paths to an interval: `benchmarks/calibrate.py paths`.
+
+SAMPLING_DOUBT = 2.0
+"""The paths are surer than held-out rows can prove. So an index S also gets this many times the
+variance (held-out error) S (1 - S) / rows. A correction by those rows would have 4."""
+
+# The priors of the Bayesian process, for inputs and an output of unit variance. They are wide, and
+# `benchmarks/calibrate.py scan` shows how little the answers depend on them.
+
+KERNEL_CENTRE = (-1.2, -0.5, -0.3, -1.2)
+"""The means of -log l, logit p, -log m and log b in `methods/gp/kernel.py`, for a single input."""
+KERNEL_SPREAD = ((1.0, 2.0, 0.6, 1.5), (0.7, 1.0, 0.5, 1.0), (1.8, 3.6, 0.0, 3.6))
+"""Their deviations: each one's own; one that all inputs share; and one that an input's four
+share."""
+AMPLITUDE_SPREAD = 2.0
+"""The deviation of log a_M and log a_P."""
+NOISE_PRIOR = (-8.0, 4.0)
+"""The mean and deviation of the log of the noise's variance. Most simulators have none."""
 
 # The fits and the distribution: chosen by trial. `benchmarks/calibrate.py scan` compares other
 # values.

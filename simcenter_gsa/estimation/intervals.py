@@ -81,7 +81,7 @@ def estimate_from(
         unexplained_interval=unexplained_interval,
         lack_of_fit_bound=lack.most,
         curves=found.curves,
-        error_parts=_error_parts(np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)),
+        error_parts=error_parts(np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)),
         moments=_with_bias(found, lack.most) if problem.reweighting else found.moments,
     )
 
@@ -104,9 +104,13 @@ def _squared_half_widths(
     critical, tail = question.critical_value, (1 + question.settings.confidence_level) / 2
     sampling = special.stdtrit(found.freedom, tail) ** 2 * terms.sampling
     integration = special.stdtrit(max(found.shifts - 1, 1), tail) ** 2 * terms.integration
-    size = np.sqrt(np.clip(np.abs(value), 0, 1))
-    integration += (critical * RESOLUTION * np.minimum(10 * size, 1)) ** 2
+    integration += (critical * resolution(value)) ** 2
     return sampling, critical**2 * terms.distribution, integration
+
+
+def resolution(value: np.ndarray) -> np.ndarray:
+    """The least standard error of indices with these values."""
+    return RESOLUTION * np.sqrt(np.minimum(100 * np.abs(value), 1))
 
 
 def _distances_to_the_ends(
@@ -139,7 +143,7 @@ def _distances_to_the_ends(
     return below + chance, above + chance, lengths
 
 
-def _error_parts(lengths: np.ndarray) -> ErrorParts:
+def error_parts(lengths: np.ndarray) -> ErrorParts:
     """The shares of the widest interval of each output, from (4, outputs + 1, indices) lengths."""
     widest = lengths[:, np.arange(lengths.shape[1]), lengths.sum(axis=0).argmax(axis=1)]
     return ErrorParts(*widest / (widest.sum(axis=0) + 1e-300))

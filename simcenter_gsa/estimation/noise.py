@@ -1,8 +1,10 @@
 """Split a surrogate's held-out error into noise and lack of fit.
 
 Noise belongs to no input, and lack of fit to some. Runs that were repeated measure the noise.
-Without them, near neighbours stand in: what their residuals do not share is noise, provided that
-the lack of fit changes between them no more than the surrogate itself does.
+Without them, the surrogate's own instability tells how much it still has to learn. And near
+neighbours bound the rest: what their residuals do not share is noise, provided that the lack of fit
+changes between them no more than the surrogate itself does. Noise may be of any size and shape;
+`scatter` describes it.
 """
 
 from __future__ import annotations
@@ -16,9 +18,8 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.crossfit import CrossFit
 from simcenter_gsa.estimation.integration.curves import bin_means, bins_of
-from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
-from simcenter_gsa.inputs.ranks import association, mid_ranks, rank_features
+from simcenter_gsa.inputs.ranks import mid_ranks
 
 Pairs = tuple[np.ndarray, np.ndarray]
 """Two rows each, the closest pair first."""
@@ -29,8 +30,6 @@ _FEWEST_REPLICATES = 8
 _FEWEST_ROWS = 30
 _NEGLIGIBLE = 4e-3
 _FALSE_ALARM = 1e-3
-_SCATTER_FALSE_ALARM = 0.02
-"""For all inputs together."""
 _CLOSEST = (1.0, 0.25)
 """The shares of the neighbouring pairs that are tested: all, and the closest quarter."""
 
@@ -48,12 +47,8 @@ class ResidualEvidence:
     """The largest correlation between neighbours' residuals that chance cannot explain."""
     shared_along: np.ndarray | None = None
     """(inputs,) whether neighbours in one input alone share the first component's residuals."""
-    evenness: np.ndarray | None = None
-    """The median squared residual over the mean one: 0.45 for normal noise, near 0 for a jump."""
     roughness: np.ndarray | None = None
     """Half the squared change of the surrogate between neighbours, as a fraction of the error."""
-    training: np.ndarray | None = None
-    """The error on the fit's own rows, as a fraction of the held-out error."""
     instability: np.ndarray | None = None
     """The jackknife variance of the surrogate between the folds, likewise."""
 
@@ -79,20 +74,13 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
     )
     first, second = (ends[: max(len(ends) // 4, _FEWEST_ROWS // 2)] for ends in nearest[0])
     roughness = np.mean((predicted[first] - predicted[second]) ** 2, axis=0) / 2
-    evenness = np.array(
-        [_evenness(own, g) for own, g in zip(residuals.T, predicted.T, strict=True)]
-    )
-    if has_few_classes(problem.y[:_MOST_ROWS, 0]):
-        evenness = np.ones_like(evenness)  # Chance in a rare outcome lies in patches too.
     return ResidualEvidence(
         len(fit.rows),
         None,
         0,
         shared.max(axis=0),
         shared[: len(along), 0] > 0,
-        evenness,
         roughness / error,
-        _training_ratio(fit),
         _jackknife_variance(fit) / error,
     )
 
@@ -101,8 +89,7 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     """The (least or likely or most, components) fraction of the held-out error that is no noise.
 
     With repeated runs it is 1 - pure error / held-out error. Without them, the likely value is the
-    largest of three signs: residuals in patches, residuals that neighbours share, and the part of
-    the error that comes from estimation.
+    surrogate's variance and bias, or what neighbours' residuals share if that is more.
     """
     if evidence.pure_error is not None:
         spread = np.exp(
@@ -111,31 +98,15 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
         # The two errors come from the same rows, so their ratio is surer the nearer it is to 1.
         spread **= 1 - min(evidence.replicates / evidence.rows, 0.9)
         return np.clip(1 - evidence.pure_error * spread, 0, 1)
-    if evidence.roughness is None or evidence.evenness is None:
+    if evidence.roughness is None:
         return np.array([[0.0], [1.0], [1.0]]) * np.ones(components)
-    assert evidence.shared is not None and evidence.training is not None
-    assert evidence.instability is not None
-    patchy = 2 * (1 - evidence.evenness / calibration.PATCHY_EVENNESS)
-    # A linear smoother's noise is about the geometric mean of its training and held-out errors.
-    estimation = calibration.ESTIMATION_SHARE * (1 - np.sqrt(evidence.training))
+    assert evidence.shared is not None and evidence.instability is not None
+    estimation = evidence.instability * (1 + calibration.BIAS_PER_VARIANCE * evidence.instability)
+    likely = np.maximum(evidence.shared, estimation)
     unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
-    if question.settings.noise_input is not None:
-        # The user says that there is noise, of whatever shape. Much of it unsettles the folds too.
-        patchy, unproven = 0 * patchy, 0 * unproven
-    else:
-        estimation = np.maximum(estimation, evidence.instability)
-    likely = np.clip(np.max([patchy, evidence.shared, estimation], axis=0), 0, 1)
+    unproven *= question.settings.noise_input is None  # Otherwise the user vouches for the noise.
     most = likely + evidence.shared + unproven + calibration.ROWS_THAT_PROVE_NOTHING / evidence.rows
     return np.clip([evidence.shared, likely, most], 0, 1)
-
-
-def inputs_that_scale_noise(fit: CrossFit) -> np.ndarray:
-    """A mask of the inputs on which the size of the residuals depends."""
-    problem, text = fit.problem, fit.problem.distribution.text_columns
-    x, residuals = problem.x[fit.rows[:_MOST_ROWS]], fit.residuals[:_MOST_ROWS]
-    places = [rank_features(column, j in text) for j, column in enumerate(x.T)]
-    chances = association([rank_features(np.sum(residuals**2, axis=1))], places)[0]
-    return chances < _SCATTER_FALSE_ALARM / len(chances)
 
 
 def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
@@ -157,7 +128,7 @@ def _jackknife_variance(fit: CrossFit) -> np.ndarray:
     return between * (folds - 1) ** 2 / folds
 
 
-def _training_ratio(fit: CrossFit) -> np.ndarray:
+def training_ratio(fit: CrossFit) -> np.ndarray:
     """The error on rows that a surrogate has seen, over the held-out error on the same rows."""
     problem, seen, unseen = fit.problem, 0.0, 1e-300
     for fold, other in zip(fit.folds, fit.folds[1:] + fit.folds[:1], strict=True):
@@ -165,13 +136,6 @@ def _training_ratio(fit: CrossFit) -> np.ndarray:
         seen += np.sum((problem.y[rows] - other.surrogate.predict(problem.x[rows])) ** 2, axis=0)
         unseen += np.sum(fold.residuals[: len(rows)] ** 2, axis=0)
     return np.asarray(seen / unseen)
-
-
-def _evenness(residuals: np.ndarray, predicted: np.ndarray) -> float:
-    """The median square over the mean square, allowing for noise that grows with the output."""
-    sizes, trend = np.abs(residuals) + 1e-150, np.column_stack([np.ones(len(predicted)), predicted])
-    scale = np.maximum(trend @ np.linalg.lstsq(trend, sizes, rcond=None)[0], sizes.mean() / 5)
-    return max(float(np.median(own**2) / np.mean(own**2)) for own in (sizes, sizes / scale))
 
 
 def _importance(x: np.ndarray, predicted: np.ndarray, active: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from functools import cache
 from importlib import import_module
 
 from simcenter_gsa.estimation.estimate import Diagnostics, Estimate
+from simcenter_gsa.estimation.posterior import Sampler
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
 
@@ -52,6 +53,8 @@ class SurrogateMethod(Method):
     """Gives the diagnostics of a fit: general ones, and ones that are pooled over the outputs."""
     is_always_reported: bool = False
     """Whether the result has its indices even when another surrogate wins."""
+    posterior: Sampler | None = None
+    """If it can draw sample paths, the intervals come from those."""
 
 
 @dataclass(frozen=True, kw_only=True)

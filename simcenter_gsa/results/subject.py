@@ -162,6 +162,9 @@ class Subject:
     indices: Mapping[IndexKind, IndexList]
     pair_indices: Mapping[IndexKind, Sequence[IndexList]]
     unexplained: float
+    scatter_ratios: Mapping[str, float]
+    """For each input that drives the noise, how many times its size changes; the largest first."""
+    has_heavy_tailed_noise: bool
     explains_nothing: bool
     """Whether it looks unrelated to the inputs, as when the rows are paired wrongly."""
     is_conclusive: bool

@@ -115,6 +115,7 @@ class ResultView:
         """Parse one entry of the document. Keys that older files lack get defaults."""
         check, distribution = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
+        scatter = entry.get("scatter", {})
         subject = Subject(
             name=entry["name"],
             inputs=self.inputs,
@@ -126,6 +127,8 @@ class ResultView:
             indices=_indices(entry),
             pair_indices=_pair_indices(entry),
             unexplained=entry.get("unexplained") or 0.0,
+            scatter_ratios={own["input"]: own["ratio"] for own in scatter.get("drivers", ())},
+            has_heavy_tailed_noise=scatter.get("heavyTails", False),
             explains_nothing=entry.get("nothingExplained", False),
             is_conclusive=not entry.get("inconclusive", False),
             fits_poorly=entry.get("poorFit", False),

@@ -6,7 +6,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 from benchmarks.models import MODELS, true_indices
 from simcenter_gsa.inputs.distributions.marginals import Continuous
-from simcenter_gsa.methods.gp import fit_process, negative_log_posterior
+from simcenter_gsa.methods.gp.tuned import fit_process, negative_log_posterior
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 from tests.studies import covers, normal, output, uniform
 

@@ -4,21 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
+from simcenter_gsa.analysis.select.averaged import Averaged, averaged
 from simcenter_gsa.analysis.select.race import Race, run_race
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA, TOTAL
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.estimation.intervals import estimate_from
-from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
-from simcenter_gsa.estimation.one_step import measure
+from simcenter_gsa.estimation.noise import (
+    ResidualEvidence,
+    gather_evidence,
+    lack_of_fit,
+    training_ratio,
+)
+from simcenter_gsa.estimation.one_step import Decomposition, measure
 from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.scatter import Scatter, scatter_of
 from simcenter_gsa.estimation.unchecked import gap_ratio
 from simcenter_gsa.estimation.widening import covering, for_alternatives
 from simcenter_gsa.measures import delta
@@ -52,6 +61,20 @@ class Validated:
         )
         return f"{sentence} {how}"
 
+    @cached_property
+    def scatter(self) -> Scatter:
+        """How the size of the residuals depends on the inputs."""
+        return scatter_of(self.fit)
+
+    def is_mostly_noise(self, question: Question) -> bool:
+        """Whether the residuals, and so their `scatter`, are more noise than lack of fit."""
+        return bool(self.lack_of_fit(question)[1] < 0.5)
+
+    def has_proven_noise(self, question: Question) -> bool:
+        """Whether some of the held-out error is surely noise, or the user has said so."""
+        is_named = question.settings.noise_input is not None
+        return is_named or bool(self.lack_of_fit(question)[2] < 1 - 1e-9)
+
     def lack_of_fit(self, question: Question) -> np.ndarray:
         """The (least, likely, most) fraction of the held-out error that is no noise."""
         errors = np.mean(self.fit.residuals**2, axis=0) + 1e-300
@@ -60,59 +83,105 @@ class Validated:
 
 @dataclass(frozen=True, eq=False)
 class SurrogateAnswer:
-    """The race's winner with its estimate, and what became of the other surrogates."""
+    """The best estimate that the surrogates give, and what became of each of them."""
 
     winner: Validated
     estimates: dict[str, Estimate]
-    """The winner's, and those of the methods that are always reported."""
+    """That of `method`, and those of the methods that are always reported."""
     skipped: dict[str, str]
     failures: list[str] = field(default_factory=list)
     """How the winner fails the last check, if the runner-up does too."""
+    averaged: Averaged | None = None
 
     @property
     def method(self) -> str:
-        """The winner's method."""
-        return self.winner.fit.method
+        """The method that weighs most in the average, or else the race's winner."""
+        return (self.averaged or self.winner.fit).method
 
     @property
     def estimate(self) -> Estimate:
-        """The winner's estimate."""
+        """The estimate of that method."""
         return self.estimates[self.method]
+
+    @property
+    def held_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """The numbers of the rows that were tested, and their (rows, components) residuals."""
+        if self.averaged:
+            return np.arange(len(self.winner.fit.problem.x)), self.averaged.average.residuals
+        return self.winner.fit.rows, self.winner.fit.residuals
+
+
+class _Checked(NamedTuple):
+    """A fit's measured terms and its estimate, and the ways in which it fails the last check."""
+
+    validated: Validated
+    found: Decomposition
+    estimate: Estimate
+    failures: list[str]
 
 
 def fit_block(
     block: Block, question: Question, methods: Sequence[str], each: Map = map
 ) -> SurrogateAnswer:
-    """Race the surrogates of these methods, and estimate the indices with the best sound one."""
+    """Race the surrogates of these methods, and estimate the indices with the best sound one.
+
+    On a small table, that one is averaged with a posterior and with its close rivals.
+    """
     problem = block.problem
     race = run_race(problem, question, methods, each)
-    winner, estimate, failures = _checked(block, question, race.ranked[0])
-    if failures and len(race.ranked) > 1:
-        runner_up, its_estimate, its_failures = _checked(
-            block, question, race.ranked[1].completed(each)
-        )
-        if not its_failures:
-            winner, estimate, failures = runner_up, its_estimate, []
+    best, sound = _checked(block, question, race.ranked[0]), race.ranked
+    if best.failures and len(race.ranked) > 1:
+        runner_up = _checked(block, question, race.ranked[1].completed(each))
+        if not runner_up.failures:
+            best, sound = runner_up, race.ranked[1:]
+    winner, found, estimate, failures = best
+
+    mixed = None
     if not failures:
-        estimate = for_alternatives(estimate, *_under_alternatives(block, question, winner))
-    if not failures and _is_tested_in_part(block, question, winner.fit, estimate):
-        estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
+        # Under noise the one-step estimator is efficient already, and assumes less of that noise.
+        if not winner.has_proven_noise(question):
+            mixed = averaged([winner.fit, *sound[1:]], estimate, question, methods, each)
+        of_paths = mixed.estimate(problem, question, found, each) if mixed else estimate
+        mixed, estimate = (None, estimate) if checks.out_of_range(of_paths) else (mixed, of_paths)
+        others = _under_alternatives(block, question, winner, mixed, each)
+        estimate = for_alternatives(estimate, *others)
+        if _is_tested_in_part(block, question, winner.fit, estimate):
+            estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranks = run_race(delta.on_ranks(problem), question, methods, each).ranked[0]
         of_ranks = validate(ranks, question)
-        found = delta.delta_indices(problem, question, of_ranks.fit, of_ranks.lack_of_fit(question))
-        estimate = replace(estimate, indices={**estimate.indices, DELTA: found})
+        deltas = delta.delta_indices(
+            problem, question, of_ranks.fit, of_ranks.lack_of_fit(question)
+        )
+        estimate = replace(estimate, indices={**estimate.indices, DELTA: deltas})
 
-    estimates, skipped = {winner.fit.method: estimate}, dict(race.skipped)
-    for fit in (fit for fit in race.ranked if fit.method != winner.fit.method):
-        if surrogate_methods()[fit.method].is_always_reported:
-            estimates[fit.method] = _of_a_loser(fit, question, estimate, each)
+    answer = SurrogateAnswer(winner, {}, {}, failures, mixed)
+    return _with_the_others(answer, estimate, race, question, each)
+
+
+def _with_the_others(
+    answer: SurrogateAnswer, estimate: Estimate, race: Race, question: Question, each: Map
+) -> SurrogateAnswer:
+    """Enter the estimate under its method, and say what became of every other method."""
+    weights = answer.averaged.weights if answer.averaged else {}
+    fits = {fit.method: fit for fit in (*race.ranked, answer.winner.fit)}
+    if not (answer.averaged and answer.averaged.diagnostics):
+        estimate = _described(estimate, fits[answer.method], question)
+    estimates, skipped = {answer.method: estimate}, dict(race.skipped)
+    for name in dict.fromkeys([*fits, *weights]):
+        skipped.pop(name, None)
+        if name == answer.method:
+            continue
+        if name in fits and surrogate_methods()[name].is_always_reported:
+            estimates[name] = _of_a_loser(fits[name], question, estimate, each)
+        elif name in weights:
+            skipped[name] = f"It makes up {weights[name]:.0%} of the average that answers."
         else:
-            skipped[fit.method] = (
-                f"It missed {min(fit.error, 9.99):.1%} of the variance of held-out runs; the best "
-                f"method missed {min(race.ranked[0].error, 9.99):.1%}."
+            skipped[name] = (
+                f"It missed {min(fits[name].error, 9.99):.1%} of the variance of held-out runs; "
+                f"the best method missed {min(race.ranked[0].error, 9.99):.1%}."
             )
-    return SurrogateAnswer(winner, estimates, skipped, failures)
+    return replace(answer, estimates=estimates, skipped=skipped)
 
 
 def validate(fit: CrossFit, question: Question) -> Validated:
@@ -123,7 +192,7 @@ def validate(fit: CrossFit, question: Question) -> Validated:
     if evidence.pure_error is not None:
         sharp = evidence.pure_error[0] < calibration.SEPARABLE / 2
     else:
-        sharp = evidence.training is None or evidence.training[0] < calibration.SEPARABLE
+        sharp = evidence.roughness is None or training_ratio(fit)[0] < calibration.SEPARABLE
         sharp &= fit.error < calibration.SEPARABLE
     if not sharp:
         return Validated(fit, evidence)
@@ -131,31 +200,30 @@ def validate(fit: CrossFit, question: Question) -> Validated:
     return Validated(decided, ResidualEvidence(len(fit.rows)) if only_classes else evidence, True)
 
 
-def _checked(
-    block: Block, question: Question, fit: CrossFit
-) -> tuple[Validated, Estimate, list[str]]:
-    """A fit's estimate, and the ways in which it fails the last check."""
-    validated, row_set = validate(fit, question), block.row_set
-    estimate = _estimate(block.problem, question, validated)
+def _checked(block: Block, question: Question, fit: CrossFit) -> _Checked:
+    """Estimate the indices with one fit, and put them to the last check."""
+    validated, row_set, problem = validate(fit, question), block.row_set, block.problem
+    found = measure(problem, question, validated.fit)
+    estimate = estimate_from(problem, question, found, validated.evidence, validated.decided)
     failures = checks.out_of_range(estimate)
     if not failures and row_set.is_fair_sample:
         failures = checks.discrepancies(
-            block.problem, row_set.structure, question, validated.fit, estimate
+            problem, row_set.structure, question, validated.fit, estimate
         )
-    return validated, estimate, failures
+    return _Checked(validated, found, estimate, failures)
 
 
 def _under_alternatives(
-    block: Block, question: Question, validated: Validated
+    block: Block, question: Question, validated: Validated, mixed: Averaged | None, each: Map
 ) -> Iterator[Estimate]:
     """The estimate under each other distribution that the table allows."""
     for distribution in block.row_set.inference.alternatives:
-        yield _estimate(
-            replace(block.problem, distribution=distribution),
-            question,
-            validated,
-            _EFFORT_FOR_AN_ALTERNATIVE,
-        )
+        problem = replace(block.problem, distribution=distribution)
+        if mixed:
+            found = measure(problem, question, validated.fit, _EFFORT_FOR_A_LOSER)
+            yield mixed.estimate(problem, question, found, each)
+        else:
+            yield _estimate(problem, question, validated, _EFFORT_FOR_AN_ALTERNATIVE)
 
 
 def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate: Estimate) -> bool:
@@ -186,16 +254,21 @@ def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) 
         validated = validate(fit.completed(each), question)
     else:
         validated = Validated(fit, ResidualEvidence(len(fit.rows)))
-    return _estimate(fit.problem, question, validated, _EFFORT_FOR_A_LOSER)
+    estimate = _estimate(fit.problem, question, validated, _EFFORT_FOR_A_LOSER)
+    return _described(estimate, validated.fit, question)
 
 
 def _estimate(
-    problem: Problem, question: Question, validated: Validated, effort: float = 1.0
+    problem: Problem, question: Question, validated: Validated, effort: float
 ) -> Estimate:
     """Measure a fit's terms under the problem's distribution, and make intervals of them."""
-    fit = validated.fit
-    measured = measure(problem, question, fit, effort)
-    estimate = estimate_from(problem, question, measured, validated.evidence, validated.decided)
+    measured = measure(problem, question, validated.fit, effort)
+    return estimate_from(problem, question, measured, validated.evidence, validated.decided)
+
+
+def _described(estimate: Estimate, fit: CrossFit, question: Question) -> Estimate:
+    """Add the diagnostics of the fit that an estimate rests on."""
     general, pooled = surrogate_methods()[fit.method].describe(fit.problem, question, fit.surrogate)
     validation = {"outputScale": fit.candidate.output_scale, "folds": len(fit.folds)}
-    return replace(estimate, diagnostics=validation | general, pooled_diagnostics=pooled)
+    diagnostics = validation | general | estimate.diagnostics
+    return replace(estimate, diagnostics=diagnostics, pooled_diagnostics=pooled)

@@ -43,6 +43,15 @@ def reason(selection: MethodSelection, output: int) -> str:
     if isinstance(method, DirectMethod):
         return f"{title} has a smaller estimated error than the best fitted model{together}."
     predicted = max(1 - chosen.missed(output), 0)
+    if (
+        selection.fitted
+        and selection.fitted.averaged
+        and len(selection.fitted.averaged.weights) > 1
+    ):
+        return (
+            f"{title} weighs most in an average of fits that predicts {predicted:.1%} of the "
+            f"variance of held-out runs{together}."
+        )
     return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 

@@ -325,15 +325,23 @@ class _Writer:
             }
         if selection.fits_poorly(output):
             entry["poorFit"] = True
-        winner = selection.fitted and selection.fitted.winner
-        if (
-            winner
-            and winner.fit.method == selection.method
-            and winner.recognised
-            and output != POOLED
-        ):
-            entry["recognised"] = winner.recognised
-        return entry
+        fitted = selection.fitted
+        is_fitted = fitted is not None and fitted.method == selection.method and output != POOLED
+        if fitted and is_fitted and fitted.winner.recognised:
+            entry["recognised"] = fitted.winner.recognised
+        return entry | self._scatter(outcome, output)
+
+    def _scatter(self, outcome: Outcome, output: int) -> Entry:
+        """The key `scatter`, if an output has noise: what its size depends on, and its tails."""
+        scatter = verdicts.noise_model(outcome, output, self._question)
+        if scatter is None:
+            return {}
+        names = self._question.input_names
+        drivers = [
+            {"input": names[j], "ratio": float(f"{scatter.ratio(j):.3g}")}
+            for j in sorted(scatter.effects, key=scatter.ratio, reverse=True)
+        ]
+        return {"scatter": {"drivers": drivers, "heavyTails": scatter.has_heavy_tails}}
 
     def _method(self, outcome: Outcome, name: str, output: int) -> Entry:
         """One method's entry in `routes`."""

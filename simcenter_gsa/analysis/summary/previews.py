@@ -31,9 +31,8 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[output]], dtype=float)
     rows, predicted = np.arange(len(block.row_set.rows)), None
     if selection.fitted and selection.fitted.method == selection.method:
-        fit = selection.fitted.winner.fit
-        rows = fit.rows
-        predicted = (fit.problem.y[rows] - fit.residuals) @ block.problem.loadings[:, output]
+        rows, residuals = selection.fitted.held_out
+        predicted = (block.problem.y[rows] - residuals) @ block.problem.loadings[:, output]
         predicted = block.mean[output] + block.deviation[output] * predicted
     finite = np.isfinite(values[block.row_set.rows[rows]] + (0 if predicted is None else predicted))
     kept = np.flatnonzero(finite)[np.argsort(rows[finite], kind="stable")[:_MOST_RUNS]]

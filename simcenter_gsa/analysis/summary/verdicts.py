@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
+from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary.json_numbers import DECIMALS
 from simcenter_gsa.analysis.summary.pooling import pooled
 from simcenter_gsa.core.kinds import TOTAL
 from simcenter_gsa.estimation.estimate import POOLED
-from simcenter_gsa.estimation.noise import inputs_that_scale_noise
+from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.estimation.scatter import Scatter
 
 _FIXABLE_ALONE, _FIXABLE_TOGETHER = 0.01, 0.02
 _MOSTLY_UNEXPLAINED = 0.5
@@ -41,7 +43,7 @@ def fixable(outcome: Outcome, output: int, question: Question) -> list[int]:
     # An input must also stay if it causes failures, or sets the size of the noise.
     kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
     if selection.fitted and selection.answer.noise(output) > _FIXABLE_ALONE:
-        kept |= inputs_that_scale_noise(selection.fitted.winner.fit)
+        kept[list(selection.fitted.winner.scatter.effects)] = True
     # Each total's interval allows for all that the fit misses, which a set can hold only once.
     shared = selection.answer.most_lack_of_fit(output)
     own_errors = np.maximum(high - value - shared, 0)
@@ -54,6 +56,19 @@ def fixable(outcome: Outcome, output: int, question: Question) -> list[int]:
         if high[group] < _FIXABLE_ALONE and together < _FIXABLE_TOGETHER and not needed:
             chosen.append(group)
     return sorted(chosen)
+
+
+def noise_model(outcome: Outcome, output: int, question: Question) -> Scatter | None:
+    """The model of an output's noise, if it has noise that the residuals describe.
+
+    Those of a shared fit describe no single output. And chance in classes follows from their mean.
+    """
+    fitted, problem = outcome.selection.fitted, outcome.block.problem
+    if fitted is None or outcome.selection.answer.noise(output) <= NOTICEABLE_NOISE:
+        return None
+    if (problem.loadings.size > 1 and output != POOLED) or has_few_classes(problem.y[:, 0]):
+        return None
+    return fitted.winner.scatter if fitted.winner.is_mostly_noise(question) else None
 
 
 def largest_error(analysis: Analysis) -> float | None:

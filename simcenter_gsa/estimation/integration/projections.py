@@ -106,10 +106,14 @@ class LatticeIntegral:
 
     def _by_shift(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The mean products of two (points, components) arrays within each shift."""
-        left, right = (part.reshape(self._shifts, -1, part.shape[1]) for part in (left, right))
+        left, right = self._by_copy(left), self._by_copy(right)
         matrix = left.transpose(0, 2, 1) @ right / left.shape[1]
         first, second = np.triu_indices(left.shape[2])
         return (matrix[:, first, second] + matrix[:, second, first]) / 2
+
+    def _by_copy(self, values: np.ndarray) -> np.ndarray:
+        """Split predictions into (copies, points, components), each integrated on its own."""
+        return values.reshape(self._shifts, -1, values.shape[1])
 
 
 class RowProjection:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from simcenter_gsa.inputs.design.structure import FEW_LEVELS
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
+
+Logs = Literal["none", "skewed", "all"]
+"""Which positive inputs are on a log scale. With all, a product of powers is a plane."""
 
 _SKEWED = 1.0
 _ROWS_DESCRIBED = 20_000
@@ -18,11 +22,10 @@ _ROWS_DESCRIBED = 20_000
 class Coordinates:
     """Numbers standardised, skewed ones as normal scores, and an indicator for each label."""
 
-    def __init__(self, marginals: Sequence[Marginal], x: np.ndarray, ratios: bool = False) -> None:
-        """`ratios` takes the logarithm of any size, so that a product of powers is a plane."""
+    def __init__(self, marginals: Sequence[Marginal], x: np.ndarray, logs: Logs = "skewed") -> None:
         columns = x[:_ROWS_DESCRIBED].T
         self._maps = [
-            _coordinate(distribution, c, ratios)
+            _coordinate(distribution, c, logs)
             for distribution, c in zip(marginals, columns, strict=True)
         ]
         widths = [len(mapping(x[:1, j])) for j, mapping in enumerate(self._maps)]
@@ -56,17 +59,16 @@ def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
 
 
 def _coordinate(
-    marginal: Marginal, column: np.ndarray, ratios: bool
+    marginal: Marginal, column: np.ndarray, which: Logs
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The function from one input's values to its (coordinates, points)."""
     if isinstance(marginal, Discrete) and marginal.labels is not None:
         values = marginal.values
         return lambda x: (x == values[:, None]).astype(float)
     mean, deviation = column.mean(), column.std() or 1.0
-    even = abs(np.mean(((column - mean) / deviation) ** 3)) < _SKEWED or isinstance(
-        marginal, Discrete
-    )
-    if column.min() > 0 and (ratios or not even):
+    skewness = abs(np.mean(((column - mean) / deviation) ** 3))
+    even = which == "none" or skewness < _SKEWED or isinstance(marginal, Discrete)
+    if column.min() > 0 and (which == "all" or not even):
         logs = np.log(column)
         centre, spread, least = logs.mean(), logs.std() or 1.0, column.min() / 100
         if abs(np.mean(((logs - centre) / spread) ** 3)) < _SKEWED:

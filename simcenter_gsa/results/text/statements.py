@@ -59,6 +59,7 @@ def about(subject: Subject, level: str) -> list[Statement]:
         "Along the field": _lead_along_field(subject),
         "Interactions": _interactions(subject),
         "Unexplained": _unexplained(subject),
+        "Scatter": _scatter(subject),
         "Hold constant": _fixable(subject),
         "Certainty": _certainty(subject, level),
     }
@@ -363,6 +364,20 @@ def _unexplained(subject: Subject) -> str:
         f"The inputs leave {share} of the variance unexplained: noise in the model, a cause that "
         "is not among them, or detail too fine for these runs. No index counts it."
     )
+
+
+def _scatter(subject: Subject) -> str:
+    """Say which inputs set the size of the noise, and whether it has outliers."""
+    ratios, sentences = subject.scatter_ratios, []
+    if ratios:
+        lead, ratio = next(iter(ratios.items()))
+        sentences.append(
+            f"The size of the noise depends on {listed(list(ratios), MOST_NAMED)}. It is about "
+            f"{ratio:,.{int(ratio < 3)}f} times as large at some values of {lead} as at others."
+        )
+    if subject.has_heavy_tailed_noise:
+        sentences.append("A few runs stray much further than the rest.")
+    return " ".join(sentences)
 
 
 def _fixable(subject: Subject) -> str:

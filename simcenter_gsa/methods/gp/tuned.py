@@ -1,4 +1,4 @@
-"""A Gaussian process: Matern 5/2, one length scale per input, and a noise term.
+"""A Gaussian process with one tuned kernel: Matern 5/2, a length for each input, and noise.
 
 The kernel is (1 + r + r^2 / 3) exp(-r), with r the distance in units of length / sqrt(5). Its
 parameters maximise the marginal likelihood (Rasmussen and Williams 2006, chapter 5).
@@ -6,22 +6,16 @@ parameters maximise the marginal likelihood (Rasmussen and Williams 2006, chapte
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.estimate import Diagnostics
-from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
-from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
-from simcenter_gsa.methods import SurrogateMethod
-from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
-from simcenter_gsa.methods.shared.transforms import transformed
+from simcenter_gsa.estimation.surrogate import Surrogate
+from simcenter_gsa.methods.shared.coordinates import Coordinates
 
 _MOST_ROWS = 2_000
-_MOST_TABLE_ROWS = 40_000
 _TUNING_ROWS = 320
 _TUNING_STEPS = 30
 _MOST_INPUTS = 100
@@ -207,21 +201,3 @@ def _tune(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.ndarray:
         bounds=[_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS],
         options={"maxfun": _TUNING_STEPS, "ftol": 1e-4, "gtol": 1e-3},
     ).x
-
-
-def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
-    """Offer a process for each encoding of the inputs and each scale of the output."""
-    if len(problem.x) > _MOST_TABLE_ROWS and question.settings.method != "gp":
-        raise NotApplicable("It could use only a small part of the rows that other methods take.")
-    for marginals in encodings(problem.marginals):
-        learn = partial(fit_process, Coordinates(marginals, problem.x))
-        yield Candidate(learn)
-        yield from transformed(problem, question, learn)
-
-
-METHOD = SurrogateMethod(
-    title="Gaussian process",
-    suits="responses that are smooth between runs",
-    rank=20,
-    candidates=candidates,
-)

@@ -1,0 +1,91 @@
+"""On a small table, answer from a posterior that is averaged with the race's surrogates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simcenter_gsa.estimation.crossfit import CrossFit, Map
+from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate
+from simcenter_gsa.estimation.one_step import Decomposition
+from simcenter_gsa.estimation.output_forms import has_few_classes
+from simcenter_gsa.estimation.posterior.averaging import Average, average
+from simcenter_gsa.estimation.posterior.integrals import path_indices
+from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.surrogate import Surrogate
+from simcenter_gsa.methods import surrogate_methods
+
+_WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.002, 0.25
+"""The fit must cause so much of a half-width, and this share of it. An exact fit causes none."""
+_WORTH_AVERAGING = 3.0
+"""A surrogate with more than this many times the winner's error would get next to no weight."""
+_MOST_OUTPUTS = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Averaged:
+    """An average of surrogates, under the name of the method that weighs most in it."""
+
+    method: str
+    average: Average
+    control: Surrogate
+    """The race's winner, fitted to all rows."""
+    weights: dict[str, float]
+    """By method."""
+    diagnostics: Diagnostics | None
+    """The posterior's, if the average is named after its method."""
+
+    def estimate(
+        self, problem: Problem, question: Question, found: Decomposition, each: Map
+    ) -> Estimate:
+        """The indices under the distribution of `problem`, for which `found` was measured."""
+        paths = path_indices(problem, question, self.average, self.control, each)
+        estimate = estimate_from_paths(problem, question, paths, self.average.residuals, found)
+        weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
+        return replace(estimate, diagnostics=(self.diagnostics or {}) | {"averageOf": weights})
+
+
+def averaged(
+    ranked: Sequence[CrossFit],
+    estimate: Estimate,
+    question: Question,
+    methods: Sequence[str],
+    each: Map,
+) -> Averaged | None:
+    """Average the `ranked` fits with a posterior, if that can narrow the first one's `estimate`."""
+    problem = ranked[0].problem
+    if not _is_worth_it(estimate) or not _suits(ranked[0]):
+        return None
+    offers = {name: surrogate_methods()[name].posterior for name in methods}
+    name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
+    if sample is None or not sample.takes(problem):
+        return None
+    posterior = sample.draw(problem, question)
+    near = [fit for fit in ranked[1:] if fit.error <= _WORTH_AVERAGING * ranked[0].error]
+    fits = [fit.extended(len(fit.splits), each) for fit in (ranked[0], *near)]
+    fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
+    refitted = list(each(lambda fit: fit.fit(np.arange(len(problem.x)), fit.surrogate), fits))
+    mixed = average(posterior, fits, refitted, question.random("average"))
+    weights = {name: float(mixed.weights[0])}
+    for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
+        weights[fit.method] = weights.get(fit.method, 0.0) + weight
+    heaviest = max(weights, key=weights.__getitem__)
+    diagnostics = posterior.diagnostics if heaviest == name else None
+    return Averaged(heaviest, mixed, refitted[0], weights, diagnostics)
+
+
+def _is_worth_it(estimate: Estimate) -> bool:
+    assert estimate.error_parts is not None
+    share = estimate.error_parts.sampling[POOLED] + estimate.error_parts.remainder[POOLED]
+    return share > _SHARE_WORTH_NARROWING and share * estimate.error[POOLED] > _WORTH_NARROWING
+
+
+def _suits(winner: CrossFit) -> bool:
+    """Whether leaving out one row tests a fit, and continuous paths can stand for the output."""
+    problem = winner.problem
+    if problem.units or problem.reweighting or problem.loadings.shape[1] > _MOST_OUTPUTS:
+        return False
+    return winner.surrogate.decided() is None and not has_few_classes(problem.y[:, 0])

@@ -1,0 +1,107 @@
+"""Average a posterior with other surrogates, by how well each predicts held-out rows.
+
+The weights are those of stacking: not negative, adding up to 1, and with the least held-out error
+(Breiman 1996). Each sample path of the average is
+
+    sum over members of weight * member  +  stretch * (posterior's path - posterior's centre)
+
+The stretch makes the paths miss as much as the average does on held-out rows. So it is 0 beside an
+exact fit, and above 1 where the posterior is too sure. Each path takes its weights and stretch from
+its own Bayesian bootstrap of the rows (Rubin 1981), so their errors are in the paths too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcenter_gsa.estimation.crossfit import CrossFit
+from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
+from simcenter_gsa.estimation.surrogate import Surrogate
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """The paths of one draw, with how each of them is mixed."""
+
+    paths: SamplePaths
+    weights: np.ndarray
+    """(paths, members), with the posterior first."""
+    stretch: np.ndarray
+    """(paths, components)"""
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The (paths, components) variance of the noise."""
+        return self.stretch**2 * self.paths.noise
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """A posterior and other surrogates, all fitted to all rows."""
+
+    blends: Sequence[Blend]
+    others: Sequence[Surrogate]
+    weights: np.ndarray
+    """(members,) with the posterior first."""
+    residuals: np.ndarray
+    """The (rows, components) held-out residuals of the average."""
+
+
+class AveragedPaths(Surrogate):
+    """Some of an average's paths side by side, as (points, paths * components) predictions."""
+
+    def __init__(self, blends: Sequence[Blend], others: Sequence[Surrogate], inputs: int) -> None:
+        self._blends, self._others, self._inputs = blends, others, inputs
+
+    @property
+    def active(self) -> np.ndarray:
+        return np.ones(self._inputs, dtype=bool)
+
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        others = [surrogate.predict(x) for surrogate in self._others]
+        found = []
+        for blend in self._blends:
+            values = blend.paths(x)
+            members = np.stack([values[:, 0], *others], axis=1)
+            found.append(blend.weights @ members + blend.stretch * (values[:, 1:] - values[:, :1]))
+        return np.concatenate(found, axis=1).reshape(len(x), -1)
+
+
+def average(
+    posterior: Posterior,
+    fits: Sequence[CrossFit],
+    refitted: Sequence[Surrogate],
+    rng: np.random.Generator,
+) -> Average:
+    """Weigh the posterior and the `fits`, which have all their folds and were then `refitted`."""
+    residuals = np.array([posterior.residuals, *(f.residuals[np.argsort(f.rows)] for f in fits)])
+    # A fit whose folds disagree where there are no rows is worse than its residuals show.
+    charged = residuals * np.sqrt([1, *(f.score / (f.error + 1e-300) for f in fits)])[:, None, None]
+    rows, blends = residuals.shape[1], []
+    for paths in posterior.draws:
+        weights, stretches = [], []
+        for shares in rng.dirichlet(np.ones(rows), paths.count):
+            weights.append(_stacking_weights(charged * np.sqrt(shares)[:, None]))
+            errors = shares @ np.tensordot(weights[-1], charged, 1) ** 2
+            gain = errors / (shares @ posterior.residuals**2 + 1e-300)
+            stretches.append(np.sqrt(gain * (shares @ posterior.surprise)))
+        blends.append(Blend(paths, np.array(weights), np.array(stretches)))
+    mean = np.mean([blend.weights for blend in blends], axis=(0, 1))
+    return Average(blends, refitted, mean, np.tensordot(mean, residuals, 1))
+
+
+def _stacking_weights(residuals: np.ndarray) -> np.ndarray:
+    """The convex weights of (members, ...) residuals whose sum has the least square.
+
+    Non-negative least squares with one more equation, that they add up to 1, gives a multiple.
+    """
+    from scipy.optimize import nnls
+
+    columns = residuals.reshape(len(residuals), -1).T
+    columns = columns / (np.linalg.norm(columns, axis=0).min() + 1e-300)
+    system = np.vstack([columns, np.ones(len(residuals))])
+    weights = nnls(system, np.append(np.zeros(len(columns)), 1.0))[0]
+    return weights / weights.sum()

@@ -1,0 +1,209 @@
+"""A Gaussian process whose kernel, noise and output scale are all drawn from their posterior.
+
+All rows are fitted. Each is predicted from the others in closed form (Rasmussen and Williams 2006,
+section 5.4.2), and a sample path is a draw from the prior plus the exact update for the rows
+(Wilson et al. 2020). The components of a field share one kernel.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from simcenter_gsa.core import calibration
+from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
+from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.methods.gp import kernel
+from simcenter_gsa.methods.gp.hamiltonian import find_mode, sample_chain
+from simcenter_gsa.methods.gp.kernel import Kernel, Pairs, RandomFunctions
+from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
+from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
+
+_MOST_ROWS, _MOST_INPUTS = 400, 40
+_MOST_WORK = 2.5e6
+"""Rows squared times inputs, to which the time of one step of the chain is proportional."""
+_WARM_UP, _STATES, _THINNING = 8, 24, 2
+_PATHS_PER_DRAW = 8
+_LOGS: tuple[Logs, ...] = ("none", "all")
+_EXPONENT = (0.6, 0.7)
+"""The mean and deviation of its prior: both the linear and the log scale lie within one."""
+_FIRST_NOISE = np.log(0.1)
+"""The search begins with much noise. From little, it would settle on fine detail in its place."""
+_JITTER = 1e-7
+_LIMITS = (-30, 14)
+"""Of every parameter, so that a wild step of the chain cannot overflow."""
+_SINGLE_PRECISION_ERROR = 0.02
+"""Rounding may add this share to the leave-one-out errors."""
+_NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+"""Gauss-Hermite quadrature for a standard normal."""
+
+
+class Likelihood:
+    """The posterior density of a state: log noise, exponent and kernel, as standard normals."""
+
+    def __init__(self, problem: Problem, coordinates: Coordinates) -> None:
+        from scipy.linalg import block_diag
+
+        self.coordinates = coordinates
+        self._problem = problem
+        self._pairs = Pairs(self.coordinates(problem.x), self.coordinates.owner)
+        self.shares = problem.y.std(axis=0) / problem.y.std(axis=0).sum()
+        """How much each component counts."""
+        noise = calibration.NOISE_PRIOR
+        mean, covariance = kernel.prior(problem.x.shape[1])
+        self._mean = np.append([noise[0], _EXPONENT[0]], mean)
+        self._root = block_diag(noise[1], _EXPONENT[1], np.linalg.cholesky(covariance))
+        self.start = np.append((_FIRST_NOISE - noise[0]) / noise[1], np.zeros(len(mean) + 1))
+
+    def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior and its gradient (the book's equations 5.8 and 5.9)."""
+        check_stop()
+        try:
+            draw, gradient, log_determinant = self.at(state)
+        except np.linalg.LinAlgError:
+            return 1e10, state
+        weighted = draw.weights * self.shares
+        misfit = np.sum(weighted * draw.scale.values) + log_determinant + state @ state
+        by_entry = (draw.inverse - weighted @ draw.weights.T) / 2
+        of_values, of_stretch = draw.scale.derivatives()
+        slopes = [
+            (draw.noise - _JITTER) * np.trace(by_entry),
+            np.sum(weighted * of_values) - of_stretch,
+            *gradient(by_entry),
+        ]
+        return misfit / 2 - draw.scale.log_stretch().sum(), slopes @ self._root + state
+
+    def at(self, state: np.ndarray) -> tuple[Draw, kernel.Gradient, float]:
+        """The process of one state, with its kernel's gradient and log-determinant."""
+        from scipy.linalg import lapack
+
+        parameters = np.clip(self._mean + self._root @ state, *_LIMITS)
+        noise = np.exp(parameters[0]) + _JITTER
+        own = Kernel(parameters[2:], self._pairs)
+        matrix, gradient = own.matrix()
+        matrix[np.diag_indices_from(matrix)] += noise
+        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
+        log_determinant = 2 * np.log(factor.diagonal()).sum()
+        upper = lapack.dpotri(factor, overwrite_c=True)[0]
+        inverse = upper + upper.T
+        inverse[np.diag_indices_from(inverse)] /= 2
+        scale = scale_of(self._problem, parameters[1])
+        return Draw(own, noise, scale, inverse, inverse @ scale.values), gradient, log_determinant
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """The process given one value of every parameter."""
+
+    kernel: Kernel
+    noise: float
+    """Its variance, on the `scale`."""
+    scale: Scale
+    inverse: np.ndarray
+    """Of the rows' covariance."""
+    weights: np.ndarray
+    """(rows, components): that inverse times the values."""
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's (rows, components) residual given the others, and its (rows, 1) deviation."""
+        variance = 1 / self.inverse.diagonal()[:, None]
+        return self.weights * variance, np.sqrt(variance)
+
+    def mean_output(self, values: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
+        """The mean of the output, where on the `scale` it is normal about these `values`."""
+        at_nodes = (self.scale.restore(values + node * deviation) for node in _NODES)
+        return np.tensordot(_NODE_WEIGHTS, list(at_nodes), 1)
+
+    def noise_of_output(self) -> np.ndarray:
+        """The (components,) variance of the noise on the scale of `Problem.y`, over the rows."""
+        smooth, size = self.scale.values - self.noise * self.weights, np.sqrt(self.noise)
+        gaps = self.scale.restore(smooth + size) - self.scale.restore(smooth - size)
+        return np.mean(gaps**2, axis=0) / 4
+
+
+class Paths(SamplePaths):
+    """Sample paths of one draw."""
+
+    def __init__(self, coordinates: Coordinates, draw: Draw, rng: np.random.Generator) -> None:
+        self._coordinates, self._draw = coordinates, draw
+        self.count, self.noise = _PATHS_PER_DRAW, draw.noise_of_output()
+        rows, components = draw.weights.shape
+        self._prior: RandomFunctions = draw.kernel.prior_paths(self.count * components, rng)
+        observed = self._prior(draw.kernel.pairs.z)
+        observed += np.sqrt(draw.noise) * rng.normal(size=observed.shape)
+        updates = np.tile(draw.weights, self.count) - draw.inverse @ observed
+        self._weights = np.hstack([draw.weights, updates])
+        amplitude = np.exp(draw.kernel.parameters[:2]).sum()
+        rounding = np.finfo(np.float32).eps * amplitude * np.linalg.norm(updates, axis=0).max()
+        if rounding < _SINGLE_PRECISION_ERROR * np.median(draw.left_out()[1]):
+            self._weights = self._weights.astype(np.float32)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        draw, z = self._draw, self._coordinates(x)
+        components = draw.weights.shape[1]
+        values = draw.kernel.times(z, self._weights)
+        values[:, components:] += self._prior(z)
+        return draw.mean_output(values.reshape(len(x), -1, components), np.sqrt(draw.noise))
+
+
+def is_affordable(problem: Problem) -> bool:
+    """Whether the chain would take no more than some seconds."""
+    rows, inputs = problem.x.shape
+    return rows <= _MOST_ROWS and inputs <= _MOST_INPUTS and rows**2 * inputs <= _MOST_WORK
+
+
+def sample_posterior(problem: Problem, question: Question) -> Posterior:
+    """Draw processes that agree with the rows, and test them on each row in turn."""
+    rows, inputs = problem.x.shape
+    likelihood, mode = _likeliest_coordinates(problem)
+    rng = question.random("posterior")
+    states = sample_chain(likelihood.energy, mode, _WARM_UP, _STATES, rng)
+    draws = [likelihood.at(state)[0] for state in states]
+    paths = [Paths(likelihood.coordinates, draw, rng) for draw in draws[::_THINNING]]
+    predictions, surprise = _leave_one_out(draws, likelihood.shares)
+    lengths = np.exp(-np.mean([draw.kernel.parameters[2 : 2 + inputs] for draw in draws], axis=0))
+    exponent = float(np.mean([draw.scale.exponent for draw in draws]))
+    diagnostics = {
+        "outputScale": "log" if exponent < 0.5 else "linear",
+        "exponent": exponent,
+        "folds": rows,
+        "lengthScales": dict(sorted(zip(question.input_names, lengths.tolist(), strict=True))),
+        "noiseShare": float(np.mean([own.noise.sum() for own in paths]) / problem.y.var(0).sum()),
+        "rowsFitted": rows,
+    }
+    return Posterior(paths, problem.y - predictions, surprise, diagnostics)
+
+
+def _likeliest_coordinates(problem: Problem) -> tuple[Likelihood, np.ndarray]:
+    """Take the inputs as they are or on a log scale, whichever has the higher mode."""
+    found = {}
+    for logs in _LOGS:
+        coordinates = Coordinates(problem.marginals, problem.x, logs)
+        if (key := coordinates(problem.x).tobytes()) not in found:
+            own = Likelihood(problem, coordinates)
+            found[key] = *find_mode(own.energy, own.start), own
+    _, mode, likelihood = min(found.values(), key=lambda each: each[0])
+    return likelihood, mode
+
+
+def _leave_one_out(draws: list[Draw], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's prediction from the others, and its squared residual in predicted deviations.
+
+    The parameters were drawn with that row in view. Weighting each draw by one over its density
+    of the row undoes that (Gelfand, Dey and Chang 1992).
+    """
+    predictions, squares, densities = [], [], []
+    for draw in draws:
+        residuals, deviation = draw.left_out()
+        predictions.append(draw.mean_output(draw.scale.values - residuals, deviation))
+        squares.append((residuals / deviation) ** 2)
+        densities.append(
+            draw.scale.log_stretch() - np.log(deviation[:, 0]) - squares[-1] @ shares / 2
+        )
+    weights = special.softmax(-np.array(densities), axis=0)[:, :, None]
+    return np.sum(weights * predictions, axis=0), np.sum(weights * squares, axis=0)
