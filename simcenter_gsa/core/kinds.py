@@ -1,4 +1,4 @@
-"""The registry of the kinds of index. `methods/indices.py` has the formula of each."""
+"""The registry of the kinds of index. `estimation/indices.py` has the formula of each."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,10 @@ class IndexKind:
     def interval_key(self) -> str:
         """In a result, the key of the intervals."""
         return f"{self.key}Interval"
+
+    def __reduce__(self) -> str:
+        """Pickle by name, so that a kind that comes from another process is the same object."""
+        return self.name.upper()
 
 
 MAIN = IndexKind(

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.estimation.crossfit import CrossFit
+from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.inputs.ranks import association, rank_features
 
 _MOST_ROWS = 4_000
@@ -24,6 +25,7 @@ _FALSE_ALARM = 0.02
 _MOST_DRIVERS = 8
 _FREEDOM_BOUNDS = (3.0, 200.0)
 """With fewer degrees of freedom, a sample would say next to nothing of the noise's variance."""
+_DESCENT = (200, 1e-7)
 _HEAVY_TAILS = 6.0
 """Below this freedom, a residual of four deviations is fifty times as common as in normal noise."""
 
@@ -74,8 +76,6 @@ def fit_scatter(squares: np.ndarray, features: list[np.ndarray]) -> Scatter:
 
 def _likeliest(squares: np.ndarray, drivers: dict[int, np.ndarray]) -> Scatter:
     """Maximise the likelihood in the log of the freedom, a, and the coefficients of each h_j."""
-    from scipy.optimize import minimize
-
     basis = np.hstack([np.ones((len(squares), 1)), *drivers.values()])
 
     def cost(parameters: np.ndarray) -> tuple[float, np.ndarray]:
@@ -90,7 +90,7 @@ def _likeliest(squares: np.ndarray, drivers: dict[int, np.ndarray]) -> Scatter:
 
     start = np.append(np.log(8), np.zeros(basis.shape[1]))
     bounds = [tuple(np.log(_FREEDOM_BOUNDS)), *[(-15, 15)] * basis.shape[1]]
-    best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds).x
+    _, best = descend(cost, start, *_DESCENT, *np.transpose(bounds))
     ends = np.cumsum([2, *(own.shape[1] for own in drivers.values())])
     effects = {
         j: own @ best[first:last]

@@ -27,16 +27,15 @@ _MOST_OUTPUTS = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Averaged:
-    """An average of surrogates, under the name of the method that weighs most in it."""
+    """An average of a posterior and some of the race's surrogates."""
 
-    method: str
     average: Average
     control: Surrogate
     """The race's winner, fitted to all rows."""
     weights: dict[str, float]
     """By method."""
-    diagnostics: Diagnostics | None
-    """The posterior's, if the average is named after its method."""
+    diagnostics: Diagnostics
+    """The posterior's, if its method weighs most."""
 
     def estimate(
         self, problem: Problem, question: Question, found: Decomposition, each: Map
@@ -45,7 +44,7 @@ class Averaged:
         paths = path_indices(problem, question, self.average, self.control, each)
         estimate = estimate_from_paths(problem, question, paths, self.average.residuals, found)
         weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
-        return replace(estimate, diagnostics=(self.diagnostics or {}) | {"averageOf": weights})
+        return replace(estimate, diagnostics=self.diagnostics | {"averageOf": weights})
 
 
 def averaged(
@@ -73,8 +72,8 @@ def averaged(
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
     heaviest = max(weights, key=weights.__getitem__)
-    diagnostics = posterior.diagnostics if heaviest == name else None
-    return Averaged(heaviest, mixed, refitted[0], weights, diagnostics)
+    diagnostics = posterior.diagnostics if heaviest == name else {}
+    return Averaged(mixed, refitted[0], weights, diagnostics)
 
 
 def _is_worth_it(estimate: Estimate) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,26 +89,22 @@ class SurrogateAnswer:
     estimates: dict[str, Estimate]
     """That of `method`, and those of the methods that are always reported."""
     skipped: dict[str, str]
-    failures: list[str] = field(default_factory=list)
+    failures: list[str]
     """How the winner fails the last check, if the runner-up does too."""
-    averaged: Averaged | None = None
+    weights: dict[str, float]
+    """The part of each method in the answer. Without an average, the winner's has it all."""
+    held_out: tuple[np.ndarray, np.ndarray]
+    """The numbers of the rows that were tested, and the answer's (rows, components) residuals."""
 
     @property
     def method(self) -> str:
-        """The method that weighs most in the average, or else the race's winner."""
-        return (self.averaged or self.winner.fit).method
+        """The method that weighs most."""
+        return max(self.weights, key=self.weights.__getitem__)
 
     @property
     def estimate(self) -> Estimate:
         """The estimate of that method."""
         return self.estimates[self.method]
-
-    @property
-    def held_out(self) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers of the rows that were tested, and their (rows, components) residuals."""
-        if self.averaged:
-            return np.arange(len(self.winner.fit.problem.x)), self.averaged.average.residuals
-        return self.winner.fit.rows, self.winner.fit.residuals
 
 
 class _Checked(NamedTuple):
@@ -155,7 +151,10 @@ def fit_block(
         )
         estimate = replace(estimate, indices={**estimate.indices, DELTA: deltas})
 
-    answer = SurrogateAnswer(winner, {}, {}, failures, mixed)
+    weights, held_out = {winner.fit.method: 1.0}, (winner.fit.rows, winner.fit.residuals)
+    if mixed:
+        weights, held_out = mixed.weights, (np.arange(len(problem.x)), mixed.average.residuals)
+    answer = SurrogateAnswer(winner, {}, {}, failures, weights, held_out)
     return _with_the_others(answer, estimate, race, question, each)
 
 
@@ -163,9 +162,9 @@ def _with_the_others(
     answer: SurrogateAnswer, estimate: Estimate, race: Race, question: Question, each: Map
 ) -> SurrogateAnswer:
     """Enter the estimate under its method, and say what became of every other method."""
-    weights = answer.averaged.weights if answer.averaged else {}
+    weights = answer.weights
     fits = {fit.method: fit for fit in (*race.ranked, answer.winner.fit)}
-    if not (answer.averaged and answer.averaged.diagnostics):
+    if "folds" not in estimate.diagnostics:  # A posterior describes itself.
         estimate = _described(estimate, fits[answer.method], question)
     estimates, skipped = {answer.method: estimate}, dict(race.skipped)
     for name in dict.fromkeys([*fits, *weights]):

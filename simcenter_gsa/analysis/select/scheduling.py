@@ -1,17 +1,19 @@
-"""Run the methods of all blocks on threads, and select one for each block."""
+"""Run the methods of all blocks side by side, and select one for each block."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer, fit_block
+from simcenter_gsa.analysis.select.helpers import Helpers
 from simcenter_gsa.analysis.select.selection import MethodSelection, select_method
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.kinds import TOTAL
-from simcenter_gsa.core.messages import Progress
+from simcenter_gsa.core.messages import Progress, no_progress
 from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.core.workers import Workers
 from simcenter_gsa.estimation.crossfit import Map
@@ -20,6 +22,10 @@ from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.methods import direct_methods, surrogate_methods
 
 _ROWS_FOR_A_NOISE_CHECK = 1_000
+_SMALL_BLOCK = 50_000
+"""Up to so many cells, calls of NumPy are too short for threads to work side by side."""
+_MOST_PROCESSES = 8
+"""Each holds its own NumPy and SciPy, of about 100 MB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +50,28 @@ class Scheduler:
         if blocks:
             self.progress(stage, 0, len(blocks))
         finished: dict[Block, MethodSelection | str] = {}
-        with Workers(workers) as outer, Workers(workers) as inner:
-            # Blocks keep the workers busy if there are enough of them; otherwise their folds do.
-            each: Map = inner.map if len(blocks) < workers else map
-            for block, selection in outer.as_finished(partial(self._select, each=each), blocks):
+        with Workers(workers) as outer, self._selector(blocks, workers) as select:
+            for block, selection in outer.as_finished(select, blocks):
                 finished[block] = selection
                 self.progress(stage, len(finished), len(blocks))
         found = {block: finished[block] for block in blocks}
         refused = {block: why for block, why in found.items() if isinstance(why, str)}
         return [Outcome(b, s) for b, s in found.items() if not isinstance(s, str)], refused
+
+    @contextmanager
+    def _selector(
+        self, blocks: Sequence[Block], workers: int
+    ) -> Iterator[Callable[[Block], MethodSelection | str]]:
+        """Spread the work: small blocks over processes, large ones or their folds over threads."""
+        count = min(workers, len(blocks), _MOST_PROCESSES)
+        if count > 1 and all(block.problem.x.size <= _SMALL_BLOCK for block in blocks):
+            alone = Scheduler(self.question, 1, no_progress)
+            # A helper gets all the blocks at once, so that they still share their distribution.
+            with Helpers(count - 1, lambda place: alone._select(blocks[place], map)) as helpers:
+                yield lambda block: helpers(blocks.index(block))
+            return
+        with Workers(workers) as inner:
+            yield partial(self._select, each=inner.map if len(blocks) < workers else map)
 
     def _select(self, block: Block, each: Map) -> MethodSelection | str:
         """Run the methods that apply to one block; a string says why a forced one does not."""

@@ -43,11 +43,7 @@ def reason(selection: MethodSelection, output: int) -> str:
     if isinstance(method, DirectMethod):
         return f"{title} has a smaller estimated error than the best fitted model{together}."
     predicted = max(1 - chosen.missed(output), 0)
-    if (
-        selection.fitted
-        and selection.fitted.averaged
-        and len(selection.fitted.averaged.weights) > 1
-    ):
+    if selection.fitted and len(selection.fitted.weights) > 1:
         return (
             f"{title} weighs most in an average of fits that predicts {predicted:.1%} of the "
             f"variance of held-out runs{together}."

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -80,28 +81,30 @@ def average(
     residuals = np.array([posterior.residuals, *(f.residuals[np.argsort(f.rows)] for f in fits)])
     # A fit whose folds disagree where there are no rows is worse than its residuals show.
     charged = residuals * np.sqrt([1, *(f.score / (f.error + 1e-300) for f in fits)])[:, None, None]
-    rows, blends = residuals.shape[1], []
+    blends = []
     for paths in posterior.draws:
-        weights, stretches = [], []
-        for shares in rng.dirichlet(np.ones(rows), paths.count):
-            weights.append(_stacking_weights(charged * np.sqrt(shares)[:, None]))
-            errors = shares @ np.tensordot(weights[-1], charged, 1) ** 2
-            gain = errors / (shares @ posterior.residuals**2 + 1e-300)
-            stretches.append(np.sqrt(gain * (shares @ posterior.surprise)))
-        blends.append(Blend(paths, np.array(weights), np.array(stretches)))
+        shares = rng.dirichlet(np.ones(residuals.shape[1]), paths.count)
+        weights = stacking_weights(np.einsum("pn,ank,bnk->pab", shares, charged, charged))
+        errors = np.einsum("pn,pnk->pk", shares, np.tensordot(weights, charged, 1) ** 2)
+        gain = errors / (shares @ posterior.residuals**2 + 1e-300)
+        blends.append(Blend(paths, weights, np.sqrt(gain * (shares @ posterior.surprise))))
     mean = np.mean([blend.weights for blend in blends], axis=(0, 1))
     return Average(blends, refitted, mean, np.tensordot(mean, residuals, 1))
 
 
-def _stacking_weights(residuals: np.ndarray) -> np.ndarray:
-    """The convex weights of (members, ...) residuals whose sum has the least square.
+def stacking_weights(products: np.ndarray) -> np.ndarray:
+    """The (cases, members) weights w >= 0 with sum 1 and the least w P w, for each matrix P.
 
-    Non-negative least squares with one more equation, that they add up to 1, gives a multiple.
+    The members are few, so every subset is tried. Within one, w is proportional to P^-1 1.
     """
-    from scipy.optimize import nnls
-
-    columns = residuals.reshape(len(residuals), -1).T
-    columns = columns / (np.linalg.norm(columns, axis=0).min() + 1e-300)
-    system = np.vstack([columns, np.ones(len(residuals))])
-    weights = nnls(system, np.append(np.zeros(len(columns)), 1.0))[0]
-    return weights / weights.sum()
+    cases, members, _ = products.shape
+    best, least = np.zeros((cases, members)), np.full(cases, np.inf)
+    products = products * (1 + 1e-9 * np.eye(members)) + 1e-100 * np.eye(members)
+    for size in range(1, members + 1):
+        for subset in map(list, combinations(range(members), size)):
+            solved = np.linalg.inv(products[:, subset][:, :, subset]).sum(axis=2)
+            error = 1 / solved.sum(axis=1)
+            is_better = (solved >= 0).all(axis=1) & (error < least)
+            least[is_better], best[is_better] = error[is_better], 0
+            best[np.ix_(is_better, subset)] = (solved * error[:, None])[is_better]
+    return best

@@ -9,12 +9,14 @@ import numpy as np
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.inputs.design.codes import tally
+from simcenter_gsa.inputs.design.structure import FEW_LEVELS
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
 from simcenter_gsa.inputs.distributions.parameters import loguniform, uniform
 from simcenter_gsa.inputs.inference.family_choice import choose_families
 from simcenter_gsa.inputs.inference.recognition import (
+    MOST_LEVELS,
     Recognition,
     agrees,
     despite_rounding,
@@ -55,6 +57,9 @@ def settle_marginals(
         known.append(marginal is not None)
         if marginal is not None:
             found.append(Recognition(marginal))
+        elif _names_its_units(sample, j):
+            counts = sample.structure.counts[j]
+            found.append(Recognition(Discrete(sample.structure.values[j], counts / counts.sum())))
         else:
             column, draws = sample.column(j)[:MOST_ROWS], sample.draws(j)[:MOST_ROWS]
             found.append(recognise(column, sample.labels.get(j), draws, sample.origin.stratified))
@@ -70,6 +75,20 @@ def settle_marginals(
         return Marginals(distribution, [], refuted)
     alternative = _with_errors(sample, [other or own for own, other in chosen], known)
     return Marginals(distribution, [alternative], refuted)
+
+
+def _names_its_units(sample: InputSample, j: int) -> bool:
+    """Whether input j is the only number that describes a few items, as a record's peak does.
+
+    Each item may act in its own way, so the runs say nothing of the values between theirs.
+    """
+    numbers = ~np.isin(np.arange(len(sample.names)), list(sample.labels))
+    is_alone = any(
+        np.flatnonzero(units.columns & numbers).tolist() == [j]
+        for units in sample.structure.partitions
+    )
+    is_few = FEW_LEVELS < len(sample.structure.values[j]) <= MOST_LEVELS
+    return is_alone and is_few and not sample.origin.stratified and j not in sample.stand_ins
 
 
 def _judged(

@@ -13,7 +13,7 @@ from simcenter_gsa.inputs.design.codes import tally
 from simcenter_gsa.inputs.design.structure import FEW_LEVELS
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
 
-_MOST_LEVELS = 64
+MOST_LEVELS = 64
 _DRAWS_PER_LEVEL = 3.5
 _UNITS_FOR_A_FAMILY = 300
 """From here on, a family and the table's own values give indices within about 0.02."""
@@ -58,7 +58,7 @@ def recognise(
     repeated = draws is not None and len(draws) < len(column)
     draws = column if draws is None else draws
     values, counts = np.unique(column, return_counts=True)
-    most = max(FEW_LEVELS if repeated else 2, min(_MOST_LEVELS, len(draws) / _DRAWS_PER_LEVEL))
+    most = max(FEW_LEVELS if repeated else 2, min(MOST_LEVELS, len(draws) / _DRAWS_PER_LEVEL))
     if labels is not None and len(values) > FEW_LEVELS and not repeated:
         # With a few runs for each label, chance in the counts would move the indices.
         statistic = counts.var() * len(counts) / counts.mean()

@@ -38,6 +38,8 @@ _MOST_BATCH_CELLS = 4e6
 _ROWS_PER_DIMENSION = 5
 _MOST_LEVELS_AS_INDICATORS = 5
 _FOLDS = 3
+_FRUITLESS_SIZES = 2
+"""No more components are tried after so many numbers of them that were best for no mixture."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +166,8 @@ def _fill(found: _Regressions, where: np.ndarray, batch: MixtureBatch, most: int
     fits = [batch.fit(1)]
     for components in range(2, most + 1):
         fits.append(batch.fit(components, np.min([fit.bic for fit in fits], axis=0)))
+        if np.argmin([fit.bic for fit in fits], axis=0).max() < components - _FRUITLESS_SIZES:
+            break
     best = np.argmin([fit.bic for fit in fits], axis=0)
     for choice, fit in enumerate(fits):
         mixtures = np.flatnonzero(best == choice)

@@ -14,10 +14,11 @@ from scipy import special
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.methods.gp import kernel
-from simcenter_gsa.methods.gp.hamiltonian import find_mode, sample_chain
+from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs, RandomFunctions
 from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
 from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
@@ -25,6 +26,8 @@ from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
 _MOST_ROWS, _MOST_INPUTS = 400, 40
 _MOST_WORK = 2.5e6
 """Rows squared times inputs, to which the time of one step of the chain is proportional."""
+_DESCENT = (50, 0.01)
+"""The evaluations and the tolerance of the search for a mode."""
 _WARM_UP, _STATES, _THINNING = 8, 24, 2
 _PATHS_PER_DRAW = 8
 _LOGS: tuple[Logs, ...] = ("none", "all")
@@ -35,8 +38,8 @@ _FIRST_NOISE = np.log(0.1)
 _JITTER = 1e-7
 _LIMITS = (-30, 14)
 """Of every parameter, so that a wild step of the chain cannot overflow."""
-_SINGLE_PRECISION_ERROR = 0.02
-"""Rounding may add this share to the leave-one-out errors."""
+_SINGLE_PRECISION_ERROR = 0.1
+"""Rounding may be this share of the leave-one-out deviation, and so 1% of its variance."""
 _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 """Gauss-Hermite quadrature for a standard normal."""
 
@@ -139,7 +142,7 @@ class Paths(SamplePaths):
         updates = np.tile(draw.weights, self.count) - draw.inverse @ observed
         self._weights = np.hstack([draw.weights, updates])
         amplitude = np.exp(draw.kernel.parameters[:2]).sum()
-        rounding = np.finfo(np.float32).eps * amplitude * np.linalg.norm(updates, axis=0).max()
+        rounding = 4 * np.finfo(np.float32).eps * amplitude * np.linalg.norm(updates, axis=0).max()
         if rounding < _SINGLE_PRECISION_ERROR * np.median(draw.left_out()[1]):
             self._weights = self._weights.astype(np.float32)
 
@@ -186,7 +189,7 @@ def _likeliest_coordinates(problem: Problem) -> tuple[Likelihood, np.ndarray]:
         coordinates = Coordinates(problem.marginals, problem.x, logs)
         if (key := coordinates(problem.x).tobytes()) not in found:
             own = Likelihood(problem, coordinates)
-            found[key] = *find_mode(own.energy, own.start), own
+            found[key] = *descend(own.energy, own.start, *_DESCENT), own
     _, mode, likelihood = min(found.values(), key=lambda each: each[0])
     return likelihood, mode
 

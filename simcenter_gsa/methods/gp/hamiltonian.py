@@ -2,35 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-Energy = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""Minus the log density at a point, and its gradient."""
+from simcenter_gsa.estimation.descent import Cost
 
-_STEPS_TO_THE_MODE = 50
 _LEAPS = 6
 _FIRST_STEP = 0.3
 _ACCEPTANCE = 0.75
 _DIFFERENCE = 1e-3
 
 
-def find_mode(energy: Energy, start: np.ndarray) -> tuple[float, np.ndarray]:
-    """The lowest energy that a short descent from `start` finds, and its place."""
-    from scipy.optimize import minimize
-
-    options = {"maxfun": _STEPS_TO_THE_MODE}
-    found = minimize(energy, start, jac=True, method="L-BFGS-B", options=options)
-    return float(found.fun), found.x
-
-
 def sample_chain(
-    energy: Energy, position: np.ndarray, warm_up: int, count: int, rng: np.random.Generator
+    energy: Cost, position: np.ndarray, warm_up: int, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The (count, dimensions) states of a chain that begins at `position`, a mode.
 
-    The step size adapts for `warm_up` trajectories, which are left out.
+    `energy` is minus the log density. The step size adapts for `warm_up` trajectories, which are
+    left out.
     """
     potential, slope = energy(position)
     axes, step, states = _axes(energy, position, slope), _FIRST_STEP, []
@@ -49,12 +37,12 @@ def sample_chain(
         if rng.random() < chance:
             position, potential, slope = moved, height, pull
         if number < warm_up:
-            step *= np.exp((chance - _ACCEPTANCE) / 2)
+            step *= float(np.exp((chance - _ACCEPTANCE) / 2))
         states.append(position)
     return np.array(states[warm_up:])
 
 
-def _axes(energy: Energy, mode: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _axes(energy: Cost, mode: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """The root of the inverse curvature at the mode. No axis is longer than the prior's."""
     nearby = mode + _DIFFERENCE * np.eye(len(mode))
     curvature = (np.array([energy(point)[1] for point in nearby]) - slope) / _DIFFERENCE

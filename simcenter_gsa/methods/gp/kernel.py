@@ -12,6 +12,7 @@ p_j make the process additive, and large ones let the inputs interact.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
+from simcenter_gsa.methods.gp.tuned import distances, matern
 
 _FEATURES = 256
 """Of each stationary term. Every draw of the kernel has its own, so their errors average out."""
@@ -47,12 +49,16 @@ def prior(inputs: int) -> tuple[np.ndarray, np.ndarray]:
     return np.append([0.0, 0.0], np.repeat(centre, inputs)), covariance
 
 
-def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The (left, right) squared distances in one input's (points, coordinates)."""
-    if left.shape[1] > 1:  # The indicators of labels.
-        return 2 - 2 * left @ right.T
-    gaps = left - right.T
-    return np.square(gaps, out=gaps)
+def _bells(left: np.ndarray, right: np.ndarray, height: float) -> np.ndarray:
+    """height exp(-d^2) between two sets of one input's (coordinates, points).
+
+    It is the inner loop of a prediction, so the exponent is made by a single matrix product.
+    """
+    ones = np.ones_like(left[:1]), np.ones_like(right[:1])
+    exponent = np.vstack([2 * left, -np.sum(left**2, axis=0), ones[0]]).T @ np.vstack(
+        [right, ones[1], math.log(height) - np.sum(right**2, axis=0)]
+    )
+    return np.exp(exponent, out=exponent)
 
 
 class Pairs:
@@ -62,7 +68,7 @@ class Pairs:
         self.z, self.owner = z, owner
         self.below = np.tril_indices(len(z), -1)
         columns = (z[:, owner == j] for j in range(owner.max() + 1))
-        self.squares = np.array([squared_distances(own, own)[self.below] for own in columns])
+        self.squares = np.array([distances(own, own)[self.below] ** 2 for own in columns])
         """(inputs, pairs)"""
 
 
@@ -92,14 +98,14 @@ class Kernel:
         z, squares = self.pairs.z, self.pairs.squares
         r = np.sqrt(rough @ squares)
         decay = amplitudes[0] * np.exp(-r)
-        matern = (1 + r + r * r / 3) * decay
+        rough_term = matern(r, decay)
         bells = squares * -smooth[:, None]
         np.exp(np.maximum(bells, -50, out=bells), out=bells)
         bells *= share[:, None]
         factors = bells + (1 - share)[:, None]
         product = amplitudes[1] * factors.prod(axis=0)
         matrix = 1 + (z * slopes) @ z.T
-        matrix[self.pairs.below] += matern + product
+        matrix[self.pairs.below] += rough_term + product
         matrix[np.diag_indices(len(z))] += amplitudes.sum()
 
         def gradient(weights: np.ndarray) -> np.ndarray:
@@ -108,7 +114,7 @@ class Kernel:
             of_plane = slopes * np.einsum("nk,nk->k", z, weights @ z)
             return np.concatenate(
                 [
-                    [below @ matern, by_product.sum()] + amplitudes * np.trace(weights),
+                    [below @ rough_term, by_product.sum()] + amplitudes * np.trace(weights),
                     -rough / 3 * (squares @ (below * (1 + r) * decay)),
                     parts @ by_product - share * by_product.sum(),
                     -2 * smooth * (np.multiply(parts, squares, out=parts) @ by_product),
@@ -123,33 +129,27 @@ class Kernel:
 
         The stationary terms are computed in the precision of `weights`.
         """
-        rows, owner, slopes = self.pairs.z, self.pairs.owner, self._natural[-1]
+        rows, slopes = self.pairs.z, self._natural[-1]
         plane = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
-        new, known = (
-            [part[:, owner == j].astype(weights.dtype) for j in range(owner.max() + 1)]
-            for part in (z, rows)
-        )
         step = max(_CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
-            some = [own[at : at + step] for own in new]
-            plane[at : at + step] += self._stationary(some, known) @ weights
+            plane[at : at + step] += self._stationary(z[at : at + step], weights.dtype) @ weights
         return plane
 
-    def _stationary(self, left: list[np.ndarray], right: list[np.ndarray]) -> np.ndarray:
-        """The Matern and product terms between two sets of points, given input by input."""
-        amplitudes, rough, share, smooth, _ = (own.tolist() for own in self._natural)
-        shape, precision = (len(left[0]), len(right[0])), left[0].dtype
-        r, product = np.zeros(shape, precision), np.full(shape, amplitudes[1], precision)
-        for j, (a, b) in enumerate(zip(left, right, strict=True)):
-            factor = squared_distances(a, b)
-            r += rough[j] * factor
-            factor *= -smooth[j]
-            np.exp(np.maximum(factor, -50, out=factor), out=factor)
-            factor *= share[j]
-            factor += 1 - share[j]
+    def _stationary(self, z: np.ndarray, precision: np.dtype) -> np.ndarray:
+        """The Matern and product terms between the points `z` and the rows."""
+        amplitudes, rough, share, smooth, _ = self._natural
+        rows, owner = self.pairs.z, self.pairs.owner
+        stretch = np.sqrt(rough[owner])
+        r = distances(z * stretch, rows * stretch).astype(precision)
+        stretch = np.sqrt(smooth[owner])
+        left, right = ((own * stretch).T.astype(precision) for own in (z, rows))
+        product = np.full(r.shape, amplitudes[1], precision)
+        for j, part in enumerate(share.tolist()):
+            factor = _bells(left[owner == j], right[owner == j], part)
+            factor += 1 - part
             product *= factor
-        r = np.sqrt(r, out=r)
-        return product + amplitudes[0] * (1 + r + r * r / 3) * np.exp(-r)
+        return product + float(amplitudes[0]) * matern(r, np.exp(-r))
 
     def prior_paths(self, count: int, rng: np.random.Generator) -> RandomFunctions:
         """Draw functions with this covariance, as sums of random waves (Rahimi and Recht 2007).

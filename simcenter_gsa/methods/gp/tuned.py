@@ -7,17 +7,19 @@ parameters maximise the marginal likelihood (Rasmussen and Williams 2006, chapte
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
 _MOST_ROWS = 2_000
 _TUNING_ROWS = 320
-_TUNING_STEPS = 30
+_TUNING_STEPS, _TUNING_TOLERANCE = 30, 1e-3
 _MOST_INPUTS = 100
 """The tuning rows cannot pin down more lengths, and the integrals cost the square of the number."""
 _ROWS_PER_PARAMETER = 12
@@ -29,7 +31,7 @@ _SINGLE_PRECISION_ERROR = 1e-3
 _CELLS_AT_ONCE = 100_000
 
 
-def _distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The (left, right) Euclidean distances between two sets of points, by one matrix product."""
     squares = left @ (-2 * right.T)
     squares += np.einsum("nk,nk->n", left, left)[:, None]
@@ -37,7 +39,7 @@ def _distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
-def _matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
+def matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
     """(1 + r + r^2 / 3) times `decay`, which is exp(-r). It works in place, for speed."""
     kernel = distance / 3
     kernel += 1
@@ -79,9 +81,9 @@ def negative_log_posterior(
     """
     rows, nugget = len(y), np.exp(parameters[-1])
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
-    distance = _distances(scaled, scaled)
+    distance = distances(scaled, scaled)
     decay = np.exp(-distance)
-    inverse, determinant = _inverse(_matern(distance, decay), nugget)
+    inverse, determinant = _inverse(matern(distance, decay), nugget)
     weights = inverse @ y
     fit = np.maximum(np.einsum("nk,nk->k", y, weights), 1e-300)
     shares = y.std(axis=0) + 1e-300
@@ -132,8 +134,8 @@ class GaussianProcess(Surrogate):
         parts = []
         for at in range(0, len(new), step):
             check_stop()
-            distance = _distances(new[at : at + step], self.points)
-            parts.append(_matern(distance, np.exp(-distance)) @ self.weights)
+            distance = distances(new[at : at + step], self.points)
+            parts.append(matern(distance, np.exp(-distance)) @ self.weights)
         return np.concatenate(parts) + self.mean
 
     def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
@@ -163,8 +165,8 @@ def fit_process(
     # Without noise, a very long length is how the process follows a gentle linear trend.
     scale = np.sqrt(5) / lengths * ((lengths < _IRRELEVANT_LENGTH) | (nugget < 1e-4))
     points = (points * scale)[:, scale > 0]
-    distance = _distances(points, points)
-    factor = _cholesky(_matern(distance, np.exp(-distance)), nugget)
+    distance = distances(points, points)
+    factor = _cholesky(matern(distance, np.exp(-distance)), nugget)
     weights = cho_solve((factor.T, False), y, check_finite=False)
     noise_share = float(nugget * np.sum(y * weights) / len(y) / variance)
     rounding = (
@@ -188,16 +190,9 @@ def _tune_leading(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.nd
 
 
 def _tune(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    """The parameters that maximise the posterior, after a few steps of L-BFGS-B."""
-    from scipy.optimize import minimize
-
+    """The parameters that maximise the posterior, after a few steps of descent."""
     inputs = int(owner.max()) + 1
-    return minimize(
-        negative_log_posterior,
-        np.append(np.full(inputs, np.log(2 * np.sqrt(inputs))), -4.0),
-        args=(points, y, owner),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS],
-        options={"maxfun": _TUNING_STEPS, "ftol": 1e-4, "gtol": 1e-3},
-    ).x
+    start = np.append(np.full(inputs, np.log(2 * np.sqrt(inputs))), -4.0)
+    bounds = np.array([_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS]).T
+    cost = partial(negative_log_posterior, points=points, y=y, owner=owner)
+    return descend(cost, start, _TUNING_STEPS, _TUNING_TOLERANCE, *bounds)[1]

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.design.structure import FEW_LEVELS
+from simcenter_gsa.inputs.design.structure import FEW_LEVELS, evenly_spaced
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 
 Logs = Literal["none", "skewed", "all"]
@@ -40,9 +40,9 @@ class Coordinates:
 
 
 def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
-    """The marginals; and again with any input that counts 1, 2, 3, ... taken as labels.
+    """The marginals; and again with labels for any input that may only name the records of a set.
 
-    Such an input may as well number the records of a set, whose order means nothing.
+    That is one which counts 1, 2, 3, ..., or has irregular levels, such as each record's peak.
     """
     yield marginals
     counted = [
@@ -50,7 +50,7 @@ def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
         if isinstance(marginal, Discrete)
         and not marginal.labels
         and len(marginal.values) > FEW_LEVELS
-        and np.median(np.diff(marginal.values)) == 1
+        and (np.median(np.diff(marginal.values)) == 1 or not evenly_spaced(marginal.values))
         else marginal
         for marginal in marginals
     ]
