@@ -14,7 +14,8 @@ from benchmarks.designs import designed_table, product_indices
 from benchmarks.generator import GENERAL, STRUCTURAL, random_model
 from benchmarks.models import MODELS, Model, clayton_pair, gaussian_pair, true_indices
 from benchmarks.samplers import CURVED, SIZES, sampled_table, unit_sample, with_other_marginals
-from benchmarks.speed import waves
+from benchmarks.simulators import SIMULATORS
+from benchmarks.speed import slanted_kinks, waves
 
 _LEVELS = (np.arange(200_000) + 0.5) / 200_000
 BELL_SHAPED = (stats.norm(10, 1), stats.norm(5, 0.5), stats.logistic(8, 0.5), stats.beta(4, 4))
@@ -38,26 +39,38 @@ class Kind:
     tables: int
 
 
-def _of_model(model: Model, rows: int, seed: int, declared: bool = False) -> Case:
+def of_model(model: Model, rows: int, seed: int, declared: bool = False) -> Case:
+    """A random sample. If `declared`, every distribution that SciPy has is given with it."""
     x, y = model.sample(rows, seed)
-    distributions = {
-        f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
-    }
-    options = {"distributions": distributions} if declared else {}
+    options: dict[str, Any] = {}
+    if declared:
+        options["distributions"] = {
+            f"x{j + 1}": distribution
+            for j, distribution in enumerate(model.distributions)
+            if j not in model.text and hasattr(distribution, "dist")
+        }
+    if declared and model.pairs:
+        correlation = np.corrcoef(model.sample(400_000, 0)[0].T)
+        options["correlation_matrix"] = np.where(np.abs(correlation) > 0.05, correlation, 0)
     return Case(model.table(x), y, true_indices(model), options)
 
 
+def simulated(seed: int) -> Case:
+    model = list(SIMULATORS.values())[seed % len(SIMULATORS)]
+    return of_model(model, (150, 1_000)[seed // len(SIMULATORS) % 2], seed)
+
+
 def generated(kind: str, seed: int) -> Case:
-    return _of_model(random_model(kind, seed), (100, 300, 1_000)[seed % 3], seed)
+    return of_model(random_model(kind, seed), (100, 300, 1_000)[seed % 3], seed)
 
 
 def named(seed: int) -> Case:
-    return _of_model(list(MODELS.values())[seed % len(MODELS)], 300, seed)
+    return of_model(list(MODELS.values())[seed % len(MODELS)], 300, seed)
 
 
 def declared(seed: int) -> Case:
     kinds = [kind for kind in GENERAL if kind != "correlated"]
-    return _of_model(random_model(kinds[seed % len(kinds)], seed), 200, seed, declared=True)
+    return of_model(random_model(kinds[seed % len(kinds)], seed), 200, seed, declared=True)
 
 
 def designed(seed: int) -> Case:
@@ -92,15 +105,17 @@ def small(distributions: tuple[Any, ...], seed: int) -> Case:
     return Case(x, sizes @ factors(x).prod(axis=1), product_indices(sizes, factors(quantiles)))
 
 
-def uneven_noise(seed: int) -> Case:
-    """Noise whose size grows with an idle input, with a used one, or has heavy tails."""
+def uneven_noise(seed: int, rows: int | None = None) -> Case:
+    """Noise whose size follows an idle input, a used one, a step or a pair, or has heavy tails."""
     rng = np.random.default_rng([seed, 21])
-    x = rng.random(((300, 1_000)[seed % 2], 4))
+    x = rng.random((rows or (300, 1_000)[seed % 2], 4))
     size, mean_square = [
         (1.5 * x[:, 2], 0.75),
         (0.7 * x[:, 0] ** 2, 0.098),
         (0.3 * np.sqrt(4 / rng.chisquare(6, len(x))), 0.09),
-    ][seed % 3]
+        (0.2 + (x[:, 3] > 0.75), 0.39),
+        (2.4 * x[:, 2] * x[:, 3], 0.64),
+    ][seed % 5]
     parts = np.array([4, 1, 0, 0]) / 12
     y = 2 * x[:, 0] + x[:, 1] + size * rng.normal(size=len(x))
     return Case(x, y, np.array([parts, parts]) / (parts.sum() + mean_square))
@@ -156,11 +171,7 @@ def sized(rows: int, inputs: int, noise: float, seed: int) -> Case:
 
 def kinked_outputs(seed: int) -> Case:
     z = special.ndtri(np.random.default_rng(seed).random((15, 500)))
-    y = [
-        np.maximum(z[k] + z[k + 1], z[k + 2] - z[k - 1]) + np.abs(z[k + 3] + z[k] / 2)
-        for k in range(12)
-    ]
-    return Case(z.T, np.transpose(y), None)
+    return Case(z.T, slanted_kinks(z), None)
 
 
 def time_series(seed: int) -> Case:
@@ -171,8 +182,9 @@ def time_series(seed: int) -> Case:
 KINDS = {
     **{kind: Kind(partial(generated, kind), 6) for kind in (*GENERAL, *STRUCTURAL)},
     "named models": Kind(named, len(MODELS)),
+    "simulators": Kind(simulated, 2 * len(SIMULATORS)),
     "declared": Kind(declared, 9),
-    "uneven noise": Kind(uneven_noise, 6),
+    "uneven noise": Kind(uneven_noise, 10),
     "composed designs": Kind(designed, 24),
     **{f"{name}, polynomial": Kind(partial(sampled, name, True), 8) for name in SIZES},
     **{f"{name}, rough": Kind(partial(sampled, name, False), 4) for name in SIZES},

@@ -10,6 +10,7 @@ crashed. `cases.py` makes the tables.
 from __future__ import annotations
 
 import argparse
+import contextlib
 import io
 import multiprocessing
 import subprocess
@@ -18,7 +19,7 @@ import tempfile
 import time
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -114,6 +115,12 @@ class Version:
         return failure, patience
 
 
+def indices_of(entry: dict[str, Any]) -> np.ndarray:
+    """(value or low or high, main or total, inputs). A missing index is NaN, from 0 to 1."""
+    ends = [[own or [0, 1] for own in entry[key]] for key in ("mainInterval", "totalInterval")]
+    return np.array([[entry["main"], entry["total"]], *np.moveaxis(ends, -1, 0)], dtype=float)
+
+
 def scored(answer: Any, seconds: float, truth: np.ndarray | None) -> Score:
     none = np.empty(0)
     if isinstance(answer, str):
@@ -122,9 +129,7 @@ def scored(answer: Any, seconds: float, truth: np.ndarray | None) -> Score:
     warned = bool(codes & _DEPENDENCE_CODES)
     if truth is None:
         return Score(seconds, None, np.nan, none, none, np.nan, warned)
-    values = np.array([entry["main"], entry["total"]], dtype=float)
-    ends = [[own or [0, 1] for own in entry[key]] for key in ("mainInterval", "totalInterval")]
-    low, high = np.moveaxis(np.array(ends, dtype=float), -1, 0)
+    values, low, high = indices_of(entry)
     outside = np.maximum(np.maximum(low - truth, truth - high), 0)
     error, counted = np.nan_to_num(np.abs(values - truth), nan=1).max(), truth > _SMALLEST_INDEX
     return Score(
@@ -178,6 +183,28 @@ def unpack(commit: str, folder: Path) -> None:
     zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
 
 
+@contextlib.contextmanager
+def both_versions(commit: str) -> Iterator[Callable[[Any], tuple[Score, Score]]]:
+    """A function that scores the working tree and the commit on one case."""
+    with tempfile.TemporaryDirectory() as name:
+        unpack(commit, Path(name).resolve())
+        ours, theirs = Version(ROOT), Version(Path(name).resolve())
+
+        def score(case: Any) -> tuple[Score, Score]:
+            ours.ask(case)
+            theirs.ask(case)
+            new = scored(*ours.answer(_PATIENCE), case.truth)
+            patience = min((_TIMES_AS_LONG - 1) * new.seconds + _LEAST_PATIENCE, _PATIENCE)
+            return new, scored(*theirs.answer(patience), case.truth)
+
+        print(f"The working tree, with {commit} in brackets.\n")
+        heads = "Kind|Tables|Error|Coverage|Furthest outside|Width|Dependence|Seconds|Crashes"
+        print(f"| {heads.replace('|', ' | ')} |\n{'|---' * 9}|")
+        yield score
+        ours.close()
+        theirs.close()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -195,28 +222,13 @@ def main() -> int:
     if not chosen:
         parser.error(f"no kind has such a word; the kinds are {'; '.join(KINDS)}")
     worse = {}
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name).resolve()
-        unpack(options.commit, folder)
-        versions = Version(ROOT), Version(folder)
-        heads = "Kind|Tables|Error|Coverage|Furthest outside|Width|Dependence|Seconds|Crashes"
-        print(f"The working tree, with {options.commit} in brackets.\n")
-        print(f"| {heads.replace('|', ' | ')} |\n{'|---' * 9}|")
+    with both_versions(options.commit) as score:
         for title, kind in chosen.items():
-            scores = []
-            for seed in range(options.first_seed, options.first_seed + kind.tables * options.times):
-                case = kind.make(seed)
-                for version in versions:
-                    version.ask(case)
-                new = scored(*versions[0].answer(_PATIENCE), case.truth)
-                patience = min((_TIMES_AS_LONG - 1) * new.seconds + _LEAST_PATIENCE, _PATIENCE)
-                scores.append([new, scored(*versions[1].answer(patience), case.truth)])
-            ours, theirs = zip(*scores, strict=True)
+            seeds = range(options.first_seed, options.first_seed + kind.tables * options.times)
+            ours, theirs = zip(*(score(kind.make(seed)) for seed in seeds), strict=True)
             print(table_row(title, ours, theirs), flush=True)
             if found := regressions(ours, theirs):
                 worse[title] = found
-        for version in versions:
-            version.close()
     print("\nWorse:" if worse else "\nNothing got worse.")
     for title, found in worse.items():
         print(f"- {title}: {'; '.join(found)}")

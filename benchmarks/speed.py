@@ -1,11 +1,13 @@
 """Time and peak memory, beside other tools in the same run.
 
-python benchmarks/speed.py [commands] [fits] [large] [wide]
+python benchmarks/speed.py [commands] [fits] [large] [wide] [release]
 """
 
 from __future__ import annotations
 
+import compileall
 import contextlib
+import os
 import signal
 import subprocess
 import sys
@@ -31,8 +33,10 @@ from simcenter_gsa.methods.shared.coordinates import Coordinates
 from simcenter_gsa.methods.trees import fit_trees
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from benchmarks.compare import LAST_RELEASE, ROOT, unpack  # noqa: E402
 from benchmarks.models import MODELS, Model, true_indices  # noqa: E402
 from benchmarks.peers import openturns_indices  # noqa: E402
+from benchmarks.simulators import SIMULATORS  # noqa: E402
 from tests.methods.plain_mixtures import plain_indices  # noqa: E402
 
 RNG = np.random.default_rng(0)
@@ -238,6 +242,46 @@ def stop_after(folder: Path, seconds: float) -> float:
     return waited
 
 
+def release(folder: Path) -> None:
+    """Whole commands beside the last release's: the quickest of five, taken in turns."""
+    unpack(LAST_RELEASE, folder / "release")
+    for source in (ROOT, folder / "release"):
+        compileall.compile_dir(source / "simcenter_gsa", quiet=1)
+    x, z = RNG.random((500, 15)), RNG.normal(size=(15, 500))
+    t = (x - 0.5).T
+    gentle = [
+        np.maximum(t[k] + 0.6 * t[k + 1], 0.8 * t[k + 2]) + np.abs(t[k + 3] - 0.1) * x[:, k - 1]
+        for k in range(12)
+    ]
+    tables = {
+        "12 outputs with gentle kinks, 500 rows, 15 inputs": (x, np.transpose(gentle)),
+        "12 outputs with slanted kinks, likewise": (z.T, slanted_kinks(z)),
+        "borehole, 1,000 rows": MODELS["borehole"].sample(1_000, 0),
+        "steps, 1,000 rows": MODELS["steps"].sample(1_000, 0),
+        "frame drift, 150 rows, 9 inputs": SIMULATORS["frame drift"].sample(150, 0),
+        "few_of_30, 150 rows": MODELS["few_of_30"].sample(150, 0),
+    }
+    arguments = [sys.executable, "-m", "simcenter_gsa", "analyze", "x.txt", "y.txt"]
+    for title, table in tables.items():
+        for name, values in zip(arguments[-2:], table, strict=True):
+            np.savetxt(folder / name, values, fmt="%.9g")
+        start = partial(subprocess.run, arguments, cwd=folder, capture_output=True, check=True)
+        paths = [os.environ | {"PYTHONPATH": str(own)} for own in (ROOT, folder / "release")]
+        times = [[timed(partial(start, env=path), 1)[0] for path in paths] for _ in range(5)]
+        ours, theirs = np.min(times, axis=0)
+        show(title, ours, remark=f"{ours / theirs:.2f} of the release's {theirs:.2f} s")
+
+
+def slanted_kinks(z: np.ndarray) -> np.ndarray:
+    """Twelve outputs of (15, rows) inputs."""
+    return np.transpose(
+        [
+            np.maximum(z[k] + z[k + 1], z[k + 2] - z[k - 1]) + np.abs(z[k + 3] + z[k] / 2)
+            for k in range(12)
+        ]
+    )
+
+
 def product(x: np.ndarray) -> np.ndarray:
     return np.prod(1 + TEN_SLOPES * (x - 0.5), axis=1)
 
@@ -251,7 +295,7 @@ def waves(x: np.ndarray, steps: int) -> np.ndarray:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (commands, fits, large, wide)}
+    parts = {part.__name__: part for part in (commands, fits, large, wide, release)}
     print("| Work | Time | Peak memory | Remarks |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:

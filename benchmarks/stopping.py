@@ -1,21 +1,29 @@
 """How many runs --target-error takes and how often it keeps its promise, beside SciPy.
 
     python benchmarks/stopping.py [--models ...] [--seeds 10] [--target 0.02] [--budget 4096]
+                                  [--against COMMIT]
 
 The true error of a study is its largest miss over all main and total indices. SciPy's runs are the
 fewest, doubling each time, at which `sobol_indices` is truly within the target for half of the
 seeds, and for nine in ten. That favours SciPy, which is told the truth. It takes only independent
-inputs and no noise. Models whose copula a job cannot declare are left out.
+inputs and no noise. Models whose copula a job cannot declare are left out. With `--against`, a
+commit makes the same studies in SciPy's place.
 """
 
 from __future__ import annotations
 
 import argparse
+import contextlib
+import multiprocessing
 import sys
+import tempfile
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from multiprocessing.pool import Pool
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
@@ -23,10 +31,12 @@ from scipy import stats
 import simcenter_gsa as gsa
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from benchmarks.models import MODELS, true_indices  # noqa: E402
+from benchmarks.compare import unpack  # noqa: E402
+from benchmarks.models import MODELS as NAMED  # noqa: E402
+from benchmarks.models import true_indices  # noqa: E402
+from benchmarks.simulators import SIMULATORS  # noqa: E402
 
-SMOOTH = ("ishigami", "borehole", "linear_corr", "ishigami_corr", "heavy_tails", "mixed_laws")
-SMOOTH_RUNS = 768
+MODELS = NAMED | SIMULATORS
 KEPT_SHARE = 0.9
 _SCIPY_SEEDS = 20
 _SCIPY_POWERS = range(4, 17)
@@ -91,17 +101,35 @@ def scipy_runs(name: str, target: float) -> list[str]:
     return [runs.get(share, f"> {count:,}") for share in (0.5, KEPT_SHARE)]
 
 
-def row(title: str, stops: list[Stop], target: float, peer: list[str]) -> str:
+def cells(stops: list[Stop], target: float) -> list[str]:
     stopped = [stop for stop in stops if stop.is_at_target]
-    cells = [
-        title,
+    return [
         f"{len(stopped)} of {len(stops)}",
         f"{sum(stop.true_error <= target for stop in stopped)} of {len(stopped)}",
         f"{np.median([stop.runs for stop in stops]):,.0f}",
         f"{max(stop.runs for stop in stops):,}",
         f"{np.mean([stop.true_error for stop in stops]):.4f}",
     ]
-    return f"| {' | '.join([*cells, *peer])} |"
+
+
+@contextlib.contextmanager
+def pool_of(commit: str | None) -> Iterator[Pool | None]:
+    """A process that imports the commit's package, because that is first on its path."""
+    if commit is None:
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        unpack(commit, Path(folder))
+        with patch.object(sys, "path", [folder, *sys.path]):
+            pool = multiprocessing.get_context("spawn").Pool(1)
+        with pool:
+            if not Path(pool.apply(_package_file)).is_relative_to(folder):
+                raise RuntimeError(f"The package of {commit} was not the one imported.")
+            yield pool
+
+
+def _package_file() -> str:
+    return gsa.__file__
 
 
 def main() -> None:
@@ -109,6 +137,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     declarable = [name for name, m in MODELS.items() if all(p.gaussian for p in m.pairs)]
+    declarable.remove("40 records")  # As a number, the record would have an order.
     parser.add_argument("--models", nargs="+", choices=declarable, default=declarable)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=100)
@@ -116,27 +145,34 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=4096)
     parser.add_argument("--sampling", choices=["Sobol", "Monte Carlo"], default="Sobol")
     parser.add_argument("--jobs", type=int, help="studies at a time")
+    parser.add_argument("--against", metavar="COMMIT")
     options = parser.parse_args()
     target, seeds = options.target, range(options.first_seed, options.first_seed + options.seeds)
     settings = target, options.budget, options.sampling
     heads = ["Model", "Stopped", "Truly within", "Median runs", "Most runs", "True error"]
-    heads += ["SciPy, half", "SciPy, 9 in 10"]
+    theirs = [f"{options.against}: {head.lower()}" for head in heads[1:]]
+    heads += theirs if options.against else ["SciPy, half", "SciPy, 9 in 10"]
     print(f"Target {target}, budget {options.budget:,}, {options.sampling}, {len(seeds)} seeds\n")
     print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
-    stops: dict[str, list[Stop]] = {}
-    with ProcessPoolExecutor(options.jobs) as pool:
+    ours: list[Stop] = []
+    old: list[Stop] = []
+    with ProcessPoolExecutor(options.jobs) as pool, pool_of(options.against) as other:
         for name in options.models:
-            peer = pool.submit(scipy_runs, name, target)
-            futures = [pool.submit(study, name, seed, *settings) for seed in seeds]
-            stops[name] = [future.result() for future in futures]
-            print(row(name, stops[name], target, peer.result()), flush=True)
-    every = [stop for own in stops.values() for stop in own]
-    print(row("**All**", every, target, ["", ""]))
-    if kept := [stop.true_error <= target for stop in every if stop.is_at_target]:
-        print(f"\nTruly within the target: {np.mean(kept):.0%} (wanted: {KEPT_SHARE:.0%}).")
-    if smooth := [stop for name in SMOOTH for stop in stops.get(name, ())]:
-        quick = sum(stop.is_at_target and stop.runs <= SMOOTH_RUNS for stop in smooth)
-        print(f"Smooth models that stop within {SMOOTH_RUNS} runs: {quick} of {len(smooth)}.")
+            own = [pool.submit(study, name, seed, *settings) for seed in seeds]
+            if other:
+                old += other.starmap(study, [(name, seed, *settings) for seed in seeds])
+                peer = cells(old[-len(seeds) :], target)
+            else:
+                peer = scipy_runs(name, target)
+            ours += [future.result() for future in own]
+            print(
+                f"| {' | '.join([name, *cells(ours[-len(seeds) :], target), *peer])} |", flush=True
+            )
+    peer = cells(old, target) if old else ["", ""]
+    print(f"| {' | '.join(['**All**', *cells(ours, target), *peer])} |")
+    if old:
+        ratio = stats.gmean([new.runs / then.runs for new, then in zip(ours, old, strict=True)])
+        print(f"\nRuns, as a share of the commit's (geometric mean): {ratio:.2f}.")
 
 
 if __name__ == "__main__":

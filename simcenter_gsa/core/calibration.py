@@ -16,7 +16,7 @@ misses is mostly a high-order interaction of the inputs that matter."""
 MAIN_DOUBT = 0.05
 """The share of the lack of fit that may lie in one main effect without bins of the residuals
 showing it. Held-out rows cannot show the error that all folds took from the same sample."""
-BIAS_PER_VARIANCE = 2.0
+BIAS_PER_VARIANCE = 3.0
 """A surrogate whose jackknife variance is the share J of its held-out error has a squared bias of
 this times J^2. Under noise J is below 0.2, and where a fit still learns fast it is above 0.3."""
 ROWS_THAT_PROVE_NOTHING = 20
@@ -26,14 +26,15 @@ ROWS_THAT_HIDE_DETAIL = 1_000
 rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
 hide any detail, so the safer value stands."""
 
-# From sample paths to an interval: `benchmarks/calibrate.py paths`.
+# From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
+# `--rows 60 150 --declared`, compares other values.
 
 SAMPLING_DOUBT = 2.0
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
 variance (held-out error) S (1 - S) / rows. A correction by those rows would have 4."""
 
-# The priors of the Bayesian process, for inputs and an output of unit variance. They are wide, and
-# `benchmarks/calibrate.py scan` shows how little the answers depend on them.
+# The priors of the Bayesian process, for inputs and an output of unit variance. They are
+# judgements, and so wide that the same scan finds little difference between values.
 
 KERNEL_CENTRE = (-1.2, -0.5, -0.3, -1.2)
 """The means of -log l, logit p, -log m and log b in `methods/gp/kernel.py`, for a single input."""

@@ -28,7 +28,9 @@ _MOST_WORK = 2.5e6
 """Rows squared times inputs, to which the time of one step of the chain is proportional."""
 _DESCENT = (50, 0.01)
 """The evaluations and the tolerance of the search for a mode."""
-_WARM_UP, _STATES, _THINNING = 8, 24, 2
+_WARM_UP, _STATES, _DRAWS = 8, 24, 12
+_LITTLE_WORK = 1.5e5
+"""A table with a half or a third of this work gets a chain that is so many times as long."""
 _PATHS_PER_DRAW = 8
 _LOGS: tuple[Logs, ...] = ("none", "all")
 _EXPONENT = (0.6, 0.7)
@@ -165,9 +167,11 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
     rows, inputs = problem.x.shape
     likelihood, mode = _likeliest_coordinates(problem)
     rng = question.random("posterior")
-    states = sample_chain(likelihood.energy, mode, _WARM_UP, _STATES, rng)
+    length = int(np.clip(_LITTLE_WORK // (rows**2 * inputs), 1, 3))
+    states = sample_chain(likelihood.energy, mode, _WARM_UP, length * _STATES, rng)
     draws = [likelihood.at(state)[0] for state in states]
-    paths = [Paths(likelihood.coordinates, draw, rng) for draw in draws[::_THINNING]]
+    thinned = draws[:: len(draws) // (_DRAWS * min(length, 2))]
+    paths = [Paths(likelihood.coordinates, draw, rng) for draw in thinned]
     predictions, surprise = _leave_one_out(draws, likelihood.shares)
     lengths = np.exp(-np.mean([draw.kernel.parameters[2 : 2 + inputs] for draw in draws], axis=0))
     exponent = float(np.mean([draw.scale.exponent for draw in draws]))
