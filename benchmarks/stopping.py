@@ -15,6 +15,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import multiprocessing
+import os
 import sys
 import tempfile
 import warnings
@@ -56,7 +57,8 @@ def study(name: str, seed: int, target: float, budget: int, sampling: str) -> St
         y = model.function(*columns.values())
         return y + np.sqrt(model.noise) * generator.normal(size=len(y))
 
-    with warnings.catch_warnings():
+    # In an empty folder, the engine has no files to search for ones that the model may read.
+    with tempfile.TemporaryDirectory() as empty, _inside(empty), warnings.catch_warnings():
         warnings.simplefilter("ignore", gsa.GsaWarning)
         result = gsa.run(
             model=respond,
@@ -75,6 +77,16 @@ def study(name: str, seed: int, target: float, budget: int, sampling: str) -> St
     found = np.array([result["outputs"][0][kind] for kind in ("main", "total")], dtype=float)
     error = float(np.abs(found - true_indices(model)).max())
     return Stop(result["study"]["runs"], result["study"]["stopped"] == "target", error)
+
+
+@contextlib.contextmanager
+def _inside(folder: str) -> Iterator[None]:
+    before = Path.cwd()
+    os.chdir(folder)
+    try:
+        yield
+    finally:
+        os.chdir(before)
 
 
 def scipy_runs(name: str, target: float) -> list[str]:

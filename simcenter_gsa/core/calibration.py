@@ -29,9 +29,12 @@ hide any detail, so the safer value stands."""
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 2.0
+SAMPLING_DOUBT = 1.5
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
 variance (held-out error) S (1 - S) / rows. A correction by those rows would have 4."""
+TOTAL_DOUBT = 0.25
+"""The share of the held-out error that may lie in any total, as interactions too faint and too many
+for the kernel's parameters to show."""
 
 # The priors of the Bayesian process, for inputs and an output of unit variance. They are
 # judgements, and so wide that the same scan finds little difference between values.

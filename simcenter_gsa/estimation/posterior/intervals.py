@@ -39,7 +39,7 @@ def estimate_from_paths(
     lost, critical = with_pooled(problem, problem.lost), question.critical_value
     error = per_output(problem, covariance(residuals, residuals)) + lost
     noise, *noise_spreads = _median_and_spreads(paths.noise)
-    remainders = _remainders(question, paths, lost, noise)
+    remainders = _remainders(question, paths, lost, noise + calibration.TOTAL_DOUBT * error)
     floor = critical / special.ndtri(0.975) * found.least_half_width[:, None]
     indices, lengths = {}, {}
     for kind, own in paths.indices.items():
@@ -91,14 +91,14 @@ def _median_and_spreads(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _remainders(
-    question: Question, paths: PathIndices, lost: np.ndarray, noise: np.ndarray
+    question: Question, paths: PathIndices, lost: np.ndarray, unseen: np.ndarray
 ) -> tuple[Bounds, Bounds]:
     """Bounds on what the paths leave out of the main and the total indices.
 
-    Any index may hold what the principal components have `lost`. And few runs cannot tell noise
-    from fine detail, which would belong to totals.
+    Any index may hold what the principal components have `lost`. A total may also hold the `unseen`
+    share: faint interactions, and what passes for noise, which few runs cannot tell from detail.
     """
     some = question.groups.any(axis=1)
     size = np.clip(np.median(paths.indices[TOTAL], axis=(1, 2)), 0, 1)
     none, likely = 0 * size, lost[:, None] * size**calibration.TOTAL_POWER
-    return (none, none, lost[:, None] * some), (none, likely, (lost + noise)[:, None] * some)
+    return (none, none, lost[:, None] * some), (none, likely, (lost + unseen)[:, None] * some)

@@ -1,0 +1,190 @@
+"""The Bayesian process: its parts against independent ones, and its answers on few runs."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import optimize, stats
+from sklearn.gaussian_process.kernels import RBF, Matern
+
+from benchmarks.cases import of_model
+from benchmarks.models import MODELS, Truth
+from benchmarks.simulators import SIMULATORS
+from simcenter_gsa.analysis.select import fitting
+from simcenter_gsa.estimation.descent import descend
+from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
+from simcenter_gsa.estimation.posterior.averaging import average, stacking_weights
+from simcenter_gsa.estimation.problem import Problem
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.methods.gp.bayesian import Likelihood, Paths
+from simcenter_gsa.methods.gp.hamiltonian import sample_chain
+from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
+from simcenter_gsa.methods.gp.output_scale import scale_of
+from simcenter_gsa.methods.shared.coordinates import Coordinates
+from tests.studies import covers, declared_uniform, document, normal, output, uniform
+
+UNIT = Continuous("uniform", (0.0, 1.0))
+LABELS = Discrete(np.arange(3.0), np.full(3, 1 / 3), ("a", "b", "c"))
+
+
+def small_problem(components=1, rows=30):
+    x = np.column_stack([uniform(rows, 2), np.arange(rows) % 3])
+    y = np.exp(x[:, :1] * np.arange(1, components + 1) + np.sin(4 * x[:, 1:2]) + x[:, 2:] / 4)
+    distribution = JointDistribution((UNIT, UNIT, LABELS), (True,) * 3, (np.inf,) * 3)
+    zero = -y.mean() / y.std() if components == 1 else None
+    return Problem(x, (y - y.mean(axis=0)) / y.std(), distribution, zero=zero)
+
+
+def some_draw(problem):
+    likelihood = Likelihood(problem, Coordinates(problem.marginals, problem.x))
+    state = likelihood.start + 0.3 * normal(len(likelihood.start), 1)[:, 0]
+    return likelihood, state, likelihood.at(state)[0]
+
+
+def covariance_of(draw):
+    lower = np.tril(draw.kernel.matrix()[0])
+    return lower + np.tril(lower, -1).T
+
+
+def test_the_kernel_is_that_of_scikit_learns_parts():
+    z, lengths, shares, widths, slopes = normal(20, 2), [0.7, 2.0], [0.3, 0.8], [1.5, 0.5], [2, 3]
+    logs = [np.log([4, 5]), -np.log(lengths), stats.logistic.ppf(shares), -np.log(widths)]
+    kernel = Kernel(np.concatenate([*logs, np.log(slopes)]), Pairs(z, np.arange(2)))
+    factors = [1 - shares[j] + shares[j] * RBF(widths[j])(z[:, [j]]) for j in range(2)]
+    expected = 1 + z * slopes @ z.T + 4 * Matern(lengths, nu=2.5)(z) + 5 * np.prod(factors, axis=0)
+    assert np.tril(kernel.matrix()[0]) == approx(np.tril(expected))
+    assert kernel.times(z, np.eye(20)) == approx(expected)
+    assert kernel.times(z, np.eye(20, dtype=np.float32)) == approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("components", [1, 2])
+def test_the_gradient_of_the_posterior_matches_finite_differences(components):
+    likelihood, state, _ = some_draw(small_problem(components))
+    numeric = optimize.approx_fprime(state, lambda own: likelihood.energy(own)[0], 1e-6)
+    assert likelihood.energy(state)[1] == approx(numeric, abs=2e-3)
+
+
+@pytest.mark.parametrize("exponent", [-0.5, 0.0, 0.7])
+def test_the_power_scale_is_box_and_cox_and_can_be_undone(exponent):
+    problem = small_problem()
+    scale = scale_of(problem, exponent)
+    expected = stats.zscore(stats.boxcox(problem.y[:, 0] - problem.zero, exponent))
+    assert scale.values[:, 0] == approx(expected, abs=1e-6)
+    assert scale.restore(scale.values) == approx(problem.y, abs=1e-6)
+    assert np.isfinite(scale.restore(np.array([[-1e3], [1e3]]))).all()
+
+
+def test_leaving_a_row_out_matches_a_fit_without_it():
+    *_, draw = some_draw(small_problem())
+    full, y = covariance_of(draw) + draw.noise * np.eye(30), draw.scale.values[:, 0]
+    weights = np.linalg.solve(full[1:, 1:], full[0, 1:])
+    residuals, deviations = draw.left_out()
+    assert residuals[0, 0] == approx(y[0] - weights @ y[1:])
+    assert deviations[0, 0] ** 2 == approx(full[0, 0] - weights @ full[0, 1:])
+
+
+def test_sample_paths_have_the_posteriors_mean_and_variance():
+    problem = small_problem(components=2, rows=12)
+    likelihood, _, draw = some_draw(problem)
+    new, rng = np.array([[0.5, 0.5, 0], [0.05, 0.9, 2]]), np.random.default_rng(0)
+    z = likelihood.coordinates(new)
+    cross = draw.kernel.times(z, np.eye(12))
+    own = Kernel(draw.kernel.parameters, Pairs(z, likelihood.coordinates.owner)).matrix()[0]
+    deviations = np.sqrt(np.diag(own - cross @ draw.inverse @ cross.T))[:, None] * draw.scale.spread
+    paths = np.hstack([Paths(likelihood.coordinates, draw, rng)(new)[:, 1:] for _ in range(300)])
+    mean = draw.scale.restore(cross @ draw.weights)
+    assert (paths.mean(axis=1) - mean) / deviations == approx(0, abs=0.1)
+    assert paths.std(axis=1) == approx(deviations, rel=0.1)
+
+
+def test_the_chain_samples_a_skewed_density():
+    def energy(state):  # The logs of two gamma variables, with shapes 3 and 30.
+        return np.sum(np.exp(state) - [3, 30] * state), np.exp(state) - [3, 30]
+
+    states = sample_chain(energy, np.log([3.0, 30]), 20, 3_000, np.random.default_rng(0))
+    assert np.exp(states).mean(axis=0) == approx([3, 30], rel=0.05)
+    assert np.exp(states).var(axis=0) == approx([3, 30], rel=0.2)
+
+
+def test_the_descent_finds_scipys_minimum_within_bounds():
+    def cost(point):
+        return optimize.rosen(point), optimize.rosen_der(point)
+
+    start, high = np.array([-1.2, 1, 0.3]), np.array([0.6, 2, 2])
+    expected = optimize.minimize(cost, start, jac=True, bounds=[(-2, own) for own in high])
+    assert descend(cost, start, 500, 1e-12, -2, high)[1] == approx(expected.x, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stacking_matches_non_negative_least_squares(seed):
+    residuals = normal(30, 4, seed) * [1, 1.2, 2, 3] + normal(30, 1, seed + 9) * [1, 1, 2, 3]
+    expected = optimize.nnls(np.vstack([residuals, np.full(4, 1e5)]), np.r_[np.zeros(30), 1e5])[0]
+    assert stacking_weights((residuals.T @ residuals)[None])[0] == approx(expected, abs=1e-5)
+
+
+def test_paths_are_stretched_where_the_posterior_is_too_sure():
+    paths, residuals = SamplePaths(), normal(200, 1)
+    paths.count = 50
+    mixed = average(
+        Posterior([paths], residuals, 9 * residuals**2, {}), [], [], np.random.default_rng(0)
+    )
+    assert mixed.blends[0].stretch.mean() == approx(3, rel=0.1)
+    assert mixed.blends[0].stretch.std() == approx(3 * np.sqrt(0.5 / 200), rel=0.5)
+
+
+def test_few_runs_of_simulators_get_narrower_intervals_that_hold(monkeypatch):
+    names = "oscillator peak", "series life", "frame drift", "40 records"
+    cases = [of_model(SIMULATORS[name], 60, 1, declared=True) for name in names]
+    truth = np.hstack([case.truth.ravel() for case in cases])
+
+    def intervals():
+        found = [output(case.x, case.y, **case.options) for case in cases]
+        return np.vstack([own["mainInterval"] + own["totalInterval"] for own in found])[
+            truth > 0.01
+        ]
+
+    low, high = intervals().T
+    monkeypatch.setattr(fitting, "averaged", lambda *_: None)
+    assert np.median(high - low) < 0.8 * np.median(np.ptp(intervals(), axis=1))
+    assert np.mean((low <= truth[truth > 0.01]) & (truth[truth > 0.01] <= high)) > 0.85
+
+
+def test_an_exact_polynomial_needs_no_average():
+    x = uniform(40, 3)
+    found = output(x, 2 * x[:, 0] + x[:, 1], random_variables=declared_uniform(3))
+    assert found["total"] == approx([0.8, 0.2, 0], abs=1e-6)
+    assert "averageOf" not in found["routes"]["pce"]
+
+
+@pytest.mark.parametrize("name", ["kinks", "ishigami_corr"])
+def test_every_kind_of_index_comes_from_the_paths(name):
+    model = MODELS[name]
+    case, (shapley, pairs) = of_model(model, 90, 0, True), Truth(model).shapley_and_pairs()
+    found = output(case.x, case.y, method="gp", shapley=True, second_order=True, **case.options)
+    assert found["routes"]["gp"]["averageOf"] == {"gp": 1}
+    assert np.array([found["main"], found["total"]]) == approx(case.truth, abs=0.08)
+    assert found["shapley"] == approx(shapley, abs=0.08)
+    assert found["secondOrder"][0][1:3] == approx(pairs[0, 1:3], abs=0.08)
+
+
+def test_a_group_and_a_field_come_from_the_paths():
+    x, steps = uniform(80, 3), np.linspace(0, 1, 30)
+    kink, wave = np.abs(x[:, :1] + x[:, 1:2] - 1), np.abs(x[:, 2:] - 0.5)
+    found = document(
+        x,
+        kink * (1 + steps) + 2 * wave * steps,
+        fields={"u": 30},
+        groups=[["x1", "x2"], ["x3"]],
+        random_variables=declared_uniform(3),
+    )["aggregated"][0]
+    parts = np.array([np.sum((1 + steps) ** 2) / 18, np.sum(4 * steps**2) / 48])
+    assert "averageOf" in found["routes"][found["method"]]
+    assert covers(found["totalInterval"], parts / parts.sum()) and found["estimatedError"] < 0.08
+
+
+def test_an_estimated_distribution_widens_the_paths_intervals():
+    x = normal(120, 2)
+    y, standard = np.abs(x[:, 0]) + 0.6 * x[:, 1], {"x1": stats.norm(), "x2": stats.norm()}
+    alone, declared = output(x, y, method="gp"), output(x, y, method="gp", distributions=standard)
+    assert alone["errorParts"]["inputLaw"] > 0.5 and declared["errorParts"]["inputLaw"] == 0
+    assert alone["estimatedError"] > 2 * declared["estimatedError"]
