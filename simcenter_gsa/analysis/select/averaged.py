@@ -85,6 +85,7 @@ def _is_worth_it(estimate: Estimate) -> bool:
 def _suits(winner: CrossFit) -> bool:
     """Whether leaving out one row tests a fit, and continuous paths can stand for the output."""
     problem = winner.problem
-    if problem.units or problem.reweighting or problem.loadings.shape[1] > _MOST_OUTPUTS:
+    has_repeats = bool(problem.units) or problem.point_of_row is not None
+    if has_repeats or problem.reweighting or problem.loadings.shape[1] > _MOST_OUTPUTS:
         return False
     return winner.surrogate.decided() is None and not has_few_classes(problem.y[:, 0])

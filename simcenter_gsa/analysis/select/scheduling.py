@@ -24,6 +24,8 @@ from simcenter_gsa.methods import direct_methods, surrogate_methods
 _ROWS_FOR_A_NOISE_CHECK = 1_000
 _SMALL_BLOCK = 50_000
 """Up to so many cells, calls of NumPy are too short for threads to work side by side."""
+_MOST_CELLS_SENT = 2e7
+"""Each answer from a process brings its own copy of the inputs."""
 _MOST_PROCESSES = 8
 """Each holds its own NumPy and SciPy, of about 100 MB."""
 
@@ -64,7 +66,8 @@ class Scheduler:
     ) -> Iterator[Callable[[Block], MethodSelection | str]]:
         """Spread the work: small blocks over processes, large ones or their folds over threads."""
         count = min(workers, len(blocks), _MOST_PROCESSES)
-        if count > 1 and all(block.problem.x.size <= _SMALL_BLOCK for block in blocks):
+        cells = [block.problem.x.size for block in blocks]
+        if count > 1 and max(cells) <= _SMALL_BLOCK and sum(cells) <= _MOST_CELLS_SENT:
             alone = Scheduler(self.question, 1, no_progress)
             # A helper gets all the blocks at once, so that they still share their distribution.
             with Helpers(count - 1, lambda place: alone._select(blocks[place], map)) as helpers:

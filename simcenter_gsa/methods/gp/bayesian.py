@@ -137,7 +137,7 @@ class Paths(SamplePaths):
     def __init__(self, coordinates: Coordinates, draw: Draw, rng: np.random.Generator) -> None:
         self._coordinates, self._draw = coordinates, draw
         self.count, self.noise = _PATHS_PER_DRAW, draw.noise_of_output()
-        rows, components = draw.weights.shape
+        components = draw.weights.shape[1]
         self._prior: RandomFunctions = draw.kernel.prior_paths(self.count * components, rng)
         observed = self._prior(draw.kernel.pairs.z)
         observed += np.sqrt(draw.noise) * rng.normal(size=observed.shape)
