@@ -22,7 +22,8 @@ _WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.002, 0.25
 """The fit must cause so much of a half-width, and this share of it. An exact fit causes none."""
 _WORTH_AVERAGING = 3.0
 """A surrogate with more than this many times the winner's error would get next to no weight."""
-_MOST_OUTPUTS = 2_000
+_MOST_OUTPUTS, _MOST_WORK = 2_000, 1e6
+"""The work is the passes over the lattice, times the cells of the table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,7 @@ class Averaged:
 
 def averaged(
     ranked: Sequence[CrossFit],
+    found: Decomposition,
     estimate: Estimate,
     question: Question,
     methods: Sequence[str],
@@ -56,7 +58,7 @@ def averaged(
 ) -> Averaged | None:
     """Average the `ranked` fits with a posterior, if that can narrow the first one's `estimate`."""
     problem = ranked[0].problem
-    if not _is_worth_it(estimate) or not _suits(ranked[0]):
+    if not (_is_worth_it(found, estimate) and _suits(ranked[0]) and _is_quick(problem, question)):
         return None
     offers = {name: surrogate_methods()[name].posterior for name in methods}
     name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
@@ -76,16 +78,26 @@ def averaged(
     return Averaged(mixed, refitted[0], weights, diagnostics)
 
 
-def _is_worth_it(estimate: Estimate) -> bool:
+def _is_worth_it(found: Decomposition, estimate: Estimate) -> bool:
+    """Whether the fit causes much of the error. No posterior narrows what an unseen tail causes."""
     assert estimate.error_parts is not None
+    error = estimate.error[POOLED]
     share = estimate.error_parts.sampling[POOLED] + estimate.error_parts.remainder[POOLED]
-    return share > _SHARE_WORTH_NARROWING and share * estimate.error[POOLED] > _WORTH_NARROWING
+    of_fit = share * error - found.least_half_width[POOLED]
+    return of_fit > max(_SHARE_WORTH_NARROWING * error, _WORTH_NARROWING)
+
+
+def _is_quick(problem: Problem, question: Question) -> bool:
+    """Whether the paths can be integrated in well under a minute."""
+    passes = len(question.groups) * (1 + 4 * question.settings.shapley)
+    passes += len(question.pairs) if question.settings.second_order else 0
+    return passes * problem.x.size <= _MOST_WORK and problem.loadings.shape[1] <= _MOST_OUTPUTS
 
 
 def _suits(winner: CrossFit) -> bool:
     """Whether leaving out one row tests a fit, and continuous paths can stand for the output."""
     problem = winner.problem
     has_repeats = bool(problem.units) or problem.point_of_row is not None
-    if has_repeats or problem.reweighting or problem.loadings.shape[1] > _MOST_OUTPUTS:
+    if has_repeats or problem.reweighting:
         return False
     return winner.surrogate.decided() is None and not has_few_classes(problem.y[:, 0])

@@ -136,7 +136,7 @@ def fit_block(
     if not failures:
         # Under noise the one-step estimator is efficient already, and assumes less of that noise.
         if not winner.has_proven_noise(question):
-            mixed = averaged([winner.fit, *sound[1:]], estimate, question, methods, each)
+            mixed = averaged([winner.fit, *sound[1:]], found, estimate, question, methods, each)
         of_paths = mixed.estimate(problem, question, found, each) if mixed else estimate
         mixed, estimate = (None, estimate) if checks.out_of_range(of_paths) else (mixed, of_paths)
         others = _under_alternatives(block, question, winner, mixed, each)
