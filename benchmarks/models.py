@@ -15,6 +15,8 @@ import numpy as np
 from scipy import special, stats
 from scipy.stats import qmc
 
+_TRUTH_POINTS = 2**17
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -67,7 +69,6 @@ class Model:
     """Whether `function` is the probability of a 0/1 outcome."""
     active: Sequence[int] | None = None
     """The inputs that `function` uses or that depend on those; None for all."""
-    truth_points: int = 2**17
 
     def levels(self, u: np.ndarray) -> np.ndarray:
         levels = u.copy()
@@ -125,9 +126,8 @@ class Truth:
     def __init__(self, model: Model) -> None:
         self._model, self._count = model, len(model.distributions)
         self._active = list(range(self._count) if model.active is None else model.active)
-        points = model.truth_points
-        own = qmc.Sobol(2 * len(self._active), seed=1).random(points).clip(1e-12, 1 - 1e-12)
-        self._u = np.full((2, points, self._count), 0.5)
+        own = qmc.Sobol(2 * len(self._active), seed=1).random(_TRUTH_POINTS).clip(1e-12, 1 - 1e-12)
+        self._u = np.full((2, _TRUTH_POINTS, self._count), 0.5)
         self._u[:, :, self._active] = np.array(np.hsplit(own, 2))
         self._levels = [model.levels(u) for u in self._u]
         self._x = [np.asfortranarray(model.inputs(levels)) for levels in self._levels]

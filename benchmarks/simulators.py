@@ -11,7 +11,6 @@ from scipy import stats
 from benchmarks.models import Model, between
 
 _STEP, _STEPS = 0.02, 300
-_TRUTH_POINTS = 2**15
 RECORDS = 40
 
 
@@ -122,7 +121,7 @@ _FIRE = [between(0.03, 0.1), stats.gumbel_r(150, 35), between(900, 1600), _aroun
 _FIRE += [_around(0.12, 0.2), stats.norm(150, 8)]
 
 SIMULATORS = {
-    name: Model(name, function, distributions, text=text, truth_points=_TRUTH_POINTS)
+    name: Model(name, function, distributions, text=text)
     for name, function, distributions, text in [
         ("pulse", pulse, [*_OSCILLATOR, _around(2, 0.2), between(0.2, 0.6)], []),
         ("oscillator peak", lambda *x: _shaken(*x)[0], _SHAKEN, []),

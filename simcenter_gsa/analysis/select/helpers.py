@@ -18,6 +18,9 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
 from simcenter_gsa.core.workers import check_stop
 
 Value = TypeVar("Value")
@@ -36,6 +39,8 @@ class Helpers:
 
     def __init__(self, count: int, function: Callable[[Any], Value]) -> None:
         self._function = function
+        # Now, because once work begins here it changes the caches that the function holds.
+        self._pickled = cloudpickle.dumps(function)
         self._free: SimpleQueue[subprocess.Popen[bytes] | None] = SimpleQueue()
         self._free.put(None)
         self._closed = threading.Event()
@@ -53,7 +58,7 @@ class Helpers:
         """Wait for a free place, and return the function's value."""
         while (helper := self._free.get()) is not None:
             with contextlib.suppress(Exception):
-                value = _ask(helper, item)
+                value = _ask(helper, pickle.dumps(item))
                 self._free.put(helper)
                 return value
         try:
@@ -74,8 +79,8 @@ class Helpers:
     def _introduce(self, helper: subprocess.Popen[bytes]) -> None:
         """Give a new helper the function, and free it once it has imported what that needs."""
         with contextlib.suppress(Exception):
-            _ask(helper, [str(Path(entry).absolute()) for entry in sys.path])
-            _ask(helper, self._function)
+            _ask(helper, pickle.dumps([str(Path(entry).absolute()) for entry in sys.path]))
+            _ask(helper, self._pickled)
             self._free.put(helper)
 
 
@@ -91,19 +96,15 @@ def _started() -> subprocess.Popen[bytes]:
     )
 
 
-def _ask(helper: subprocess.Popen[bytes], request: object) -> Any:
-    import cloudpickle
-
+def _ask(helper: subprocess.Popen[bytes], request: bytes) -> Any:
     assert helper.stdin is not None and helper.stdout is not None
-    cloudpickle.dump(request, helper.stdin)
+    helper.stdin.write(request)
     helper.stdin.flush()
     return pickle.load(helper.stdout)
 
 
 def serve() -> None:
     """The helper's side: take a function, and then answer items until the pipe closes."""
-    import cloudpickle
-    from threadpoolctl import threadpool_limits
 
     def reply(value: object) -> None:
         cloudpickle.dump(value, sys.stdout.buffer)

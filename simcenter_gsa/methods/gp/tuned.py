@@ -193,6 +193,6 @@ def _tune(points: np.ndarray, y: np.ndarray, owner: np.ndarray) -> np.ndarray:
     """The parameters that maximise the posterior, after a few steps of descent."""
     inputs = int(owner.max()) + 1
     start = np.append(np.full(inputs, np.log(2 * np.sqrt(inputs))), -4.0)
-    bounds = np.array([_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS]).T
+    bounds: np.ndarray = np.array([_LOG_LENGTH_BOUNDS] * inputs + [_LOG_NUGGET_BOUNDS]).T
     cost = partial(negative_log_posterior, points=points, y=y, owner=owner)
     return descend(cost, start, _TUNING_STEPS, _TUNING_TOLERANCE, *bounds)[1]

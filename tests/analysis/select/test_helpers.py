@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 import time
 
 import numpy as np
@@ -29,6 +30,14 @@ def test_the_work_is_shared_and_a_helper_ends_with_it():
     assert here == os.getpid() != there
     pool._starters[0].join(_HANGS)
     assert not pool._starters[0].is_alive()
+
+
+def test_a_helper_gets_the_function_as_it_was_before_any_work():
+    cache = {}
+    with Helpers(1, lambda _: len(cache)) as pool:
+        cache["lock"] = threading.Lock()  # It cannot be pickled.
+        wait_for_a_helper(pool)
+        assert [pool(0), pool(0)] == [1, 0]
 
 
 def test_what_a_dying_helper_had_is_done_here():
