@@ -49,6 +49,8 @@ class ResidualEvidence:
     """(inputs,) whether neighbours in one input alone share the first component's residuals."""
     roughness: np.ndarray | None = None
     """Half the squared change of the surrogate between neighbours, as a fraction of the error."""
+    training: np.ndarray | None = None
+    """The error on the fit's own rows, as a fraction of the held-out error."""
     instability: np.ndarray | None = None
     """The jackknife variance of the surrogate between the folds, likewise."""
 
@@ -81,6 +83,7 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
         shared.max(axis=0),
         shared[: len(along), 0] > 0,
         roughness / error,
+        _training_ratio(fit),
         _jackknife_variance(fit) / error,
     )
 
@@ -102,9 +105,14 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
         return np.array([[0.0], [1.0], [1.0]]) * np.ones(components)
     assert evidence.shared is not None and evidence.instability is not None
     estimation = evidence.instability * (1 + calibration.BIAS_PER_VARIANCE * evidence.instability)
-    likely = np.maximum(evidence.shared, estimation)
     unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
-    unproven *= question.settings.noise_input is None  # Otherwise the user vouches for the noise.
+    if question.settings.noise_input is not None:
+        # The user vouches for noise, and much of it unsettles the choice of terms between folds.
+        # A linear smoother's noise is the geometric mean of its training and held-out errors.
+        assert evidence.training is not None
+        estimation = np.minimum(evidence.instability, 1 - np.sqrt(evidence.training))
+        unproven = 0 * unproven
+    likely = np.maximum(evidence.shared, estimation)
     most = likely + evidence.shared + unproven + calibration.ROWS_THAT_PROVE_NOTHING / evidence.rows
     return np.clip([evidence.shared, likely, most], 0, 1)
 
@@ -128,7 +136,7 @@ def _jackknife_variance(fit: CrossFit) -> np.ndarray:
     return between * (folds - 1) ** 2 / folds
 
 
-def training_ratio(fit: CrossFit) -> np.ndarray:
+def _training_ratio(fit: CrossFit) -> np.ndarray:
     """The error on rows that a surrogate has seen, over the held-out error on the same rows."""
     problem, seen, unseen = fit.problem, 0.0, 1e-300
     for fold, other in zip(fit.folds, fit.folds[1:] + fit.folds[:1], strict=True):

@@ -149,6 +149,14 @@ def test_few_runs_of_simulators_get_narrower_intervals_that_hold(monkeypatch):
     assert np.mean((low <= truth[truth > 0.01]) & (truth[truth > 0.01] <= high)) > 0.85
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_rounding_does_not_spoil_the_paths_of_a_very_smooth_output(seed):
+    case = of_model(MODELS["ishigami_corr"], 250, seed, declared=True)
+    found = output(case.x, case.y, method="gp", **case.options)
+    assert "averageOf" in found["routes"]["gp"] and found["estimatedError"] < 0.03
+    assert np.array([found["main"], found["total"]]) == approx(case.truth, abs=0.02)
+
+
 def test_an_exact_polynomial_needs_no_average():
     x = uniform(40, 3)
     found = output(x, 2 * x[:, 0] + x[:, 1], random_variables=declared_uniform(3))

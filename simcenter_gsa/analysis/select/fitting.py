@@ -18,12 +18,7 @@ from simcenter_gsa.core.kinds import DELTA, TOTAL
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.estimation.intervals import estimate_from
-from simcenter_gsa.estimation.noise import (
-    ResidualEvidence,
-    gather_evidence,
-    lack_of_fit,
-    training_ratio,
-)
+from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition, measure
 from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
@@ -191,7 +186,7 @@ def validate(fit: CrossFit, question: Question) -> Validated:
     if evidence.pure_error is not None:
         sharp = evidence.pure_error[0] < calibration.SEPARABLE / 2
     else:
-        sharp = evidence.roughness is None or training_ratio(fit)[0] < calibration.SEPARABLE
+        sharp = evidence.training is None or evidence.training[0] < calibration.SEPARABLE
         sharp &= fit.error < calibration.SEPARABLE
     if not sharp:
         return Validated(fit, evidence)

@@ -37,7 +37,9 @@ _EXPONENT = (0.6, 0.7)
 """The mean and deviation of its prior: both the linear and the log scale lie within one."""
 _FIRST_NOISE = np.log(0.1)
 """The search begins with much noise. From little, it would settle on fine detail in its place."""
-_JITTER = 1e-7
+_JITTER, _RELATIVE_JITTER = 1e-7, 1e-8
+"""A very smooth output drives the amplitude up and the noise down. The second keeps the covariance
+far enough from singular for its inverse to be of use."""
 _LIMITS = (-30, 14)
 """Of every parameter, so that a wild step of the chain cannot overflow."""
 _SINGLE_PRECISION_ERROR = 0.1
@@ -73,6 +75,7 @@ class Likelihood:
         weighted = draw.weights * self.shares
         misfit = np.sum(weighted * draw.scale.values) + log_determinant + state @ state
         by_entry = (draw.inverse - weighted @ draw.weights.T) / 2
+        by_entry[np.diag_indices_from(by_entry)] *= 1 + _RELATIVE_JITTER
         of_values, of_stretch = draw.scale.derivatives()
         slopes = [
             (draw.noise - _JITTER) * np.trace(by_entry),
@@ -89,7 +92,7 @@ class Likelihood:
         noise = np.exp(parameters[0]) + _JITTER
         own = Kernel(parameters[2:], self._pairs)
         matrix, gradient = own.matrix()
-        matrix[np.diag_indices_from(matrix)] += noise
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + _RELATIVE_JITTER) + noise)
         factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
