@@ -35,6 +35,9 @@ variance (held-out error) S (1 - S) / rows. A correction by those rows would hav
 TOTAL_DOUBT = 0.25
 """The share of the held-out error that may lie in any total, as interactions too faint and too many
 for the kernel's parameters to show."""
+PAIRS_PER_ROW = 2.0
+"""With more pairs of inputs than this for each row, a posterior is too sure that no pair has gone
+unnoticed, and is not drawn."""
 
 # The priors of the Bayesian process, for inputs and an output of unit variance. They are
 # judgements, and so wide that the same scan finds little difference between values.

@@ -18,6 +18,7 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.crossfit import CrossFit
 from simcenter_gsa.estimation.integration.curves import bin_means, bins_of
+from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.ranks import mid_ranks
 
@@ -53,6 +54,8 @@ class ResidualEvidence:
     """The error on the fit's own rows, as a fraction of the held-out error."""
     instability: np.ndarray | None = None
     """The jackknife variance of the surrogate between the folds, likewise."""
+    has_classes: bool = False
+    """Whether the output takes only a few values."""
 
 
 def gather_evidence(fit: CrossFit) -> ResidualEvidence:
@@ -85,6 +88,7 @@ def gather_evidence(fit: CrossFit) -> ResidualEvidence:
         roughness / error,
         _training_ratio(fit),
         _jackknife_variance(fit) / error,
+        has_few_classes(problem.y[:_MOST_ROWS, 0]),
     )
 
 
@@ -104,7 +108,9 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     if evidence.roughness is None:
         return np.array([[0.0], [1.0], [1.0]]) * np.ones(components)
     assert evidence.shared is not None and evidence.instability is not None
-    estimation = evidence.instability * (1 + calibration.BIAS_PER_VARIANCE * evidence.instability)
+    # Chance in a rare class unsettles a fit by itself, and is no sign of bias.
+    bias = 0 if evidence.has_classes else calibration.BIAS_PER_VARIANCE * evidence.instability**2
+    estimation = evidence.instability + bias
     unproven = np.minimum(evidence.roughness, calibration.ROWS_THAT_HIDE_DETAIL / evidence.rows)
     if question.settings.noise_input is not None:
         # The user vouches for noise, and much of it unsettles the choice of terms between folds.

@@ -157,6 +157,12 @@ def test_rounding_does_not_spoil_the_paths_of_a_very_smooth_output(seed):
     assert np.array([found["main"], found["total"]]) == approx(case.truth, abs=0.02)
 
 
+def test_a_jump_that_a_network_fits_far_better_is_left_to_cross_fitting():
+    case = of_model(MODELS["oblique_step"], 300, 0, declared=True)
+    found = output(case.x, case.y, **case.options)
+    assert found["method"] == "network" and "averageOf" not in found["routes"]["network"]
+
+
 def test_an_exact_polynomial_needs_no_average():
     x = uniform(40, 3)
     found = output(x, 2 * x[:, 0] + x[:, 1], random_variables=declared_uniform(3))

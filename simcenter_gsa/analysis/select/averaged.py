@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import comb
 
 import numpy as np
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.crossfit import CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate
 from simcenter_gsa.estimation.one_step import Decomposition
@@ -15,13 +17,13 @@ from simcenter_gsa.estimation.posterior.averaging import Average, average
 from simcenter_gsa.estimation.posterior.integrals import path_indices
 from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
-from simcenter_gsa.estimation.surrogate import Surrogate
+from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
 from simcenter_gsa.methods import surrogate_methods
 
 _WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.002, 0.25
 """The fit must cause so much of a half-width, and this share of it. An exact fit causes none."""
 _WORTH_AVERAGING = 3.0
-"""A surrogate with more than this many times the winner's error would get next to no weight."""
+"""A fit with more than this many times the winner's error would get next to no weight."""
 _MOST_OUTPUTS, _MOST_WORK = 2_000, 1e6
 """The work is the passes over the lattice, times the cells of the table."""
 
@@ -65,6 +67,9 @@ def averaged(
     if sample is None or not sample.takes(problem):
         return None
     posterior = sample.draw(problem, question)
+    # Paths show where the posterior errs. A far better fit, as of a jump, errs in other places.
+    if mean_square(posterior.residuals) > _WORTH_AVERAGING * mean_square(ranked[0].residuals):
+        return None
     near = [fit for fit in ranked[1:] if fit.error <= _WORTH_AVERAGING * ranked[0].error]
     fits = [fit.extended(len(fit.splits), each) for fit in (ranked[0], *near)]
     fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
@@ -95,8 +100,11 @@ def _is_quick(problem: Problem, question: Question) -> bool:
 
 
 def _suits(winner: CrossFit) -> bool:
-    """Whether leaving out one row tests a fit, and continuous paths can stand for the output."""
+    """Whether the rows can test a posterior, and continuous paths can stand for the output."""
     problem = winner.problem
+    rows, inputs = problem.x.shape
+    if comb(inputs, 2) > calibration.PAIRS_PER_ROW * rows:
+        return False
     has_repeats = bool(problem.units) or problem.point_of_row is not None
     if has_repeats or problem.reweighting:
         return False

@@ -23,7 +23,7 @@ from simcenter_gsa.methods.gp.kernel import Kernel, Pairs, RandomFunctions
 from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
 from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
 
-_MOST_ROWS, _MOST_INPUTS = 400, 40
+_MOST_ROWS = 400
 _MOST_WORK = 2.5e6
 """Rows squared times inputs, to which the time of one step of the chain is proportional."""
 _DESCENT = (50, 0.01)
@@ -162,7 +162,7 @@ class Paths(SamplePaths):
 def is_affordable(problem: Problem) -> bool:
     """Whether the chain would take no more than some seconds."""
     rows, inputs = problem.x.shape
-    return rows <= _MOST_ROWS and inputs <= _MOST_INPUTS and rows**2 * inputs <= _MOST_WORK
+    return rows <= _MOST_ROWS and rows**2 * inputs <= _MOST_WORK
 
 
 def sample_posterior(problem: Problem, question: Question) -> Posterior:
