@@ -18,7 +18,7 @@ MAIN_DOUBT = 0.05
 showing it. Held-out rows cannot show the error that all folds took from the same sample."""
 BIAS_PER_VARIANCE = 3.0
 """A surrogate whose jackknife variance is the share J of its held-out error has a squared bias of
-this times J^2. Under noise J is below 0.2, and where a fit still learns fast it is above 0.3."""
+this times J^2. From 300 rows on, J is typically below 0.2 under noise and above 0.3 without."""
 ROWS_THAT_PROVE_NOTHING = 20
 """So many rows' share of the held-out error is never taken as proven noise."""
 ROWS_THAT_HIDE_DETAIL = 1_000
@@ -40,7 +40,7 @@ PAIRS_PER_ROW = 2.0
 unnoticed, and is not drawn."""
 
 # The priors of the Bayesian process, for inputs and an output of unit variance. They are
-# judgements, and so wide that the same scan finds little difference between values.
+# judgements, and wide on purpose. The same scan compares other values.
 
 KERNEL_CENTRE = (-1.2, -0.5, -0.3, -1.2)
 """The means of -log l, logit p, -log m and log b in `methods/gp/kernel.py`, for a single input."""

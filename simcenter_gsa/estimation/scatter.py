@@ -27,7 +27,7 @@ _FREEDOM_BOUNDS = (3.0, 200.0)
 """With fewer degrees of freedom, a sample would say next to nothing of the noise's variance."""
 _DESCENT = (200, 1e-7)
 _HEAVY_TAILS = 6.0
-"""Below this freedom, a residual of four deviations is fifty times as common as in normal noise."""
+"""Below this freedom, a residual of four deviations is forty times as common as in normal noise."""
 
 
 @dataclass(frozen=True, eq=False)

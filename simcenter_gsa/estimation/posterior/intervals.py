@@ -3,9 +3,10 @@
 The value is the paths' median. With p their root mean square distance from it on one side, and s, l
 and i the errors of sampling, of an estimated distribution and of integration, the interval reaches
 
-    z sqrt(p^2 + s^2 + l^2 + i^2)
+    z sqrt(p^2 + s^2 + l^2 + i^2 + (U / 1.96)^2)
 
-to that side. "An interval from sample paths" in docs/methods.md gives every term.
+to that side, where U bounds what the paths leave out. "An interval from sample paths" in
+docs/methods.md gives every term.
 """
 
 from __future__ import annotations
