@@ -24,10 +24,13 @@ _FEWEST_ROWS_FOR_A_FAMILY = 15
 # where the fit has already used the middle of the sample.
 _FITTED_CRITICAL = {"uniform": 4.8, "loguniform": 4.8, "expon": 2.4, "beta": 2.4, "triang": 2.4}
 _OTHER_CRITICAL = 1.3
-_SURELY_BENT = 3.2
+_BENDS, _SURELY_BENT = 4, 3.4
+"""Two humps show in the fourth Legendre term. A flat sample exceeds this in any of the four about
+once in 400 times."""
 _IMPLAUSIBLE = 12.0
 """A family this far below the second in log-likelihood is not worth a test."""
-# A true declaration fails either of these about once in 2,000 samples.
+# A true declaration fails each of these about once in 2,000 samples.
+_DECLARED_LEVEL = 5e-4
 _DECLARED_CRITICAL = 6.6
 _DECLARED_LIKELIHOOD_GAP = 10.0
 
@@ -131,7 +134,7 @@ def shape_error(marginal: Continuous, column: np.ndarray, cut: bool) -> np.ndarr
     sqrt(1 + r). The error is the root mean square of the term given the sample. `cut` says that
     failed runs have cut the input, which makes another shape as likely as not.
     """
-    bends = _bends(marginal, column)
+    bends = _bends(marginal, column)[:2]
     ratio = len(column) * calibration.TYPICAL_BEND**2
     shrinkage = ratio / (1 + ratio)
     factor = np.exp(np.minimum(bends**2 / 2 * shrinkage, 50)) / np.sqrt(1 + ratio)
@@ -140,9 +143,12 @@ def shape_error(marginal: Continuous, column: np.ndarray, cut: bool) -> np.ndarr
 
 
 def _bends(marginal: Continuous, column: np.ndarray) -> np.ndarray:
-    """The sample's tilt and curvature, each standard normal if the distribution is right."""
-    t = 2 * marginal.cdf(column) - 1
-    return np.sqrt(len(column) * np.array([3, 5])) * [t.mean(), np.mean(3 * t * t - 1) / 2]
+    """The sample's tilt, curvature and so on, each standard normal if the distribution is right.
+
+    They are the terms of Neyman's (1937) smooth test.
+    """
+    terms = np.polynomial.legendre.legvander(2 * marginal.cdf(column) - 1, _BENDS).mean(axis=0)
+    return (terms * np.sqrt(len(column) * (2 * np.arange(_BENDS + 1) + 1)))[1:]
 
 
 def agrees(declared: Marginal, column: np.ndarray) -> bool:
@@ -173,8 +179,10 @@ def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
         return True
     expected = declared.weights * len(column)
     seen = np.bincount(nearest, minlength=len(expected))
-    statistic = ((seen - expected) ** 2 / expected).sum()
-    return bool(special.chdtrc(len(expected) - 1, statistic) > 5e-4)
+    # One draw of a rare value inflates Pearson's sum, and many small counts the likelihood ratio.
+    pearson = np.sum((seen - expected) ** 2 / expected)
+    ratio = 2 * special.xlogy(seen, seen / expected).sum()
+    return bool(special.chdtrc(len(expected) - 1, min(pearson, ratio)) > _DECLARED_LEVEL)
 
 
 def likeliest_family(column: np.ndarray) -> Continuous:

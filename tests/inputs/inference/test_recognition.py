@@ -68,3 +68,18 @@ def test_rounded_values_still_agree_but_a_narrower_range_does_not():
     u = np.random.default_rng(0).random(1000)
     assert agrees(Continuous("uniform", (0.0, 1.0)), u.round(2))
     assert not agrees(Continuous("uniform", (0.0, 1.0)), 0.97 * u)
+
+
+def test_two_humps_do_not_pass_for_a_flat_distribution():
+    rng = np.random.default_rng(0)
+    columns = rng.normal(size=(40, 150)) + 4.5 * (rng.random((40, 150)) < 0.45)
+    families = [getattr(recognise(column).distribution, "family", "") for column in columns]
+    assert families.count("uniform") <= 2
+
+
+def test_a_draw_of_a_rare_count_does_not_refute_its_declaration():
+    values = np.arange(15.0)
+    declared = Discrete(values, stats.poisson(3).pmf(values) / stats.poisson(3).cdf(14))
+    rng = np.random.default_rng(0)
+    assert sum(not agrees(declared, 1.0 * rng.poisson(3, 100)) for _ in range(1_000)) <= 2
+    assert not agrees(declared, 1.0 * rng.poisson(4.5, 100))
