@@ -14,9 +14,9 @@ from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate
 from simcenter_gsa.methods import SurrogateMethod
-from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
+from simcenter_gsa.methods.shared.coordinates import Coordinates
 from simcenter_gsa.methods.shared.perceptron import SHARP, SMOOTH, Classifiers, fit_regressor
-from simcenter_gsa.methods.shared.transforms import transformed
+from simcenter_gsa.methods.shared.transforms import regressions
 
 _MOST_COORDINATES = 130
 _MOST_COMPONENTS = 3
@@ -37,10 +37,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         yield from (Candidate(partial(fit, kinds), "classes") for kinds in (SHARP, SMOOTH))
         if len(np.unique(problem.y)) <= 2:
             return
-    for marginals in encodings(problem.marginals):
-        learn = partial(fit_regressor, Coordinates(marginals, problem.x), question.settings.seed, 1)
-        yield Candidate(learn)
-        yield from transformed(problem, question, learn)
+    yield from regressions(problem, question, partial(fit_regressor, seed=question.settings.seed))
 
 
 METHOD = SurrogateMethod(

@@ -109,7 +109,7 @@ def standard_coordinates(z):
 def test_the_network_predicts_as_well_as_scikit_learns():
     z, new = normal(500, 4), normal(2000, 4, seed=1)
     y = ridge(z) + 0.05 * normal(500, 1, seed=2)[:, 0]
-    ours = perceptron.fit_regressor(standard_coordinates(z), 0, 1, z, y[:, None]).predict(new)[:, 0]
+    ours = perceptron.fit_regressor(standard_coordinates(z), z, y[:, None]).predict(new)[:, 0]
     oracle = MLPRegressor(**LIBRARY_NETWORK)
     theirs = oracle.fit(z, y).predict(new)
     ours_missed, theirs_missed = (np.mean((own - ridge(new)) ** 2) for own in (ours, theirs))

@@ -17,7 +17,7 @@ from simcenter_gsa.estimation.posterior.averaging import Average, average
 from simcenter_gsa.estimation.posterior.integrals import path_indices
 from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
-from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
+from simcenter_gsa.estimation.surrogate import mean_square
 from simcenter_gsa.methods import surrogate_methods
 
 _WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.002, 0.25
@@ -33,35 +33,33 @@ class Averaged:
     """An average of a posterior and some of the race's surrogates."""
 
     average: Average
-    control: Surrogate
-    """The race's winner, fitted to all rows."""
     weights: dict[str, float]
     """By method."""
-    diagnostics: Diagnostics
-    """The posterior's, if its method weighs most."""
+    described: dict[str, Diagnostics]
+    """The posterior's diagnostics, under its method."""
 
     def estimate(
         self, problem: Problem, question: Question, found: Decomposition, each: Map
     ) -> Estimate:
         """The indices under the distribution of `problem`, for which `found` was measured."""
-        paths = path_indices(problem, question, self.average, self.control, each)
+        paths = path_indices(problem, question, self.average, each)
         estimate = estimate_from_paths(problem, question, paths, self.average.residuals, found)
         weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
-        return replace(estimate, diagnostics=self.diagnostics | {"averageOf": weights})
+        return replace(estimate, diagnostics={"averageOf": weights})
+
+
+def can_narrow(
+    winner: CrossFit, found: Decomposition, estimate: Estimate, question: Question
+) -> bool:
+    """Whether a posterior is worth drawing, given the cross-fitted `estimate` of the `winner`."""
+    return _is_worth_it(found, estimate) and _suits(winner) and _is_quick(winner.problem, question)
 
 
 def averaged(
-    ranked: Sequence[CrossFit],
-    found: Decomposition,
-    estimate: Estimate,
-    question: Question,
-    methods: Sequence[str],
-    each: Map,
+    ranked: Sequence[CrossFit], question: Question, methods: Sequence[str], each: Map
 ) -> Averaged | None:
-    """Average the `ranked` fits with a posterior, if that can narrow the first one's `estimate`."""
+    """Average the `ranked` fits with a posterior, if a method has one that predicts as well."""
     problem = ranked[0].problem
-    if not (_is_worth_it(found, estimate) and _suits(ranked[0]) and _is_quick(problem, question)):
-        return None
     offers = {name: surrogate_methods()[name].posterior for name in methods}
     name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
     if sample is None or not sample.takes(problem):
@@ -78,9 +76,7 @@ def averaged(
     weights = {name: float(mixed.weights[0])}
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
-    heaviest = max(weights, key=weights.__getitem__)
-    diagnostics = posterior.diagnostics if heaviest == name else {}
-    return Averaged(mixed, refitted[0], weights, diagnostics)
+    return Averaged(mixed, weights, {name: posterior.diagnostics})
 
 
 def _is_worth_it(found: Decomposition, estimate: Estimate) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
-from simcenter_gsa.analysis.select.averaged import Averaged, averaged
+from simcenter_gsa.analysis.select.averaged import Averaged, averaged, can_narrow
 from simcenter_gsa.analysis.select.race import Race, run_race
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA, TOTAL
@@ -125,15 +125,11 @@ def fit_block(
         runner_up = _checked(block, question, race.ranked[1].completed(each))
         if not runner_up.failures:
             best, sound = runner_up, race.ranked[1:]
-    winner, found, estimate, failures = best
+    winner, _, estimate, failures = best
 
     mixed = None
     if not failures:
-        # Under noise the one-step estimator is efficient already, and assumes less of that noise.
-        if not winner.has_proven_noise(question):
-            mixed = averaged([winner.fit, *sound[1:]], found, estimate, question, methods, each)
-        of_paths = mixed.estimate(problem, question, found, each) if mixed else estimate
-        mixed, estimate = (None, estimate) if checks.out_of_range(of_paths) else (mixed, of_paths)
+        mixed, estimate = _with_a_posterior(best, sound[1:], question, methods, each)
         others = _under_alternatives(block, question, winner, mixed, each)
         estimate = for_alternatives(estimate, *others)
         if _is_tested_in_part(block, question, winner.fit, estimate):
@@ -150,17 +146,44 @@ def fit_block(
     if mixed:
         weights, held_out = mixed.weights, (np.arange(len(problem.x)), mixed.average.residuals)
     answer = SurrogateAnswer(winner, {}, {}, failures, weights, held_out)
-    return _with_the_others(answer, estimate, race, question, each)
+    fits = {fit.method: fit for fit in (*race.ranked, winner.fit)}
+    if mixed and answer.method in mixed.described:
+        diagnostics = mixed.described[answer.method] | estimate.diagnostics
+        estimate = replace(estimate, diagnostics=diagnostics)
+    else:
+        estimate = _described(estimate, fits[answer.method], question)
+    return _with_the_others(answer, estimate, fits, race, question, each)
+
+
+def _with_a_posterior(
+    best: _Checked,
+    rivals: Sequence[CrossFit],
+    question: Question,
+    methods: Sequence[str],
+    each: Map,
+) -> tuple[Averaged | None, Estimate]:
+    """The Bayesian average and its estimate where that suits; elsewhere the `best` fit's own."""
+    winner, found, estimate, _ = best
+    # Under noise the one-step estimator is efficient already, and assumes less of that noise.
+    if winner.has_proven_noise(question) or not can_narrow(winner.fit, found, estimate, question):
+        return None, estimate
+    if mixed := averaged([winner.fit, *rivals], question, methods, each):
+        of_paths = mixed.estimate(winner.fit.problem, question, found, each)
+        if not checks.out_of_range(of_paths):
+            return mixed, of_paths
+    return None, estimate
 
 
 def _with_the_others(
-    answer: SurrogateAnswer, estimate: Estimate, race: Race, question: Question, each: Map
+    answer: SurrogateAnswer,
+    estimate: Estimate,
+    fits: dict[str, CrossFit],
+    race: Race,
+    question: Question,
+    each: Map,
 ) -> SurrogateAnswer:
     """Enter the estimate under its method, and say what became of every other method."""
     weights = answer.weights
-    fits = {fit.method: fit for fit in (*race.ranked, answer.winner.fit)}
-    if "folds" not in estimate.diagnostics:  # A posterior describes itself.
-        estimate = _described(estimate, fits[answer.method], question)
     estimates, skipped = {answer.method: estimate}, dict(race.skipped)
     for name in dict.fromkeys([*fits, *weights]):
         skipped.pop(name, None)

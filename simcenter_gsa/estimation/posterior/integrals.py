@@ -2,7 +2,8 @@
 
 The paths are split among a few shifts of a lattice. Those of one shift share its points, so they
 differ by the posterior's spread alone, and the shifts' means differ by the error of integration.
-One cheap surrogate is integrated on the same points and also precisely, and its error is taken off.
+The average's first surrogate is the control: it is integrated on the same points and also
+precisely, and its error is taken off.
 """
 
 from __future__ import annotations
@@ -50,9 +51,10 @@ class _PathIntegral(LatticeIntegral):
 
 
 def path_indices(
-    problem: Problem, question: Question, average: Average, control: Surrogate, each: Map = map
+    problem: Problem, question: Question, average: Average, each: Map = map
 ) -> PathIndices:
     """Integrate every path under the distribution of `problem`."""
+    control = average.others[0]
     tasks: list[Callable[[], tuple[Shares, np.ndarray]]] = [
         partial(_precisely, problem, question, control),
         *(partial(_on_a_shift, problem, question, average, control, k) for k in range(_SHIFTS)),

@@ -8,7 +8,6 @@ their posterior, by `hamiltonian` Monte Carlo. Its sample paths give the indices
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 from simcenter_gsa.estimation.posterior import Sampler
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
@@ -16,8 +15,7 @@ from simcenter_gsa.estimation.surrogate import Candidate
 from simcenter_gsa.methods import SurrogateMethod
 from simcenter_gsa.methods.gp.bayesian import is_affordable, sample_posterior
 from simcenter_gsa.methods.gp.tuned import fit_process
-from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
-from simcenter_gsa.methods.shared.transforms import transformed
+from simcenter_gsa.methods.shared.transforms import regressions
 
 _MOST_ROWS = 40_000
 
@@ -26,10 +24,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     """Offer a process for each encoding of the inputs and each scale of the output."""
     if len(problem.x) > _MOST_ROWS and question.settings.method != "gp":
         raise NotApplicable("It could use only a small part of the rows that other methods take.")
-    for marginals in encodings(problem.marginals):
-        learn = partial(fit_process, Coordinates(marginals, problem.x))
-        yield Candidate(learn)
-        yield from transformed(problem, question, learn)
+    yield from regressions(problem, question, fit_process)
 
 
 METHOD = SurrogateMethod(

@@ -18,6 +18,7 @@ from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.methods.gp import kernel
+from simcenter_gsa.methods.gp.algebra import invert
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs, RandomFunctions
 from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
@@ -96,10 +97,7 @@ class Likelihood:
         factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
-        log_determinant = 2 * np.log(factor.diagonal()).sum()
-        upper = lapack.dpotri(factor, overwrite_c=True)[0]
-        inverse = upper + upper.T
-        inverse[np.diag_indices_from(inverse)] /= 2
+        inverse, log_determinant = invert(factor)
         scale = scale_of(self._problem, parameters[1])
         return Draw(own, noise, scale, inverse, inverse @ scale.values), gradient, log_determinant
 

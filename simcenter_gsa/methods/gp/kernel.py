@@ -21,7 +21,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.methods.gp.tuned import distances, matern
+from simcenter_gsa.methods.gp.algebra import distances, matern
 
 _FEATURES = 256
 """Of each stationary term. Every draw of the kernel has its own, so their errors average out."""

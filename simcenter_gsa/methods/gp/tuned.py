@@ -15,6 +15,7 @@ from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.surrogate import Surrogate
+from simcenter_gsa.methods.gp.algebra import distances, invert, matern
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
 _MOST_ROWS = 2_000
@@ -31,24 +32,6 @@ _SINGLE_PRECISION_ERROR = 1e-3
 _CELLS_AT_ONCE = 100_000
 
 
-def distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The (left, right) Euclidean distances between two sets of points, by one matrix product."""
-    squares = left @ (-2 * right.T)
-    squares += np.einsum("nk,nk->n", left, left)[:, None]
-    squares += np.einsum("nk,nk->n", right, right)
-    return np.sqrt(np.abs(squares, out=squares), out=squares)
-
-
-def matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    """(1 + r + r^2 / 3) times `decay`, which is exp(-r). It works in place, for speed."""
-    kernel = distance / 3
-    kernel += 1
-    kernel *= distance
-    kernel += 1
-    kernel *= decay
-    return kernel
-
-
 def _cholesky(kernel: np.ndarray, nugget: float) -> np.ndarray:
     """The lower factor of the kernel matrix with its noise term. Overwrites `kernel`."""
     while True:
@@ -57,18 +40,6 @@ def _cholesky(kernel: np.ndarray, nugget: float) -> np.ndarray:
             return np.linalg.cholesky(kernel)
         except np.linalg.LinAlgError:
             nugget *= 10  # Rounding has made the matrix indefinite.
-
-
-def _inverse(kernel: np.ndarray, nugget: float) -> tuple[np.ndarray, float]:
-    """The inverse and the log-determinant of the kernel matrix with its noise term."""
-    from scipy.linalg import lapack
-
-    factor = _cholesky(kernel, nugget)
-    determinant = 2 * np.log(np.diag(factor)).sum()
-    upper = lapack.dpotri(factor.T, lower=False, overwrite_c=True)[0]
-    inverse = upper + upper.T
-    inverse[np.diag_indices_from(inverse)] /= 2
-    return inverse, float(determinant)
 
 
 def negative_log_posterior(
@@ -83,7 +54,7 @@ def negative_log_posterior(
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
     distance = distances(scaled, scaled)
     decay = np.exp(-distance)
-    inverse, determinant = _inverse(matern(distance, decay), nugget)
+    inverse, determinant = invert(_cholesky(matern(distance, decay), nugget).T)
     weights = inverse @ y
     fit = np.maximum(np.einsum("nk,nk->k", y, weights), 1e-300)
     shares = y.std(axis=0) + 1e-300

@@ -289,14 +289,13 @@ class Ensemble(Surrogate):
 
 @dataclass(frozen=True, eq=False)
 class Regressor(Ensemble):
-    """Networks that predict each component."""
+    """A network for each component."""
 
-    mixing: np.ndarray
-    """(members, components): each member's part in each component."""
+    deviation: np.ndarray
     mean: np.ndarray
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return self.latents(x)[:, :, 0].T @ self.mixing + self.mean
+        return self.latents(x)[:, :, 0].T * self.deviation + self.mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -317,13 +316,12 @@ class Classifier(Ensemble):
 
 def fit_regressor(
     coordinates: Coordinates,
-    seed: int,
-    size: int,
     x: np.ndarray,
     y: np.ndarray,
     first: Regressor | None = None,
+    seed: int = 0,
 ) -> Regressor:
-    """Fit `size` networks to each component of (rows, components) `y`."""
+    """Fit a network to each component of (rows, components) `y`."""
     z, y = coordinates(x[:_MOST_ROWS]), y[:_MOST_ROWS]
     mean, deviation = y.mean(axis=0), y.std(axis=0) + 1e-300
     # With enough rows, the first fold has shown which inputs do nothing.
@@ -332,11 +330,8 @@ def fit_regressor(
     members = [
         _Training(z, coordinates.owner, column[:, None], rng, used=used).run()
         for column in ((y - mean) / deviation).T
-        for _ in range(size)
     ]
-    return Regressor(
-        coordinates, members, len(z), np.repeat(np.diag(deviation), size, axis=0) / size, mean
-    )
+    return Regressor(coordinates, members, len(z), deviation, mean)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ from simcenter_gsa.estimation.output_forms import has_few_classes, point_mass
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Learner, Surrogate
 from simcenter_gsa.inputs.distributions.marginals import Marginal
+from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 from simcenter_gsa.methods.shared.perceptron import SHARP, Classifier, Classifiers
 
 _MOST_ROWS = 20_000
@@ -96,6 +98,19 @@ class TwoPart(Transformed):
 
     def decided(self) -> Surrogate:
         return replace(self, gate=self.gate.decided())
+
+
+def regressions(
+    problem: Problem, question: Question, fit: Callable[..., Surrogate]
+) -> Iterator[Candidate]:
+    """A candidate for each encoding of the inputs and each scale of the output.
+
+    `fit` is a learner that first takes the `Coordinates`.
+    """
+    for marginals in encodings(problem.marginals):
+        learn = partial(fit, Coordinates(marginals, problem.x))
+        yield Candidate(learn)
+        yield from transformed(problem, question, learn)
 
 
 def transformed(problem: Problem, question: Question, learn: Learner) -> Iterator[Candidate]:
