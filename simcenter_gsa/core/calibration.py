@@ -29,9 +29,15 @@ hide any detail, so the safer value stands."""
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 1.5
+SAMPLING_DOUBT = 1.25
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
 variance (held-out error) S (1 - S) / rows. A correction by those rows would have 4."""
+MISSED_RUN = 0.5
+"""All runs can miss a region of probability 1 / rows. So however small the held-out error is, that
+variance also gets this over rows, times S (1 - S) / rows."""
+LONG_TAIL, TAIL_DOUBT = 4.0, 1.0
+"""Beyond the runs and this many deviations of an input, a path strays further by this share. The
+kernel was fitted to the bulk, and out there it misses by several times what it expects."""
 TOTAL_DOUBT = 0.25
 """The share of the held-out error that may lie in any total, as interactions too faint and too many
 for the kernel's parameters to show."""

@@ -138,7 +138,7 @@ def test_both_ends_of_an_interval_from_sample_paths():
     value = np.median(levelled)
     gaps = (levelled - value).ravel()
     p_low, p_high = (np.sqrt(np.sum(gaps[side * gaps > 0] ** 2) / 48) for side in (-1, 1))
-    sampling = 1.5 * np.mean(residuals**2) * value * (1 - value) / 80
+    sampling = (1.25 * np.mean(residuals**2) + 0.5 / 80) * value * (1 - value) / 80
     rest = sampling + law**2 + stats.sem(shares.mean(axis=1)) ** 2 + 0.0005**2
     for kind, detail in ((MAIN, 0), (TOTAL, 0.03 + 0.25 * np.mean(residuals**2))):
         own = estimate.indices[kind]

@@ -10,6 +10,7 @@ from benchmarks.cases import of_model
 from benchmarks.models import MODELS, Truth
 from benchmarks.simulators import SIMULATORS
 from simcenter_gsa.analysis.select import fitting
+from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
 from simcenter_gsa.estimation.posterior.averaging import average, stacking_weights
@@ -95,6 +96,16 @@ def test_sample_paths_have_the_posteriors_mean_and_variance():
     mean = draw.scale.restore(cross @ draw.weights)
     assert (paths.mean(axis=1) - mean) / deviations == approx(0, abs=0.1)
     assert paths.std(axis=1) == approx(deviations, rel=0.1)
+
+
+def test_paths_spread_twice_as_far_in_a_tail_that_no_run_reached(monkeypatch):
+    likelihood, _, draw = some_draw(small_problem(components=2))
+    paths = Paths(likelihood.coordinates, draw, np.random.default_rng(0))
+    x = np.array([[0.5, 0.5, 0], [1.2, 0.5, 0], [3, 0.5, 0], [0.5, -2, 1]])
+    stretched = paths(x)
+    monkeypatch.setattr(calibration, "TAIL_DOUBT", 0)
+    assert stretched[:, 0] == approx(paths(x)[:, 0])
+    assert stretched.std(axis=1)[:, 0] / paths(x).std(axis=1)[:, 0] == approx([1, 1, 2, 2])
 
 
 def test_the_chain_samples_a_skewed_density():

@@ -42,12 +42,13 @@ def estimate_from_paths(
     noise, *noise_spreads = _median_and_spreads(paths.noise)
     remainders = _remainders(question, paths, lost, noise + calibration.TOTAL_DOUBT * error)
     floor = critical / special.ndtri(0.975) * found.least_half_width[:, None]
+    unproven = calibration.SAMPLING_DOUBT * error + calibration.MISSED_RUN / len(residuals)
     indices, lengths = {}, {}
     for kind, own in paths.indices.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, *remainders)
         value, below, above = _median_and_spreads(own)
         size = np.clip(np.abs(value), 0, 1)
-        sampling = calibration.SAMPLING_DOUBT * error[:, None] * size * (1 - size) / len(residuals)
+        sampling = unproven[:, None] * size * (1 - size) / len(residuals)
         integration = own.mean(axis=2).var(axis=1, ddof=1) / own.shape[1] + resolution(value) ** 2
         shared = sampling + found.terms[kind].distribution + integration
         below, above = (

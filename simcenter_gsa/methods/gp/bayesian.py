@@ -133,7 +133,7 @@ class Draw:
 
 
 class Paths(SamplePaths):
-    """Sample paths of one draw."""
+    """Sample paths of one draw. They spread further in a long tail, where no run tests them."""
 
     def __init__(self, coordinates: Coordinates, draw: Draw, rng: np.random.Generator) -> None:
         self._coordinates, self._draw = coordinates, draw
@@ -154,7 +154,16 @@ class Paths(SamplePaths):
         components = draw.weights.shape[1]
         values = draw.kernel.times(z, self._weights)
         values[:, components:] += self._prior(z)
-        return draw.mean_output(values.reshape(len(x), -1, components), np.sqrt(draw.noise))
+        values = draw.mean_output(values.reshape(len(x), -1, components), np.sqrt(draw.noise))
+        stretch = 1 + calibration.TAIL_DOUBT * _depth_in_a_tail(z, draw.kernel.pairs.z)
+        return values[:, :1] + stretch[:, None, None] * (values - values[:, :1])
+
+
+def _depth_in_a_tail(z: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """How many deviations each point lies beyond both the runs and any bell's reach, up to 1."""
+    low = np.minimum(runs.min(axis=0), -calibration.LONG_TAIL)
+    high = np.maximum(runs.max(axis=0), calibration.LONG_TAIL)
+    return np.clip(np.maximum(low - z, z - high).max(axis=1), 0, 1)
 
 
 def is_affordable(problem: Problem) -> bool:
