@@ -20,8 +20,9 @@ from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import mean_square
 from simcenter_gsa.methods import surrogate_methods
 
-_WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.002, 0.25
-"""The fit must cause so much of a half-width, and this share of it. An exact fit causes none."""
+_WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.005, 0.25
+"""The fit must cause so much of a half-width, and this share of it. A posterior takes off about a
+third of that, at several times the cost. An exact fit causes none."""
 _WORTH_AVERAGING = 3.0
 """A fit with more than this many times the winner's error would get next to no weight."""
 _MOST_OUTPUTS, _MOST_WORK = 2_000, 1e6
