@@ -41,6 +41,9 @@ kernel was fitted to the bulk, and out there it misses by several times what it 
 TOTAL_DOUBT = 0.25
 """The share of the held-out error that may lie in any total, as interactions too faint and too many
 for the kernel's parameters to show."""
+NOISE_AS_EFFECT = 0.4
+"""The share of the noise that may have been fitted into any total. The process takes noise as even,
+and so sees an interaction where a few large draws happen to agree."""
 PAIRS_PER_ROW = 2.0
 """With more pairs of inputs than this for each row, a posterior is too sure that no pair has gone
 unnoticed, and is not drawn."""

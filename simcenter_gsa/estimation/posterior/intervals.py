@@ -40,7 +40,7 @@ def estimate_from_paths(
     lost, critical = with_pooled(problem, problem.lost), question.critical_value
     error = per_output(problem, covariance(residuals, residuals)) + lost
     noise, *noise_spreads = _median_and_spreads(paths.noise)
-    remainders = _remainders(question, paths, lost, noise + calibration.TOTAL_DOUBT * error)
+    remainders = _remainders(question, paths, lost, noise, error)
     floor = critical / special.ndtri(0.975) * found.least_half_width[:, None]
     unproven = calibration.SAMPLING_DOUBT * error + calibration.MISSED_RUN / len(residuals)
     indices, lengths = {}, {}
@@ -93,14 +93,16 @@ def _median_and_spreads(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _remainders(
-    question: Question, paths: PathIndices, lost: np.ndarray, unseen: np.ndarray
+    question: Question, paths: PathIndices, lost: np.ndarray, noise: np.ndarray, error: np.ndarray
 ) -> tuple[Bounds, Bounds]:
     """Bounds on what the paths leave out of the main and the total indices.
 
-    Any index may hold what the principal components have `lost`. A total may also hold the `unseen`
-    share: faint interactions, and what passes for noise, which few runs cannot tell from detail.
+    Any index may hold what the principal components have `lost`. A total may also hold faint
+    interactions, and is off either way where few runs cannot tell `noise` from detail.
     """
     some = question.groups.any(axis=1)
     size = np.clip(np.median(paths.indices[TOTAL], axis=(1, 2)), 0, 1)
     none, likely = 0 * size, lost[:, None] * size**calibration.TOTAL_POWER
-    return (none, none, lost[:, None] * some), (none, likely, (lost + unseen)[:, None] * some)
+    low = -calibration.NOISE_AS_EFFECT * noise
+    high = lost + noise + calibration.TOTAL_DOUBT * error
+    return (none, none, lost[:, None] * some), (low[:, None] * some, likely, high[:, None] * some)
