@@ -23,6 +23,11 @@ def drivers(subject: Subject) -> list[Effect]:
     return [e for e in effects if e.larger.value >= NEGLIGIBLE and e.larger.low > 0]
 
 
+def with_a_direction(subject: Subject) -> set[str]:
+    """The inputs whose main effect is sure enough to say which way it goes."""
+    return {e.name for e in drivers(subject) if e.main.value >= NEGLIGIBLE and e.main.low > 0}
+
+
 def dependence_that_matters(subject: Subject) -> list[Dependence]:
     """The inferred sets of dependent inputs on which the subject's indices rest."""
     inputs = subject.inputs

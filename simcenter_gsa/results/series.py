@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
+from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.subject import BASIC_KINDS, Interval, MeanCurve, Subject, label_of
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
@@ -143,6 +144,13 @@ class Response:
 
 def responses(subject: Subject, most: int) -> list[Response]:
     return [_response(curve, subject) for curve in subject.curves[:most]]
+
+
+def trend_word(curve: MeanCurve, subject: Subject) -> str:
+    """The word for a curve's trend; none if its input may have no main effect at all."""
+    if curve.trend != "flat" and curve.input not in comparisons.with_a_direction(subject):
+        return ""
+    return {"mixed": "up and down", "categories": ""}.get(curve.trend, curve.trend)
 
 
 def _response(curve: MeanCurve, subject: Subject) -> Response:

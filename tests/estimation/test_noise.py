@@ -72,3 +72,9 @@ def test_structures_crossed_with_records_that_only_a_number_describes():
     assert "poor-fit" not in warnings(found)
     assert covers(found["outputs"][0]["totalInterval"][4:], labelled["total"][4:])
     assert found["outputs"][0]["total"] == approx(labelled["total"], abs=0.06)
+
+
+def test_too_few_structures_under_many_records_are_told_to_add_structures():
+    x = np.column_stack([np.repeat(uniform(9, 3), 30, axis=0), np.tile(normal(30, 1), (9, 1))])
+    found = output(x, np.abs(x[:, 0] - x[:, 1]) * np.exp(x[:, 3] / 3) + np.sin(9 * x[:, 2]))
+    assert "only 9 settings of x1, x2 and x3. It takes at least 12" in found["advice"]

@@ -195,8 +195,8 @@ def _with_the_others(
             skipped[name] = f"It makes up {weights[name]:.0%} of the average that answers."
         else:
             skipped[name] = (
-                f"It missed {min(fits[name].error, 9.99):.1%} of the variance of held-out runs; "
-                f"the best method missed {min(race.ranked[0].error, 9.99):.1%}."
+                f"In a first trial it missed {min(fits[name].error, 9.99):.1%} of the variance of "
+                f"held-out runs, and the best method {min(race.ranked[0].error, 9.99):.1%}."
             )
     return replace(answer, estimates=estimates, skipped=skipped)
 

@@ -15,6 +15,7 @@ from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.estimate import POOLED, Estimate, Indices
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.inputs.design.structure import Units
 
 POOR_FIT = 0.1
 """A surrogate that misses more of the variance than this, noise aside, is not trusted."""
@@ -168,19 +169,28 @@ def _distrust(estimate: Estimate, noise: float, output: int) -> str | None:
     return None
 
 
+def too_few_units(block: Block, answer: Estimate) -> dict[Units, int]:
+    """The sets of repeated inputs that have too few settings, each with the number that would do.
+
+    Among a few units, one column can stand in for another. Only an exact fit tells them apart.
+    """
+    if answer.missed(POOLED) - answer.noise(POOLED) <= _EXACT:
+        return {}
+    needed = {
+        units: min(_UNITS_PER_INPUT * int(units.columns.sum()), _MANY_UNITS)
+        for units in block.row_set.structure.repeats
+        if units.columns.sum() > 1
+    }
+    return {units: count for units, count in needed.items() if len(units.sizes) < count}
+
+
 def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndarray:
     """The mask of the groups that the design cannot identify."""
     groups, row_set = question.groups, block.row_set
     # Interactions that no run shows would change the variance, and so every share of it.
     mask = np.full(len(groups), np.any((groups @ row_set.blind.apart) & ~groups))
     mask |= groups @ row_set.blind.aliased_mains | bool(row_set.too_few_levels)
-    # Among a few units, one column can stand in for another. Only an exact fit tells them apart.
-    few = [
-        np.flatnonzero(units.columns)
-        for units in row_set.structure.repeats
-        if len(units.sizes) < min(_UNITS_PER_INPUT * units.columns.sum(), _MANY_UNITS)
-        and answer.missed(POOLED) - answer.noise(POOLED) > _EXACT
-    ]
+    few = [np.flatnonzero(units.columns) for units in too_few_units(block, answer)]
     for columns in (*row_set.inference.inseparable, *few):
         inside = groups[:, columns].sum(axis=1)
         mask |= (inside > 0) & (inside < len(columns))

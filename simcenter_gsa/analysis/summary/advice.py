@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.select.selection import MethodSelection
+from simcenter_gsa.analysis.select.selection import MethodSelection, too_few_units
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.methods import DirectMethod, registered
@@ -81,6 +81,14 @@ def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
     parts, runs = selection.answer.error_parts, runs_to_halve(outcome, output)
     if row_set.unrepeated_labels.any() and not selection.failures:
         return "Runs that repeat the labels would narrow the intervals most; see the warnings."
+    few = too_few_units(outcome.block, selection.answer)
+    if few and selection.undetermined.any() and not selection.failures:
+        units, needed = next(iter(few.items()))
+        return (
+            f"The runs have only {len(units.sizes)} settings of "
+            f"{listed(sorted(np.array(input_names)[units.columns]))}. It takes at least {needed} "
+            "to show which of them acts."
+        )
     if _open(selection, output):
         return "More runs of the same kind would not help; see the warnings."
     if runs is None or selection.answer.error[output] < PRECISE:

@@ -45,8 +45,8 @@ _MESSAGES = {
         "performPCA to No to fit each output on its own."
     ),
     "poor-fit": (
-        "The best fit of {outputs} misses {up_to}{size:.0%} of the variance on held-out runs, and "
-        "that does not look like plain noise. Go by the intervals, not the values, and add runs."
+        "The best fit of {outputs} misses {up_to}{size:.0%} of the variance on held-out runs, more "
+        "than noise seems to account for. Go by the intervals, not the values, and add runs."
     ),
     "untrusted-route": (
         "The method that was asked for is not to be trusted on {outputs}: {cause}. Leave the "

@@ -32,17 +32,15 @@ _DEPENDENCE_KINDS = {
 def method_details(method: JsonObject) -> str:
     """The diagnostics that say what was fitted, whichever of them this method has."""
     phrases = {
-        "terms": "{:,} terms",
         "degree": "degree {}",
-        "trees": "{:,} trees",
-        "networks": "{:,} networks",
-        "cells": "{:,} cells",
         "cellsMissing": "{:,} without a run",
         "baseSize": "base size {:,}",
         "firstOrder": "main by {}",
         "totalOrder": "total by {}",
     }
-    parts = [phrase.format(method[key]) for key, phrase in phrases.items() if key in method]
+    nouns = [noun for noun in ("term", "tree", "network", "cell") if f"{noun}s" in method]
+    parts = [wording.counted(method[f"{noun}s"], noun) for noun in nouns]
+    parts += [phrase.format(method[key]) for key, phrase in phrases.items() if key in method]
     if counts := _all_of(method.get("components", {})):
         parts.append(f"up to {wording.counted(max(counts), 'component')}")
     if not all(_all_of(method.get("converged", {}))):

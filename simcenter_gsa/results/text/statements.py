@@ -245,7 +245,9 @@ def _with_share(effect: Effect, subject: Subject) -> str:
     main, total = percent(effect.main.value), percent(effect.total.value)
     if effect.name == subject.inputs.noise:
         return f"{effect.name} ({total}, as randomness)"
-    if abs(effect.total.value - effect.main.value) < NOTABLE:
+    # One number will do only if the other, by which it may be ranked, is not over twice as large.
+    alike = min(NOTABLE, max(min(effect.main.value, effect.total.value), NEGLIGIBLE))
+    if abs(effect.total.value - effect.main.value) < alike:
         return f"{effect.name} ({percent(effect.larger.value) if main == 'under 1%' else main})"
     acts_alone = effect.main.high >= NOTABLE or effect.main.value >= NEGLIGIBLE
     if not acts_alone and not subject.inputs.dependent:
@@ -255,11 +257,7 @@ def _with_share(effect: Effect, subject: Subject) -> str:
 
 def _direction(subject: Subject) -> str:
     """Say whether the output rises or falls with each input that clearly drives it."""
-    clear = {
-        e.name
-        for e in comparisons.drivers(subject)
-        if e.main.value >= NEGLIGIBLE and e.main.low > 0
-    }
+    clear = comparisons.with_a_direction(subject)
     curves = [curve for curve in subject.curves if curve.input in clear][: MOST_NAMED + 2]
     verbs = {"rising": "rises with", "falling": "falls with", "mixed": "goes up and down with"}
     parts = [
@@ -331,6 +329,8 @@ def _interactions(subject: Subject) -> str:
         return f"{what} matter: they make up {amount} of the variance, {_partners(subject)}."
     if subject.undetermined:
         return ""
+    if share >= NOTABLE and _strongest_pair(subject):
+        return f"{what} show, {_partners(subject)}."
     if share >= NOTABLE:
         return f"{what} may matter, but the main and total intervals overlap."
     if most > ROUGH_ERROR:
@@ -338,12 +338,19 @@ def _interactions(subject: Subject) -> str:
     return f"{what} do not show in the part of the variance that the inputs explain."
 
 
+def _strongest_pair(subject: Subject) -> str:
+    """The strongest pair with its share, if that is surely more than negligible."""
+    pairs = subject.pairs(SECOND_ORDER)
+    if not pairs or pairs[0].share.low <= NEGLIGIBLE:
+        return ""
+    first, second, share = pairs[0]
+    return f"{first} with {second} ({percent(share.value)})"
+
+
 def _partners(subject: Subject) -> str:
     """The clause that names the strongest pair, or else the inputs that interact."""
-    pairs = subject.pairs(SECOND_ORDER)
-    if pairs and pairs[0].share.low > NEGLIGIBLE:
-        first, second, share = pairs[0]
-        return f"and the strongest pair is {first} with {second} ({percent(share.value)})"
+    if pair := _strongest_pair(subject):
+        return f"and the strongest pair is {pair}"
     proven = [e for e in subject.effects if e.total.low > e.main.high]
     proven.sort(key=lambda effect: effect.main.value - effect.total.value)
     names = [effect.name for effect in proven if effect.name != subject.inputs.noise]

@@ -170,3 +170,10 @@ def test_a_study_without_any_index_still_gives_a_page():
     document = documents.document("ab", [documents.output("y", [None, None])] * 5)
     del document["inputLaw"]
     assert "y does not vary" in report_of(document)
+
+
+def test_a_curve_has_a_direction_only_if_its_input_surely_acts():
+    curves = [documents.curve("a", "falling"), documents.curve("b", "rising")]
+    entry = documents.output("y", [0.99, 0.001], curves=curves)
+    text = report_of(documents.document("ab", [entry]))
+    assert ">falling<" in text and ">rising<" not in text

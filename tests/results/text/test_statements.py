@@ -296,3 +296,17 @@ def test_among_many_outputs_only_clear_leaders_count_and_one_bad_output_ends_the
     assert found["Drivers"].endswith("in 1 of 2 outputs; in 1 no input clearly leads.")
     assert "nothing of y3" in found["Caution"]
     assert found.keys().isdisjoint({"Hold constant", "Certainty"})
+
+
+def test_a_small_input_is_given_the_share_by_which_it_is_ranked():
+    drivers = said_of([0.85, 0.006, 0.04], [0.9, 0.055, 0.05], error=0.003)["Drivers"]
+    assert "Next come b (6%, through interactions) and c (4%)." in drivers
+
+
+def test_a_proven_pair_shows_an_interaction_that_main_and_total_cannot():
+    pairs = {
+        "secondOrder": [[None, 0.1], [0.1, None]],
+        "secondOrderInterval": [[None, [0.05, 0.15]], [[0.05, 0.15], None]],
+    }
+    found = said_of([0.6, 0.3], [0.7, 0.4], error=0.08, **pairs)["Interactions"]
+    assert found == "Interactions show, and the strongest pair is a with b (10%)."
