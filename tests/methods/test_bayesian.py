@@ -1,5 +1,7 @@
 """The Bayesian process: its parts against independent ones, and its answers on few runs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -13,8 +15,9 @@ from simcenter_gsa.analysis.select import fitting
 from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
-from simcenter_gsa.estimation.posterior.averaging import average, stacking_weights
+from simcenter_gsa.estimation.posterior.averaging import AveragedPaths, average, stacking_weights
 from simcenter_gsa.estimation.problem import Problem
+from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
 from simcenter_gsa.methods.gp.bayesian import Likelihood, Paths
@@ -141,6 +144,25 @@ def test_paths_are_stretched_where_the_posterior_is_too_sure():
     )
     assert mixed.blends[0].stretch.mean() == approx(3, rel=0.1)
     assert mixed.blends[0].stretch.std() == approx(3 * np.sqrt(0.5 / 200), rel=0.5)
+
+
+def test_the_paths_spread_as_the_fits_of_a_better_member_do():
+    class Flat(SamplePaths):
+        count = 2
+
+        def __call__(self, x):
+            return np.zeros((len(x), 3, 1))
+
+    class Level(Surrogate):
+        def __init__(self, height):
+            self.predict = lambda x: np.full((len(x), 1), height)
+
+    residuals = normal(50, 1)
+    fit = SimpleNamespace(residuals=1e-6 * residuals, rows=np.arange(50), score=1, error=1)
+    posterior = Posterior([Flat()] * 3, residuals, residuals**2, {})
+    mixed = average(posterior, [fit], [[Level(1), Level(2)]], np.random.default_rng(0))
+    found = AveragedPaths(mixed.blends, 1).predict(np.zeros((1, 1)))
+    assert found[0] == approx([1, 1, 2, 2, 1, 1], abs=1e-3)
 
 
 def test_few_runs_of_simulators_get_narrower_intervals_that_hold(monkeypatch):

@@ -73,7 +73,12 @@ def averaged(
     fits = [fit.extended(len(fit.splits), each) for fit in (ranked[0], *near)]
     fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
     refitted = list(each(lambda fit: fit.fit(np.arange(len(problem.x)), fit.surrogate), fits))
-    mixed = average(posterior, fits, refitted, question.random("average"))
+    # The paths already show how unsure the posterior's own method is.
+    versions = [
+        [whole, *(fold.surrogate for fold in fit.folds if fit.method != name)]
+        for fit, whole in zip(fits, refitted, strict=True)
+    ]
+    mixed = average(posterior, fits, versions, question.random("average"))
     weights = {name: float(mixed.weights[0])}
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight

@@ -7,7 +7,9 @@ The weights are those of stacking: not negative, adding up to 1, and with the le
 
 The stretch makes the paths miss as much as the average does on held-out rows. So it is 0 beside an
 exact fit, and above 1 where the posterior is too sure. Each path takes its weights and stretch from
-its own Bayesian bootstrap of the rows (Rubin 1981), so their errors are in the paths too.
+its own Bayesian bootstrap of the rows (Rubin 1981), so their errors are in the paths too. The
+draws also take turns among a member's fits to different rows: where those disagree, as at a slanted
+edge, the posterior alone is too sure.
 """
 
 from __future__ import annotations
@@ -28,6 +30,8 @@ class Blend:
     """The paths of one draw, with how each of them is mixed."""
 
     paths: SamplePaths
+    others: Sequence[Surrogate]
+    """One fit of each other member."""
     weights: np.ndarray
     """(paths, members), with the posterior first."""
     stretch: np.ndarray
@@ -41,10 +45,9 @@ class Blend:
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """A posterior and other surrogates, all fitted to all rows."""
+    """A posterior and other surrogates."""
 
     blends: Sequence[Blend]
-    others: Sequence[Surrogate]
     weights: np.ndarray
     """(members,) with the posterior first."""
     residuals: np.ndarray
@@ -54,19 +57,20 @@ class Average:
 class AveragedPaths(Surrogate):
     """Some of an average's paths side by side, as (points, paths * components) predictions."""
 
-    def __init__(self, blends: Sequence[Blend], others: Sequence[Surrogate], inputs: int) -> None:
-        self._blends, self._others, self._inputs = blends, others, inputs
+    def __init__(self, blends: Sequence[Blend], inputs: int) -> None:
+        self._blends, self._inputs = blends, inputs
 
     @property
     def active(self) -> np.ndarray:
         return np.ones(self._inputs, dtype=bool)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        others = [surrogate.predict(x) for surrogate in self._others]
+        distinct = {own for blend in self._blends for own in blend.others}
+        predicted = {own: own.predict(x) for own in distinct}
         found = []
         for blend in self._blends:
             values = blend.paths(x)
-            members = np.stack([values[:, 0], *others], axis=1)
+            members = np.stack([values[:, 0], *(predicted[own] for own in blend.others)], axis=1)
             found.append(blend.weights @ members + blend.stretch * (values[:, 1:] - values[:, :1]))
         return np.concatenate(found, axis=1).reshape(len(x), -1)
 
@@ -74,22 +78,23 @@ class AveragedPaths(Surrogate):
 def average(
     posterior: Posterior,
     fits: Sequence[CrossFit],
-    refitted: Sequence[Surrogate],
+    versions: Sequence[Sequence[Surrogate]],
     rng: np.random.Generator,
 ) -> Average:
-    """Weigh the posterior and the `fits`, which have all their folds and were then `refitted`."""
+    """Weigh the posterior and the `fits`, which have all their folds. Paths use the `versions`."""
     residuals = np.array([posterior.residuals, *(f.residuals[np.argsort(f.rows)] for f in fits)])
     # A fit whose folds disagree where there are no rows is worse than its residuals show.
     charged = residuals * np.sqrt([1, *(f.score / (f.error + 1e-300) for f in fits)])[:, None, None]
     blends = []
-    for paths in posterior.draws:
+    for turn, paths in enumerate(posterior.draws):
         shares = rng.dirichlet(np.ones(residuals.shape[1]), paths.count)
         weights = stacking_weights(np.einsum("pn,ank,bnk->pab", shares, charged, charged))
         errors = np.einsum("pn,pnk->pk", shares, np.tensordot(weights, charged, 1) ** 2)
         gain = errors / (shares @ posterior.residuals**2 + 1e-300)
-        blends.append(Blend(paths, weights, np.sqrt(gain * (shares @ posterior.surprise))))
+        others = [own[turn % len(own)] for own in versions]
+        blends.append(Blend(paths, others, weights, np.sqrt(gain * (shares @ posterior.surprise))))
     mean = np.mean([blend.weights for blend in blends], axis=(0, 1))
-    return Average(blends, refitted, mean, np.tensordot(mean, residuals, 1))
+    return Average(blends, mean, np.tensordot(mean, residuals, 1))
 
 
 def stacking_weights(products: np.ndarray) -> np.ndarray:

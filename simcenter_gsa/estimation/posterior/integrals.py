@@ -54,7 +54,7 @@ def path_indices(
     problem: Problem, question: Question, average: Average, each: Map = map
 ) -> PathIndices:
     """Integrate every path under the distribution of `problem`."""
-    control = average.others[0]
+    control = average.blends[0].others[0]
     tasks: list[Callable[[], tuple[Shares, np.ndarray]]] = [
         partial(_precisely, problem, question, control),
         *(partial(_on_a_shift, problem, question, average, control, k) for k in range(_SHIFTS)),
@@ -74,7 +74,7 @@ def _on_a_shift(
 ) -> tuple[Shares, np.ndarray]:
     """The indices of one shift's paths, less the control's; and the paths' shares of noise."""
     blends = average.blends[number::_SHIFTS]
-    paths = AveragedPaths(blends, average.others, problem.x.shape[1])
+    paths = AveragedPaths(blends, problem.x.shape[1])
     # The same stream gives both the same points, and the same random orders for Shapley effects.
     of_paths, of_control = (
         _PathIntegral(own, problem, _POINTS, question.random(f"paths {number}"))
