@@ -175,7 +175,7 @@ def test_every_surrogate_is_tried_on_a_noisy_grid():
     x = np.array(list(itertools.product(np.linspace(0, 1, 8), repeat=3)))
     found = output(x, kinked_and_noisy(x))
     others = {"gp", "network", "trees"} - set(found["routes"])
-    assert all(found["skippedRoutes"][name].startswith("It missed") for name in others)
+    assert all("it missed" in found["skippedRoutes"][name] for name in others)
 
 
 def test_all_inputs_that_no_output_uses_can_be_fixed():
