@@ -35,7 +35,7 @@ variance (held-out error) S (1 - S) / rows. A correction by those rows would hav
 MISSED_RUN = 0.5
 """All runs can miss a region of probability 1 / rows. So however small the held-out error is, that
 variance also gets this over rows, times S (1 - S) / rows."""
-LONG_TAIL, TAIL_DOUBT = 4.0, 1.0
+LONG_TAIL, TAIL_DOUBT = 4.0, 1.5
 """Beyond the runs and this many deviations of an input, a path strays further by this share. The
 kernel was fitted to the bulk, and out there it misses by several times what it expects."""
 TOTAL_DOUBT = 0.25

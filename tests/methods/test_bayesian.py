@@ -101,14 +101,14 @@ def test_sample_paths_have_the_posteriors_mean_and_variance():
     assert paths.std(axis=1) == approx(deviations, rel=0.1)
 
 
-def test_paths_spread_twice_as_far_in_a_tail_that_no_run_reached(monkeypatch):
+def test_paths_spread_further_in_a_tail_that_no_run_reached(monkeypatch):
     likelihood, _, draw = some_draw(small_problem(components=2))
     paths = Paths(likelihood.coordinates, draw, np.random.default_rng(0))
     x = np.array([[0.5, 0.5, 0], [1.2, 0.5, 0], [3, 0.5, 0], [0.5, -2, 1]])
     stretched = paths(x)
     monkeypatch.setattr(calibration, "TAIL_DOUBT", 0)
     assert stretched[:, 0] == approx(paths(x)[:, 0])
-    assert stretched.std(axis=1)[:, 0] / paths(x).std(axis=1)[:, 0] == approx([1, 1, 2, 2])
+    assert stretched.std(axis=1)[:, 0] / paths(x).std(axis=1)[:, 0] == approx([1, 1, 2.5, 2.5])
 
 
 def test_the_chain_samples_a_skewed_density():
@@ -188,6 +188,14 @@ def test_rounding_does_not_spoil_the_paths_of_a_very_smooth_output(seed):
     found = output(case.x, case.y, method="gp", **case.options)
     assert "averageOf" in found["routes"]["gp"] and found["estimatedError"] < 0.03
     assert np.array([found["main"], found["total"]]) == approx(case.truth, abs=0.02)
+
+
+def test_no_lone_point_far_out_in_a_tail_sets_the_width():
+    model = SIMULATORS["pulse"]
+    levels = stats.qmc.Sobol(6, seed=1).random(512)[:384]
+    x = np.array([own.ppf(u) for own, u in zip(model.distributions, levels.T, strict=True)])
+    declared = {f"x{j + 1}": own for j, own in enumerate(model.distributions)}
+    assert output(x.T, model.function(*x), distributions=declared)["estimatedError"] < 0.045
 
 
 def test_a_jump_that_a_network_fits_far_better_is_left_to_cross_fitting():

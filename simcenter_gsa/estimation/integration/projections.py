@@ -69,6 +69,9 @@ class Redraws:
 class LatticeIntegral:
     """The plug-in numerators <g, A g>, on `shifts` independent copies of a lattice."""
 
+    _EDGE = 0.0
+    """No point lies nearer than this probability to an end of an input's range."""
+
     def __init__(
         self,
         surrogate: Surrogate,
@@ -78,6 +81,7 @@ class LatticeIntegral:
         rng: np.random.Generator,
     ) -> None:
         u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng)
+        u = np.clip(u, self._EDGE, 1 - self._EDGE)
         self.redraws = Redraws(
             surrogate, distribution, distribution.draw(u[:, 0::2]), distribution.draw(u[:, 1::2])
         )

@@ -40,6 +40,10 @@ class PathIndices:
 class _PathIntegral(LatticeIntegral):
     """Integrals on one shift of a lattice, with a path's covariances in place of each shift's."""
 
+    _EDGE = 1 / (np.e * _POINTS)
+    """The geometric mean of the outermost cell. A point far beyond it would carry that whole
+    cell's weight, and alone set the paths' spread."""
+
     def __init__(
         self, paths: Surrogate, problem: Problem, points: int, rng: np.random.Generator
     ) -> None:
