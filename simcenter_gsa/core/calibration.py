@@ -44,6 +44,9 @@ for the kernel's parameters to show."""
 NOISE_AS_EFFECT = 0.4
 """The share of the noise that may have been fitted into any total. The process takes noise as even,
 and so sees an interaction where a few large draws happen to agree."""
+DOUBTFUL_NOISE = 0.25
+"""Paths that take more of the variance than this for noise may have missed a whole main effect,
+such as a fast wave. Their intervals then also cover the cross-fitted ones."""
 PAIRS_PER_ROW = 1.0
 """With more pairs of inputs than this for each row, a posterior is too sure that no pair has gone
 unnoticed, and is not drawn."""

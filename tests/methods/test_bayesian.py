@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 from benchmarks.cases import of_model
+from benchmarks.generator import random_model
 from benchmarks.models import MODELS, Truth
 from benchmarks.simulators import SIMULATORS
 from simcenter_gsa.analysis.select import fitting
@@ -202,6 +203,12 @@ def test_a_jump_that_a_network_fits_far_better_is_left_to_cross_fitting():
     case = of_model(MODELS["oblique_step"], 300, 0, declared=True)
     found = output(case.x, case.y, **case.options)
     assert found["method"] == "network" and "averageOf" not in found["routes"]["network"]
+
+
+def test_a_fast_wave_that_the_process_takes_for_noise_is_not_ruled_out():
+    case = of_model(random_model("oscillation", 15_000), 100, 15_000)
+    assert case.truth[0, 6] > 0.45
+    assert output(case.x, case.y)["mainInterval"][6][1] > 0.35
 
 
 def test_an_exact_polynomial_needs_no_average():

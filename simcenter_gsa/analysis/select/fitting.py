@@ -170,7 +170,8 @@ def _with_a_posterior(
     if mixed := averaged([winner.fit, *rivals], question, methods, each):
         of_paths = mixed.estimate(winner.fit.problem, question, found, each)
         if not checks.out_of_range(of_paths):
-            return mixed, of_paths
+            is_doubtful = of_paths.noise(POOLED) > calibration.DOUBTFUL_NOISE
+            return mixed, covering(of_paths, estimate) if is_doubtful else of_paths
     return None, estimate
 
 
