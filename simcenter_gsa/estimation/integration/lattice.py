@@ -15,15 +15,18 @@ _POINTS_PER_COORDINATE = 16
 """With more coordinates than this allows, some are small multiples of others, and so dependent."""
 _MOST_COORDINATES = 64
 """Among 255 coordinates of 4,093 points, one is 5 times another; among 64, none under 13 times."""
+FINEST_EDGE = 1e-10
+"""It keeps the quantiles of an unbounded input finite."""
 
 
 def lattice_points(
-    about: float, dimension: int, shifts: int, rng: np.random.Generator
+    about: float, dimension: int, shifts: int, rng: np.random.Generator, edge: float = FINEST_EDGE
 ) -> np.ndarray:
     """Roughly `about` points in the unit cube, as a (shifts * size, dimension) array.
 
     They are `shifts` copies of the lattice frac(k z / size), each shifted at random (Cranley and
-    Patterson 1976). The scatter between the copies measures the error of an integral.
+    Patterson 1976). The scatter between the copies measures the error of an integral. No point lies
+    nearer than `edge` to a face of the cube.
     """
     size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
     served = min(dimension, size // _POINTS_PER_COORDINATE, _MOST_COORDINATES)
@@ -32,7 +35,7 @@ def lattice_points(
     copies = [lattice, *(rng.permutation(lattice) for _ in range(served, dimension, served))]
     shifted = (np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))) % 1
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
-    return np.clip(1 - np.abs(2 * shifted - 1), 1e-10, 1 - 1e-10).reshape(-1, dimension)
+    return np.clip(1 - np.abs(2 * shifted - 1), edge, 1 - edge).reshape(-1, dimension)
 
 
 @lru_cache(maxsize=16)

@@ -13,7 +13,7 @@ import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.indices import Contrast, Definition
-from simcenter_gsa.estimation.integration.lattice import lattice_points
+from simcenter_gsa.estimation.integration.lattice import FINEST_EDGE, lattice_points
 from simcenter_gsa.estimation.integration.moments import products
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.estimation.surrogate import Surrogate
@@ -69,9 +69,6 @@ class Redraws:
 class LatticeIntegral:
     """The plug-in numerators <g, A g>, on `shifts` independent copies of a lattice."""
 
-    _EDGE = 0.0
-    """No point lies nearer than this probability to an end of an input's range."""
-
     def __init__(
         self,
         surrogate: Surrogate,
@@ -79,9 +76,9 @@ class LatticeIntegral:
         points: float,
         shifts: int,
         rng: np.random.Generator,
+        edge: float = FINEST_EDGE,
     ) -> None:
-        u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng)
-        u = np.clip(u, self._EDGE, 1 - self._EDGE)
+        u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng, edge)
         self.redraws = Redraws(
             surrogate, distribution, distribution.draw(u[:, 0::2]), distribution.draw(u[:, 1::2])
         )

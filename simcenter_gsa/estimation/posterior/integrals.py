@@ -25,6 +25,9 @@ from simcenter_gsa.estimation.surrogate import OrthonormalSum, Surrogate, is_ort
 
 _SHIFTS, _POINTS = 4, 1_021
 _PRECISE_SHIFTS, _PRECISE_POINTS = 2, 16_381
+_EDGE = float(np.exp(-1)) / _POINTS
+"""The geometric mean of the outermost cell. A point far beyond it would carry that whole cell's
+weight, and alone set the paths' spread."""
 
 Shares = dict[IndexKind, np.ndarray]
 
@@ -40,14 +43,10 @@ class PathIndices:
 class _PathIntegral(LatticeIntegral):
     """Integrals on one shift of a lattice, with a path's covariances in place of each shift's."""
 
-    _EDGE = 1 / (np.e * _POINTS)
-    """The geometric mean of the outermost cell. A point far beyond it would carry that whole
-    cell's weight, and alone set the paths' spread."""
-
     def __init__(
         self, paths: Surrogate, problem: Problem, points: int, rng: np.random.Generator
     ) -> None:
-        super().__init__(paths, problem.distribution, points, 1, rng)
+        super().__init__(paths, problem.distribution, points, 1, rng, _EDGE)
         self._components = problem.y.shape[1]
 
     def _by_copy(self, values: np.ndarray) -> np.ndarray:
