@@ -57,16 +57,21 @@ def _chosen(column: Recognition, chance_of_flat: float) -> tuple[Continuous, Con
             weights[members] = chance * special.softmax(np.array(column.evidence)[members])
     # The families are in order, so the first of the likelier kind is its best.
     marginal = column.families[int(np.argmax(flat == (chance_of_flat > 0.5)))]
-    if marginal.is_flat and 1 - chance_of_flat > calibration.PLAUSIBLE_FAMILY:
-        return marginal, column.families[int(np.argmax(weights * ~flat))]
-    # The surrogate is built for `marginal`, and can go wild where only the alternative has a tail.
-    low, high = marginal.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
-    alternatives = [
-        replace(other, limits=(low, high))
+    if marginal.is_flat and not flat.all():
+        # Many families share the chance of not being flat, so the likeliest stands for them all.
+        likeliest = np.argmax(weights * ~flat)
+        weights[~flat] = 0
+        weights[likeliest] = 1 - chance_of_flat
+    others = [
+        other
         for other, weight in zip(column.families, weights, strict=True)
-        if other is not marginal and weight > calibration.PLAUSIBLE_FAMILY and not other.is_flat
+        if other is not marginal and weight > calibration.PLAUSIBLE_FAMILY
     ]
-    return marginal, max(alternatives, key=lambda other: _distance(marginal, other), default=None)
+    if not marginal.is_flat:
+        # The surrogate is built for `marginal`, and can go wild where only another has a tail.
+        low, high = marginal.ppf(np.array([_FAR_TAIL, 1 - _FAR_TAIL])).tolist()
+        others = [replace(other, limits=(low, high)) for other in others]
+    return marginal, max(others, key=lambda other: _distance(marginal, other), default=None)
 
 
 def _distance(first: Continuous, second: Continuous) -> float:

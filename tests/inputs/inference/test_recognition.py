@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.inputs.inference.family_choice import choose_families
 from simcenter_gsa.inputs.inference.recognition import agrees, recognise
 
 DISTRIBUTIONS = [
@@ -83,3 +84,14 @@ def test_a_draw_of_a_rare_count_does_not_refute_its_declaration():
     rng = np.random.default_rng(0)
     assert sum(not agrees(declared, 1.0 * rng.poisson(3, 100)) for _ in range(1_000)) <= 2
     assert not agrees(declared, 1.0 * rng.poisson(4.5, 100))
+
+
+def test_uniform_draws_that_pass_for_log_uniform_keep_that_doubt():
+    rng, others = np.random.default_rng(0), []
+    for _ in range(300):
+        columns = [rng.uniform(2.13, 5.37, 30), *rng.random((2, 30))]
+        chosen, other = choose_families([recognise(column) for column in columns])[0]
+        if getattr(chosen, "family", "") == "loguniform":
+            others.append(other)
+    assert len(others) >= 3 and all(others)
+    assert sum(other.family == "uniform" for other in others) > len(others) / 2
