@@ -29,9 +29,11 @@ hide any detail, so the safer value stands."""
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 1.25
+SAMPLING_DOUBT = 1.0
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
-variance (held-out error) S (1 - S) / rows. A correction by those rows would have 4."""
+variance (cross-fitted error) S (1 - S) / rows. A correction by those rows would have 4."""
+SECOND_OPINION = 0.3
+"""This share of an index's distance from the cross-fitted one counts as a standard error."""
 MISSED_RUN = 0.5
 """All runs can miss a region of probability 1 / rows. So however small the held-out error is, that
 variance also gets this over rows, times S (1 - S) / rows."""
@@ -61,6 +63,8 @@ KERNEL_SPREAD = ((1.0, 2.0, 0.6, 1.5), (0.7, 1.0, 0.5, 1.0), (1.8, 3.6, 0.0, 3.6
 share."""
 AMPLITUDE_SPREAD = 2.0
 """The deviation of log a_M and log a_P."""
+SLANT_CENTRE = (0.0, -0.7)
+"""The mean of log c for each slant, whose deviation is 1. A third slant gained nothing."""
 NOISE_PRIOR = (-8.0, 4.0)
 """The mean and deviation of the log of the noise's variance. Most simulators have none."""
 

@@ -21,6 +21,7 @@ from simcenter_gsa.estimation.problem import Problem
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.methods.gp import bayesian
 from simcenter_gsa.methods.gp.bayesian import Likelihood, Paths
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
@@ -54,9 +55,12 @@ def covariance_of(draw):
 def test_the_kernel_is_that_of_scikit_learns_parts():
     z, lengths, shares, widths, slopes = normal(20, 2), [0.7, 2.0], [0.3, 0.8], [1.5, 0.5], [2, 3]
     logs = [np.log([4, 5]), -np.log(lengths), stats.logistic.ppf(shares), -np.log(widths)]
-    kernel = Kernel(np.concatenate([*logs, np.log(slopes)]), Pairs(z, np.arange(2)))
+    sizes, directions = np.array([[1.5], [0.4]]), np.array([[1, -0.6], [0.3, 2]])
+    slants = np.hstack([np.log(sizes), directions]).ravel()
+    kernel = Kernel(np.concatenate([*logs, np.log(slopes), slants]), Pairs(z, np.arange(2)))
     factors = [1 - shares[j] + shares[j] * RBF(widths[j])(z[:, [j]]) for j in range(2)]
-    expected = 1 + z * slopes @ z.T + 4 * Matern(lengths, nu=2.5)(z) + 5 * np.prod(factors, axis=0)
+    rough = Matern(nu=2.5)(np.hstack([z / lengths, z / lengths @ (sizes * directions).T]))
+    expected = 1 + z * slopes @ z.T + 4 * rough + 5 * np.prod(factors, axis=0)
     assert np.tril(kernel.matrix()[0]) == approx(np.tril(expected))
     assert kernel.times(z, np.eye(20)) == approx(expected)
     assert kernel.times(z, np.eye(20, dtype=np.float32)) == approx(expected, abs=1e-4)
@@ -116,7 +120,9 @@ def test_the_chain_samples_a_skewed_density():
     def energy(state):  # The logs of two gamma variables, with shapes 3 and 30.
         return np.sum(np.exp(state) - [3, 30] * state), np.exp(state) - [3, 30]
 
-    states = sample_chain(energy, np.log([3.0, 30]), 20, 3_000, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    states, is_settled = sample_chain(energy, np.log([3.0, 30]), 20, 3_000, rng)
+    assert is_settled and not sample_chain(energy, np.log([9.0, 15]), 8, 24, rng).is_settled
     assert np.exp(states).mean(axis=0) == approx([3, 30], rel=0.05)
     assert np.exp(states).var(axis=0) == approx([3, 30], rel=0.2)
 
@@ -141,7 +147,7 @@ def test_paths_are_stretched_where_the_posterior_is_too_sure():
     paths, residuals = SamplePaths(), normal(200, 1)
     paths.count = 50
     mixed = average(
-        Posterior([paths], residuals, 9 * residuals**2, {}), [], [], np.random.default_rng(0)
+        Posterior([paths], residuals, 9 * residuals**2, True, {}), [], [], np.random.default_rng(0)
     )
     assert mixed.blends[0].stretch.mean() == approx(3, rel=0.1)
     assert mixed.blends[0].stretch.std() == approx(3 * np.sqrt(0.5 / 200), rel=0.5)
@@ -160,7 +166,7 @@ def test_the_paths_spread_as_the_fits_of_a_better_member_do():
 
     residuals = normal(50, 1)
     fit = SimpleNamespace(residuals=1e-6 * residuals, rows=np.arange(50), score=1, error=1)
-    posterior = Posterior([Flat()] * 3, residuals, residuals**2, {})
+    posterior = Posterior([Flat()] * 3, residuals, residuals**2, True, {})
     mixed = average(posterior, [fit], [[Level(1), Level(2)]], np.random.default_rng(0))
     found = AveragedPaths(mixed.blends, 1).predict(np.zeros((1, 1)))
     assert found[0] == approx([1, 1, 2, 2, 1, 1], abs=1e-3)
@@ -199,10 +205,28 @@ def test_no_lone_point_far_out_in_a_tail_sets_the_width():
     assert output(x.T, model.function(*x), distributions=declared)["estimatedError"] < 0.045
 
 
-def test_a_jump_that_a_network_fits_far_better_is_left_to_cross_fitting():
-    case = of_model(MODELS["oblique_step"], 300, 0, declared=True)
+def test_a_ridge_across_the_inputs_is_found_from_sixty_runs():
+    cases = [of_model(random_model("ridge", seed), 60, seed, declared=True) for seed in range(3)]
+    totals = [output(case.x, case.y, **case.options)["total"] for case in cases]
+    misses = [np.abs(own - case.truth[1]).max() for own, case in zip(totals, cases, strict=True)]
+    assert np.median(misses) < 0.06
+
+
+def test_a_chain_that_has_not_settled_narrows_no_interval(monkeypatch):
+    case = of_model(SIMULATORS["oscillator peak"], 60, 1, declared=True)
+    monkeypatch.setattr(
+        bayesian, "sample_chain", lambda *own: sample_chain(*own)._replace(is_settled=False)
+    )
+    low, high = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])
+    monkeypatch.setattr(fitting, "averaged", lambda *_: None)
+    plain = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])
+    assert (low <= plain[0]).all() and (high >= plain[1]).all()
+
+
+def test_a_jump_that_trees_fit_far_better_is_left_to_cross_fitting():
+    case = of_model(MODELS["steps"], 300, 0, declared=True)
     found = output(case.x, case.y, **case.options)
-    assert found["method"] == "network" and "averageOf" not in found["routes"]["network"]
+    assert found["method"] == "trees" and "averageOf" not in found["routes"]["trees"]
 
 
 def test_a_fast_wave_that_the_process_takes_for_noise_is_not_ruled_out():

@@ -17,7 +17,8 @@ from simcenter_gsa.estimation.posterior.averaging import Average, average
 from simcenter_gsa.estimation.posterior.integrals import path_indices
 from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
-from simcenter_gsa.estimation.surrogate import mean_square
+from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
+from simcenter_gsa.estimation.widening import covering
 from simcenter_gsa.methods import surrogate_methods
 
 _WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.005, 0.25
@@ -34,17 +35,33 @@ class Averaged:
     """An average of a posterior and some of the race's surrogates."""
 
     average: Average
+    control: Surrogate
+    """The race's winner, fitted to all rows."""
+    is_settled: bool
+    """Whether the posterior is."""
     weights: dict[str, float]
     """By method."""
     described: dict[str, Diagnostics]
     """The posterior's diagnostics, under its method."""
 
     def estimate(
-        self, problem: Problem, question: Question, found: Decomposition, each: Map
+        self,
+        problem: Problem,
+        question: Question,
+        found: Decomposition,
+        cross_fitted: Estimate,
+        each: Map,
     ) -> Estimate:
-        """The indices under the distribution of `problem`, for which `found` was measured."""
-        paths = path_indices(problem, question, self.average, each)
-        estimate = estimate_from_paths(problem, question, paths, self.average.residuals, found)
+        """The indices under the distribution of `problem`.
+
+        `found` and `cross_fitted` are those of the race's winner under that distribution.
+        """
+        paths = path_indices(problem, question, self.average, self.control, each)
+        residuals = self.average.residuals
+        estimate = estimate_from_paths(problem, question, paths, residuals, found, cross_fitted)
+        # A jump keeps the chain from settling, and a fast wave can pass for noise.
+        if not self.is_settled or estimate.noise(POOLED) > calibration.DOUBTFUL_NOISE:
+            estimate = covering(estimate, cross_fitted)
         weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
         return replace(estimate, diagnostics={"averageOf": weights})
 
@@ -82,7 +99,9 @@ def averaged(
     weights = {name: float(mixed.weights[0])}
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
-    return Averaged(mixed, weights, {name: posterior.diagnostics})
+    return Averaged(
+        mixed, refitted[0], posterior.is_settled, weights, {name: posterior.diagnostics}
+    )
 
 
 def _is_worth_it(found: Decomposition, estimate: Estimate) -> bool:

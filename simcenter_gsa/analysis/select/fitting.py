@@ -168,10 +168,9 @@ def _with_a_posterior(
     if winner.has_proven_noise(question) or not can_narrow(winner.fit, found, estimate, question):
         return None, estimate
     if mixed := averaged([winner.fit, *rivals], question, methods, each):
-        of_paths = mixed.estimate(winner.fit.problem, question, found, each)
+        of_paths = mixed.estimate(winner.fit.problem, question, found, estimate, each)
         if not checks.out_of_range(of_paths):
-            is_doubtful = of_paths.noise(POOLED) > calibration.DOUBTFUL_NOISE
-            return mixed, covering(of_paths, estimate) if is_doubtful else of_paths
+            return mixed, of_paths
     return None, estimate
 
 
@@ -237,11 +236,10 @@ def _under_alternatives(
     """The estimate under each other distribution that the table allows."""
     for distribution in block.row_set.inference.alternatives:
         problem = replace(block.problem, distribution=distribution)
-        if mixed:
-            found = measure(problem, question, validated.fit, _EFFORT_FOR_A_LOSER)
-            yield mixed.estimate(problem, question, found, each)
-        else:
-            yield _estimate(problem, question, validated, _EFFORT_FOR_AN_ALTERNATIVE)
+        effort = _EFFORT_FOR_A_LOSER if mixed else _EFFORT_FOR_AN_ALTERNATIVE
+        found = measure(problem, question, validated.fit, effort)
+        estimate = estimate_from(problem, question, found, validated.evidence, validated.decided)
+        yield mixed.estimate(problem, question, found, estimate, each) if mixed else estimate
 
 
 def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate: Estimate) -> bool:

@@ -2,7 +2,7 @@
 
 The paths are split among a few shifts of a lattice. Those of one shift share its points, so they
 differ by the posterior's spread alone, and the shifts' means differ by the error of integration.
-The average's first surrogate is the control: it is integrated on the same points and also
+A surrogate that is quick to predict is the control: it is integrated on the same points and also
 precisely, and its error is taken off.
 """
 
@@ -54,10 +54,9 @@ class _PathIntegral(LatticeIntegral):
 
 
 def path_indices(
-    problem: Problem, question: Question, average: Average, each: Map = map
+    problem: Problem, question: Question, average: Average, control: Surrogate, each: Map = map
 ) -> PathIndices:
     """Integrate every path under the distribution of `problem`."""
-    control = average.blends[0].others[0]
     tasks: list[Callable[[], tuple[Shares, np.ndarray]]] = [
         partial(_precisely, problem, question, control),
         *(partial(_on_a_shift, problem, question, average, control, k) for k in range(_SHIFTS)),

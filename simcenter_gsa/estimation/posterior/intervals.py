@@ -31,24 +31,29 @@ def estimate_from_paths(
     paths: PathIndices,
     residuals: np.ndarray,
     found: Decomposition,
+    cross_fitted: Estimate,
 ) -> Estimate:
     """Summarise the paths of an average with these (rows, components) held-out `residuals`.
 
-    `found` was measured on the race's winner. It gives what the paths do not: the error of the
-    distribution, the least width, and the output's moments and curves.
+    `found` and `cross_fitted` are those of the race's winner. They give what the paths do not: an
+    error that was held out from every parameter, a second opinion, the error of the distribution,
+    the least width, and the output's moments and curves.
     """
     lost, critical = with_pooled(problem, problem.lost), question.critical_value
     error = per_output(problem, covariance(residuals, residuals)) + lost
     noise, *noise_spreads = _median_and_spreads(paths.noise)
     remainders = _remainders(question, paths, lost, noise, error)
     floor = critical / special.ndtri(0.975) * found.least_half_width[:, None]
-    unproven = calibration.SAMPLING_DOUBT * error + calibration.MISSED_RUN / len(residuals)
+    unproven = calibration.SAMPLING_DOUBT * cross_fitted.held_out_error
+    unproven += calibration.MISSED_RUN / len(residuals)
     indices, lengths = {}, {}
     for kind, own in paths.indices.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, *remainders)
         value, below, above = _median_and_spreads(own)
         size = np.clip(np.abs(value), 0, 1)
         sampling = unproven[:, None] * size * (1 - size) / len(residuals)
+        disagreement = value - cross_fitted.indices[kind].value
+        sampling += (calibration.SECOND_OPINION * disagreement) ** 2
         integration = own.mean(axis=2).var(axis=1, ddof=1) / own.shape[1] + resolution(value) ** 2
         shared = sampling + found.terms[kind].distribution + integration
         below, above = (

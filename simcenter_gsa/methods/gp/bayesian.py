@@ -64,7 +64,9 @@ class Likelihood:
         mean, covariance = kernel.prior(problem.x.shape[1])
         self._mean = np.append([noise[0], _EXPONENT[0]], mean)
         self._root = block_diag(noise[1], _EXPONENT[1], np.linalg.cholesky(covariance))
-        self.start = np.append((_FIRST_NOISE - noise[0]) / noise[1], np.zeros(len(mean) + 1))
+        slopes = scale_of(problem, _EXPONENT[0]).values[:, 0] @ self._pairs.z
+        guess = kernel.first_guess(np.bincount(coordinates.owner, slopes))
+        self.start = np.append([(_FIRST_NOISE - noise[0]) / noise[1], 0], guess)
 
     def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior and its gradient (the book's equations 5.8 and 5.9)."""
@@ -178,12 +180,12 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
     likelihood, mode = _likeliest_coordinates(problem)
     rng = question.random("posterior")
     length = int(np.clip(_LITTLE_WORK // (rows**2 * inputs), 1, 3))
-    states = sample_chain(likelihood.energy, mode, _WARM_UP, length * _STATES, rng)
-    draws = [likelihood.at(state)[0] for state in states]
+    chain = sample_chain(likelihood.energy, mode, _WARM_UP, length * _STATES, rng)
+    draws = [likelihood.at(state)[0] for state in chain.states]
     thinned = draws[:: len(draws) // (_DRAWS * min(length, 2))]
     paths = [Paths(likelihood.coordinates, draw, rng) for draw in thinned]
     predictions, surprise = _leave_one_out(draws, likelihood.shares)
-    lengths = np.exp(-np.mean([draw.kernel.parameters[2 : 2 + inputs] for draw in draws], axis=0))
+    lengths = np.exp(np.mean([np.log(draw.kernel.lengths) for draw in draws], axis=0))
     exponent = float(np.mean([draw.scale.exponent for draw in draws]))
     diagnostics = {
         "outputScale": "log" if exponent < 0.5 else "linear",
@@ -193,7 +195,7 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
         "noiseShare": float(np.mean([own.noise.sum() for own in paths]) / problem.y.var(0).sum()),
         "rowsFitted": rows,
     }
-    return Posterior(paths, problem.y - predictions, surprise, diagnostics)
+    return Posterior(paths, problem.y - predictions, surprise, chain.is_settled, diagnostics)
 
 
 def _likeliest_coordinates(problem: Problem) -> tuple[Likelihood, np.ndarray]:

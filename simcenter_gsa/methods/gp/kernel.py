@@ -2,12 +2,18 @@
 
 With d_j the distance along input j in standard deviations, or sqrt(2) between two labels,
 
-    k = 1 + sum of b_j z_j z_j'                               a plane
-      + a_M (1 + r + r^2 / 3) exp(-r),  r^2 = 5 sum (d_j / l_j)^2    Matern 5/2: kinks and ridges
-      + a_P product of (1 - p_j + p_j exp(-(d_j / m_j)^2 / 2))       smooth effects of every order
+    k = 1 + sum of b_j z_j z_j'                                   a plane
+      + a_M (1 + r + r^2 / 3) exp(-r)                             Matern 5/2: kinks and ridges
+      + a_P product of (1 - p_j + p_j exp(-(d_j / m_j)^2 / 2))    smooth effects of every order
+
+    r^2 / 5 = sum of (d_j / l_j)^2  +  sum over slants of (c sum of u_j (z_j - z_j') / l_j)^2
 
 Multiplied out, the product has a term for each set of inputs (Durrande et al. 2013). Small shares
 p_j make the process additive, and large ones let the inputs interact.
+
+A slant is a direction across the inputs in which the response may change faster than along any one
+of them (Rasmussen and Williams 2006, section 5.1). A structure yields where a ratio of load to
+strength passes 1, and on log scales that is such a direction. Labels have no part in a slant.
 """
 
 from __future__ import annotations
@@ -16,6 +22,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +30,10 @@ from scipy import special
 from simcenter_gsa.core import calibration
 from simcenter_gsa.methods.gp.algebra import distances, matern
 
+SLANTS = len(calibration.SLANT_CENTRE)
+
+_FIRST_SLANTS = (1.5, 0.5)
+"""The length of the first slant's u at the start, and the deviation of each u_j of the others."""
 _FEATURES = 256
 """Of each stationary term. Every draw of the kernel has its own, so their errors average out."""
 _FINEST = 5.0
@@ -37,16 +48,32 @@ def prior(inputs: int) -> tuple[np.ndarray, np.ndarray]:
     They share factors. An input that matters in one term is likely to matter in the others, and a
     response that is rough in one input is likely to be so in the rest.
     """
+    from scipy.linalg import block_diag
+
     # Of many inputs, each is expected to matter less, so that their sum stays the same.
     crowding = np.log(inputs) * np.array([0.5, 1, 0, 1])
     centre = np.array(calibration.KERNEL_CENTRE) - crowding
     own, common, relevance = map(np.array, calibration.KERNEL_SPREAD)
     of_one_input = np.diag(own**2) + np.outer(relevance, relevance)
-    covariance = np.zeros((2 + 4 * inputs,) * 2)
-    covariance[:2, :2] = calibration.AMPLITUDE_SPREAD**2 * np.eye(2)
-    covariance[2:, 2:] = np.kron(of_one_input, np.eye(inputs))
-    covariance[2:, 2:] += np.kron(np.diag(common**2), np.ones((inputs, inputs)))
-    return np.append([0.0, 0.0], np.repeat(centre, inputs)), covariance
+    of_inputs = np.kron(of_one_input, np.eye(inputs))
+    of_inputs += np.kron(np.diag(common**2), np.ones((inputs, inputs)))
+    of_amplitudes = calibration.AMPLITUDE_SPREAD**2 * np.eye(2)
+    of_slants = np.eye(SLANTS * (1 + inputs))
+    slants = np.column_stack([calibration.SLANT_CENTRE, np.zeros((SLANTS, inputs))])
+    mean = np.concatenate([[0.0, 0.0], np.repeat(centre, inputs), slants.ravel()])
+    return mean, block_diag(of_amplitudes, of_inputs, of_slants)
+
+
+def first_guess(trend: np.ndarray) -> np.ndarray:
+    """Parameters to search from, in standard deviations of the prior.
+
+    With u = 0 a slant has no gradient. So the first starts along the (inputs,) linear `trend`, and
+    the others at random.
+    """
+    directions = np.random.default_rng(0).normal(0, _FIRST_SLANTS[1], (SLANTS, len(trend)))
+    directions[0] = _FIRST_SLANTS[0] * trend / (np.linalg.norm(trend) + 1e-300)
+    slants = np.column_stack([np.zeros(SLANTS), directions])
+    return np.append(np.zeros(2 + 4 * len(trend)), slants)
 
 
 def _bells(left: np.ndarray, right: np.ndarray, height: float) -> np.ndarray:
@@ -72,31 +99,70 @@ class Pairs:
         """(inputs, pairs)"""
 
 
+class _Natural(NamedTuple):
+    """A kernel's parameters in the form in which it uses them."""
+
+    amplitudes: np.ndarray
+    """a_M and a_P"""
+    rough: np.ndarray
+    """(inputs,) 5 / l^2"""
+    share: np.ndarray
+    """(inputs,) p"""
+    smooth: np.ndarray
+    """(inputs,) 1 / (2 m^2)"""
+    slopes: np.ndarray
+    """(coordinates,) b"""
+    reach: np.ndarray
+    """(coordinates, slants) sqrt(5) c / l, and 0 for labels"""
+    slants: np.ndarray
+    """(coordinates, slants) that times u"""
+
+
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """One value of the kernel's parameters, at the rows of `pairs`."""
 
     parameters: np.ndarray
-    """log a_M, log a_P, and then for all inputs in turn: -log l, logit p, -log m, log b."""
+    """log a_M and log a_P; for all inputs in turn -log l, logit p, -log m and log b; and for each
+    slant log c and u."""
     pairs: Pairs
 
     @cached_property
-    def _natural(self) -> tuple[np.ndarray, ...]:
-        """The amplitudes; and by input 5 / l^2, p, 1 / (2 m^2); and by coordinate b."""
-        rough, share, smooth, slope = self.parameters[2:].reshape(4, -1)
-        return (
-            np.exp(self.parameters[:2]),
+    def _natural(self) -> _Natural:
+        owner, inputs = self.pairs.owner, len(self.pairs.squares)
+        amplitudes, by_input, by_slant = np.split(self.parameters, [2, 2 + 4 * inputs])
+        rough, share, smooth, slope = by_input.reshape(4, inputs)
+        by_slant = by_slant.reshape(SLANTS, 1 + inputs).T
+        is_number = np.bincount(owner) == 1
+        reach = np.outer(np.sqrt(5) * np.exp(rough) * is_number, np.exp(by_slant[0]))
+        return _Natural(
+            np.exp(amplitudes),
             5 * np.exp(2 * rough),
             special.expit(share),
             np.exp(2 * smooth) / 2,
-            np.exp(slope)[self.pairs.owner],
+            np.exp(slope)[owner],
+            reach[owner],
+            (reach * by_slant[1:])[owner],
         )
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        """The (coordinates, coordinates + slants) map to the space in which r is the distance."""
+        own = self._natural
+        return np.column_stack([np.diag(np.sqrt(own.rough[self.pairs.owner])), own.slants])
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """(inputs,) the Matern term's length along each input, slants included."""
+        owner = self.pairs.owner
+        return np.sqrt(5 * np.bincount(owner) / np.bincount(owner, np.sum(self._axes**2, axis=1)))
 
     def matrix(self) -> tuple[np.ndarray, Gradient]:
         """The lower triangle of the rows' covariance, and the means to differentiate it."""
-        amplitudes, rough, share, smooth, slopes = self._natural
-        z, squares = self.pairs.z, self.pairs.squares
-        r = np.sqrt(rough @ squares)
+        amplitudes, rough, share, smooth, slopes, reach, slants = self._natural
+        z, owner, squares = self.pairs.z, self.pairs.owner, self.pairs.squares
+        (first, second), along = self.pairs.below, z @ slants
+        r = np.sqrt(rough @ squares + sum((own[first] - own[second]) ** 2 for own in along.T))
         decay = amplitudes[0] * np.exp(-r)
         rough_term = matern(r, decay)
         bells = squares * -smooth[:, None]
@@ -112,13 +178,22 @@ class Kernel:
             below = 2 * weights[self.pairs.below]
             by_product, parts = below * product, np.divide(bells, factors, out=factors)
             of_plane = slopes * np.einsum("nk,nk->k", z, weights @ z)
+            # Twice the slope in each pair's r^2, and from that the slopes in the slants.
+            by_square, pulls = below * (1 + r) * decay / -3, np.zeros_like(matrix)
+            pulls[first, second] = pulls[second, first] = by_square
+            of_slants = z.T @ (pulls.sum(axis=1)[:, None] * along - pulls @ along)
+            of_scale, of_direction = (
+                np.array([np.bincount(owner, own) for own in (of_slants * factor).T])
+                for factor in (slants, reach)
+            )
             return np.concatenate(
                 [
                     [below @ rough_term, by_product.sum()] + amplitudes * np.trace(weights),
-                    -rough / 3 * (squares @ (below * (1 + r) * decay)),
+                    rough * (squares @ by_square) + of_scale.sum(axis=0),
                     parts @ by_product - share * by_product.sum(),
                     -2 * smooth * (np.multiply(parts, squares, out=parts) @ by_product),
-                    np.bincount(self.pairs.owner, of_plane),
+                    np.bincount(owner, of_plane),
+                    np.column_stack([of_scale.sum(axis=1), of_direction]).ravel(),
                 ]
             )
 
@@ -129,7 +204,7 @@ class Kernel:
 
         The stationary terms are computed in the precision of `weights`.
         """
-        rows, slopes = self.pairs.z, self._natural[-1]
+        rows, slopes = self.pairs.z, self._natural.slopes
         plane = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
         step = max(_CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
@@ -138,10 +213,9 @@ class Kernel:
 
     def _stationary(self, z: np.ndarray, precision: np.dtype) -> np.ndarray:
         """The Matern and product terms between the points `z` and the rows."""
-        amplitudes, rough, share, smooth, _ = self._natural
+        amplitudes, _, share, smooth, *_ = self._natural
         rows, owner = self.pairs.z, self.pairs.owner
-        stretch = np.sqrt(rough[owner])
-        r = distances(z * stretch, rows * stretch).astype(precision)
+        r = distances(z @ self._axes, rows @ self._axes).astype(precision)
         stretch = np.sqrt(smooth[owner])
         left, right = ((own * stretch).T.astype(precision) for own in (z, rows))
         product = np.full(r.shape, amplitudes[1], precision)
@@ -157,14 +231,16 @@ class Kernel:
         What the rows leave open is mostly fine detail, which has little of the prior's variance.
         So high frequencies are drawn too often, and weigh less.
         """
-        amplitudes, rough, share, smooth, slopes = self._natural
+        amplitudes, _, share, smooth, slopes, *_ = self._natural
         owner = self.pairs.owner
         shape = len(owner), _FEATURES
         # The Matern spectrum is Student's t with 5 degrees of freedom: normal over a chi.
         squeezes = np.exp(np.linspace(0, _FINEST, 64))
         chi_square = rng.chisquare(5, _FEATURES) / rng.choice(squeezes, _FEATURES)
         excess = np.mean(squeezes**2.5 * np.exp(np.outer(chi_square, 1 - squeezes) / 2), axis=1)
-        of_matern = rng.normal(size=shape) * np.sqrt(rough[owner, None] / chi_square)
+        of_matern = (
+            self._axes @ rng.normal(size=(self._axes.shape[1], _FEATURES)) / np.sqrt(chi_square)
+        )
         # A wave of the product is flat along input j, or with probability p_j has a normal pitch.
         chance = np.clip(np.sqrt(share), share, np.maximum(share, 0.5))[:, None]
         varies = rng.random((len(share), _FEATURES)) < chance
