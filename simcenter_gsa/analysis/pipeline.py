@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,7 @@ from simcenter_gsa.analysis.select.events import answer_event
 from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
 from simcenter_gsa.analysis.summary.design import describe_design
 from simcenter_gsa.analysis.summary.warnings import fit_notices
+from simcenter_gsa.core import memory
 from simcenter_gsa.core.messages import Notice, Progress, listed
 from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output, Samples, layout_of
@@ -61,7 +63,8 @@ def analyse(
     notices += output_notices(samples, columns, inputs.complete, inputs.fewest_rows)
 
     # Each piece of work has one BLAS thread, so that the number of workers cannot change a bit.
-    with threadpool_limits(1):
+    with threadpool_limits(1), ExitStack() as at_the_end:
+        at_the_end.callback(memory.SHARED.clear)
         row_sets = RowSets(samples, inputs, declared, settings)
         design = interruptibly(lambda: designs.design_of(samples, inputs))
         splitter = Splitter(samples, inputs, columns, row_sets, design, question)

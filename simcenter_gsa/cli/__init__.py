@@ -1,5 +1,6 @@
 """The command line: arguments in, exit status out."""
 
+import gc
 import os
 import threading
 from collections.abc import Sequence
@@ -8,6 +9,8 @@ from simcenter_gsa.cli.arguments import parse_arguments
 
 _INTERRUPTED = 130
 _GRACE_SECONDS = 1.5
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""At Python's 700, looking for garbage among the libraries' objects slows the start."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,7 +28,9 @@ def program() -> int:
     Python waits for its threads before it exits, and one may be deep in a library's call. After an
     interruption all files are written by now, so that wait is cut short.
     """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = main()
+    gc.freeze()  # The exit then need not search them either.
     if status == _INTERRUPTED:
         timer = threading.Timer(_GRACE_SECONDS, os._exit, [status])
         timer.daemon = True

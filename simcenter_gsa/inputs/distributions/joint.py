@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.core import calibration
+from simcenter_gsa.core import calibration, memory
 from simcenter_gsa.inputs.distributions.copulas import Copula, EmpiricalCopula
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
 from simcenter_gsa.inputs.ranks import whitening
@@ -69,7 +69,7 @@ class JointDistribution:
         """Points of this distribution from (points, inputs) independent uniform numbers."""
         x, latent = np.empty(u.shape), np.zeros(u.shape)
         for j in self._lone_columns():
-            x[:, j] = self.marginals[j].ppf(u[:, j])
+            x[:, j] = _quantiles(self.marginals[j], u[:, j])
         for copula in self.copulas:
             x[:, copula.columns], latent[:, copula.columns] = copula.draw(u[:, copula.columns])
         return Points(x, latent)
@@ -197,6 +197,11 @@ def _marginal_shapes(marginal: Marginal, x: np.ndarray, level: np.ndarray) -> np
     if isinstance(marginal, Continuous):
         return powers
     return np.hstack([powers, np.vander(2 * level - 1, 5)[:, :-1]])
+
+
+def _quantiles(marginal: Marginal, u: np.ndarray) -> np.ndarray:
+    """Those of a beta or a gamma distribution are slow, and every output asks for the same."""
+    return memory.SHARED.rows(marginal, u, 1, lambda: marginal.ppf(u)[None])[0]
 
 
 def _distinct_masks(masks: np.ndarray, points: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

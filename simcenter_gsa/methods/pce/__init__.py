@@ -35,6 +35,7 @@ from simcenter_gsa.methods.pce.polynomials import (
     Basis,
     has_tails,
     identifiable,
+    named,
     natural_basis,
     rank_basis,
 )
@@ -61,8 +62,8 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
         return fit_expansion(bases, name, x, y, tolerances, own)
 
     def on(basis_of: Callable[[Marginal, int], Basis], name: str) -> Learner:
-        columns = zip(marginals, problem.x.T, strict=True)
-        return partial(learn, [identifiable(basis_of(own, rows), x) for own, x in columns], name)
+        bases = [named(basis_of(own, rows), (name, own, rows)) for own in marginals]
+        return partial(learn, list(map(identifiable, bases, problem.x.T)), name)
 
     natural = on(natural_basis, "natural")
     yield Candidate(natural)

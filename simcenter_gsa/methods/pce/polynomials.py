@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from simcenter_gsa.core import memory
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
 
 _BOUNDED_DEGREE = 60
@@ -25,6 +27,8 @@ class Polynomials:
     variable: Callable[[np.ndarray], np.ndarray]
     a: np.ndarray
     b: np.ndarray
+    name: Hashable = field(default_factory=object)
+    """Polynomials of one name are the same, and share the values that they have computed."""
     ordered = True
 
     @property
@@ -38,6 +42,9 @@ class Polynomials:
 
     def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
         """(degree, points): the polynomials of degree 1 and up."""
+        return memory.SHARED.rows(self.name, x, degree, partial(self._by_recurrence, x, degree))
+
+    def _by_recurrence(self, x: np.ndarray, degree: int) -> np.ndarray:
         t = self.variable(x)
         values = np.empty((degree + 1, len(t)))
         values[0] = 1.0
@@ -118,6 +125,11 @@ def rank_basis(marginal: Marginal, rows: int) -> Basis:
     return Polynomials(
         lambda x: 2 * marginal.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
     )
+
+
+def named(basis: Basis, name: Hashable) -> Basis:
+    """The same basis, which shares its values with others of this name."""
+    return replace(basis, name=name) if isinstance(basis, Polynomials) else basis
 
 
 def identifiable(basis: Basis, x: np.ndarray) -> Basis:

@@ -225,7 +225,7 @@ def _take_best(
             return
         recent = fit.q[first:] @ values[best]
         outside = values[best] - recent @ fit.q[first:]
-        fit.add(terms[best], np.append(inside[best], recent), outside, rivals)
+        fit.add(terms[best], np.concatenate([inside[best], recent]), outside, rivals)
         norms -= (values @ fit.q[-1]) ** 2
         norms[best] = 0.0
 
@@ -235,9 +235,11 @@ def _plainest_of_the_best(terms: Sequence[Term], gains: np.ndarray) -> int:
 
     Terms that a design aliases gain the same but for rounding, which differs between processors.
     """
-    best = int(np.argmax(gains))
-    equal = np.flatnonzero(gains >= gains[best] - _ROUNDING * abs(gains[best])).tolist()
-    return min(equal, key=lambda k: (sum(d for _, d in terms[k]), terms[k]), default=best)
+    best = int(gains.argmax())
+    equal = (gains >= gains[best] - _ROUNDING * abs(gains[best])).nonzero()[0].tolist()
+    if len(equal) < 2:
+        return best
+    return min(equal, key=lambda k: (sum(d for _, d in terms[k]), terms[k]))
 
 
 def _first_candidates(bases: Sequence[Basis], rows: int) -> Iterator[Term]:
