@@ -82,14 +82,16 @@ def averaged(
     name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
     if sample is None or not sample.takes(problem):
         return None
-    posterior = sample.draw(problem, question)
+    # Where there are workers, the chain runs beside the other fits.
+    drawing = each(lambda _: sample.draw(problem, question), [None])
+    near = [fit for fit in ranked[1:] if fit.error <= _WORTH_AVERAGING * ranked[0].error]
+    fits = [fit.extended(len(fit.splits)) for fit in (ranked[0], *near)]
+    fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
+    refitted = [fit.fit(np.arange(len(problem.x)), fit.surrogate) for fit in fits]
+    (posterior,) = drawing
     # Paths show where the posterior errs. A far better fit, as of a jump, errs in other places.
     if mean_square(posterior.residuals) > _WORTH_AVERAGING * mean_square(ranked[0].residuals):
         return None
-    near = [fit for fit in ranked[1:] if fit.error <= _WORTH_AVERAGING * ranked[0].error]
-    fits = [fit.extended(len(fit.splits), each) for fit in (ranked[0], *near)]
-    fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
-    refitted = list(each(lambda fit: fit.fit(np.arange(len(problem.x)), fit.surrogate), fits))
     # The paths already show how unsure the posterior's own method is.
     versions = [
         [whole, *(fold.surrogate for fold in fit.folds if fit.method != name)]

@@ -76,18 +76,6 @@ def first_guess(trend: np.ndarray) -> np.ndarray:
     return np.append(np.zeros(2 + 4 * len(trend)), slants)
 
 
-def _bells(left: np.ndarray, right: np.ndarray, height: float) -> np.ndarray:
-    """height exp(-d^2) between two sets of one input's (coordinates, points).
-
-    It is the inner loop of a prediction, so the exponent is made by a single matrix product.
-    """
-    ones = np.ones_like(left[:1]), np.ones_like(right[:1])
-    exponent = np.vstack([2 * left, -np.sum(left**2, axis=0), ones[0]]).T @ np.vstack(
-        [right, ones[1], math.log(height) - np.sum(right**2, axis=0)]
-    )
-    return np.exp(exponent, out=exponent)
-
-
 class Pairs:
     """The rows' coordinates, and the squared distances between each two rows."""
 
@@ -204,26 +192,41 @@ class Kernel:
 
         The stationary terms are computed in the precision of `weights`.
         """
-        rows, slopes = self.pairs.z, self._natural.slopes
-        plane = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
+        amplitudes, _, share, _, slopes, *_ = self._natural
+        rows, precision = self.pairs.z, weights.dtype
+        found = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
+        points, runs = z @ self._axes, rows @ self._axes
+        exponents = self._exponents(z, precision)
         step = max(_CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
-            plane[at : at + step] += self._stationary(z[at : at + step], weights.dtype) @ weights
-        return plane
+            some = slice(at, at + step)
+            r = distances(points[some], runs).astype(precision)
+            product = np.full(r.shape, amplitudes[1], precision)
+            for (left, right), part in zip(exponents, share.tolist(), strict=True):
+                factor = left[some] @ right
+                np.exp(factor, out=factor)
+                factor += 1 - part
+                product *= factor
+            found[some] += (product + float(amplitudes[0]) * matern(r, np.exp(-r))) @ weights
+        return found
 
-    def _stationary(self, z: np.ndarray, precision: np.dtype) -> np.ndarray:
-        """The Matern and product terms between the points `z` and the rows."""
-        amplitudes, _, share, smooth, *_ = self._natural
-        rows, owner = self.pairs.z, self.pairs.owner
-        r = distances(z @ self._axes, rows @ self._axes).astype(precision)
-        stretch = np.sqrt(smooth[owner])
-        left, right = ((own * stretch).T.astype(precision) for own in (z, rows))
-        product = np.full(r.shape, amplitudes[1], precision)
-        for j, part in enumerate(share.tolist()):
-            factor = _bells(left[owner == j], right[owner == j], part)
-            factor += 1 - part
-            product *= factor
-        return product + float(amplitudes[0]) * matern(r, np.exp(-r))
+    def _exponents(self, z: np.ndarray, precision: np.dtype) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each input, two matrices whose (points, rows) product is log p - (d / m)^2 / 2.
+
+        It is the inner loop of a prediction, and one product is quicker than a difference squared.
+        """
+        natural, owner, found = self._natural, self.pairs.owner, []
+        for j, (part, smooth) in enumerate(zip(natural.share, natural.smooth, strict=True)):
+            new, old = (own[:, owner == j] * np.sqrt(smooth) for own in (z, self.pairs.z))
+            left = [2 * new, -np.sum(new**2, axis=1), np.ones(len(new))]
+            right = [old, np.ones(len(old)), math.log(part) - np.sum(old**2, axis=1)]
+            found.append(
+                (
+                    np.column_stack(left).astype(precision),
+                    np.column_stack(right).T.astype(precision),
+                )
+            )
+        return found
 
     def prior_paths(self, count: int, rng: np.random.Generator) -> RandomFunctions:
         """Draw functions with this covariance, as sums of random waves (Rahimi and Recht 2007).

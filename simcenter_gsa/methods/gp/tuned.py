@@ -33,13 +33,15 @@ _CELLS_AT_ONCE = 100_000
 
 
 def _cholesky(kernel: np.ndarray, nugget: float) -> np.ndarray:
-    """The lower factor of the kernel matrix with its noise term. Overwrites `kernel`."""
+    """The upper factor of the kernel matrix with its noise term. Overwrites `kernel`."""
+    from scipy.linalg import lapack
+
     while True:
         kernel[np.diag_indices_from(kernel)] += nugget
-        try:
-            return np.linalg.cholesky(kernel)
-        except np.linalg.LinAlgError:
-            nugget *= 10  # Rounding has made the matrix indefinite.
+        upper, failed = lapack.dpotrf(kernel.T)
+        if not failed:
+            return upper
+        nugget *= 10  # Rounding has made the matrix indefinite.
 
 
 def negative_log_posterior(
@@ -54,7 +56,7 @@ def negative_log_posterior(
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
     distance = distances(scaled, scaled)
     decay = np.exp(-distance)
-    inverse, determinant = invert(_cholesky(matern(distance, decay), nugget).T)
+    inverse, determinant = invert(_cholesky(matern(distance, decay), nugget))
     weights = inverse @ y
     fit = np.maximum(np.einsum("nk,nk->k", y, weights), 1e-300)
     shares = y.std(axis=0) + 1e-300
@@ -138,7 +140,7 @@ def fit_process(
     points = (points * scale)[:, scale > 0]
     distance = distances(points, points)
     factor = _cholesky(matern(distance, np.exp(-distance)), nugget)
-    weights = cho_solve((factor.T, False), y, check_finite=False)
+    weights = cho_solve((factor, False), y, check_finite=False)
     noise_share = float(nugget * np.sum(y * weights) / len(y) / variance)
     rounding = (
         np.finfo(np.float32).eps * np.linalg.norm(weights) * (1 + np.max(points**2, initial=0))
