@@ -65,6 +65,8 @@ def measure(name: str, seed: int, constants: dict[str, Any], options: Any) -> li
     warnings.simplefilter("ignore")
     vars(calibration).update(constants)
     model, cases = MODELS.get(name) or SIMULATORS.get(name) or random_model(name, seed), []
+    if options.task == "intervals":  # It sets only the cross-fitted estimator's constants.
+        fitting.can_narrow = lambda *_: False
     for rows in options.rows:
         case = of_model(model, rows, seed, options.declared)
         with patch.object(fitting, "estimate_from", wraps=estimate_from) as spy:

@@ -60,9 +60,11 @@ def estimate_from(
     indices, lengths = {}, {}
     for kind, terms in found.terms.items():
         low, likely, high = DEFINITIONS[kind].remainder(question, main, total)
+        most = np.where(found.is_discrete, high, np.inf) if kind is MAIN else np.inf
+        own_share = _own_share(terms, error, lack, most)
         # A sharp classifier's errors only move the boundary, which hardly changes <g, A g>. So the
         # correction and the remainder cancel, and adding them would add only their sampling error.
-        value = terms.plug_in if is_sharp else _shrunk_value(terms, likely, 1 - error + lack.likely)
+        value = terms.plug_in if is_sharp else _shrunk_value(terms, likely, own_share)
         offset = value - terms.one_step
         variances = _squared_half_widths(question, found, terms, value)
         below, above, lengths[kind] = _distances_to_the_ends(
@@ -86,12 +88,22 @@ def estimate_from(
     )
 
 
-def _shrunk_value(terms: IndexTerms, remainder: np.ndarray, signal: np.ndarray) -> np.ndarray:
-    """Shrink the corrected index towards the surrogate's own, scaled to the `signal` share.
+def _own_share(
+    terms: IndexTerms, error: np.ndarray, lack: _LackOfFit, most: np.ndarray | float
+) -> np.ndarray:
+    """The surrogate's own index, if the lack of fit is shared out as the fit is, up to `most`.
+
+    That bound serves where it is sure: the levels of a discrete input show its whole main effect.
+    """
+    of_lack = np.minimum(terms.plug_in * lack.likely[:, None], most)
+    return terms.plug_in * (1 - error[:, None]) + of_lack
+
+
+def _shrunk_value(terms: IndexTerms, remainder: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    """Shrink the corrected index towards the surrogate's `plain` one.
 
     A correction that is within its sampling error is mostly that error.
     """
-    plain = terms.plug_in * signal[:, None]
     correction = terms.one_step + remainder - plain
     doubt = calibration.CORRECTION_DOUBT * terms.sampling
     return plain + correction**2 / (correction**2 + doubt + 1e-300) * correction

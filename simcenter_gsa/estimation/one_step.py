@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import compress, islice, repeat
 
 import numpy as np
 
@@ -46,11 +46,14 @@ from simcenter_gsa.estimation.integration.projections import (
 )
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import OrthonormalSum, is_orthonormal
+from simcenter_gsa.inputs.design.structure import FEW_LEVELS
 from simcenter_gsa.inputs.distributions.marginals import Discrete
 
 _WORK = 1.5e9
 """Multiplications for the plug-in integral; the rows get as many again at most."""
 _POINTS = (5_000, 80_000)
+_FOR_SLOW_INTEGRALS = 3.2
+"""It gives each of five folds a lattice of 4,093 points."""
 _POINTS_PER_ROW = 5
 _DISTRIBUTION_SHARE = 0.25
 """An estimated distribution costs about as much precision as a held-out error of this size."""
@@ -106,6 +109,8 @@ class Decomposition:
     input, and the part of it that chance gives. NaN for a group of several inputs."""
     bins: np.ndarray
     """(groups,) the number of those bins."""
+    is_discrete: np.ndarray
+    """(groups,) whether the group is one input whose levels are its bins."""
     rows: int
     moments: OutputMoments
     freedom: float
@@ -151,7 +156,12 @@ def _budget(
     error_of_rows = max(fit.error, _DISTRIBUTION_SHARE if is_estimated else 0, 0.01)
     useful = _POINTS_PER_ROW * len(problem.x) / error_of_rows
     useful *= 10 if fit.candidate.keeps_form else 1  # A jump integrates slowly.
-    fewest = _POINTS[0] * (3 if len(question.kinds) > 2 else 1)
+    # Among many levels of an input the output may jump at each, and a lattice then gains little.
+    levels = [
+        len(m.values) for m in compress(distribution.marginals, relevant) if isinstance(m, Discrete)
+    ]
+    is_slow = len(question.kinds) > 2 or max(levels, default=0) > FEW_LEVELS
+    fewest = _POINTS[0] * (_FOR_SLOW_INTEGRALS if is_slow else 1)
     points = effort * float(np.clip(min(affordable, storable, useful), fewest, _POINTS[1]))
 
     rows = _MOST_CELLS * _COST_OF_A_CELL / cost if is_summed else min(affordable, storable / 2)
@@ -223,6 +233,8 @@ class _OneStep:
         raw = self._raw_residuals
         squares = np.sum(self._weights * raw**2, axis=1, keepdims=True) + 1e-300
         remainder, bins = self._main_remainder()
+        groups = self._question.groups
+        is_discrete = np.array([isinstance(own, Discrete) for own in problem.marginals])
         beyond_runs, share_outside = unchecked.outside_the_runs(problem, fit)
         tail = unchecked.heavy_tail(problem, fit, self._predictions_on_lattices())
         return Decomposition(
@@ -235,6 +247,7 @@ class _OneStep:
             least_half_width=np.maximum(unchecked.missed_region(problem, fit), tail),
             main_remainder=remainder / variance[:, None],
             bins=bins,
+            is_discrete=(groups.sum(axis=1) == 1) & (groups @ is_discrete),
             rows=len(self._rows),
             moments=self._output_moments(whole, variance),
             freedom=self._degrees_of_freedom(squares),

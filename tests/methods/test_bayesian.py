@@ -22,9 +22,10 @@ from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
 from simcenter_gsa.methods.gp import bayesian
-from simcenter_gsa.methods.gp.bayesian import Likelihood, Paths
+from simcenter_gsa.methods.gp.bayesian import Paths
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
+from simcenter_gsa.methods.gp.likelihood import Likelihood
 from simcenter_gsa.methods.gp.output_scale import scale_of
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 from tests.studies import covers, declared_uniform, document, normal, output, uniform

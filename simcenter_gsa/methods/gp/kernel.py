@@ -76,15 +76,23 @@ def first_guess(trend: np.ndarray) -> np.ndarray:
     return np.append(np.zeros(2 + 4 * len(trend)), slants)
 
 
+@dataclass(frozen=True, eq=False)
 class Pairs:
     """The rows' coordinates, and the squared distances between each two rows."""
 
-    def __init__(self, z: np.ndarray, owner: np.ndarray) -> None:
-        self.z, self.owner = z, owner
-        self.below = np.tril_indices(len(z), -1)
-        columns = (z[:, owner == j] for j in range(owner.max() + 1))
-        self.squares = np.array([distances(own, own)[self.below] ** 2 for own in columns])
+    z: np.ndarray
+    owner: np.ndarray
+
+    @cached_property
+    def below(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two rows of each pair."""
+        return np.tril_indices(len(self.z), -1)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
         """(inputs, pairs)"""
+        columns = (self.z[:, self.owner == j] for j in range(self.owner.max() + 1))
+        return np.array([distances(own, own)[self.below] ** 2 for own in columns])
 
 
 class _Natural(NamedTuple):
@@ -117,7 +125,7 @@ class Kernel:
 
     @cached_property
     def _natural(self) -> _Natural:
-        owner, inputs = self.pairs.owner, len(self.pairs.squares)
+        owner, inputs = self.pairs.owner, self.pairs.owner.max() + 1
         amplitudes, by_input, by_slant = np.split(self.parameters, [2, 2 + 4 * inputs])
         rough, share, smooth, slope = by_input.reshape(4, inputs)
         by_slant = by_slant.reshape(SLANTS, 1 + inputs).T

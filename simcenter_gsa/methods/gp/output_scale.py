@@ -14,6 +14,8 @@ _WIDEST_RATIO = 1e6
 _REACH = 0.5
 """A path may rise above the largest run by this share of the runs' range, on a log scale. A
 negative exponent would otherwise let it reach infinity."""
+_NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
+"""Gauss-Hermite quadrature for a standard normal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,11 @@ class Scale:
     def restore(self, values: np.ndarray) -> np.ndarray:
         """From (..., components) values on this scale to those of `Problem.y`."""
         return self.centre + self.spread * values
+
+    def mean(self, values: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
+        """The mean of the output, where on this scale it is normal about these `values`."""
+        at_nodes = [self.restore(values + node * deviation) for node in _NODES]
+        return np.tensordot(_NODE_WEIGHTS, at_nodes, 1)
 
     def log_stretch(self) -> np.ndarray:
         """(rows,): the log of this scale's slope at each run, but for a constant."""

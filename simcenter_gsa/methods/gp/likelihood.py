@@ -1,0 +1,133 @@
+"""The posterior density of a process's kernel, noise and output scale, and its mode."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcenter_gsa.core import calibration
+from simcenter_gsa.core.workers import check_stop
+from simcenter_gsa.estimation.descent import descend
+from simcenter_gsa.estimation.problem import Problem
+from simcenter_gsa.inputs.distributions.marginals import Marginal
+from simcenter_gsa.methods.gp import kernel
+from simcenter_gsa.methods.gp.algebra import invert
+from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
+from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
+from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
+
+_DESCENT = (50, 0.01)
+"""The evaluations and the tolerance of the search for a mode."""
+_LOGS: tuple[Logs, ...] = ("none", "all")
+_EXPONENT = (0.6, 0.7)
+"""The mean and deviation of its prior: both the linear and the log scale lie within one."""
+_FIRST_NOISE = np.log(0.1)
+"""The search begins with much noise. From little, it would settle on fine detail in its place."""
+_JITTER, _RELATIVE_JITTER = 1e-7, 1e-8
+"""A very smooth output drives the amplitude up and the noise down. The second keeps the covariance
+far enough from singular for its inverse to be of use."""
+_LIMITS = (-30, 14)
+"""Of every parameter, so that a wild step of the chain cannot overflow."""
+_SINGLE_PRECISION_ERROR = 0.1
+"""Rounding may be this share of the leave-one-out deviation, and so 1% of its variance."""
+
+
+class Likelihood:
+    """The posterior density of a state: log noise, exponent and kernel, as standard normals."""
+
+    def __init__(self, problem: Problem, coordinates: Coordinates) -> None:
+        from scipy.linalg import block_diag
+
+        self.coordinates = coordinates
+        self._problem = problem
+        self._pairs = Pairs(self.coordinates(problem.x), self.coordinates.owner)
+        self.shares = problem.y.std(axis=0) / problem.y.std(axis=0).sum()
+        """How much each component counts."""
+        noise = calibration.NOISE_PRIOR
+        mean, covariance = kernel.prior(problem.x.shape[1])
+        self._mean = np.append([noise[0], _EXPONENT[0]], mean)
+        self._root = block_diag(noise[1], _EXPONENT[1], np.linalg.cholesky(covariance))
+        slopes = scale_of(problem, _EXPONENT[0]).values[:, 0] @ self._pairs.z
+        guess = kernel.first_guess(np.bincount(coordinates.owner, slopes))
+        self.start = np.append([(_FIRST_NOISE - noise[0]) / noise[1], 0], guess)
+
+    def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior and its gradient (the book's equations 5.8 and 5.9)."""
+        check_stop()
+        try:
+            draw, gradient, log_determinant = self.at(state)
+        except np.linalg.LinAlgError:
+            return 1e10, state
+        weighted = draw.weights * self.shares
+        misfit = np.sum(weighted * draw.scale.values) + log_determinant + state @ state
+        by_entry = (draw.inverse - weighted @ draw.weights.T) / 2
+        by_entry[np.diag_indices_from(by_entry)] *= 1 + _RELATIVE_JITTER
+        of_values, of_stretch = draw.scale.derivatives()
+        slopes = [
+            (draw.noise - _JITTER) * np.trace(by_entry),
+            np.sum(weighted * of_values) - of_stretch,
+            *gradient(by_entry),
+        ]
+        return misfit / 2 - draw.scale.log_stretch().sum(), slopes @ self._root + state
+
+    def at(self, state: np.ndarray) -> tuple[Draw, kernel.Gradient, float]:
+        """The process of one state, with its kernel's gradient and log-determinant."""
+        from scipy.linalg import lapack
+
+        parameters = np.clip(self._mean + self._root @ state, *_LIMITS)
+        noise = np.exp(parameters[0]) + _JITTER
+        own = Kernel(parameters[2:], self._pairs)
+        matrix, gradient = own.matrix()
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + _RELATIVE_JITTER) + noise)
+        factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
+        inverse, log_determinant = invert(factor)
+        scale = scale_of(self._problem, parameters[1])
+        return Draw(own, noise, scale, inverse, inverse @ scale.values), gradient, log_determinant
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """The process given one value of every parameter."""
+
+    kernel: Kernel
+    noise: float
+    """Its variance, on the `scale`."""
+    scale: Scale
+    inverse: np.ndarray
+    """Of the rows' covariance."""
+    weights: np.ndarray
+    """(rows, components): that inverse times the values."""
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's (rows, components) residual given the others, and its (rows, 1) deviation."""
+        variance = 1 / self.inverse.diagonal()[:, None]
+        return self.weights * variance, np.sqrt(variance)
+
+    def precision_for(self, weights: np.ndarray) -> type[np.floating]:
+        """Single precision, if its rounding is small where the kernel multiplies these weights."""
+        amplitude = np.exp(self.kernel.parameters[:2]).sum()
+        rounding = 4 * np.finfo(np.float32).eps * amplitude * np.linalg.norm(weights, axis=0).max()
+        is_small = rounding < _SINGLE_PRECISION_ERROR * np.median(self.left_out()[1])
+        return np.float32 if is_small else np.float64
+
+    def noise_of_output(self) -> np.ndarray:
+        """The (components,) variance of the noise on the scale of `Problem.y`, over the rows."""
+        smooth, size = self.scale.values - self.noise * self.weights, np.sqrt(self.noise)
+        gaps = self.scale.restore(smooth + size) - self.scale.restore(smooth - size)
+        return np.mean(gaps**2, axis=0) / 4
+
+
+def find_mode(problem: Problem, marginals: Sequence[Marginal]) -> tuple[Likelihood, np.ndarray]:
+    """The likeliest state, with the inputs as they are or on a log scale, whichever is likelier."""
+    found = {}
+    for logs in _LOGS:
+        coordinates = Coordinates(marginals, problem.x, logs)
+        if (key := coordinates(problem.x).tobytes()) not in found:
+            own = Likelihood(problem, coordinates)
+            found[key] = *descend(own.energy, own.start, *_DESCENT), own
+    _, mode, likelihood = min(found.values(), key=lambda each: each[0])
+    return likelihood, mode
