@@ -4,12 +4,13 @@ Each group names the script that sets it. Thresholds that only bound the work, a
 stand beside the code that uses them.
 """
 
-# From the estimator's terms to an interval: `benchmarks/calibrate.py intervals`.
+# From the estimator's terms to an interval: `benchmarks/calibrate.py intervals`. Its
+# best values gain 3.5% of its loss over these, mostly by taking noise as proven sooner.
 
 CORRECTION_DOUBT = 16
 """A correction counts by half when its square is this many times its sampling variance. A few rows
 hold most of a rough model's residual, and they make the plain one-step estimate the noisier one.
-Larger values gain under 0.3% of the loss, and would let a real bias through."""
+Larger values gain little, and would let a real bias through."""
 TOTAL_POWER = 0.33
 """The likely share of the lack of fit in a total index S is S to this power: what a surrogate
 misses is mostly a high-order interaction of the inputs that matter."""
@@ -23,13 +24,13 @@ ROWS_THAT_PROVE_NOTHING = 20
 """So many rows' share of the held-out error is never taken as proven noise."""
 ROWS_THAT_HIDE_DETAIL = 1_000
 """Up to here, only close neighbours prove noise. Beyond it, a detail that no method and no pair of
-rows shows grows ever less likely. The search prefers 100 by 0.6% of its loss; few of its models
+rows shows grows ever less likely. The search prefers 0 by 2% of its loss; few of its models
 hide any detail, so the safer value stands."""
 
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 1.0
+SAMPLING_DOUBT = 0.5
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
 variance (cross-fitted error) S (1 - S) / rows. A correction by those rows would have 4."""
 SECOND_OPINION = 0.3

@@ -1,5 +1,6 @@
 """The two recipes for an interval in docs/methods.md, followed with none of the engine's code."""
 
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,7 +20,7 @@ from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, OrthonormalSum
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.distributions.marginals import Continuous
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
 NORMALS = JointDistribution((Continuous("norm", (0.0, 1.0)),) * 2, (True,) * 2, (np.inf,) * 2)
@@ -121,6 +122,22 @@ def test_the_manual_prints_the_terms_of_that_example(example):
         assert f"| {title} | {' | '.join(f'{own:.3f}' for own in terms.values())} |" in MANUAL
 
 
+def test_a_discrete_input_gets_no_more_of_the_misfit_than_its_levels_show():
+    levels = Discrete(np.array([-1.0, 1.0]), np.full(2, 0.5))
+    x = np.column_stack([np.arange(400) % 2 * 2 - 1, np.random.default_rng(0).normal(size=400)])
+    y = x @ SLOPES + 0.6 * x.prod(axis=1)
+    distribution = replace(NORMALS, marginals=(levels, NORMALS.marginals[1]))
+    problem = Problem(x, y[:, None], distribution)
+    fit = CrossFit(problem, "pce", Candidate(lambda *_: Plane()), splits_of(problem)).extended(5)
+    found, evidence = measure(problem, QUESTION, fit), ResidualEvidence(400)
+    bounded, unbounded = (
+        estimate_from(problem, QUESTION, own, evidence).indices[MAIN].value[0, 0]
+        for own in (found, replace(found, is_discrete=np.zeros(2, dtype=bool)))
+    )
+    truth = 0.81 / (0.81 + 1 + 0.36)
+    assert abs(bounded - truth) < 0.6 * abs(unbounded - truth)
+
+
 def test_both_ends_of_an_interval_from_sample_paths():
     rng = np.random.default_rng(0)
     shares = rng.beta(6, 12, (4, 24)) + rng.normal(0, 0.01, (4, 1))
@@ -132,13 +149,15 @@ def test_both_ends_of_an_interval_from_sample_paths():
     )
     indices = PathIndices({MAIN: paths, TOTAL: paths}, np.full((2, 4, 24), 0.03))
     problem = Problem(np.zeros((80, 2)), residuals, NORMALS)
-    estimate = estimate_from_paths(problem, QUESTION, indices, residuals, found)
+    second = SimpleNamespace(value=np.full((2, 2), 0.45))
+    winner = SimpleNamespace(indices={MAIN: second, TOTAL: second}, held_out_error=np.full(2, 0.2))
+    estimate = estimate_from_paths(problem, QUESTION, indices, residuals, found, winner)
 
     levelled = shares - shares.mean(axis=1, keepdims=True) + shares.mean()
     value = np.median(levelled)
     gaps = (levelled - value).ravel()
     p_low, p_high = (np.sqrt(np.sum(gaps[side * gaps > 0] ** 2) / 48) for side in (-1, 1))
-    sampling = (1.25 * np.mean(residuals**2) + 0.5 / 80) * value * (1 - value) / 80
+    sampling = (0.5 * 0.2 + 0.5 / 80) * value * (1 - value) / 80 + (0.3 * (value - 0.45)) ** 2
     rest = sampling + law**2 + stats.sem(shares.mean(axis=1)) ** 2 + 0.0005**2
     unseen = {MAIN: (0, 0), TOTAL: (0.4 * 0.03, 0.03 + 0.25 * np.mean(residuals**2))}
     for kind, (noise, detail) in unseen.items():

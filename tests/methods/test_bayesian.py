@@ -17,15 +17,17 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
 from simcenter_gsa.estimation.posterior.averaging import AveragedPaths, average, stacking_weights
-from simcenter_gsa.estimation.problem import Problem
+from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.methods import gp
 from simcenter_gsa.methods.gp import bayesian
 from simcenter_gsa.methods.gp.bayesian import Paths
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
 from simcenter_gsa.methods.gp.likelihood import Likelihood
+from simcenter_gsa.methods.gp.modal import ModalProcess
 from simcenter_gsa.methods.gp.output_scale import scale_of
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 from tests.studies import covers, declared_uniform, document, normal, output, uniform
@@ -275,3 +277,28 @@ def test_an_estimated_distribution_widens_the_paths_intervals():
     alone, declared = output(x, y, method="gp"), output(x, y, method="gp", distributions=standard)
     assert alone["errorParts"]["inputLaw"] > 0.5 and declared["errorParts"]["inputLaw"] == 0
     assert alone["estimatedError"] > 2 * declared["estimatedError"]
+
+
+def test_the_process_at_its_mode_fits_labelled_records_better_than_the_plain_one():
+    model = SIMULATORS["40 records"]
+    x, y = model.sample(4_000, 0)
+    marginals = [Empirical(np.sort(column)) for column in x.T[:5]]
+    marginals.append(Discrete(np.arange(40.0), np.full(40, 1 / 40), tuple(map(str, range(40)))))
+    distribution = JointDistribution(tuple(marginals), (True,) * 6, (np.inf,) * 6)
+    y, zero = stats.zscore(y)[:, None], -y.mean() / y.std()
+    problem = Problem(x[:900], y[:900], distribution, zero=zero)
+    fits = [
+        own.learn(problem.x, problem.y, None)
+        for own in gp.candidates(problem, Question(tuple("abcdef"), np.eye(6, dtype=bool)))
+    ]
+    *plain, modal = (np.mean((fit.predict(x[900:]) - y[900:]) ** 2) for fit in fits)
+    assert isinstance(fits[-1], ModalProcess) and modal < 0.9 * min(plain)
+
+
+def test_that_process_answers_for_forty_records_with_intervals_that_hold():
+    case = of_model(SIMULATORS["40 records"], 1_000, 3, declared=True)
+    found = output(case.x, case.y, **case.options)
+    assert "exponent" in found["routes"]["gp"] and found["estimatedError"] < 0.07
+    for kind, truth in zip(("mainInterval", "totalInterval"), case.truth, strict=True):
+        low, high = np.transpose(found[kind])
+        assert (low - 0.01 < truth).all() and (truth < high + 0.01).all()
