@@ -43,7 +43,8 @@ class Likelihood:
         self.coordinates = coordinates
         self._problem = problem
         self._pairs = Pairs(self.coordinates(problem.x), self.coordinates.owner)
-        self.shares = problem.y.std(axis=0) / problem.y.std(axis=0).sum()
+        sizes = problem.y.std(axis=0) + 1e-300
+        self.shares = sizes / sizes.sum()
         """How much each component counts."""
         noise = calibration.NOISE_PRIOR
         mean, covariance = kernel.prior(problem.x.shape[1])
@@ -54,7 +55,7 @@ class Likelihood:
         self.start = np.append([(_FIRST_NOISE - noise[0]) / noise[1], 0], guess)
 
     def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log posterior and its gradient (the book's equations 5.8 and 5.9)."""
+        """Minus the log posterior and its gradient (Rasmussen and Williams 2006, eq. 5.9)."""
         check_stop()
         try:
             draw, gradient, log_determinant = self.at(state)

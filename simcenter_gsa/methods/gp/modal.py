@@ -26,8 +26,10 @@ from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 _TUNING_ROWS = 320
 _FEWEST_ROWS = 400
 """Later folds keep the first one's parameters, which would flatter them on a smaller table."""
-_MOST_INPUTS, _MOST_WORK = 20, 2.5e7
-"""The work is rows squared times inputs. A fit then needs up to about 300 MB."""
+_MOST_INPUTS, _MOST_LABELS = 12, 128
+"""Beyond these, the integrals would take minutes."""
+_MOST_WORK = 2.5e7
+"""Rows squared times inputs, to which the memory of a fit is proportional."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +72,10 @@ def modal_candidates(problem: Problem) -> Iterator[Candidate]:
     """Offer the process if some input has many labels, and the table's size suits."""
     rows, inputs = problem.x.shape
     *_, marginals = encodings(problem.marginals)
-    has_labels = max(map(count_labels, marginals)) > FEW_LEVELS
-    is_affordable = inputs <= _MOST_INPUTS and rows**2 * inputs <= _MOST_WORK
-    if has_labels and rows > _FEWEST_ROWS and is_affordable:
+    labels = [count_labels(own) for own in marginals]
+    is_quick = inputs <= _MOST_INPUTS and sum(labels) <= _MOST_LABELS
+    is_in_range = rows > _FEWEST_ROWS and rows**2 * inputs <= _MOST_WORK
+    if max(labels) > FEW_LEVELS and is_quick and is_in_range:
         yield Candidate(partial(_fit, problem, marginals))
 
 
