@@ -30,9 +30,10 @@ hide any detail, so the safer value stands."""
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 0.5
+SAMPLING_DOUBT = 1.0
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
-variance (cross-fitted error) S (1 - S) / rows. A correction by those rows would have 4."""
+variance (cross-fitted error) S (1 - S) / rows. A correction by those rows would have 4. A half
+scores as well, but covers rough models less often."""
 SECOND_OPINION = 0.3
 """This share of an index's distance from the cross-fitted one counts as a standard error."""
 MISSED_RUN = 0.5
@@ -50,6 +51,10 @@ and so sees an interaction where a few large draws happen to agree."""
 DOUBTFUL_NOISE = 0.25
 """Paths that take more of the variance than this for noise may have missed a whole main effect,
 such as a fast wave. Their intervals then also cover the cross-fitted ones."""
+STEEP_SLANT = 4.0
+"""A slant that changes r by more than this over one deviation of the inputs has found an edge. The
+runs on its two sides leave its direction more open than the chain shows, so the intervals then also
+cover the cross-fitted ones."""
 PAIRS_PER_ROW = 1.0
 """With more pairs of inputs than this for each row, a posterior is too sure that no pair has gone
 unnoticed, and is not drawn."""

@@ -157,7 +157,7 @@ def test_both_ends_of_an_interval_from_sample_paths():
     value = np.median(levelled)
     gaps = (levelled - value).ravel()
     p_low, p_high = (np.sqrt(np.sum(gaps[side * gaps > 0] ** 2) / 48) for side in (-1, 1))
-    sampling = (0.5 * 0.2 + 0.5 / 80) * value * (1 - value) / 80 + (0.3 * (value - 0.45)) ** 2
+    sampling = (1.0 * 0.2 + 0.5 / 80) * value * (1 - value) / 80 + (0.3 * (value - 0.45)) ** 2
     rest = sampling + law**2 + stats.sem(shares.mean(axis=1)) ** 2 + 0.0005**2
     unseen = {MAIN: (0, 0), TOTAL: (0.4 * 0.03, 0.03 + 0.25 * np.mean(residuals**2))}
     for kind, (noise, detail) in unseen.items():

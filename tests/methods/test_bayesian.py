@@ -226,6 +226,12 @@ def test_a_chain_that_has_not_settled_narrows_no_interval(monkeypatch):
     assert (low <= plain[0]).all() and (high >= plain[1]).all()
 
 
+def test_a_slanted_edge_in_sixty_runs_is_not_placed_with_confidence():
+    case = of_model(random_model("slanted_jump", 1_403), 60, 1_403, declared=True)
+    low, high = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])
+    assert np.maximum(low - case.truth[1], case.truth[1] - high).max() < 0.08
+
+
 def test_a_jump_that_trees_fit_far_better_is_left_to_cross_fitting():
     case = of_model(MODELS["steps"], 300, 0, declared=True)
     found = output(case.x, case.y, **case.options)

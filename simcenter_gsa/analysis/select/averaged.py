@@ -37,8 +37,8 @@ class Averaged:
     average: Average
     control: Surrogate
     """The race's winner, fitted to all rows."""
-    is_settled: bool
-    """Whether the posterior is."""
+    is_explored: bool
+    """Whether its draws can stand for the whole posterior."""
     weights: dict[str, float]
     """By method."""
     described: dict[str, Diagnostics]
@@ -59,8 +59,8 @@ class Averaged:
         paths = path_indices(problem, question, self.average, self.control, each)
         residuals = self.average.residuals
         estimate = estimate_from_paths(problem, question, paths, residuals, found, cross_fitted)
-        # A jump keeps the chain from settling, and a fast wave can pass for noise.
-        if not self.is_settled or estimate.noise(POOLED) > calibration.DOUBTFUL_NOISE:
+        # A jump keeps the chain in one place, and a fast wave can pass for noise.
+        if not self.is_explored or estimate.noise(POOLED) > calibration.DOUBTFUL_NOISE:
             estimate = covering(estimate, cross_fitted)
         weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
         return replace(estimate, diagnostics={"averageOf": weights})
@@ -102,7 +102,7 @@ def averaged(
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
     return Averaged(
-        mixed, refitted[0], posterior.is_settled, weights, {name: posterior.diagnostics}
+        mixed, refitted[0], posterior.is_explored, weights, {name: posterior.diagnostics}
     )
 
 

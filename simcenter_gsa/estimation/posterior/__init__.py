@@ -36,7 +36,7 @@ class Posterior:
     """(rows, components): what it misses of each row, when fitted to the others."""
     surprise: np.ndarray
     """Their squares, over the variances that it predicted. The mean is 1 if it is calibrated."""
-    is_settled: bool
+    is_explored: bool
     """Whether the draws can stand for the whole posterior."""
     diagnostics: Diagnostics
 

@@ -84,7 +84,9 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
         "noiseShare": float(np.mean([own.noise.sum() for own in paths]) / problem.y.var(0).sum()),
         "rowsFitted": rows,
     }
-    return Posterior(paths, problem.y - predictions, surprise, chain.is_settled, diagnostics)
+    has_edge = np.mean([draw.kernel.steepness for draw in draws]) > calibration.STEEP_SLANT
+    is_explored = chain.is_settled and not has_edge
+    return Posterior(paths, problem.y - predictions, surprise, is_explored, diagnostics)
 
 
 def _leave_one_out(draws: list[Draw], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

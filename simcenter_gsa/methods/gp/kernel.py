@@ -153,6 +153,11 @@ class Kernel:
         owner = self.pairs.owner
         return np.sqrt(5 * np.bincount(owner) / np.bincount(owner, np.sum(self._axes**2, axis=1)))
 
+    @property
+    def steepness(self) -> float:
+        """The most that the slants change r, over one standard deviation in any direction."""
+        return float(np.linalg.norm(self._natural.slants, 2))
+
     def matrix(self) -> tuple[np.ndarray, Gradient]:
         """The lower triangle of the rows' covariance, and the means to differentiate it."""
         amplitudes, rough, share, smooth, slopes, reach, slants = self._natural
