@@ -75,7 +75,7 @@ def collect(
 def _noting_an_idle_target(job: Job) -> Job:
     if job.settings.target_error is None or not isinstance(job.source, ImportedTables):
         return job
-    notice = Notice("target-ignored", "The target error has no effect: the job imports its runs.")
+    notice = Notice("target-ignored", "The target error saves no runs: the job imports them.")
     return replace(job, notices=(*job.notices, notice))
 
 

@@ -55,6 +55,9 @@ STEEP_SLANT = 4.0
 """A slant that changes r by more than this over one deviation of the inputs has found an edge. The
 runs on its two sides leave its direction more open than the chain shows, so the intervals then also
 cover the cross-fitted ones."""
+TAIL_POINTS = 0.6
+"""The paths' points have this much more variance along an input whose total index is 1. That halves
+the error of integration for a skewed output. Beyond 1, the uneven weights cost more."""
 PAIRS_PER_ROW = 1.0
 """With more pairs of inputs than this for each row, a posterior is too sure that no pair has gone
 unnoticed, and is not drawn."""
@@ -122,9 +125,10 @@ DRAWS_THAT_SHOW_A_FAMILY = 100
 QUADRATURE_DOUBT = 0.2
 """How far the weights of a trajectory's levels may be off, as a share of their distance from equal
 weights. Kinks and jumps between the levels move an index about so far."""
-WIDE_GAPS = 1.0
+WIDE_GAPS = 1.2
 """Rows leave gaps if a random point's squared distance from them is this many times a held-out
-row's, which is more than in a random sample. Sobol' points have 0.6 to 1, and FAST 1.3 to 50."""
+row's. A random sample has 1 give or take 0.1, scrambled Sobol' points a little less, and FAST 1.3
+to 50."""
 
 # Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 

@@ -125,6 +125,10 @@ class Estimate:
         """The bound on the lack of fit of one output; 0 if there is none."""
         return _at(self.lack_of_fit_bound, output)
 
+    def totals_by_input(self, groups: np.ndarray) -> np.ndarray:
+        """How much each input matters: the pooled totals of the (groups, inputs) that hold it."""
+        return np.clip(self.indices[TOTAL].value[POOLED], 0, 1) @ groups
+
     @cached_property
     def error(self) -> np.ndarray:
         """The largest distance from a main or total index to an end of its interval, by output."""

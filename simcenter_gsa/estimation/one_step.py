@@ -232,9 +232,7 @@ class _OneStep:
         }
         raw = self._raw_residuals
         squares = np.sum(self._weights * raw**2, axis=1, keepdims=True) + 1e-300
-        remainder, bins = self._main_remainder()
-        groups = self._question.groups
-        is_discrete = np.array([isinstance(own, Discrete) for own in problem.marginals])
+        remainder, bins, is_discrete = self._main_remainder()
         beyond_runs, share_outside = unchecked.outside_the_runs(problem, fit)
         tail = unchecked.heavy_tail(problem, fit, self._predictions_on_lattices())
         return Decomposition(
@@ -247,7 +245,7 @@ class _OneStep:
             least_half_width=np.maximum(unchecked.missed_region(problem, fit), tail),
             main_remainder=remainder / variance[:, None],
             bins=bins,
-            is_discrete=(groups.sum(axis=1) == 1) & (groups @ is_discrete),
+            is_discrete=is_discrete,
             rows=len(self._rows),
             moments=self._output_moments(whole, variance),
             freedom=self._degrees_of_freedom(squares),
@@ -339,18 +337,21 @@ class _OneStep:
         effective = 3 * squares.sum() ** 2 / np.sum(squares**2 + 1e-300)
         return max(float(min(effective, self._sums.freedom)), 2.0)
 
-    def _main_remainder(self) -> tuple[np.ndarray, np.ndarray]:
-        """Var E[r | x_u] by a one-way analysis of variance of the residuals, and its bins."""
+    def _main_remainder(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Var E[r | x_u] by a one-way analysis of variance of the residuals.
+
+        With it come the number of each group's bins, and whether those are an input's levels.
+        """
         problem, groups, rows = self._problem, self._question.groups, len(self._rows)
         residuals = self._residuals * np.sqrt(self._weights)
         found = np.full((2, len(groups), len(covariance(residuals[:1], residuals[:1]))), np.nan)
-        counts = np.ones(len(groups))
+        counts, is_discrete = np.ones(len(groups)), np.zeros(len(groups), dtype=bool)
         for place in np.flatnonzero(groups.sum(axis=1) == 1):
             j = int(groups[place].argmax())
             effect = 1.0 if problem.design_effect is None else problem.design_effect[j]
-            is_discrete = isinstance(problem.marginals[j], Discrete)
+            is_discrete[place] = isinstance(problem.marginals[j], Discrete)
             slices = int(np.clip(np.sqrt(rows / effect) / 2, 3, _MOST_BINS))
-            bins = bins_of(problem.x[self._rows, j], None if is_discrete else slices)
+            bins = bins_of(problem.x[self._rows, j], None if is_discrete[place] else slices)
             counts[place] = bins.max() + 1
             between = bin_means(bins, residuals)[bins]
             scatter = residuals - between
@@ -359,7 +360,7 @@ class _OneStep:
             if effect > 1 or counts[place] == rows:
                 scatter, chance = residuals, min(chance, 1.0)
             found[:, place] = covariance(between, between), covariance(scatter, scatter) * chance
-        return per_output(problem, found).transpose(1, 0, 2), counts
+        return per_output(problem, found).transpose(1, 0, 2), counts, is_discrete
 
     def _output_moments(self, whole: _Moment, variance: np.ndarray) -> OutputMoments:
         """Each output's corrected mean and variance, with their standard errors."""

@@ -46,7 +46,7 @@ def small_problem(components=1, rows=30):
 
 def some_draw(problem):
     likelihood = Likelihood(problem, Coordinates(problem.marginals, problem.x))
-    state = likelihood.start + 0.3 * normal(len(likelihood.start), 1)[:, 0]
+    state = likelihood.start() + 0.3 * normal(len(likelihood.start()), 1)[:, 0]
     return likelihood, state, likelihood.at(state)[0]
 
 
@@ -124,8 +124,7 @@ def test_the_chain_samples_a_skewed_density():
         return np.sum(np.exp(state) - [3, 30] * state), np.exp(state) - [3, 30]
 
     rng = np.random.default_rng(0)
-    states, is_settled = sample_chain(energy, np.log([3.0, 30]), 20, 3_000, rng)
-    assert is_settled and not sample_chain(energy, np.log([9.0, 15]), 8, 24, rng).is_settled
+    states = sample_chain(energy, np.log([3.0, 30]), 20, 3_000, rng)
     assert np.exp(states).mean(axis=0) == approx([3, 30], rel=0.05)
     assert np.exp(states).var(axis=0) == approx([3, 30], rel=0.2)
 
@@ -215,11 +214,9 @@ def test_a_ridge_across_the_inputs_is_found_from_sixty_runs():
     assert np.median(misses) < 0.06
 
 
-def test_a_chain_that_has_not_settled_narrows_no_interval(monkeypatch):
+def test_a_posterior_that_finds_an_edge_narrows_no_interval(monkeypatch):
     case = of_model(SIMULATORS["oscillator peak"], 60, 1, declared=True)
-    monkeypatch.setattr(
-        bayesian, "sample_chain", lambda *own: sample_chain(*own)._replace(is_settled=False)
-    )
+    monkeypatch.setattr(calibration, "STEEP_SLANT", 0)
     low, high = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])
     monkeypatch.setattr(fitting, "averaged", lambda *_: None)
     plain = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])

@@ -14,7 +14,7 @@ from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate
 from simcenter_gsa.estimation.one_step import Decomposition
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.posterior.averaging import Average, average
-from simcenter_gsa.estimation.posterior.integrals import path_indices
+from simcenter_gsa.estimation.posterior.integrals import lattice_for, path_indices
 from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
@@ -37,8 +37,8 @@ class Averaged:
     average: Average
     control: Surrogate
     """The race's winner, fitted to all rows."""
-    is_explored: bool
-    """Whether its draws can stand for the whole posterior."""
+    has_edge: bool
+    """Whether the posterior found one."""
     weights: dict[str, float]
     """By method."""
     described: dict[str, Diagnostics]
@@ -56,11 +56,12 @@ class Averaged:
 
         `found` and `cross_fitted` are those of the race's winner under that distribution.
         """
-        paths = path_indices(problem, question, self.average, self.control, each)
+        lattice = lattice_for(problem, cross_fitted.totals_by_input(question.groups))
+        paths = path_indices(problem, question, self.average, self.control, lattice, each)
         residuals = self.average.residuals
         estimate = estimate_from_paths(problem, question, paths, residuals, found, cross_fitted)
         # A jump keeps the chain in one place, and a fast wave can pass for noise.
-        if not self.is_explored or estimate.noise(POOLED) > calibration.DOUBTFUL_NOISE:
+        if self.has_edge or estimate.noise(POOLED) > calibration.DOUBTFUL_NOISE:
             estimate = covering(estimate, cross_fitted)
         weights = {name: round(weight, 3) for name, weight in sorted(self.weights.items())}
         return replace(estimate, diagnostics={"averageOf": weights})
@@ -74,13 +75,23 @@ def can_narrow(
 
 
 def averaged(
-    ranked: Sequence[CrossFit], question: Question, methods: Sequence[str], each: Map
+    ranked: Sequence[CrossFit],
+    estimate: Estimate,
+    question: Question,
+    methods: Sequence[str],
+    each: Map,
 ) -> Averaged | None:
-    """Average the `ranked` fits with a posterior, if a method has one that predicts as well."""
-    problem = ranked[0].problem
+    """Average the `ranked` fits with a posterior, if a method has one that predicts as well.
+
+    A larger table is worth the wait if the user named that method, or while the winner's `estimate`
+    misses a study's target.
+    """
+    problem, target = ranked[0].problem, question.settings.target_error
     offers = {name: surrogate_methods()[name].posterior for name in methods}
     name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
-    if sample is None or not sample.takes(problem):
+    is_short = target is not None and estimate.error.max() > target
+    is_patient = is_short or question.settings.method == name
+    if sample is None or not sample.takes(problem, is_patient):
         return None
     # Where there are workers, the chain runs beside the other fits.
     drawing = each(lambda _: sample.draw(problem, question), [None])
@@ -101,9 +112,7 @@ def averaged(
     weights = {name: float(mixed.weights[0])}
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
-    return Averaged(
-        mixed, refitted[0], posterior.is_explored, weights, {name: posterior.diagnostics}
-    )
+    return Averaged(mixed, refitted[0], posterior.has_edge, weights, {name: posterior.diagnostics})
 
 
 def _is_worth_it(found: Decomposition, estimate: Estimate) -> bool:

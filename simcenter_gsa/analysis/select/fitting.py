@@ -14,7 +14,7 @@ from simcenter_gsa.analysis.select import checks
 from simcenter_gsa.analysis.select.averaged import Averaged, averaged, can_narrow
 from simcenter_gsa.analysis.select.race import Race, run_race
 from simcenter_gsa.core import calibration
-from simcenter_gsa.core.kinds import DELTA, TOTAL
+from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Estimate
 from simcenter_gsa.estimation.intervals import estimate_from
@@ -167,7 +167,7 @@ def _with_a_posterior(
     # Under noise the one-step estimator is efficient already, and assumes less of that noise.
     if winner.has_proven_noise(question) or not can_narrow(winner.fit, found, estimate, question):
         return None, estimate
-    if mixed := averaged([winner.fit, *rivals], question, methods, each):
+    if mixed := averaged([winner.fit, *rivals], estimate, question, methods, each):
         of_paths = mixed.estimate(winner.fit.problem, question, found, estimate, each)
         if not checks.out_of_range(of_paths):
             return mixed, of_paths
@@ -246,7 +246,7 @@ def _is_tested_in_part(block: Block, question: Question, fit: CrossFit, estimate
     """Whether the rows leave gaps in the inputs that matter. An exact fit holds there too."""
     if not block.row_set.is_laid_out or fit.error < EXACT:
         return False
-    weights = np.clip(estimate.indices[TOTAL].value[POOLED], 0, 1) @ question.groups
+    weights = estimate.totals_by_input(question.groups)
     return gap_ratio(fit, weights, question.random("gaps")) > calibration.WIDE_GAPS
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 # Primes near powers of two, each with a primitive root.
 _ROOTS = {257: 3, 521: 3, 1021: 10, 2053: 2, 4093: 2, 8191: 17, 16381: 2}
@@ -20,13 +21,12 @@ FINEST_EDGE = 1e-10
 
 
 def lattice_points(
-    about: float, dimension: int, shifts: int, rng: np.random.Generator, edge: float = FINEST_EDGE
+    about: float, dimension: int, shifts: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Roughly `about` points in the unit cube, as a (shifts * size, dimension) array.
 
     They are `shifts` copies of the lattice frac(k z / size), each shifted at random (Cranley and
-    Patterson 1976). The scatter between the copies measures the error of an integral. No point lies
-    nearer than `edge` to a face of the cube.
+    Patterson 1976). The scatter between the copies measures the error of an integral.
     """
     size = max((p for p in _ROOTS if p * shifts <= 1.3 * about), default=min(_ROOTS))
     served = min(dimension, size // _POINTS_PER_COORDINATE, _MOST_COORDINATES)
@@ -35,7 +35,18 @@ def lattice_points(
     copies = [lattice, *(rng.permutation(lattice) for _ in range(served, dimension, served))]
     shifted = (np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))) % 1
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
-    return np.clip(1 - np.abs(2 * shifted - 1), edge, 1 - edge).reshape(-1, dimension)
+    return np.clip(1 - np.abs(2 * shifted - 1), FINEST_EDGE, 1 - FINEST_EDGE).reshape(-1, dimension)
+
+
+def towards_the_tails(u: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Move points of the unit cube outwards, and give the (points,) weights that undo it.
+
+    Each coordinate's normal score is multiplied by its entry of `spreads`. That is importance
+    sampling from a wider normal, so no single point in a tail carries much of an integral.
+    """
+    scores = special.ndtri(u)
+    weights = np.exp(scores**2 @ (1 - spreads**2) / 2) * spreads.prod()
+    return np.clip(special.ndtr(scores * spreads), FINEST_EDGE, 1 - FINEST_EDGE), weights
 
 
 @lru_cache(maxsize=16)

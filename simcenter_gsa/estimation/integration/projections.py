@@ -13,7 +13,7 @@ import numpy as np
 
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.indices import Contrast, Definition
-from simcenter_gsa.estimation.integration.lattice import FINEST_EDGE, lattice_points
+from simcenter_gsa.estimation.integration.lattice import lattice_points, towards_the_tails
 from simcenter_gsa.estimation.integration.moments import products
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.estimation.surrogate import Surrogate
@@ -67,7 +67,11 @@ class Redraws:
 
 
 class LatticeIntegral:
-    """The plug-in numerators <g, A g>, on `shifts` independent copies of a lattice."""
+    """The plug-in numerators <g, A g>, on `shifts` independent copies of a lattice.
+
+    With (inputs,) `spreads`, the points reach so much further into each input's tails, and have
+    weights. `redraws` are then no sample of the distribution.
+    """
 
     def __init__(
         self,
@@ -76,13 +80,19 @@ class LatticeIntegral:
         points: float,
         shifts: int,
         rng: np.random.Generator,
-        edge: float = FINEST_EDGE,
+        spreads: np.ndarray | None = None,
     ) -> None:
-        u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng, edge)
+        u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng)
+        weights = np.ones(len(u))
+        if spreads is not None:
+            # No point goes beyond the outermost cell's geometric mean, since it stands for the cell.
+            edge = np.exp(-1) * shifts / len(u)
+            u, weights = towards_the_tails(np.clip(u, edge, 1 - edge), np.repeat(spreads, 2))
+        self._weights = weights[:, None] / weights.mean()
         self.redraws = Redraws(
             surrogate, distribution, distribution.draw(u[:, 0::2]), distribution.draw(u[:, 1::2])
         )
-        self.mean = (self.redraws.at_base + self.redraws.at_donor).mean(axis=0) / 2
+        self.mean = (self._weights * (self.redraws.at_base + self.redraws.at_donor)).mean(0) / 2
         self._shifts, self._rng = shifts, rng
 
     def variance(self) -> np.ndarray:
@@ -107,7 +117,7 @@ class LatticeIntegral:
 
     def _by_shift(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The mean products of two (points, components) arrays within each shift."""
-        left, right = self._by_copy(left), self._by_copy(right)
+        left, right = self._by_copy(self._weights * left), self._by_copy(right)
         matrix = left.transpose(0, 2, 1) @ right / left.shape[1]
         first, second = np.triu_indices(left.shape[2])
         return (matrix[:, first, second] + matrix[:, second, first]) / 2

@@ -36,8 +36,8 @@ class Posterior:
     """(rows, components): what it misses of each row, when fitted to the others."""
     surprise: np.ndarray
     """Their squares, over the variances that it predicted. The mean is 1 if it is calibrated."""
-    is_explored: bool
-    """Whether the draws can stand for the whole posterior."""
+    has_edge: bool
+    """Whether it found an edge, whose direction is more open than the draws show."""
     diagnostics: Diagnostics
 
 
@@ -45,6 +45,6 @@ class Posterior:
 class Sampler:
     """A way to draw from a posterior."""
 
-    takes: Callable[[Problem], bool]
-    """Whether a problem is small enough."""
+    takes: Callable[[Problem, bool], bool]
+    """Whether a problem is small enough. The flag allows a longer wait."""
     draw: Callable[[Problem, Question], Posterior]

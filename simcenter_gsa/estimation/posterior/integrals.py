@@ -11,9 +11,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.estimation.crossfit import Map
 from simcenter_gsa.estimation.indices import variance_based
@@ -22,12 +24,12 @@ from simcenter_gsa.estimation.integration.projections import LatticeIntegral, Te
 from simcenter_gsa.estimation.posterior.averaging import Average, AveragedPaths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import OrthonormalSum, Surrogate, is_orthonormal
+from simcenter_gsa.inputs.distributions.marginals import Continuous
 
 _SHIFTS, _POINTS = 4, 1_021
 _PRECISE_SHIFTS, _PRECISE_POINTS = 2, 16_381
-_EDGE = float(np.exp(-1)) / _POINTS
-"""The geometric mean of the outermost cell. A point far beyond it would carry that whole cell's
-weight, and alone set the paths' spread."""
+_MOST_TOTAL = 1.5
+"""Totals that add up to more are scaled down, or strong interactions would spread every input."""
 
 Shares = dict[IndexKind, np.ndarray]
 
@@ -44,22 +46,49 @@ class _PathIntegral(LatticeIntegral):
     """Integrals on one shift of a lattice, with a path's covariances in place of each shift's."""
 
     def __init__(
-        self, paths: Surrogate, problem: Problem, points: int, rng: np.random.Generator
+        self, paths: Surrogate, problem: Problem, lattice: Lattice, rng: np.random.Generator
     ) -> None:
-        super().__init__(paths, problem.distribution, points, 1, rng, _EDGE)
+        super().__init__(paths, problem.distribution, lattice.points, 1, rng, lattice.spreads)
         self._components = problem.y.shape[1]
 
     def _by_copy(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), -1, self._components).transpose(1, 0, 2)
 
 
+class Lattice(NamedTuple):
+    """The number of points of each shift, and how far they are spread along each input."""
+
+    points: int
+    spreads: np.ndarray
+
+
+def lattice_for(problem: Problem, totals: np.ndarray) -> Lattice:
+    """Spread the points along each unbounded input, by its share of the (inputs,) `totals`.
+
+    The variance of a skewed output lies in the tails of the inputs that matter. Spreading only
+    those keeps the weights even, however many inputs there are.
+    """
+    is_unbounded = [
+        isinstance(own, Continuous) and not np.isfinite(own.support()).all()
+        for own in problem.distribution.marginals
+    ]
+    shares = totals / max(totals.sum() / _MOST_TOTAL, 1)
+    return Lattice(_POINTS, np.sqrt(1 + calibration.TAIL_POINTS * shares * is_unbounded))
+
+
 def path_indices(
-    problem: Problem, question: Question, average: Average, control: Surrogate, each: Map = map
+    problem: Problem,
+    question: Question,
+    average: Average,
+    control: Surrogate,
+    lattice: Lattice,
+    each: Map = map,
 ) -> PathIndices:
     """Integrate every path under the distribution of `problem`."""
+    on_a_shift = partial(_on_a_shift, problem, question, average, control, lattice)
     tasks: list[Callable[[], tuple[Shares, np.ndarray]]] = [
-        partial(_precisely, problem, question, control),
-        *(partial(_on_a_shift, problem, question, average, control, k) for k in range(_SHIFTS)),
+        partial(_precisely, problem, question, control, lattice.spreads),
+        *(partial(on_a_shift, number) for number in range(_SHIFTS)),
     ]
     (precise, _), *shifts = each(lambda task: task(), tasks)
     noise = np.stack([own for _, own in shifts], axis=1)
@@ -72,14 +101,19 @@ def path_indices(
 
 
 def _on_a_shift(
-    problem: Problem, question: Question, average: Average, control: Surrogate, number: int
+    problem: Problem,
+    question: Question,
+    average: Average,
+    control: Surrogate,
+    lattice: Lattice,
+    number: int,
 ) -> tuple[Shares, np.ndarray]:
     """The indices of one shift's paths, less the control's; and the paths' shares of noise."""
     blends = average.blends[number::_SHIFTS]
     paths = AveragedPaths(blends, problem.x.shape[1])
     # The same stream gives both the same points, and the same random orders for Shapley effects.
     of_paths, of_control = (
-        _PathIntegral(own, problem, _POINTS, question.random(f"paths {number}"))
+        _PathIntegral(own, problem, lattice, question.random(f"paths {number}"))
         for own in (paths, control)
     )
     variances = np.concatenate([blend.noise for blend in blends])
@@ -92,14 +126,13 @@ def _on_a_shift(
 
 
 def _precisely(
-    problem: Problem, question: Question, control: Surrogate
+    problem: Problem, question: Question, control: Surrogate, spreads: np.ndarray
 ) -> tuple[Shares, np.ndarray]:
-    if isinstance(control, OrthonormalSum) and is_orthonormal(
-        problem, control, problem.distribution
-    ):
+    distribution = problem.distribution
+    if isinstance(control, OrthonormalSum) and is_orthonormal(problem, control, distribution):
         return _shares(problem, question, control.term_sums(problem.x[:1]))
     rng, points = question.random("control"), _PRECISE_SHIFTS * _PRECISE_POINTS
-    integral = LatticeIntegral(control, problem.distribution, points, _PRECISE_SHIFTS, rng)
+    integral = LatticeIntegral(control, distribution, points, _PRECISE_SHIFTS, rng, spreads)
     return _shares(problem, question, integral)
 
 

@@ -130,8 +130,3 @@ Marginal = Continuous | Discrete | Empirical
 def is_constant(marginal: Marginal | None) -> bool:
     """Whether the marginal has a single value."""
     return isinstance(marginal, Discrete) and len(marginal.values) == 1
-
-
-def count_labels(marginal: Marginal) -> int:
-    """The number of its labels; 0 for a number."""
-    return len(marginal.labels or ()) if isinstance(marginal, Discrete) else 0

@@ -15,12 +15,13 @@ from simcenter_gsa.estimation.posterior import Posterior, SamplePaths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import RandomFunctions
-from simcenter_gsa.methods.gp.likelihood import Draw, find_mode
+from simcenter_gsa.methods.gp.likelihood import MOST_CELLS, Draw, Likelihood, described, find_mode
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
-_MOST_ROWS = 400
-_MOST_WORK = 2.5e6
-"""Rows squared times inputs, to which the time of one step of the chain is proportional."""
+_CHAIN_ROWS, _CHAIN_WORK = 400, 2.5e6
+"""The chain sees no more. The work is rows squared times inputs, as is the time of a step."""
+_MOST_ROWS = 1_100
+"""Each draw holds a matrix with the square of this many numbers."""
 _WARM_UP, _STATES, _DRAWS = 8, 24, 12
 _LITTLE_WORK = 1.5e5
 """A table with a half or a third of this work gets a chain that is so many times as long."""
@@ -57,43 +58,52 @@ def _depth_in_a_tail(z: np.ndarray, runs: np.ndarray) -> np.ndarray:
     return np.clip(np.maximum(low - z, z - high).max(axis=1), 0, 1)
 
 
-def is_affordable(problem: Problem) -> bool:
-    """Whether the chain would take no more than some seconds."""
+def is_affordable(problem: Problem, is_patient: bool) -> bool:
+    """Whether the posterior would take some seconds, or for a patient caller under a minute."""
     rows, inputs = problem.x.shape
-    return rows <= _MOST_ROWS and rows**2 * inputs <= _MOST_WORK
+    if is_patient:
+        return rows <= _MOST_ROWS and rows**2 * inputs <= MOST_CELLS
+    return rows == _rows_of_the_chain(problem)
+
+
+def _rows_of_the_chain(problem: Problem) -> int:
+    rows, inputs = problem.x.shape
+    return min(rows, _CHAIN_ROWS, int(np.sqrt(_CHAIN_WORK / inputs)))
 
 
 def sample_posterior(problem: Problem, question: Question) -> Posterior:
-    """Draw processes that agree with the rows, and test them on each row in turn."""
-    rows, inputs = problem.x.shape
-    likelihood, mode = find_mode(problem, problem.marginals)
+    """Draw processes that agree with the rows, and test them on each row in turn.
+
+    Of a larger table, only the first rows decide the parameters. The paths pass through all rows.
+    """
+    (rows, inputs), seen = problem.x.shape, _rows_of_the_chain(problem)
+    of_seen, mode = find_mode(problem, problem.marginals, seen)
     rng = question.random("posterior")
     length = int(np.clip(_LITTLE_WORK // (rows**2 * inputs), 1, 3))
-    chain = sample_chain(likelihood.energy, mode, _WARM_UP, length * _STATES, rng)
-    draws = [likelihood.at(state)[0] for state in chain.states]
+    states = sample_chain(of_seen.energy, mode, _WARM_UP, length * _STATES, rng)
+    likelihood = Likelihood(problem, of_seen.coordinates)
+    draws = [likelihood.at(state)[0] for state in states]
     thinned = draws[:: len(draws) // (_DRAWS * min(length, 2))]
     paths = [Paths(likelihood.coordinates, draw, rng) for draw in thinned]
-    predictions, surprise = _leave_one_out(draws, likelihood.shares)
-    lengths = np.exp(np.mean([np.log(draw.kernel.lengths) for draw in draws], axis=0))
-    exponent = float(np.mean([draw.scale.exponent for draw in draws]))
-    diagnostics = {
-        "outputScale": "log" if exponent < 0.5 else "linear",
-        "exponent": exponent,
-        "folds": rows,
-        "lengthScales": dict(sorted(zip(question.input_names, lengths.tolist(), strict=True))),
-        "noiseShare": float(np.mean([own.noise.sum() for own in paths]) / problem.y.var(0).sum()),
-        "rowsFitted": rows,
-    }
-    has_edge = np.mean([draw.kernel.steepness for draw in draws]) > calibration.STEEP_SLANT
-    is_explored = chain.is_settled and not has_edge
-    return Posterior(paths, problem.y - predictions, surprise, is_explored, diagnostics)
+    predictions, surprise = _leave_one_out(draws, likelihood.shares, seen)
+    diagnostics = described(
+        float(np.mean([draw.scale.exponent for draw in draws])),
+        np.exp(np.mean([np.log(draw.kernel.lengths) for draw in draws], axis=0)),
+        np.mean([own.noise.sum() for own in paths]) / problem.y.var(axis=0).sum(),
+        rows,
+        question.input_names,
+    ) | {"folds": rows}
+    has_edge = bool(np.mean([draw.kernel.steepness for draw in draws]) > calibration.STEEP_SLANT)
+    return Posterior(paths, problem.y - predictions, surprise, has_edge, diagnostics)
 
 
-def _leave_one_out(draws: list[Draw], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _leave_one_out(
+    draws: list[Draw], shares: np.ndarray, seen: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each row's prediction from the others, and its squared residual in predicted deviations.
 
-    The parameters were drawn with that row in view. Weighting each draw by one over its density
-    of the row undoes that (Gelfand, Dey and Chang 1992).
+    The parameters were drawn with the first `seen` rows in view. Weighting each draw by one over
+    its density of such a row undoes that (Gelfand, Dey and Chang 1992).
     """
     predictions, squares, densities = [], [], []
     for draw in draws:
@@ -103,5 +113,6 @@ def _leave_one_out(draws: list[Draw], shares: np.ndarray) -> tuple[np.ndarray, n
         densities.append(
             draw.scale.log_stretch() - np.log(deviation[:, 0]) - squares[-1] @ shares / 2
         )
-    weights = special.softmax(-np.array(densities), axis=0)[:, :, None]
+    is_seen = np.arange(len(densities[0])) < seen
+    weights = special.softmax(-np.array(densities) * is_seen, axis=0)[:, :, None]
     return np.sum(weights * predictions, axis=0), np.sum(weights * squares, axis=0)

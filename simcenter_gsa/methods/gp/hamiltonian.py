@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from simcenter_gsa.estimation.descent import Cost
@@ -14,27 +12,16 @@ _ACCEPTANCE = 0.75
 _DIFFERENCE = 1e-3
 
 
-class Chain(NamedTuple):
-    """What a chain drew, after its warm-up."""
-
-    states: np.ndarray
-    """(count, dimensions)"""
-    is_settled: bool
-    """Draws are less likely than the mode. If these are likelier than the start, the chain was
-    still on its way to a narrower peak, and their spread is not the posterior's."""
-
-
 def sample_chain(
     energy: Cost, position: np.ndarray, warm_up: int, count: int, rng: np.random.Generator
-) -> Chain:
-    """Draw `count` states by a chain that begins at `position`, a mode.
+) -> np.ndarray:
+    """Draw (count, dimensions) states by a chain that begins at `position`, a mode.
 
     `energy` is minus the log density. The step size adapts for `warm_up` trajectories, which are
     left out.
     """
     potential, slope = energy(position)
     axes, step, states = _axes(energy, position, slope), _FIRST_STEP, []
-    at_start, potentials = potential, []
     for number in range(warm_up + count):
         momentum = rng.normal(size=len(position))
         before = potential + momentum @ momentum / 2
@@ -52,8 +39,7 @@ def sample_chain(
         if number < warm_up:
             step *= float(np.exp((chance - _ACCEPTANCE) / 2))
         states.append(position)
-        potentials.append(potential)
-    return Chain(np.array(states[warm_up:]), bool(np.mean(potentials[warm_up:]) > at_start))
+    return np.array(states[warm_up:])
 
 
 def _axes(energy: Cost, mode: np.ndarray, slope: np.ndarray) -> np.ndarray:

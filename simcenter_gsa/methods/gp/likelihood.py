@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.descent import descend
+from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import Problem
 from simcenter_gsa.inputs.distributions.marginals import Marginal
 from simcenter_gsa.methods.gp import kernel
@@ -17,6 +18,9 @@ from simcenter_gsa.methods.gp.algebra import invert
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
 from simcenter_gsa.methods.gp.output_scale import Scale, scale_of
 from simcenter_gsa.methods.shared.coordinates import Coordinates, Logs
+
+MOST_CELLS = 2.5e7
+"""Rows squared times inputs, to which the memory of one fit is proportional."""
 
 _DESCENT = (50, 0.01)
 """The evaluations and the tolerance of the search for a mode."""
@@ -50,9 +54,12 @@ class Likelihood:
         mean, covariance = kernel.prior(problem.x.shape[1])
         self._mean = np.append([noise[0], _EXPONENT[0]], mean)
         self._root = block_diag(noise[1], _EXPONENT[1], np.linalg.cholesky(covariance))
-        slopes = scale_of(problem, _EXPONENT[0]).values[:, 0] @ self._pairs.z
-        guess = kernel.first_guess(np.bincount(coordinates.owner, slopes))
-        self.start = np.append([(_FIRST_NOISE - noise[0]) / noise[1], 0], guess)
+
+    def start(self) -> np.ndarray:
+        """The state from which the search for a mode begins."""
+        slopes = scale_of(self._problem, _EXPONENT[0]).values[:, 0] @ self._pairs.z
+        guess = kernel.first_guess(np.bincount(self.coordinates.owner, slopes))
+        return np.append([(_FIRST_NOISE - self._mean[0]) / self._root[0, 0], 0], guess)
 
     def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior and its gradient (Rasmussen and Williams 2006, eq. 5.9)."""
@@ -122,13 +129,31 @@ class Draw:
         return np.mean(gaps**2, axis=0) / 4
 
 
-def find_mode(problem: Problem, marginals: Sequence[Marginal]) -> tuple[Likelihood, np.ndarray]:
-    """The likeliest state, with the inputs as they are or on a log scale, whichever is likelier."""
-    found = {}
+def described(
+    exponent: float, lengths: np.ndarray, noise_share: float, rows: int, names: Sequence[str]
+) -> Diagnostics:
+    """What the result says of a process with these (inputs,) `lengths`."""
+    return {
+        "outputScale": "log" if exponent < 0.5 else "linear",
+        "exponent": float(exponent),
+        "lengthScales": dict(sorted(zip(names, lengths.tolist(), strict=True))),
+        "noiseShare": float(noise_share),
+        "rowsFitted": rows,
+    }
+
+
+def find_mode(
+    problem: Problem, marginals: Sequence[Marginal], rows: int
+) -> tuple[Likelihood, np.ndarray]:
+    """The likeliest state given the first `rows`, and their likelihood.
+
+    The inputs are taken as they are or on a log scale, whichever is likelier.
+    """
+    problem, found = replace(problem, x=problem.x[:rows], y=problem.y[:rows]), {}
     for logs in _LOGS:
         coordinates = Coordinates(marginals, problem.x, logs)
         if (key := coordinates(problem.x).tobytes()) not in found:
             own = Likelihood(problem, coordinates)
-            found[key] = *descend(own.energy, own.start, *_DESCENT), own
+            found[key] = *descend(own.energy, own.start(), *_DESCENT), own
     _, mode, likelihood = min(found.values(), key=lambda each: each[0])
     return likelihood, mode

@@ -17,19 +17,17 @@ from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import Problem
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
 from simcenter_gsa.inputs.design.structure import FEW_LEVELS
-from simcenter_gsa.inputs.distributions.marginals import Marginal, count_labels
+from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
-from simcenter_gsa.methods.gp.likelihood import Likelihood, find_mode
+from simcenter_gsa.methods.gp.likelihood import MOST_CELLS, Likelihood, described, find_mode
 from simcenter_gsa.methods.gp.output_scale import Scale
+from simcenter_gsa.methods.gp.tuned import TUNING_ROWS
 from simcenter_gsa.methods.shared.coordinates import Coordinates, encodings
 
-_TUNING_ROWS = 320
 _FEWEST_ROWS = 400
 """Later folds keep the first one's parameters, which would flatter them on a smaller table."""
 _MOST_INPUTS, _MOST_LABELS = 12, 128
 """Beyond these, the integrals would take minutes."""
-_MOST_WORK = 2.5e7
-"""Rows squared times inputs, to which the memory of a fit is proportional."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +56,17 @@ class ModalProcess(Surrogate):
         return self.scale.mean(values, np.sqrt(self.noise))
 
     def diagnostics(self, input_names: tuple[str, ...]) -> Diagnostics:
-        lengths = zip(input_names, self.kernel.lengths.tolist(), strict=True)
-        return {
-            "outputScale": "log" if self.scale.exponent < 0.5 else "linear",
-            "exponent": float(self.scale.exponent),
-            "lengthScales": dict(sorted(lengths)),
-            "noiseShare": self.noise_share,
-            "rowsFitted": len(self.weights),
-        }
+        exponent, rows = self.scale.exponent, len(self.weights)
+        return described(exponent, self.kernel.lengths, self.noise_share, rows, input_names)
 
 
 def modal_candidates(problem: Problem) -> Iterator[Candidate]:
     """Offer the process if some input has many labels, and the table's size suits."""
     rows, inputs = problem.x.shape
     *_, marginals = encodings(problem.marginals)
-    labels = [count_labels(own) for own in marginals]
+    labels = [len(own.labels or ()) if isinstance(own, Discrete) else 0 for own in marginals]
     is_quick = inputs <= _MOST_INPUTS and sum(labels) <= _MOST_LABELS
-    is_in_range = rows > _FEWEST_ROWS and rows**2 * inputs <= _MOST_WORK
+    is_in_range = rows > _FEWEST_ROWS and rows**2 * inputs <= MOST_CELLS
     if max(labels) > FEW_LEVELS and is_quick and is_in_range:
         yield Candidate(partial(_fit, problem, marginals))
 
@@ -87,15 +79,15 @@ def _fit(
     first: ModalProcess | None,
 ) -> ModalProcess:
     """Fit all these rows, with the parameters of the `first` fold or else of the first rows."""
+    problem = replace(problem, x=x, y=y)
     if first is None:
-        tuning = replace(problem, x=x[:_TUNING_ROWS], y=y[:_TUNING_ROWS])
-        likelihood, state = find_mode(tuning, marginals)
+        likelihood, state = find_mode(problem, marginals, TUNING_ROWS)
         coordinates = likelihood.coordinates
     else:
         coordinates, state = first.coordinates, first.state
-    draw = Likelihood(replace(problem, x=x, y=y), coordinates).at(state)[0]
+    draw = Likelihood(problem, coordinates).at(state)[0]
     # New pairs, since the old hold the rows' distances, which no prediction needs.
-    kernel = replace(draw.kernel, pairs=Pairs(coordinates(x), coordinates.owner))
+    kernel = replace(draw.kernel, pairs=Pairs(draw.kernel.pairs.z, coordinates.owner))
     weights = draw.weights.astype(draw.precision_for(draw.weights))
     noise_share = float(draw.noise_of_output().sum() / (y.var(axis=0).sum() + 1e-300))
     return ModalProcess(coordinates, state, kernel, draw.scale, draw.noise, weights, noise_share)

@@ -18,8 +18,10 @@ from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.methods.gp.algebra import distances, invert, matern
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
+TUNING_ROWS = 320
+"""A kernel's parameters are tuned on so many rows at most."""
+
 _MOST_ROWS = 2_000
-_TUNING_ROWS = 320
 _TUNING_STEPS, _TUNING_TOLERANCE = 30, 1e-3
 _MOST_INPUTS = 100
 """The tuning rows cannot pin down more lengths, and the integrals cost the square of the number."""
@@ -131,7 +133,7 @@ def fit_process(
     y = y[:_MOST_ROWS] - mean
     variance = y.var(axis=0).sum() + 1e-300
     if first is None or len(x) < _ROWS_PER_PARAMETER * (coordinates.inputs + 1):
-        parameters = _tune_leading(points[:_TUNING_ROWS], y[:_TUNING_ROWS], coordinates.owner)
+        parameters = _tune_leading(points[:TUNING_ROWS], y[:TUNING_ROWS], coordinates.owner)
     else:
         parameters = first.parameters
     lengths, nugget = np.exp(parameters[coordinates.owner]), np.exp(parameters[-1])

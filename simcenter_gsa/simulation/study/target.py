@@ -22,7 +22,10 @@ _FIRST_BATCH = 64
 _ROWS_PER_INPUT = 5
 # Errors fall as runs**-rate: by a half for plain sampling, and faster while a surrogate improves.
 _RATES = (0.25, 1.0)
-_BATCHES_FITTED = 4
+_SPAN_FITTED = 3
+"""The rate is fitted to the batches with at least the last one's runs over this."""
+_NEAR = 2.0
+"""Within this many times the target every batch is judged, and before that every second one."""
 
 Assess = Callable[[Samples, Callable[[], None]], float | None]
 """The largest error of the samples' indices, if they have any. It calls its second argument now
@@ -30,8 +33,8 @@ and then, which raises when the answer is not wanted any more."""
 
 
 def batch_ends(total: int, star_size: int, inputs: int) -> list[int]:
-    """64, 96, 128, 192, 256 ... stars, and the budget. They never depend on the workers."""
-    sizes = (step * 2**power // 2 for power in range(total.bit_length()) for step in (2, 3))
+    """64, 80, 96, 112, 128, 160 ... stars, and the budget. They never depend on the workers."""
+    sizes = (step * 2**power for power in range(total.bit_length()) for step in (4, 5, 6, 7))
     least = max(_FIRST_BATCH, _ROWS_PER_INPUT * inputs if star_size == 1 else 0)
     return [n * star_size for n in sizes if least <= n < total / star_size] + [total]
 
@@ -50,7 +53,7 @@ class Batches:
         target: float | None = None,
         report: Callable[[float | None, float], None] | None = None,
     ) -> None:
-        self.ends = ends
+        self.ends = list(ends)
         self.errors: list[float | None] = []
         self.is_done = self.is_met = False
         self._samples, self._assess, self._target, self._report = samples, assess, target, report
@@ -65,8 +68,8 @@ class Batches:
 
     @property
     def limit(self) -> int:
-        """Workers may go one batch ahead, rather than wait for the analysis."""
-        return self.ends[min(len(self.errors) + 1, len(self.ends) - 1)]
+        """Workers may go two batches ahead, rather than wait for the analysis."""
+        return self.ends[min(len(self.errors) + 2, len(self.ends) - 1)]
 
     def advance(self, ledger: Ledger, wake: Callable[[], None] | None = None) -> None:
         """With `wake` the analysis runs in the background, and calls it at its end."""
@@ -86,6 +89,9 @@ class Batches:
             is_small = error is not None and error <= self._target
             self.is_met = is_small and not ledger.too_many_failed(size)
             self.is_done = self.is_met or size == self.ends[-1]
+            is_far = error is None or error > _NEAR * self._target
+            if is_far and len(self.errors) + 1 < len(self.ends):
+                del self.ends[len(self.errors)]
             found = "there is no estimate yet" if error is None else f"the error is {error:.3g}"
             _log.info("After %s runs %s; the target is %g.", f"{size:,}", found, self._target)
             if self._report:
@@ -124,8 +130,8 @@ class Batches:
         """Extend the fall of the error over the last batches, to two digits."""
         if not self.errors[-1] or self._target is None:
             return None
-        known = [(n, e) for n, e in zip(self.ends, self.errors, strict=False) if e]
-        sizes, errors = np.log(known[-_BATCHES_FITTED:]).T
+        pairs = zip(self.ends, self.errors, strict=False)
+        sizes, errors = np.log([(n, e) for n, e in pairs if e and n * _SPAN_FITTED >= self.size]).T
         rate = np.clip(-np.polyfit(sizes, errors, 1)[0], *_RATES) if len(sizes) > 2 else 0.5
         runs = self.size * (self.errors[-1] / self._target) ** (1 / rate)
         unit = 10 ** max(0, int(math.log10(runs)) - 1)
