@@ -24,7 +24,7 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.estimation.estimate import ErrorParts, Estimate, Indices, OutputMoments
 from simcenter_gsa.estimation.indices import DEFINITIONS, Bounds
-from simcenter_gsa.estimation.integration.moments import per_output, with_pooled
+from simcenter_gsa.estimation.integration.moments import per_output, triangle_of, with_pooled
 from simcenter_gsa.estimation.noise import ResidualEvidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition, IndexTerms
 from simcenter_gsa.estimation.problem import Problem, Question
@@ -211,7 +211,7 @@ def _held_out_error(
     """The held-out error, and the lack of fit in it, as shares of the variance."""
     components = len(found.residual)
     fractions = lack_of_fit(evidence, components, question)
-    triangle, lost = np.triu_indices(components), with_pooled(problem, problem.lost)
+    triangle, lost = triangle_of(components), with_pooled(problem, problem.lost)
     # The components that were dropped are assumed to have the last kept one's share of noise.
     last = min(found.residual[-1, -1] / (problem.y[:, -1].var() + 1e-300), 1.0)
     error, least, likely, most = (

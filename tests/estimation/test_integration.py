@@ -2,9 +2,14 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from pytest import approx
+from scipy import stats
 from scipy.stats import qmc
 
 from simcenter_gsa.estimation.integration.lattice import _ROOTS, lattice_points
+from simcenter_gsa.estimation.integration.projections import LatticeIntegral
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Continuous
 from tests.studies import declared_uniform, normal, output, uniform
 
 
@@ -73,3 +78,23 @@ def test_inputs_outside_every_group_share_in_the_shapley_effects(method):
     options = {"groups": "{x1},{x2}", "random_variables": declared_uniform(3, -0.5, 0.5)}
     found = output(x, y, method=method, shapley=True, **options)
     assert found["shapley"] == pytest.approx([0.5, 0.25], abs=0.02)
+
+
+def test_points_spread_into_the_tails_integrate_a_skewed_output_better():
+    class Product:
+        active = np.ones(2, dtype=bool)
+
+        def predict(self, x):
+            return x.prod(axis=1, keepdims=True)
+
+    distribution = JointDistribution(
+        (Continuous("lognorm", (0.5, 0.0, 1.0)),) * 2, (True,) * 2, (np.inf,) * 2
+    )
+
+    def errors(spreads):
+        rng = np.random.default_rng(0)
+        integral = LatticeIntegral(Product(), distribution, 40 * 1_021, 40, rng, spreads)
+        return integral.variance()[:, 0] / stats.lognorm(0.5**0.5).var() - 1
+
+    plain, spread = errors(None), errors(np.full(2, 1.2))
+    assert spread.mean() == approx(0, abs=0.01) and spread.std() < plain.std() / 2

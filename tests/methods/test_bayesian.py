@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import optimize, stats
 from sklearn.gaussian_process.kernels import RBF, Matern
 
+import simcenter_gsa as gsa
 from benchmarks.cases import of_model
 from benchmarks.generator import random_model
 from benchmarks.models import MODELS, Truth
@@ -199,12 +200,42 @@ def test_rounding_does_not_spoil_the_paths_of_a_very_smooth_output(seed):
     assert np.array([found["main"], found["total"]]) == approx(case.truth, abs=0.02)
 
 
+def on_sobol_points(model, rows, seed):
+    x = model.inputs(stats.qmc.Sobol(len(model.distributions), seed=seed).random(512)[:rows])
+    return x, model.function(*x.T), {f"x{j + 1}": own for j, own in enumerate(model.distributions)}
+
+
 def test_no_lone_point_far_out_in_a_tail_sets_the_width():
-    model = SIMULATORS["pulse"]
-    levels = stats.qmc.Sobol(6, seed=1).random(512)[:384]
-    x = np.array([own.ppf(u) for own, u in zip(model.distributions, levels.T, strict=True)])
-    declared = {f"x{j + 1}": own for j, own in enumerate(model.distributions)}
-    assert output(x.T, model.function(*x), distributions=declared)["estimatedError"] < 0.045
+    x, y, declared = on_sobol_points(SIMULATORS["pulse"], 384, seed=1)
+    assert output(x, y, distributions=declared)["estimatedError"] < 0.045
+
+
+def test_sobol_points_are_not_taken_to_leave_gaps(monkeypatch):
+    monkeypatch.setattr(fitting, "can_narrow", lambda *_: False)
+    x, y, declared = on_sobol_points(SIMULATORS["frame drift"], 256, seed=3)
+    assert output(x, y, distributions=declared)["estimatedError"] < 0.15
+
+
+def test_more_rows_than_the_chain_sees_are_worth_a_wait_only_on_request(monkeypatch):
+    monkeypatch.setattr(bayesian, "_CHAIN_ROWS", 100)
+    case = of_model(SIMULATORS["oscillator peak"], 250, 0, declared=True)
+    quick = output(case.x, case.y, **case.options)
+    patient = output(case.x, case.y, method="gp", **case.options)
+    assert "averageOf" not in quick["routes"][quick["method"]]
+    assert patient["routes"]["gp"]["rowsFitted"] == 250
+    assert patient["estimatedError"] < 0.7 * quick["estimatedError"]
+    assert np.array([patient["main"], patient["total"]]) == approx(case.truth, abs=0.06)
+
+
+def test_a_study_short_of_its_target_draws_the_posterior_of_a_larger_table(monkeypatch, tmp_path):
+    monkeypatch.setattr(bayesian, "_CHAIN_ROWS", 50)
+    job = {"model": lambda a, b, c: np.abs(a) * np.sin(b) + c * a, "vectorized": True, "jobs": 1}
+    job |= {"distributions": dict.fromkeys("abc", stats.norm()), "outputs": ["y"], "samples": 64}
+    with pytest.warns(gsa.GsaWarning, match="budget"):
+        (short,) = gsa.run(**job, target_error=0.001, workdir=tmp_path).to_dict()["outputs"]
+    (met,) = gsa.run(**job, target_error=0.4, workdir=tmp_path).to_dict()["outputs"]
+    assert "averageOf" in short["routes"][short["method"]]
+    assert "averageOf" not in met["routes"][met["method"]]
 
 
 def test_a_ridge_across_the_inputs_is_found_from_sixty_runs():

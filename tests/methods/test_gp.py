@@ -11,11 +11,14 @@ from simcenter_gsa.methods.shared.coordinates import Coordinates
 from tests.studies import covers, normal, output, uniform
 
 
-def test_the_gradient_matches_finite_differences():
+def test_the_gradient_matches_finite_differences_in_either_precision(monkeypatch):
     arguments = normal(40, 3), normal(40, 2, seed=1) * [1, 0.2], np.array([0, 1, 1])
     at = np.array([0.3, 1.9, -2.0])
+    in_single = negative_log_posterior(at, *arguments)[1]
+    monkeypatch.setattr("simcenter_gsa.methods.gp.tuned._NUGGET_THAT_HIDES_ROUNDING", np.inf)
     numeric = approx_fprime(at, lambda p: negative_log_posterior(p, *arguments)[0], 1e-7)
     assert negative_log_posterior(at, *arguments)[1] == pytest.approx(numeric, abs=1e-5)
+    assert in_single == pytest.approx(numeric, abs=1e-5)
 
 
 def test_predictions_match_scikit_learn():

@@ -75,11 +75,7 @@ def can_narrow(
 
 
 def averaged(
-    ranked: Sequence[CrossFit],
-    estimate: Estimate,
-    question: Question,
-    methods: Sequence[str],
-    each: Map,
+    ranked: Sequence[CrossFit], estimate: Estimate, question: Question, methods: Sequence[str]
 ) -> Averaged | None:
     """Average the `ranked` fits with a posterior, if a method has one that predicts as well.
 
@@ -93,16 +89,14 @@ def averaged(
     is_patient = is_short or question.settings.method == name
     if sample is None or not sample.takes(problem, is_patient):
         return None
-    # Where there are workers, the chain runs beside the other fits.
-    drawing = each(lambda _: sample.draw(problem, question), [None])
+    posterior = sample.draw(problem, question)
+    # Paths show where the posterior errs. A far better fit, as of a jump, errs in other places.
+    if mean_square(posterior.residuals) > _WORTH_AVERAGING * mean_square(ranked[0].residuals):
+        return None
     near = [fit for fit in ranked[1:] if fit.error <= _WORTH_AVERAGING * ranked[0].error]
     fits = [fit.extended(len(fit.splits)) for fit in (ranked[0], *near)]
     fits = fits[:1] + [fit for fit in fits[1:] if np.isfinite(fit.score)]
     refitted = [fit.fit(np.arange(len(problem.x)), fit.surrogate) for fit in fits]
-    (posterior,) = drawing
-    # Paths show where the posterior errs. A far better fit, as of a jump, errs in other places.
-    if mean_square(posterior.residuals) > _WORTH_AVERAGING * mean_square(ranked[0].residuals):
-        return None
     # The paths already show how unsure the posterior's own method is.
     versions = [
         [whole, *(fold.surrogate for fold in fit.folds if fit.method != name)]

@@ -167,7 +167,7 @@ def _with_a_posterior(
     # Under noise the one-step estimator is efficient already, and assumes less of that noise.
     if winner.has_proven_noise(question) or not can_narrow(winner.fit, found, estimate, question):
         return None, estimate
-    if mixed := averaged([winner.fit, *rivals], estimate, question, methods, each):
+    if mixed := averaged([winner.fit, *rivals], estimate, question, methods):
         of_paths = mixed.estimate(winner.fit.problem, question, found, estimate, each)
         if not checks.out_of_range(of_paths):
             return mixed, of_paths

@@ -8,6 +8,7 @@ it, the piece is done in this process instead.
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import subprocess
@@ -27,7 +28,7 @@ Value = TypeVar("Value")
 
 # Unlike multiprocessing, this neither forks nor imports the caller's script again.
 _PROGRAM = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "import gc, pickle, sys; gc.disable(); sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from simcenter_gsa.analysis.select.helpers import serve; serve()"
 )
 _PATIENCE_SECONDS = 0.03
@@ -112,6 +113,8 @@ def serve() -> None:
 
     reply(None)
     function = pickle.load(sys.stdin.buffer)
+    gc.freeze()  # The imports made no garbage, and looking for it would have delayed the start.
+    gc.enable()
     reply(None)
     with threadpool_limits(1), contextlib.suppress(EOFError):
         while True:

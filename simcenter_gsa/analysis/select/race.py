@@ -23,6 +23,8 @@ _PLAINER_FIRST = 1.04
 """A later candidate must be better by this factor: among equals, the plainest is the surest."""
 _KEEPS_FORM = 0.85
 """A candidate that keeps to the output's classes or point mass may be worse by this factor."""
+_CELLS_FOR_THREADS = 5_000
+"""On a smaller table, threads that fit folds only wait for each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Race:
 
 def run_race(problem: Problem, question: Question, methods: Sequence[str], each: Map = map) -> Race:
     """Fit a fold of each candidate, then more folds of those that may yet be the best."""
+    if problem.x.size < _CELLS_FOR_THREADS:
+        each = map
     skipped: dict[str, str] = {}
     fits = list(_first_round(problem, question, methods, skipped, each))
     if not fits:

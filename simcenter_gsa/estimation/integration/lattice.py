@@ -33,7 +33,8 @@ def lattice_points(
     lattice = np.outer(np.arange(size), _generator(size, served)) % size / size
     # Further coordinates take further copies, paired at random: a Latin supercube (Owen 1998).
     copies = [lattice, *(rng.permutation(lattice) for _ in range(served, dimension, served))]
-    shifted = (np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))) % 1
+    shifted = np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))
+    shifted -= np.floor(shifted)
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
     return np.clip(1 - np.abs(2 * shifted - 1), FINEST_EDGE, 1 - FINEST_EDGE).reshape(-1, dimension)
 

@@ -8,6 +8,7 @@ their upper triangles.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,12 @@ from simcenter_gsa.estimation.problem import Problem
 
 _CELLS_AT_ONCE = 2_000_000
 _MOST_BUNDLES, _MOST_BUNDLES_OF_A_FIELD = 500, 40
+
+
+@lru_cache(maxsize=8)
+def triangle_of(components: int) -> tuple[np.ndarray, ...]:
+    """The row and the column of each entry in the triangle of a matrix of this size."""
+    return np.triu_indices(components)
 
 
 def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -28,7 +35,7 @@ def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def covariance(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The mean of `products`."""
     matrix = left.T @ right / len(left)
-    return ((matrix + matrix.T) / 2)[np.triu_indices(len(matrix))]
+    return ((matrix + matrix.T) / 2)[triangle_of(len(matrix))]
 
 
 class UnitSums:
@@ -92,7 +99,7 @@ def ratio_variance(
 def _quadratic_forms(problem: Problem, width: int = 200) -> Iterator[np.ndarray]:
     """Blocks of (outputs, triangle) weights that turn a covariance into each output's variance."""
     loadings = problem.loadings
-    first, second = np.triu_indices(len(loadings))
+    first, second = triangle_of(len(loadings))
     twice = np.where(first == second, 1.0, 2.0)
     step = max(1, _CELLS_AT_ONCE // max(len(first), width))
     for start in range(0, loadings.shape[1], step):

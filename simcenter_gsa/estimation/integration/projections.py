@@ -14,7 +14,7 @@ import numpy as np
 from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.indices import Contrast, Definition
 from simcenter_gsa.estimation.integration.lattice import lattice_points, towards_the_tails
-from simcenter_gsa.estimation.integration.moments import products
+from simcenter_gsa.estimation.integration.moments import products, triangle_of
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.joint import JointDistribution, Points
@@ -85,7 +85,7 @@ class LatticeIntegral:
         u = lattice_points(points, 2 * len(distribution.marginals), shifts, rng)
         weights = np.ones(len(u))
         if spreads is not None:
-            # No point goes beyond the outermost cell's geometric mean, since it stands for the cell.
+            # The outermost point stands for its cell, so it stops at that cell's geometric mean.
             edge = np.exp(-1) * shifts / len(u)
             u, weights = towards_the_tails(np.clip(u, edge, 1 - edge), np.repeat(spreads, 2))
         self._weights = weights[:, None] / weights.mean()
@@ -119,7 +119,7 @@ class LatticeIntegral:
         """The mean products of two (points, components) arrays within each shift."""
         left, right = self._by_copy(self._weights * left), self._by_copy(right)
         matrix = left.transpose(0, 2, 1) @ right / left.shape[1]
-        first, second = np.triu_indices(left.shape[2])
+        first, second = triangle_of(left.shape[2])
         return (matrix[:, first, second] + matrix[:, second, first]) / 2
 
     def _by_copy(self, values: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.estimation.crossfit import Map
 from simcenter_gsa.estimation.indices import variance_based
-from simcenter_gsa.estimation.integration.moments import per_output, with_pooled
+from simcenter_gsa.estimation.integration.moments import per_output, triangle_of, with_pooled
 from simcenter_gsa.estimation.integration.projections import LatticeIntegral, TermSums
 from simcenter_gsa.estimation.posterior.averaging import Average, AveragedPaths
 from simcenter_gsa.estimation.problem import Problem, Question
@@ -117,7 +117,7 @@ def _on_a_shift(
         for own in (paths, control)
     )
     variances = np.concatenate([blend.noise for blend in blends])
-    first, second = np.triu_indices(variances.shape[1])
+    first, second = triangle_of(variances.shape[1])
     indices, noise = _shares(problem, question, of_paths, variances[:, first] * (first == second))
     rough, _ = _shares(problem, question, of_control)
     return {

@@ -7,6 +7,7 @@ also its sufficient statistics. So each step of EM, for every mixture, is one ma
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _REGULARISATION = 1e-6
 _TOLERANCE = 1e-3
 _MOST_STEPS = 100
 _PATIENCE = 30
+_LLOYD_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,7 @@ class MixtureBatch:
         self._table = np.vstack([table.T, np.ones(self.rows)])
         self._columns = columns
         extended = np.column_stack([columns, np.full(len(columns), table.shape[1])])
-        self._upper = np.triu_indices(self._size + 1)
-        first, second = extended[:, self._upper[0]], extended[:, self._upper[1]]
+        first, second = extended[:, :, None], extended[:, None]
         codes = np.minimum(first, second) * len(self._table) + np.maximum(first, second)
         needed, position = np.unique(codes, return_inverse=True)
         self._position = position.reshape(codes.shape)
@@ -92,30 +93,31 @@ class MixtureBatch:
     def _initial_responsibilities(self, components: int) -> np.ndarray:
         """Lloyd's k-means, started from equal slices along the leading principal axis."""
         everyone = np.arange(len(self._columns))
-        responsibilities = np.ones((len(everyone), 1, self.rows))
         if components == 1:
-            return responsibilities
-        axis = np.linalg.eigh(self.maximise(everyone, responsibilities).covariances)[1][..., -1]
-        along = self._linear(everyone, axis, np.zeros((len(everyone), 1)))[:, 0]
-        edges = np.quantile(along, np.arange(1, components) / components, axis=1)
-        labels = (along > edges[:, :, None]).sum(axis=0)
-        for _ in range(4):
-            responsibilities = (labels[:, None] == np.arange(components)[:, None]).astype(float)
-            means = self.maximise(everyone, responsibilities).means
+            return np.ones((len(everyone), 1, self.rows))
+        edges = np.quantile(self._along_axis, np.arange(1, components) / components, axis=1)
+        labels = (self._along_axis > edges[:, :, None]).sum(axis=0)
+        for _ in range(_LLOYD_STEPS):
+            members = (labels[:, None] == np.arange(components)[:, None]).astype(float)
+            sums = (members.reshape(-1, self.rows) @ self._table.T).reshape(*members.shape[:2], -1)
+            means = np.take_along_axis(sums, self._columns[:, None], axis=2)
+            means /= sums[..., -1:] + 1e-12
             labels = self._linear(everyone, means, -np.sum(means**2, axis=2) / 2).argmax(axis=1)
         return (labels[:, None] == np.arange(components)[:, None]).astype(float)
+
+    @cached_property
+    def _along_axis(self) -> np.ndarray:
+        """(mixtures, rows): each row's place along the leading principal axis."""
+        everyone = np.arange(len(self._columns))
+        whole = self.maximise(everyone, np.ones((len(everyone), 1, self.rows)))
+        axis = np.linalg.eigh(whole.covariances)[1][..., -1]
+        return self._linear(everyone, axis, np.zeros((len(everyone), 1)))[:, 0]
 
     def maximise(self, mixtures: np.ndarray, responsibilities: np.ndarray) -> Gaussians:
         """The M step: weights, means and covariances from (mixtures, components, rows)
         memberships."""
-        count, components, _ = responsibilities.shape
-        sums = (responsibilities.reshape(-1, self.rows) @ self._products.T).reshape(
-            count, components, -1
-        )
-        own = np.take_along_axis(sums, self._position[mixtures, None], axis=2)
-        moments = np.empty((count, components, self._size + 1, self._size + 1))
-        moments[..., self._upper[0], self._upper[1]] = own
-        moments[..., self._upper[1], self._upper[0]] = own
+        sums = responsibilities.reshape(-1, self.rows) @ self._products.T
+        moments = sums.take(self._places(mixtures, responsibilities.shape[1]))
         sizes = moments[..., -1, -1] + 1e-12
         moments /= sizes[..., None, None]
         means = moments[..., -1, :-1]
@@ -131,17 +133,15 @@ class MixtureBatch:
         means, covariances = gaussians.means[..., :size], gaussians.covariances[..., :size, :size]
         precisions = np.linalg.inv(covariances)
         pull = (precisions @ means[..., None])[..., 0]
+        # The log-density's slope in each product of two columns, where the last column is 1.
         form = np.zeros((*means.shape[:2], self._size + 1, self._size + 1))
         form[..., :size, :size] = -precisions * (1 - np.eye(size) / 2)
-        form[..., :size, -1] = pull
+        form[..., :size, -1] = form[..., -1, :size] = pull
         spread = np.linalg.slogdet(covariances)[1] + size * np.log(2 * np.pi)
         form[..., -1, -1] = np.log(gaussians.weights) - (np.sum(pull * means, axis=2) + spread) / 2
-        slopes = np.zeros((*means.shape[:2], len(self._products)))
-        own = form[..., self._upper[0], self._upper[1]]
-        np.put_along_axis(slopes, self._position[mixtures, None], own, axis=2)
-        logs = (slopes.reshape(-1, len(self._products)) @ self._products).reshape(
-            *means.shape[:2], -1
-        )
+        slopes = np.zeros((gaussians.weights.size, len(self._products)))
+        slopes.ravel()[self._places(mixtures, means.shape[1])] = form
+        logs = (slopes @ self._products).reshape(*means.shape[:2], -1)
         peak = logs.max(axis=1, keepdims=True)
         logs -= peak
         # Single precision is ample for a probability, and its exponential is much faster.
@@ -149,6 +149,11 @@ class MixtureBatch:
         total = responsibilities.sum(axis=1, keepdims=True)
         responsibilities /= total
         return responsibilities, (peak + np.log(total)).mean(axis=(1, 2))
+
+    def _places(self, mixtures: np.ndarray, components: int) -> np.ndarray:
+        """Where the entries of each Gaussian's matrix lie in a flat (Gaussians, products) array."""
+        starts = np.arange(len(mixtures) * components) * len(self._products)
+        return starts.reshape(-1, components, 1, 1) + self._position[mixtures, None]
 
     def conditional_means(self, mixtures: np.ndarray, gaussians: Gaussians) -> np.ndarray:
         """(mixtures, rows): the mean of the last column given the others, in closed form."""

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+CELLS_AT_ONCE = 100_000
+"""Of a prediction's kernel matrix: within the cache, yet enough for threads to share out."""
+
 
 def distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The (left, right) Euclidean distances between two sets of points, by one matrix product."""
@@ -25,10 +28,10 @@ def matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
 
 def invert(upper: np.ndarray) -> tuple[np.ndarray, float]:
     """A matrix's inverse and log-determinant, from its upper Cholesky factor, which it uses up."""
-    from scipy.linalg import lapack
+    from scipy.linalg import get_lapack_funcs
 
-    log_determinant = 2 * np.log(upper.diagonal()).sum()
-    half = lapack.dpotri(upper, overwrite_c=True)[0]
+    log_determinant = 2 * np.log(upper.diagonal(), dtype=float).sum()
+    half = get_lapack_funcs("potri", [upper])(upper, overwrite_c=True)[0]
     inverse = half + half.T
     inverse[np.diag_indices_from(inverse)] /= 2
     return inverse, float(log_determinant)

@@ -28,7 +28,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.methods.gp.algebra import distances, matern
+from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, matern
 
 SLANTS = len(calibration.SLANT_CENTRE)
 
@@ -39,7 +39,6 @@ _FEATURES = 256
 _FINEST = 5.0
 _WIDER = 1.4
 """Both say how far towards high frequencies the features reach. Weights undo that."""
-_CELLS_AT_ONCE = 40_000
 
 
 def prior(inputs: int) -> tuple[np.ndarray, np.ndarray]:
@@ -210,7 +209,7 @@ class Kernel:
         found = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
         points, runs = z @ self._axes, rows @ self._axes
         exponents = self._exponents(z, precision)
-        step = max(_CELLS_AT_ONCE // len(rows), 1)
+        step = max(CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
             some = slice(at, at + step)
             r = distances(points[some], runs).astype(precision)

@@ -15,7 +15,7 @@ from simcenter_gsa.core.workers import check_stop
 from simcenter_gsa.estimation.descent import descend
 from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.surrogate import Surrogate
-from simcenter_gsa.methods.gp.algebra import distances, invert, matern
+from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, invert, matern
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
 TUNING_ROWS = 320
@@ -31,16 +31,19 @@ _LOG_LENGTH_BOUNDS = (np.log(0.03), np.log(1e3))
 _LOG_NUGGET_BOUNDS = (np.log(1e-10), np.log(30.0))
 _IRRELEVANT_LENGTH = 150.0
 _SINGLE_PRECISION_ERROR = 1e-3
-_CELLS_AT_ONCE = 100_000
+_NUGGET_THAT_HIDES_ROUNDING = 1e-3
+"""Above it, tuning is done in single precision, which is twice as quick."""
+_FAR = 30.0
+"""The kernel is as good as 0 at this distance. Smaller numbers would slow the processor down."""
 
 
 def _cholesky(kernel: np.ndarray, nugget: float) -> np.ndarray:
     """The upper factor of the kernel matrix with its noise term. Overwrites `kernel`."""
-    from scipy.linalg import lapack
+    from scipy.linalg import get_lapack_funcs
 
     while True:
         kernel[np.diag_indices_from(kernel)] += nugget
-        upper, failed = lapack.dpotrf(kernel.T)
+        upper, failed = get_lapack_funcs("potrf", [kernel])(kernel.T)
         if not failed:
             return upper
         nugget *= 10  # Rounding has made the matrix indefinite.
@@ -54,18 +57,20 @@ def negative_log_posterior(
     `parameters` are the log lengths, then the log noise ratio. Each component has its own variance,
     profiled out, and counts by its share of the variance.
     """
-    rows, nugget = len(y), np.exp(parameters[-1])
+    rows, nugget = len(y), float(np.exp(parameters[-1]))
+    precision = np.float32 if nugget > _NUGGET_THAT_HIDES_ROUNDING else np.float64
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
-    distance = distances(scaled, scaled)
-    decay = np.exp(-distance)
+    distance: np.ndarray = distances(scaled, scaled).astype(precision)
+    scaled = scaled.astype(precision)
+    decay = np.exp(-np.minimum(distance, _FAR))
     inverse, determinant = invert(_cholesky(matern(distance, decay), nugget))
-    weights = inverse @ y
+    weights = inverse @ y.astype(precision)
     fit = np.maximum(np.einsum("nk,nk->k", y, weights), 1e-300)
     shares = y.std(axis=0) + 1e-300
     shares /= shares.sum()
     value = (determinant + rows * shares @ np.log(fit)) / 2
 
-    inverse -= (weights * (rows * shares / fit)) @ weights.T
+    inverse -= (weights * (rows * shares / fit)).astype(precision) @ weights.T
     noise_slope = nugget * np.trace(inverse) / 2
     distance += 1
     inverse *= distance
@@ -105,7 +110,7 @@ class GaussianProcess(Surrogate):
         """The posterior mean at the rows of `x`, computed in pieces to bound the memory."""
         new = self.coordinates(x, self.active) * self.scale[self.scale > 0]
         new = new.astype(self.points.dtype)
-        step = max(16, _CELLS_AT_ONCE // len(self.points))
+        step = max(16, CELLS_AT_ONCE // len(self.points))
         parts = []
         for at in range(0, len(new), step):
             check_stop()

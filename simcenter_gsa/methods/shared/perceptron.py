@@ -178,7 +178,8 @@ class _Training:
             for _ in range(6):
                 np.fill_diagonal(matrix, diagonal + damping * precision)
                 moved = flat.copy()
-                moved[free] += np.linalg.solve(matrix, slope)
+                _, change, failed = _lapack().dposv(matrix, slope)
+                moved[free] += 0 if failed else change
                 trial = self.weights.with_values(moved)
                 if (
                     self._misfit(trial.latent(self._z)) / self._noise

@@ -37,9 +37,9 @@ def add(a, b):
 
 
 def test_batches_grow_by_whole_families_up_to_the_budget():
-    assert batch_ends(500, 1, 3) == [64, 96, 128, 192, 256, 384, 500]
-    assert batch_ends(256, 1, 30) == [192, 256]
-    assert batch_ends(500, 5, 3) == [320, 480, 500]
+    assert batch_ends(300, 1, 3) == [64, 80, 96, 112, 128, 160, 192, 224, 256, 300]
+    assert batch_ends(256, 1, 30) == [160, 192, 224, 256]
+    assert batch_ends(500, 5, 3) == [320, 400, 480, 500]
     assert batch_ends(20, 1, 3) == [20]
 
 
@@ -55,16 +55,16 @@ def test_the_workers_and_an_interruption_change_nothing(project, tmp_path):
     resumed, whole = run(project, 0.1, jobs=1), run(project, 0.1, jobs=3, workdir=tmp_path / "w")
     assert_right(resumed)
     assert resumed.study == whole.study
-    assert [batch["runs"] for batch in whole.study["batches"]] == [64, 96, 128]
-    assert (whole.study["stopped"], whole.study["runs"], len(whole.x)) == ("target", 128, 128)
-    assert 2 * 128 <= project.calls <= 2 * 192
+    assert [batch["runs"] for batch in whole.study["batches"]] == [64, 80, 96, 112]
+    assert (whole.study["stopped"], whole.study["runs"], len(whole.x)) == ("target", 112, 112)
+    assert 2 * 112 <= project.calls <= 2 * 160
     before = project.calls
     assert run(project, 0.1).study == whole.study
     assert project.calls == before
 
 
 @needs_shell
-def test_workers_go_on_during_the_analysis_but_only_for_one_batch(project):
+def test_workers_go_on_during_the_analysis_but_only_for_two_batches(project):
     def assess(samples, check_wanted):
         assert threading.current_thread() is not threading.main_thread()
         wait_until(lambda: project.calls == 96)
@@ -74,6 +74,12 @@ def test_workers_go_on_during_the_analysis_but_only_for_one_batch(project):
     project.sampling["samples"] = 1000
     assert len(run(project, 0.1, assess).x) == 64
     assert project.calls == 96
+
+
+def test_batches_far_from_the_target_are_twice_as_long(project):
+    project.sampling["samples"] = 1000
+    batches = run(project, 0.0401, model=add, vectorized=True, jobs=1).study["batches"]
+    assert [own["runs"] for own in batches] == [64, 96, 128, 192, 224, 256, 320, 384, 448, 512, 640]
 
 
 def test_a_spent_budget_is_a_warning_with_an_estimate(project):
