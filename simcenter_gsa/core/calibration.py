@@ -30,7 +30,7 @@ hide any detail, so the safer value stands."""
 # From sample paths to an interval: chosen by trial. `benchmarks/calibrate.py scan`, with
 # `--rows 60 150 --declared`, compares other values.
 
-SAMPLING_DOUBT = 1.0
+SAMPLING_DOUBT = 0.7
 """The paths are surer than held-out rows can prove. So an index S also gets this many times the
 variance (cross-fitted error) S (1 - S) / rows. A correction by those rows would have 4. A half
 scores as well, but covers rough models less often."""
@@ -39,12 +39,12 @@ SECOND_OPINION = 0.3
 MISSED_RUN = 0.5
 """All runs can miss a region of probability 1 / rows. So however small the held-out error is, that
 variance also gets this over rows, times S (1 - S) / rows."""
-LONG_TAIL, TAIL_DOUBT = 4.0, 1.5
+LONG_TAIL, TAIL_DOUBT = 4.0, 3.0
 """Beyond the runs and this many deviations of an input, a path strays further by this share. The
 kernel was fitted to the bulk, and out there it misses by several times what it expects."""
-TOTAL_DOUBT = 0.25
-"""The share of the held-out error that may lie in any total, as interactions too faint and too many
-for the kernel's parameters to show."""
+IDLE_DOUBT = 0.75
+"""The share of the held-out error that may lie in the total of an input that seems idle. A member
+that fails first in only a few runs drops out of the kernel, and shows only in that error."""
 NOISE_AS_EFFECT = 0.4
 """The share of the noise that may have been fitted into any total. The process takes noise as even,
 and so sees an interaction where a few large draws happen to agree."""
@@ -127,8 +127,7 @@ QUADRATURE_DOUBT = 0.2
 weights. Kinks and jumps between the levels move an index about so far."""
 WIDE_GAPS = 1.2
 """Rows leave gaps if a random point's squared distance from them is this many times a held-out
-row's. A random sample has 1 give or take 0.1, scrambled Sobol' points a little less, and FAST 1.3
-to 50."""
+row's. A random sample has 1, scrambled Sobol' points 0.7 to just over 1, and FAST 1.3 to 50."""
 
 # Events and delta: chosen by trial, on `benchmarks/events.py --first-seed 0`.
 

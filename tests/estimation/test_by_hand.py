@@ -157,11 +157,17 @@ def test_both_ends_of_an_interval_from_sample_paths():
     value = np.median(levelled)
     gaps = (levelled - value).ravel()
     p_low, p_high = (np.sqrt(np.sum(gaps[side * gaps > 0] ** 2) / 48) for side in (-1, 1))
-    sampling = (1.0 * 0.2 + 0.5 / 80) * value * (1 - value) / 80 + (0.3 * (value - 0.45)) ** 2
+    sampling = (0.7 * 0.2 + 0.5 / 80) * value * (1 - value) / 80 + (0.3 * (value - 0.45)) ** 2
     rest = sampling + law**2 + stats.sem(shares.mean(axis=1)) ** 2 + 0.0005**2
-    unseen = {MAIN: (0, 0), TOTAL: (0.4 * 0.03, 0.03 + 0.25 * np.mean(residuals**2))}
+    unseen = {MAIN: (0, 0), TOTAL: (0.4 * 0.03, 0.03)}
     for kind, (noise, detail) in unseen.items():
         own = estimate.indices[kind]
         assert own.value[0, 0] == approx(value)
         assert own.low[0, 0] == approx(value - np.sqrt(Z**2 * (p_low**2 + rest) + noise**2))
         assert own.high[0, 0] == approx(value + np.sqrt(Z**2 * (p_high**2 + rest) + detail**2))
+
+    idle = PathIndices({MAIN: 0 * paths, TOTAL: 0 * paths}, np.zeros((2, 4, 24)))
+    second.value *= 0
+    ends = estimate_from_paths(problem, QUESTION, idle, residuals, found, winner).indices
+    assert ends[TOTAL].high == approx(0.75 * np.mean(residuals**2))
+    assert ends[MAIN].high == approx(Z * law)

@@ -117,7 +117,7 @@ def test_paths_spread_further_in_a_tail_that_no_run_reached(monkeypatch):
     stretched = paths(x)
     monkeypatch.setattr(calibration, "TAIL_DOUBT", 0)
     assert stretched[:, 0] == approx(paths(x)[:, 0])
-    assert stretched.std(axis=1)[:, 0] / paths(x).std(axis=1)[:, 0] == approx([1, 1, 2.5, 2.5])
+    assert stretched.std(axis=1)[:, 0] / paths(x).std(axis=1)[:, 0] == approx([1, 1, 4, 4])
 
 
 def test_the_chain_samples_a_skewed_density():

@@ -14,7 +14,7 @@ from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate
 from simcenter_gsa.estimation.one_step import Decomposition
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.posterior.averaging import Average, average
-from simcenter_gsa.estimation.posterior.integrals import lattice_for, path_indices
+from simcenter_gsa.estimation.posterior.integrals import path_indices, spreads_for
 from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
@@ -56,8 +56,8 @@ class Averaged:
 
         `found` and `cross_fitted` are those of the race's winner under that distribution.
         """
-        lattice = lattice_for(problem, cross_fitted.totals_by_input(question.groups))
-        paths = path_indices(problem, question, self.average, self.control, lattice, each)
+        spreads = spreads_for(problem, cross_fitted.totals_by_input(question.groups))
+        paths = path_indices(problem, question, self.average, self.control, spreads, each)
         residuals = self.average.residuals
         estimate = estimate_from_paths(problem, question, paths, residuals, found, cross_fitted)
         # A jump keeps the chain in one place, and a fast wave can pass for noise.

@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -46,24 +45,17 @@ class _PathIntegral(LatticeIntegral):
     """Integrals on one shift of a lattice, with a path's covariances in place of each shift's."""
 
     def __init__(
-        self, paths: Surrogate, problem: Problem, lattice: Lattice, rng: np.random.Generator
+        self, paths: Surrogate, problem: Problem, spreads: np.ndarray, rng: np.random.Generator
     ) -> None:
-        super().__init__(paths, problem.distribution, lattice.points, 1, rng, lattice.spreads)
+        super().__init__(paths, problem.distribution, _POINTS, 1, rng, spreads)
         self._components = problem.y.shape[1]
 
     def _by_copy(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(len(values), -1, self._components).transpose(1, 0, 2)
 
 
-class Lattice(NamedTuple):
-    """The number of points of each shift, and how far they are spread along each input."""
-
-    points: int
-    spreads: np.ndarray
-
-
-def lattice_for(problem: Problem, totals: np.ndarray) -> Lattice:
-    """Spread the points along each unbounded input, by its share of the (inputs,) `totals`.
+def spreads_for(problem: Problem, totals: np.ndarray) -> np.ndarray:
+    """How far to spread the points along each unbounded input, given the (inputs,) `totals`.
 
     The variance of a skewed output lies in the tails of the inputs that matter. Spreading only
     those keeps the weights even, however many inputs there are.
@@ -73,7 +65,7 @@ def lattice_for(problem: Problem, totals: np.ndarray) -> Lattice:
         for own in problem.distribution.marginals
     ]
     shares = totals / max(totals.sum() / _MOST_TOTAL, 1)
-    return Lattice(_POINTS, np.sqrt(1 + calibration.TAIL_POINTS * shares * is_unbounded))
+    return np.sqrt(1 + calibration.TAIL_POINTS * shares * is_unbounded)
 
 
 def path_indices(
@@ -81,13 +73,13 @@ def path_indices(
     question: Question,
     average: Average,
     control: Surrogate,
-    lattice: Lattice,
+    spreads: np.ndarray,
     each: Map = map,
 ) -> PathIndices:
     """Integrate every path under the distribution of `problem`."""
-    on_a_shift = partial(_on_a_shift, problem, question, average, control, lattice)
+    on_a_shift = partial(_on_a_shift, problem, question, average, control, spreads)
     tasks: list[Callable[[], tuple[Shares, np.ndarray]]] = [
-        partial(_precisely, problem, question, control, lattice.spreads),
+        partial(_precisely, problem, question, control, spreads),
         *(partial(on_a_shift, number) for number in range(_SHIFTS)),
     ]
     (precise, _), *shifts = each(lambda task: task(), tasks)
@@ -105,7 +97,7 @@ def _on_a_shift(
     question: Question,
     average: Average,
     control: Surrogate,
-    lattice: Lattice,
+    spreads: np.ndarray,
     number: int,
 ) -> tuple[Shares, np.ndarray]:
     """The indices of one shift's paths, less the control's; and the paths' shares of noise."""
@@ -113,7 +105,7 @@ def _on_a_shift(
     paths = AveragedPaths(blends, problem.x.shape[1])
     # The same stream gives both the same points, and the same random orders for Shapley effects.
     of_paths, of_control = (
-        _PathIntegral(own, problem, lattice, question.random(f"paths {number}"))
+        _PathIntegral(own, problem, spreads, question.random(f"paths {number}"))
         for own in (paths, control)
     )
     variances = np.concatenate([blend.noise for blend in blends])

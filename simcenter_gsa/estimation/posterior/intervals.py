@@ -5,7 +5,8 @@ and i the errors of sampling, of an estimated distribution and of integration, t
 
     z sqrt(p^2 + s^2 + l^2 + i^2 + (U / 1.96)^2)
 
-to that side, where U bounds what the paths leave out. "An interval from sample paths" in
+to that side, where U bounds what the paths leave out. An input that they find idle may still hold
+most of what they miss, so no total's interval ends below that. "An interval from sample paths" in
 docs/methods.md gives every term.
 """
 
@@ -42,8 +43,10 @@ def estimate_from_paths(
     lost, critical = with_pooled(problem, problem.lost), question.critical_value
     error = per_output(problem, covariance(residuals, residuals)) + lost
     noise, *noise_spreads = _median_and_spreads(paths.noise)
-    remainders = _remainders(question, paths, lost, noise, error)
-    floor = critical / special.ndtri(0.975) * found.least_half_width[:, None]
+    remainders, scale = _remainders(question, paths, lost, noise), critical / special.ndtri(0.975)
+    floor = scale * found.least_half_width[:, None]
+    missed = calibration.IDLE_DOUBT * np.outer(error, question.groups.any(axis=1))
+    none = 0 * missed
     unproven = calibration.SAMPLING_DOUBT * cross_fitted.held_out_error
     unproven += calibration.MISSED_RUN / len(residuals)
     indices, lengths = {}, {}
@@ -61,7 +64,8 @@ def estimate_from_paths(
             for spread, bound in ((below, low), (above, high))
         )
         down, up = (np.maximum(critical * np.sqrt(side + shared), floor) for side in (below, above))
-        whole = Indices(value + likely, value - down, value + up)
+        if_idle = DEFINITIONS[kind].remainder(question, (none,) * 3, (none, none, missed))[2]
+        whole = Indices(value + likely, value - down, np.maximum(value + up, scale * if_idle))
         indices[kind] = whole.within(DEFINITIONS[kind].lowest, 1)
 
         # Of the paths' spread, the part that noise causes falls only as sampling error does.
@@ -76,7 +80,7 @@ def estimate_from_paths(
         separates_noise=True,
         unexplained=noise,
         unexplained_interval=np.clip(ends, 0, 1),
-        lack_of_fit_bound=remainders[1][2].max(axis=1),
+        lack_of_fit_bound=np.maximum(remainders[1][2], missed).max(axis=1),
         curves=found.curves,
         error_parts=error_parts(np.concatenate([lengths[MAIN], lengths[TOTAL]], axis=2)),
         moments=found.moments,
@@ -98,16 +102,15 @@ def _median_and_spreads(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _remainders(
-    question: Question, paths: PathIndices, lost: np.ndarray, noise: np.ndarray, error: np.ndarray
+    question: Question, paths: PathIndices, lost: np.ndarray, noise: np.ndarray
 ) -> tuple[Bounds, Bounds]:
     """Bounds on what the paths leave out of the main and the total indices.
 
-    Any index may hold what the principal components have `lost`. A total may also hold faint
-    interactions, and is off either way where few runs cannot tell `noise` from detail.
+    Any index may hold what the principal components have `lost`. A total is also off either way
+    where few runs cannot tell `noise` from detail.
     """
     some = question.groups.any(axis=1)
     size = np.clip(np.median(paths.indices[TOTAL], axis=(1, 2)), 0, 1)
     none, likely = 0 * size, lost[:, None] * size**calibration.TOTAL_POWER
-    low = -calibration.NOISE_AS_EFFECT * noise
-    high = lost + noise + calibration.TOTAL_DOUBT * error
+    low, high = -calibration.NOISE_AS_EFFECT * noise, lost + noise
     return (none, none, lost[:, None] * some), (low[:, None] * some, likely, high[:, None] * some)

@@ -63,7 +63,6 @@ class Likelihood:
 
     def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior and its gradient (Rasmussen and Williams 2006, eq. 5.9)."""
-        check_stop()
         try:
             draw, gradient, log_determinant = self.at(state)
         except np.linalg.LinAlgError:
@@ -84,6 +83,7 @@ class Likelihood:
         """The process of one state, with its kernel's gradient and log-determinant."""
         from scipy.linalg import lapack
 
+        check_stop()
         parameters = np.clip(self._mean + self._root @ state, *_LIMITS)
         noise = np.exp(parameters[0]) + _JITTER
         own = Kernel(parameters[2:], self._pairs)

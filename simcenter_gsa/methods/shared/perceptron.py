@@ -179,7 +179,7 @@ class _Training:
                 np.fill_diagonal(matrix, diagonal + damping * precision)
                 moved = flat.copy()
                 _, change, failed = _lapack().dposv(matrix, slope)
-                moved[free] += 0 if failed else change
+                moved[free] += 0 if failed else change  # No move is no gain, so damping grows.
                 trial = self.weights.with_values(moved)
                 if (
                     self._misfit(trial.latent(self._z)) / self._noise
