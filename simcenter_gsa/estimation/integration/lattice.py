@@ -16,7 +16,7 @@ _POINTS_PER_COORDINATE = 16
 """With more coordinates than this allows, some are small multiples of others, and so dependent."""
 _MOST_COORDINATES = 64
 """Among 255 coordinates of 4,093 points, one is 5 times another; among 64, none under 13 times."""
-FINEST_EDGE = 1e-10
+_EDGE = 1e-10
 """It keeps the quantiles of an unbounded input finite."""
 
 
@@ -36,7 +36,7 @@ def lattice_points(
     shifted = np.hstack(copies)[:, :dimension] + rng.random((shifts, 1, dimension))
     shifted -= np.floor(shifted)
     # Folding makes a smooth integrand periodic, which is what a lattice needs.
-    return np.clip(1 - np.abs(2 * shifted - 1), FINEST_EDGE, 1 - FINEST_EDGE).reshape(-1, dimension)
+    return np.clip(1 - np.abs(2 * shifted - 1), _EDGE, 1 - _EDGE).reshape(-1, dimension)
 
 
 def towards_the_tails(u: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +47,7 @@ def towards_the_tails(u: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, n
     """
     scores = special.ndtri(u)
     weights = np.exp(scores**2 @ (1 - spreads**2) / 2) * spreads.prod()
-    return np.clip(special.ndtr(scores * spreads), FINEST_EDGE, 1 - FINEST_EDGE), weights
+    return np.clip(special.ndtr(scores * spreads), _EDGE, 1 - _EDGE), weights
 
 
 @lru_cache(maxsize=16)

@@ -32,7 +32,7 @@ _LOG_NUGGET_BOUNDS = (np.log(1e-10), np.log(30.0))
 _IRRELEVANT_LENGTH = 150.0
 _SINGLE_PRECISION_ERROR = 1e-3
 _NUGGET_THAT_HIDES_ROUNDING = 1e-3
-"""Above it, tuning is done in single precision, which is twice as quick."""
+"""Above it, tuning is done in single precision, which is quicker."""
 _FAR = 30.0
 """The kernel is as good as 0 at this distance. Smaller numbers would slow the processor down."""
 
