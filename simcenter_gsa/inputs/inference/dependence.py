@@ -16,7 +16,9 @@ from simcenter_gsa.inputs import ranks
 
 _ALL_BUT_FIXED = 0.04
 _MOST_INPUTS_FOR_TRIPLES = 15
-_ROWS_PER_COEFFICIENT = 4
+_ROWS_TO_WEIGH_PAIRS, _ROWS_TO_SUM_PAIRS = 2, 4
+"""Rows for each fitted slope. Rough slopes still show which inputs lead, but their errors would
+bias a sum over all pairs."""
 _SIDE_TEST, _RESPONSE_TEST = 1 / 8, 1 / 4
 """The false alarms of each further test, as shares of those of the pairs' correlations."""
 _FURTHER_LINKS = 20
@@ -75,19 +77,25 @@ class DependenceTests:
         return linked | self._linked_along_response(rest, effect, _RESPONSE_TEST * usual)
 
     @cached_property
-    def _additive_covariances(self) -> list[np.ndarray]:
-        """For each output, (inputs, inputs) covariances of the inputs' straight-line effects."""
-        if self._y is None or self._inputs < 3:
-            return []
-        columns = [
+    def _straight_lines(self) -> list[np.ndarray]:
+        """Each input's (rows, terms): its normal scores, or a label's indicators."""
+        return [
             ranks.rank_features(column, True) if j in self._text else self._scores[:, [j]]
             for j, column in enumerate(self._x.T)
         ]
-        design = np.hstack(columns)
-        if self._rows < _ROWS_PER_COEFFICIENT * design.shape[1]:
+
+    @cached_property
+    def _rows_per_term(self) -> float:
+        return self._rows / max(sum(own.shape[1] for own in self._straight_lines), 1)
+
+    @cached_property
+    def _additive_covariances(self) -> list[np.ndarray]:
+        """For each output, (inputs, inputs) covariances of the inputs' straight-line effects."""
+        if self._y is None or self._inputs < 3 or self._rows_per_term < _ROWS_TO_WEIGH_PAIRS:
             return []
+        design, membership = np.hstack(self._straight_lines), ranks.membership(self._straight_lines)
         slopes = np.linalg.lstsq(design, self._y - self._y.mean(axis=0), rcond=None)[0]
-        effects = ((design * slope) @ ranks.membership(columns).T for slope in slopes.T)
+        effects = ((design * slope) @ membership.T for slope in slopes.T)
         return [own.T @ own / self._rows for own in effects]
 
     @cached_property
@@ -147,6 +155,8 @@ class DependenceTests:
         With h_j the additive effect of input j, independence makes Var(sum of h_j) the sum of the
         Var(h_j). The difference is a sum over pairs, with variance 2 sum Var(h_i) Var(h_j) / units.
         """
+        if self._rows_per_term < _ROWS_TO_SUM_PAIRS:
+            return np.zeros_like(tested)
         found = np.zeros(self._inputs, dtype=bool)
         for covariance in self._additive_covariances:
             variances = np.diag(covariance)

@@ -9,7 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
 from simcenter_gsa.inputs.distributions.copulas import Copula
 from simcenter_gsa.inputs.inference import accidents, dependence
+from simcenter_gsa.inputs.inference.origin import is_evenly_spread
 from simcenter_gsa.inputs.inference.sample import InputSample
 
 _MOST_CELLS = 2_000_000
@@ -60,6 +63,19 @@ class Links:
         return cls(nothing, nothing, nothing, [])
 
 
+class _Prior(NamedTuple):
+    """What is known of each pair before it is tested, as (inputs, inputs) arrays."""
+
+    odds: np.ndarray
+    """That it depends, relative to a random table with nothing declared."""
+    odds_for_a_doubt: np.ndarray
+    """Likewise, for a second reading. That only widens an interval, so it is easier to earn."""
+    any_shape: np.ndarray
+    """Whether more than a correlation counts."""
+    constrained: np.ndarray
+    """Whether an exact constraint ties it."""
+
+
 def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]) -> Links:
     """Test the pairs that no copula in `held` describes. `declared` masks the stated marginals."""
     structure, (count, inputs) = sample.structure, sample.x.shape
@@ -67,16 +83,17 @@ def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]
     y = None if sample.y is None else sample.y[:rows]
     tests = dependence.DependenceTests(sample.x[:rows], sample.labels, y)
     effect = 1 + (structure.design_effect - 1) * rows / count
-    odds, any_shape, constrained = _prior_knowledge(sample, declared, tests.correlation, effect)
-    for copula in held:
-        odds[np.ix_(copula.columns, copula.columns)] = 0
-    level = odds * np.clip(3 / rows, *_FALSE_ALARMS)
+    odds, odds_for_a_doubt, any_shape, constrained = _prior_knowledge(
+        sample, declared, held, tests.correlation**2 * count / effect
+    )
+    plain = np.clip(3 / rows, *_FALSE_ALARMS)
+    level, level_of_doubt = plain * odds, _SUSPECTED * plain * odds_for_a_doubt
 
-    suspected = tests.links(_SUSPECTED * level, effect, any_shape)
+    suspected = tests.links(level_of_doubt, effect, any_shape)
     likely = sure = notable = suspected
     if suspected.any():
         least, usual, largest = _effects_on_levels(sample, suspected, rows, effect)
-        suspected = tests.links(_SUSPECTED * level, least, any_shape)
+        suspected = tests.links(level_of_doubt, least, any_shape)
         notable = tests.links(_WORTH_TELLING * level, least, any_shape)
         likely = tests.links(level, usual, any_shape)
         sure = tests.links(np.minimum(level, _BEYOND_CHANCE), largest, any_shape)
@@ -100,32 +117,36 @@ def find_links(sample: InputSample, declared: np.ndarray, held: Sequence[Copula]
 
 
 def _prior_knowledge(
-    sample: InputSample, declared: np.ndarray, correlation: np.ndarray, effect: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What is known of each pair before it is tested.
+    sample: InputSample, declared: np.ndarray, held: Sequence[Copula], evidence: np.ndarray
+) -> _Prior:
+    """Weigh the declarations and the sampler's traces.
 
-    Returns the odds that it depends, relative to a random table with nothing declared; whether
-    dependence of any shape counts for it; and whether an exact constraint ties it.
+    `evidence` is each pair's squared correlation, over the variance that chance gives it.
     """
     origin, inputs = sample.origin, len(declared)
-    odds = np.ones((inputs, inputs))
+    odds = 1 - np.eye(inputs)
     odds[np.outer(declared, declared)] *= calibration.ODDS_IF_DECLARED
     odds[origin.swapped] *= calibration.ODDS_IF_SWAPPED
-    odds *= calibration.ODDS_IF_STRATIFIED if origin.stratified else 1
-    np.fill_diagonal(odds, 0)
+    for copula in held:
+        odds[np.ix_(copula.columns, copula.columns)] = 0
+    stratified = calibration.ODDS_IF_STRATIFIED if origin.stratified else 1
     if not origin.patterned:
-        return odds, ~origin.swapped, np.zeros(odds.shape, dtype=bool)
+        return _Prior(stratified * odds, odds, ~origin.swapped, np.zeros(odds.shape, dtype=bool))
 
     # Failed runs can cut a region of any shape out of the inputs that they depend on.
     cut = np.isin(np.arange(inputs), list(sample.censored))
     any_shape = np.outer(cut, cut)
     odds[origin.swapped & ~any_shape] = 0
-    notable = (correlation**2 * len(sample.x) / effect > _WORTH_A_LOOK) & (odds > 0) & ~any_shape
-    for i, j in np.argwhere(np.triu(notable)).tolist():
+    odds, for_a_doubt = stratified * odds, odds
+    is_even = cache(partial(is_evenly_spread, sample.x, sample.structure))
+    for i, j in np.argwhere(np.triu((evidence > _WORTH_A_LOOK) & (odds > 0) & ~any_shape)).tolist():
         pair = np.array([i, j])
         if accidents.is_accident(sample.x[np.ix_(sample.structure.independent_rows(pair), pair)]):
             odds[i, j] = odds[j, i] = 0
-    return odds, any_shape, accidents.exact_constraints(sample.x)
+            # Mixing two columns to correlate them can leave their pattern, but spoils one's strata.
+            if is_even(i) and is_even(j):
+                for_a_doubt[i, j] = for_a_doubt[j, i] = 0
+    return _Prior(odds, for_a_doubt, any_shape, accidents.exact_constraints(sample.x))
 
 
 def _with_few_units(structure: Structure) -> np.ndarray:

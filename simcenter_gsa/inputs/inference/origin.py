@@ -19,6 +19,7 @@ from simcenter_gsa.inputs.inference.recognition import likeliest_family
 from simcenter_gsa.inputs.ranks import mid_ranks
 
 _STRATIFIED_LEVEL, _PATTERNED_LEVEL = 1e-4, 1e-3
+_ONE_COLUMN_LEVEL = 0.01
 _SMALLEST_CHANCE = 1e-4
 """No single comparison counts for more than this, so that one odd place decides nothing."""
 _FEWEST_VALUES = 12
@@ -72,6 +73,11 @@ def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -
         swapped=swapped,
         stepped=_stepped_inputs(structure) & ~np.isin(np.arange(x.shape[1]), list(text)),
     )
+
+
+def is_evenly_spread(x: np.ndarray, structure: Structure, j: int) -> bool:
+    """Whether column j alone is too even for random draws."""
+    return _chance_of_evenness(_waves(x, structure, j)) < _ONE_COLUMN_LEVEL
 
 
 def _equal_pairs(keys: np.ndarray) -> float:

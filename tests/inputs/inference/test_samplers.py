@@ -204,6 +204,16 @@ def test_a_dependence_in_the_tails_of_a_latin_hypercube_is_kept():
     assert furthest_outside(found["outputs"][0], case.truth) < 0.02
 
 
+@pytest.mark.parametrize(
+    ("sampler", "seed"),
+    [("latin", 22009), ("sobol", 22009), ("sobol", 30198), ("sobol", 30537)],
+    ids=["few-rows-latin", "few-rows-sobol", "on-a-pattern", "strong-on-a-pattern"],
+)
+def test_the_intervals_allow_for_a_correlation_that_is_hard_to_see(sampler, seed):
+    case = correlated(sampler, seed)
+    assert furthest_outside(output(case.x, case.y), case.truth) < 0.02
+
+
 def test_an_exact_constraint_among_sobol_points_is_kept():
     x = unit_sample("sobol", 4, 256, seed=0)
     x[:, 3] = 2 - x[:, 0] - x[:, 1]
