@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 CELLS_AT_ONCE = 100_000
 """Of a prediction's kernel matrix: within the cache, yet enough for threads to share out."""
 
 
-def distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The (left, right) Euclidean distances between two sets of points, by one matrix product."""
-    squares = left @ (-2 * right.T)
-    squares += np.einsum("nk,nk->n", left, left)[:, None]
-    squares += np.einsum("nk,nk->n", right, right)
+def square_factors(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two matrices whose (left, right) product is the squared distance between each two points.
+
+    That is the inner loop of a prediction, and one product is quicker than a difference squared.
+    """
+    of_left, of_right = (np.einsum("nk,nk->n", own, own) for own in (left, right))
+    return (
+        np.column_stack([left, of_left, np.ones_like(of_left)]),
+        np.vstack([-2 * right.T, np.ones_like(of_right), of_right]),
+    )
+
+
+def distances(
+    left: np.ndarray, right: np.ndarray, precision: DTypeLike | None = None
+) -> np.ndarray:
+    """The (left, right) Euclidean distances between two sets of points, in this `precision`."""
+    squares = np.matmul(*square_factors(left, right)).astype(precision or left.dtype, copy=False)
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 

@@ -28,7 +28,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, matern
+from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, matern, square_factors
 
 SLANTS = len(calibration.SLANT_CENTRE)
 
@@ -212,7 +212,7 @@ class Kernel:
         step = max(CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
             some = slice(at, at + step)
-            r = distances(points[some], runs).astype(precision)
+            r = distances(points[some], runs, precision)
             product = np.full(r.shape, amplitudes[1], precision)
             for (left, right), part in zip(exponents, share.tolist(), strict=True):
                 factor = left[some] @ right
@@ -223,21 +223,13 @@ class Kernel:
         return found
 
     def _exponents(self, z: np.ndarray, precision: np.dtype) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each input, two matrices whose (points, rows) product is log p - (d / m)^2 / 2.
-
-        It is the inner loop of a prediction, and one product is quicker than a difference squared.
-        """
+        """For each input, two matrices whose (points, rows) product is log p - (d / m)^2 / 2."""
         natural, owner, found = self._natural, self.pairs.owner, []
         for j, (part, smooth) in enumerate(zip(natural.share, natural.smooth, strict=True)):
-            new, old = (own[:, owner == j] * np.sqrt(smooth) for own in (z, self.pairs.z))
-            left = [2 * new, -np.sum(new**2, axis=1), np.ones(len(new))]
-            right = [old, np.ones(len(old)), math.log(part) - np.sum(old**2, axis=1)]
-            found.append(
-                (
-                    np.column_stack(left).astype(precision),
-                    np.column_stack(right).T.astype(precision),
-                )
-            )
+            left, right = square_factors(z[:, owner == j], self.pairs.z[:, owner == j])
+            right *= -smooth
+            right[-1] += math.log(part)  # This row meets the column of ones.
+            found.append((left.astype(precision), right.astype(precision)))
         return found
 
     def prior_paths(self, count: int, rng: np.random.Generator) -> RandomFunctions:

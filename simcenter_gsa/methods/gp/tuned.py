@@ -60,7 +60,7 @@ def negative_log_posterior(
     rows, nugget = len(y), float(np.exp(parameters[-1]))
     precision = np.float32 if nugget > _NUGGET_THAT_HIDES_ROUNDING else np.float64
     scaled = points * (np.sqrt(5) * np.exp(-parameters[owner]))
-    distance: np.ndarray = distances(scaled, scaled).astype(precision)
+    distance = distances(scaled, scaled, precision)
     scaled = scaled.astype(precision)
     decay = np.exp(-np.minimum(distance, _FAR))
     inverse, determinant = invert(_cholesky(matern(distance, decay), nugget))
