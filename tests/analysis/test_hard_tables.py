@@ -100,6 +100,32 @@ def test_inputs_that_apply_above_a_threshold_or_under_another_such_input():
     assert found["outputs"][0]["total"][2:] == approx([0, 0], abs=0.005)
 
 
+def switches(applies):
+    """A table whose input c is blank unless it `applies`, given two switches."""
+    rng = np.random.default_rng(0)
+    (first, second), (c, z) = rng.integers(2, size=(2, 400)), rng.random((2, 400))
+    acts = applies(first, second)
+    table = {"first": first, "second": second, "c": np.where(acts, c, np.nan), "z": z}
+    return pd.DataFrame(table), 2 * c * acts + z
+
+
+def test_an_input_that_either_of_two_others_makes_meaningless():
+    found = document(*switches(np.logical_and))
+    (y,) = found["outputs"]
+    assert list(warnings(found)) == ["does-not-apply"] and y["samplesUsed"] == 400
+    assert " is 0 or " in warnings(found)["does-not-apply"]
+    # In 48ths, the product has a variance of 13 and z of 4.
+    assert y["total"] == approx(np.array([8, 8, 4, 4]) / 17, abs=0.05)
+
+
+def test_rows_that_are_left_out_of_one_region_are_pointed_out():
+    table = pd.DataFrame(uniform(400, 4), columns=["a", "b", "c", "z"])
+    table.loc[table["a"] + table["b"] < 0.7, "c"] = np.nan
+    found = document(table, table["z"])
+    assert "depends on a and b" in warnings(found)["missing-inputs"]
+    assert found["outputs"][0]["fixable"] == ["c"]
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_gaps_that_fall_at_random_or_together_are_still_left_out(seed):
     table = solvers(seed).assign(momentum=uniform(300, 1, seed + 10))
@@ -107,6 +133,7 @@ def test_gaps_that_fall_at_random_or_together_are_still_left_out(seed):
     table.loc[lost, ["u", "momentum"] if seed % 2 else "u"] = np.nan
     found = document(table, None, outputs=["y"])
     assert "does-not-apply" not in warnings(found)
+    assert "depends on" not in warnings(found)["missing-inputs"]
     assert found["outputs"][0]["samplesUsed"] == 300 - lost.sum()
 
 

@@ -17,6 +17,7 @@ from simcenter_gsa.analysis.prepare.ordering import ranks_of
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.inputs.design.codes import row_hashes
+from simcenter_gsa.inputs.ranks import association, rank_features
 
 _FALSE_ALARM = 1e-3
 """The chance that gaps which fall at random are taken for a rule."""
@@ -35,7 +36,10 @@ class Inapplicable:
 
 
 def find_inapplicable(samples: Samples) -> list[Inapplicable]:
-    """The inputs that are blank in all rows with certain values of another input."""
+    """The inputs that are blank in all rows with certain values of another input.
+
+    Several inputs may each make one meaningless, so rules are added while blanks remain for them.
+    """
     blank = ~np.isfinite(samples.x)
     gappy = np.flatnonzero(blank.any(axis=0) & ((~blank).sum(axis=0) >= _FEWEST_VALUES)).tolist()
     if not gappy:
@@ -44,15 +48,39 @@ def find_inapplicable(samples: Samples) -> list[Inapplicable]:
     others = sorted(range(blank.shape[1]), key=samples.input_names.__getitem__)
     level = np.log(_FALSE_ALARM / len(others) / len(gappy))
     for j in gappy:
-        rules = [
-            (chance, k, rows)
-            for k in others
-            if k != j
-            for chance, rows in _rules(blank[:, j], ranks[:, k], blank[:, k], k in samples.labels)
-        ]
-        chance, k, rows = min(rules, key=lambda rule: rule[0], default=(0.0, j, blank[:, j]))
-        if chance < level:
-            found.append(Inapplicable(j, rows, _condition(samples, k, rows)))
+        covered, conditions = np.zeros(len(blank), dtype=bool), []
+        while (blank[:, j] & ~covered).any():
+            rules = [
+                (chance, k, rows)
+                for k in others
+                if k != j
+                for chance, rows in _rules(
+                    blank[:, j], ranks[:, k], blank[:, k] | covered, k in samples.labels
+                )
+            ]
+            chance, k, rows = min(rules, key=lambda rule: rule[0], default=(0.0, j, covered))
+            if chance >= level:
+                break
+            covered |= rows
+            conditions.append(_condition(samples, k, rows))
+        if conditions:
+            found.append(Inapplicable(j, covered, " or ".join(conditions)))
+    return found
+
+
+def causes_of_gaps(samples: Samples, complete: np.ndarray) -> list[int]:
+    """The inputs whose value is associated with whether a row is among the `complete` ones."""
+    if complete.all():
+        return []
+    found = []
+    for j, column in enumerate(samples.x.T):
+        known = np.isfinite(column)
+        is_whole = complete[known]
+        if min(is_whole.sum(), (~is_whole).sum()) >= _FEWEST_VALUES:
+            features = rank_features(column[known], j in samples.labels)
+            chance = association([rank_features(is_whole.astype(float))], [features]).item()
+            if chance < _FALSE_ALARM / samples.x.shape[1]:
+                found.append(j)
     return found
 
 
@@ -81,13 +109,13 @@ def with_stand_ins(samples: Samples, found: list[Inapplicable]) -> np.ndarray:
     return x
 
 
-def notice(samples: Samples, found: list[Inapplicable]) -> Notice:
+def notice(samples: Samples, found: list[Inapplicable], complete: np.ndarray) -> Notice:
     """The warning that says which blanks were taken to mean "does not apply"."""
     names: dict[str, list[str]] = {}
     for each in found:
         names.setdefault(each.condition, []).append(samples.input_names[each.column])
     cases = "; ".join(f"{listed(own)} where {condition}" for condition, own in names.items())
-    rows = np.any([each.rows for each in found], axis=0).sum()
+    rows = np.any([each.rows & complete for each in found], axis=0).sum()
     message = (
         f"Blanks are taken to mean that an input does not apply: {cases}. Those {rows:,} rows are "
         "kept, and the input is assumed to have no effect in them. If it did act there and its "
@@ -112,8 +140,9 @@ def _rules(
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Sets of rows that are all blank and that another input's `levels` single out.
 
-    Each comes with the log of the chance that random gaps would give as good a set. `unset` marks
-    that input's own blanks. They may join a set, but not make one: rows with many gaps are common.
+    Each comes with the log of the chance that random gaps would give as good a set. The `unset`
+    rows may join a set, but not make one. They are those that another rule explains, and that
+    input's own blanks, since rows with many gaps are common.
     """
     is_blank = np.bincount(levels, ~blank) == 0
     count = len(is_blank)

@@ -42,6 +42,8 @@ class Inputs:
     noise_input: str | None
     stand_ins: dict[int, np.ndarray]
     """For each input that does not apply in some runs, a mask of those; `x` is made up there."""
+    causes_of_gaps: list[int]
+    """The inputs on which it depends whether a run is `complete`."""
 
     @property
     def table_order(self) -> list[int]:
@@ -121,6 +123,7 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     order = column_order(ranks, [names[j] for j in kept])
     constants = tuple(name for name, moves in zip(names, varies, strict=True) if not moves)
     made_up = {each.column: each.rows for each in inapplicable}
+    causes = blanks.causes_of_gaps(samples, complete)
     inputs = Inputs(
         tuple(names[j] for j in kept[order]),
         x[:, order],
@@ -132,10 +135,11 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
         tuple(name for name in names if name not in constants),
         seed,
         {place: made_up[j] for place, j in enumerate(kept[order].tolist()) if j in made_up},
+        np.flatnonzero(np.isin(kept[order], causes)).tolist(),
     )
     if complete.sum() < inputs.fewest_rows:
         raise too_few_rows(samples, int(complete.sum()), inputs.fewest_rows, gappy)
-    notices = [blanks.notice(samples, inapplicable)] if inapplicable else []
+    notices = [blanks.notice(samples, inapplicable, complete)] if inapplicable else []
     if constants:
         message = f"No index is given for {listed(constants)}: the value is the same in every run."
         notices.append(Notice("constant-input", message, inputs=constants))
@@ -145,6 +149,13 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
             f"{len(rows):,} of {len(complete):,} rows have no finite value for {listed(gappy)} and "
             f"are left out (data row {listed(rows.tolist())})."
         )
+        if causes:
+            message += (
+                f" Which rows those are depends on {listed([names[j] for j in causes])}, so the "
+                "indices describe only a part of their range, and may be far from those of the "
+                "whole. If an input has no effect where it is blank, fill in values drawn at "
+                "random from its other rows."
+            )
         notices.append(Notice("missing-inputs", message, inputs=tuple(gappy)))
     return inputs, notices
 

@@ -54,7 +54,7 @@ class RowSet:
     origin: Origin
     inference: Inference
     censored: list[int]
-    """The inputs on which failure depends."""
+    """The inputs on which it depends whether a run fails, or is left out for a blank."""
     outside: float
     """The share of a declared distribution that lies beyond the range of the runs."""
     notices: list[Notice]
@@ -84,6 +84,15 @@ class RowSet:
             if isinstance(self.distribution.marginals[j], Continuous)
             and len(self.structure.values[j]) < _FEWEST_LEVELS
         ]
+
+    @property
+    def is_taken_apart(self) -> bool:
+        """Whether the distribution frees inputs that always move together in the runs.
+
+        No run shows what the model does then, so the variance is unknown, and every share of it.
+        """
+        inference = self.inference
+        return any(inference.departs[columns].any() for columns in inference.inseparable)
 
     @cached_property
     def unrepeated_labels(self) -> np.ndarray:
@@ -216,7 +225,7 @@ class RowSets:
             sample.blind,
             sample.origin,
             inference,
-            censored,
+            sorted({*censored, *inputs.causes_of_gaps}),
             outside,
             notices,
         )
@@ -287,10 +296,17 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
         )
         warn("one-at-a-time", message, apart)
     for columns in row_set.inference.inseparable:
+        consequence = (
+            "what the model does where they differ, as they do in the distribution that you chose. "
+            "All intervals run from 0 to 1. Add runs in which they differ, or use "
+            f"{spelled('input_law', 'auto')}"
+            if row_set.inference.departs[columns].any()
+            else "which of them acts. Unless they share a group, their intervals run from 0 to 1. "
+            "Keep them in one group, leave all but one out, or add runs in which they differ"
+        )
         message = (
             f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
-            "show which of them acts, and their intervals run from 0 to 1. Put them in one "
-            "group, leave all but one out, or add runs in which they differ."
+            f"show {consequence}."
         )
         warn("inseparable-inputs", message, columns)
     if row_set.unrepeated_labels.any():

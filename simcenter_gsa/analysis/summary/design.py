@@ -69,6 +69,8 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
     if structure.rows < rows:
         clauses.append(f"are copies of {structure.rows:,} rows, which count once")
     units += [UnitCount([inputs.names[j]], levels[j]) for j in chosen]
-    plain = "look like an ordinary sample, with new input values in each run"
+    plain = "look like an ordinary sample"
+    if 2 * max(levels) > structure.rows:
+        plain += ", with new input values in each run"
     units = units or [UnitCount(inputs.named(range(len(levels))), structure.rows)]
     return DesignDescription(f"The {rows:,} runs {', and '.join(clauses) or plain}.", points, units)

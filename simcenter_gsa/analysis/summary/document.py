@@ -232,6 +232,7 @@ class _Writer:
             self._question.settings.input_law != "declared"
             or moments is None
             or outcome.selection.failures
+            or outcome.selection.undetermined.all()
         ):
             return {}
         sides, scale = np.array([-1, 1]), block.deviation[output]

@@ -115,7 +115,8 @@ def _levels(inputs: InputList) -> str:
         return ""
     return (
         f"The indices are for the few values that the table has of {listed(inputs.on_levels)}, not "
-        "for the range between them."
+        "for the range between them. Each counts as often as it occurs; if they stand for "
+        "distributions, as the nodes of a quadrature do, declare those."
     )
 
 

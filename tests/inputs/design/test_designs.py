@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import simcenter_gsa as gsa
 from benchmarks.designs import designed_table
@@ -108,17 +109,28 @@ def test_sweeps_of_one_input_at_a_time_rule_nothing_out():
     assert "one-at-a-time" in warnings(found)
 
 
-@pytest.mark.parametrize("input_law", ["auto", "independent"])
-def test_inputs_that_always_move_together_are_not_told_apart(input_law):
+def test_inputs_that_always_move_together_are_not_told_apart():
     x = uniform(200, 3)
     x[:, 2] = np.exp(x[:, 0])
-    found = document(x, x[:, 0] + x[:, 1], input_law=input_law)
+    found = document(x, x[:, 0] + x[:, 1])
     entry = found["outputs"][0]
     assert (entry["undetermined"], entry["fixable"]) == (["x1", "x3"], [])
     assert covers(entry["totalInterval"][::2], [0.5, 0])
     assert "x1 and x3" in warnings(found)["inseparable-inputs"]
     together = output(x, x[:, 0] + x[:, 1], groups="{x1,x3},{x2}")
     assert together["total"] == approx([0.5, 0.5], abs=0.03) and not together["undetermined"]
+
+
+@pytest.mark.parametrize("groups", [None, "{x1,x3},{x2}"])
+@pytest.mark.parametrize("input_law", ["independent", "declared"])
+def test_no_share_is_known_if_the_distribution_frees_inputs_that_move_together(input_law, groups):
+    x = uniform(200, 3)
+    x[:, 2] = x[:, 0]  # As SALib's Latin hypercube has it for the members of a group.
+    options = {"distributions": {f"x{j}": stats.uniform() for j in (1, 2, 3)}, "groups": groups}
+    found = document(x, x.sum(axis=1), input_law=input_law, **options)
+    (y,) = found["outputs"]
+    assert all(interval == [0, 1] for interval in y["totalInterval"])
+    assert "underLaw" not in y and "All intervals" in warnings(found)["inseparable-inputs"]
 
 
 def test_a_label_is_not_told_from_the_properties_that_it_fixes():
