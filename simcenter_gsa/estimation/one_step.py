@@ -99,7 +99,7 @@ class Decomposition:
     unchecked: np.ndarray
     """The variance that lies where no row checks the surrogate. It is added to each side."""
     beyond_runs: np.ndarray
-    """The part of that which lies outside the range of the runs' inputs."""
+    """The part of that which lies outside the region of the runs' inputs."""
     share_outside: float
     """The probability of that region."""
     least_half_width: np.ndarray

@@ -30,14 +30,14 @@ def disagreement(problem: Problem, fit: CrossFit) -> np.ndarray:
 
 
 def outside_the_runs(problem: Problem, fit: CrossFit) -> tuple[np.ndarray, float]:
-    """The (outputs + 1,) variance beyond the range of the runs' inputs, and its probability.
+    """The (outputs + 1,) variance outside the region of the runs' inputs, and its probability.
 
     Both are zero if the rows are a sample of the distribution.
     """
     if not problem.reweighting:
         return np.zeros(len(problem.lost) + 1), 0.0
-    x, outside = overlap.points_outside(problem.distribution, problem.x, problem.reweighting.inputs)
-    centred = fit.surrogate.predict(x)
+    found = overlap.points_outside(problem.distribution, problem.x, problem.reweighting.inputs)
+    outside, centred = found.beyond | found.beside, fit.surrogate.predict(found.points)
     centred -= centred.mean(axis=0)
     # The variance out there is the surrogate's guess. Where that is flat, take an average one.
     guessed = per_output(problem, covariance(centred * outside[:, None], centred))

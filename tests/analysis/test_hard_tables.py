@@ -249,6 +249,19 @@ def test_the_mean_under_a_declared_distribution_carries_the_extrapolation(seed):
     assert covers([found["underLaw"]["stdDevInterval"]], everywhere.std())
 
 
+@pytest.mark.parametrize("input_law", ["independent", "declared"])
+@pytest.mark.parametrize(("correlation", "is_band"), [(0.4, False), (0.97, True)])
+def test_correlated_runs_show_nothing_beside_their_band(input_law, correlation, is_band):
+    z = normal(300, 2, 1, correlation)
+    distributions = {"x1": stats.norm(), "x2": stats.norm()}
+    hinge = 2 * np.maximum(z[:, 1] - z[:, 0] - 1, 0) * is_band
+    found = document(z, z[:, 0] + hinge, distributions=distributions, input_law=input_law)
+    low, high = found["outputs"][0]["totalInterval"][1]
+    # Of independent inputs, the hinge would give the second a total of 0.62.
+    assert low <= 0.62 * is_band <= high < (1.01 if is_band else 0.1)
+    assert ("wide-intervals" in warnings(found)) == is_band
+
+
 def smolyak(inputs, level):
     nodes = [[0.0], *(np.cos(np.pi * np.arange(2**k + 1) / 2**k) for k in range(1, level + 1))]
     orders = (o for o in itertools.product(range(level + 1), repeat=inputs) if sum(o) <= level)

@@ -30,7 +30,7 @@ from simcenter_gsa.inputs.inference.sample import InputSample
 from simcenter_gsa.inputs.inference.unfair import unfair_layout
 
 MOSTLY_OUTSIDE = 0.5
-"""With more of a declared distribution than this outside the runs, no index is given."""
+"""With more of a declared distribution than this beyond the runs' range, no index is given."""
 
 _FEWEST_FAILURES = 3
 _MOST_ROWS_TESTED = 50_000
@@ -56,7 +56,9 @@ class RowSet:
     censored: list[int]
     """The inputs on which it depends whether a run fails, or is left out for a blank."""
     outside: float
-    """The share of a declared distribution that lies beyond the range of the runs."""
+    """The share of the distribution that lies where there is no run."""
+    beyond: float
+    """Of a declared distribution, the share that lies even beyond the range of an input's runs."""
     notices: list[Notice]
 
     @property
@@ -105,7 +107,7 @@ class RowSet:
     @property
     def out_of_reach(self) -> bool:
         """Whether so much of a declared distribution is outside the runs that no index is given."""
-        return self.outside > MOSTLY_OUTSIDE and bool(self.inference.departs.any())
+        return self.beyond > MOSTLY_OUTSIDE and bool(self.inference.departs.any())
 
     @cached_property
     def problem(self) -> Problem:
@@ -196,7 +198,7 @@ class RowSets:
         y = self._some_outputs(rows)
         sample = InputSample(x, inputs.names, inputs.labels, structure, y, drawn, censored, made_up)
         inference = infer_distribution(sample, self._declared, choice)
-        notices, outside = list(inference.notices), 0.0
+        notices = list(inference.notices)
         if censored:
             message = (
                 f"Whether a run fails depends on {listed(inputs.named(censored))}. "
@@ -213,10 +215,7 @@ class RowSets:
                 "with the sample command."
             )
             notices.append(Notice("not-a-sample", message))
-        if choice == "declared":
-            distribution, departs = inference.distribution, inference.departs
-            tested = departs if departs.any() else np.array(distribution.declared)
-            outside = float(overlap.points_outside(distribution, x, tested)[1].mean())
+        outside, beyond = _shares_outside(inference, x, choice == "declared")
         row_set = RowSet(
             rows,
             usable,
@@ -227,6 +226,7 @@ class RowSets:
             inference,
             sorted({*censored, *inputs.causes_of_gaps}),
             outside,
+            beyond,
             notices,
         )
         return replace(row_set, notices=notices + _design_notices(row_set, inputs))
@@ -259,6 +259,17 @@ class RowSets:
                 effect = np.maximum(effect, own * units.columns)
         chance = ranks.association([ranks.rank_features(failed.astype(float))], features, effect)
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
+
+
+def _shares_outside(inference: Inference, x: np.ndarray, is_declared: bool) -> tuple[float, float]:
+    """`RowSet.outside` and `beyond`. Unless they are declared, the ranges are the runs' own."""
+    distribution, departs = inference.distribution, inference.departs
+    if not (is_declared or departs.any()):
+        return 0.0, 0.0
+    tested = departs if departs.any() else np.array(distribution.declared)
+    found = overlap.points_outside(distribution, x, tested)
+    beyond = found.beyond & is_declared
+    return float(np.mean(beyond | found.beside)), float(beyond.mean())
 
 
 def check_declaration(declared: DeclaredDistribution | None, settings: Settings) -> None:
@@ -330,7 +341,7 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
             "no index is given" if row_set.out_of_reach else "the intervals are wider to match"
         )
         message = (
-            f"{row_set.outside:.1%} of the declared distribution lies outside the range of the "
+            f"{row_set.outside:.1%} of the inputs' distribution lies outside the region of the "
             f"runs, where the model's response is a guess, so {consequence}. Add runs there."
         )
         warn("outside-the-runs", message, np.flatnonzero(row_set.inference.departs))

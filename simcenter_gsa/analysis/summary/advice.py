@@ -114,7 +114,7 @@ def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
     if parts is not None and parts.integration[output] > 0.5:
         return "More runs would do little: most of the error is in the engine's own numerical sums."
     if outcome.block.problem.reweighting and row_set.outside > 0:
-        return "Runs drawn from the declared distributions would narrow the intervals most."
+        return "Runs drawn from the chosen distributions would narrow the intervals most."
     return f"About {runs:,} runs in all would halve the intervals."
 
 

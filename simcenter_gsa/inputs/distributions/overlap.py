@@ -2,12 +2,28 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import special
 
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.ranks import mid_ranks
 
 _POINTS = 16_384
 _MOST_ROWS = 20_000
+_THIN = 0.5
+"""A direction is thin if the runs vary along it by this share of the least that chance gives."""
+
+
+class Outside(NamedTuple):
+    """Points of a distribution, with (points,) masks of those that no run is near."""
+
+    points: np.ndarray
+    beyond: np.ndarray
+    """An input lies beyond its range in the runs, or has a label that no run has."""
+    beside: np.ndarray
+    """The point lies off the band to which a dependence between the inputs keeps the runs."""
 
 
 def _points(distribution: JointDistribution) -> np.ndarray:
@@ -16,19 +32,34 @@ def _points(distribution: JointDistribution) -> np.ndarray:
     return distribution.draw(np.random.default_rng(0).permuted(levels, axis=0)).x
 
 
-def points_outside(
-    distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Points of the distribution, and a mask of those that lie outside the runs.
-
-    A point is outside if one of the masked `inputs` lies beyond its range in the (rows, inputs)
-    `x`, or has a label that no row has. The mask's mean is the share outside the runs.
-    """
+def points_outside(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> Outside:
+    """Find where the distribution leaves the (rows, inputs) runs `x`, in the masked `inputs`."""
     points = _points(distribution)
     outside = (points < x.min(axis=0)) | (points > x.max(axis=0))
     for j in distribution.text_columns:
         outside[:, j] = ~np.isin(points[:, j], x[:, j])
-    return points, np.asarray(outside[:, inputs].any(axis=1))
+    numbers = inputs & ~np.isin(np.arange(len(inputs)), distribution.text_columns)
+    beside = _off_the_band(points[:, numbers], x[:_MOST_ROWS, numbers])
+    return Outside(points, np.asarray(outside[:, inputs].any(axis=1)), beside)
+
+
+def _off_the_band(points: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """A mask of the points beyond the runs along a thin principal axis of their normal scores."""
+    rows, inputs = runs.shape
+    if inputs < 2:
+        return np.zeros(len(points), dtype=bool)
+    both = np.vstack([runs, points])
+    for column in both.T:
+        values, first = np.unique(column[:rows], return_index=True)
+        column[:] = np.interp(column, values, special.ndtri(mid_ranks(column[:rows]))[first])
+    both /= np.maximum(both[:rows].std(axis=0), 1e-12)
+    variances, axes = np.linalg.eigh(np.cov(both[:rows].T))
+    # Independent inputs give no smaller variance than this (Marchenko and Pastur 1967).
+    by_chance = (1 - np.sqrt(inputs / rows)) ** 2
+    of_runs, of_points = np.split(both @ axes[:, variances < _THIN * by_chance], [rows])
+    # Rounding must not put a point off a band of no width.
+    low, high = of_runs.min(axis=0) - 1e-9, of_runs.max(axis=0) + 1e-9
+    return np.asarray(((of_points < low) | (of_points > high)).any(axis=1))
 
 
 def row_weights(distribution: JointDistribution, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
