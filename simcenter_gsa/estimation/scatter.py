@@ -17,11 +17,14 @@ from scipy import special
 
 from simcenter_gsa.estimation.crossfit import CrossFit
 from simcenter_gsa.estimation.descent import descend
-from simcenter_gsa.inputs.ranks import association, rank_features
+from simcenter_gsa.inputs.ranks import association, orthonormalised, rank_features
 
 _MOST_ROWS = 4_000
 _FALSE_ALARM = 0.02
 """The chance that even noise is said to depend on some input."""
+_QUIET = 0.05
+"""Rows with less than this share of the mean squared scale name no further input. Their residual is
+largely the fit's own error, which is about 1 / 20 of the noise with 20 rows for each term."""
 _MOST_DRIVERS = 8
 _FREEDOM_BOUNDS = (3.0, 200.0)
 """With fewer degrees of freedom, a sample would say next to nothing of the noise's variance."""
@@ -67,7 +70,9 @@ def fit_scatter(squares: np.ndarray, features: list[np.ndarray]) -> Scatter:
     drivers: dict[int, np.ndarray] = {}
     while True:
         scatter = _likeliest(squares, drivers)
-        chances = association([rank_features(squares / scatter.squared_scale)], features)[0]
+        loud = scatter.squared_scale > _QUIET * scatter.squared_scale.mean()
+        scaled = rank_features((squares / scatter.squared_scale)[loud])
+        chances = association([scaled], [orthonormalised(own[loud]) for own in features])[0]
         chances[list(drivers)] = 1
         if chances.min() > _FALSE_ALARM / len(features) or len(drivers) == _MOST_DRIVERS:
             return scatter

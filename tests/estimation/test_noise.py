@@ -50,6 +50,13 @@ def test_noise_that_grows_with_an_idle_input():
     assert "The size of the noise depends on x3." in " ".join(str(result).split())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_of_the_fit_in_quiet_runs_names_no_driver(seed):
+    x = uniform(1_500, 3, seed)
+    y = x[:, 0] + x[:, 1] / 2 + 0.8 * x[:, 2] ** 3 * normal(1_500, 1, seed + 9)[:, 0]
+    assert [own["input"] for own in output(x, y)["scatter"]["drivers"]] == ["x3"]
+
+
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_other_uneven_noise_stays_out_of_the_totals(seed):
     case = uneven_noise(seed, 1_000)
