@@ -87,14 +87,12 @@ class RowSet:
             and len(self.structure.values[j]) < _FEWEST_LEVELS
         ]
 
-    @property
-    def is_taken_apart(self) -> bool:
-        """Whether the distribution frees inputs that always move together in the runs.
+    def takes_apart(self, inseparable: np.ndarray) -> bool:
+        """Whether the distribution frees these inputs, which always move together in the runs.
 
         No run shows what the model does then, so the variance is unknown, and every share of it.
         """
-        inference = self.inference
-        return any(inference.departs[columns].any() for columns in inference.inseparable)
+        return bool(self.inference.departs[inseparable].any())
 
     @cached_property
     def unrepeated_labels(self) -> np.ndarray:
@@ -311,7 +309,7 @@ def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
             "what the model does where they differ, as they do in the distribution that you chose. "
             "All intervals run from 0 to 1. Add runs in which they differ, or use "
             f"{spelled('input_law', 'auto')}"
-            if row_set.inference.departs[columns].any()
+            if row_set.takes_apart(columns)
             else "which of them acts. Unless they share a group, their intervals run from 0 to 1. "
             "Keep them in one group, leave all but one out, or add runs in which they differ"
         )

@@ -190,7 +190,7 @@ def _undetermined(block: Block, question: Question, answer: Estimate) -> np.ndar
     # Interactions that no run shows would change the variance, and so every share of it.
     mask = np.full(len(groups), np.any((groups @ row_set.blind.apart) & ~groups))
     mask |= groups @ row_set.blind.aliased_mains | bool(row_set.too_few_levels)
-    mask |= row_set.is_taken_apart
+    mask |= any(map(row_set.takes_apart, row_set.inference.inseparable))
     few = [np.flatnonzero(units.columns) for units in too_few_units(block, answer)]
     for columns in (*row_set.inference.inseparable, *few):
         inside = groups[:, columns].sum(axis=1)

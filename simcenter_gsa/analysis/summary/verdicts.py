@@ -40,7 +40,7 @@ def fixable(outcome: Outcome, output: int, question: Question) -> list[int]:
     selection, row_set = outcome.selection, outcome.block.row_set
     total = selection.answer.indices[TOTAL]
     value, high = np.maximum(total.value[output], 0), total.high[output]
-    # An input must also stay if it causes failures, or sets the size of the noise.
+    # An input must also stay if it causes failures or gaps, or sets the size of the noise.
     kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
     if selection.fitted and selection.answer.noise(output) > _FIXABLE_ALONE:
         kept[list(selection.fitted.winner.scatter.effects)] = True

@@ -228,8 +228,9 @@ def _dependence_notices(
             if pair[0] in members
         ]
         found = f" (rank correlation {'; '.join(pairs[:_PAIRS_NAMED])})" if pairs else ""
+        depend = "seem to depend" if unsure[members].all() else "depend"
         message = (
-            f"In this table {listed(_named(sample, members))} depend on each other{found}, and "
+            f"In this table {listed(_named(sample, members))} {depend} on each other{found}, and "
             "the indices allow for that. If it comes only from how the runs were laid out, and "
             f"the inputs are really independent, use {spelled('input_law', 'independent')}."
         )
