@@ -109,12 +109,15 @@ def test_sweeps_of_one_input_at_a_time_rule_nothing_out():
     assert "one-at-a-time" in warnings(found)
 
 
-def test_inputs_that_always_move_together_are_not_told_apart():
+@pytest.mark.parametrize(
+    ("input_law", "undetermined"), [("auto", ["x1", "x3"]), ("independent", ["x1", "x2", "x3"])]
+)
+def test_inputs_that_always_move_together_are_not_told_apart(input_law, undetermined):
     x = uniform(200, 3)
     x[:, 2] = np.exp(x[:, 0])
-    found = document(x, x[:, 0] + x[:, 1])
+    found = document(x, x[:, 0] + x[:, 1], input_law=input_law)
     entry = found["outputs"][0]
-    assert (entry["undetermined"], entry["fixable"]) == (["x1", "x3"], [])
+    assert (entry["undetermined"], entry["fixable"]) == (undetermined, [])
     assert covers(entry["totalInterval"][::2], [0.5, 0])
     assert "x1 and x3" in warnings(found)["inseparable-inputs"]
     together = output(x, x[:, 0] + x[:, 1], groups="{x1,x3},{x2}")
