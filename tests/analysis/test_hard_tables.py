@@ -100,17 +100,12 @@ def test_inputs_that_apply_above_a_threshold_or_under_another_such_input():
     assert found["outputs"][0]["total"][2:] == approx([0, 0], abs=0.005)
 
 
-def switches(applies):
-    """A table whose input c is blank unless it `applies`, given two switches."""
+def test_an_input_that_either_of_two_others_makes_meaningless():
     rng = np.random.default_rng(0)
     (first, second), (c, z) = rng.integers(2, size=(2, 400)), rng.random((2, 400))
-    acts = applies(first, second)
+    acts = first & second
     table = {"first": first, "second": second, "c": np.where(acts, c, np.nan), "z": z}
-    return pd.DataFrame(table), 2 * c * acts + z
-
-
-def test_an_input_that_either_of_two_others_makes_meaningless():
-    found = document(*switches(np.logical_and))
+    found = document(pd.DataFrame(table), 2 * c * acts + z)
     (y,) = found["outputs"]
     assert list(warnings(found)) == ["does-not-apply"] and y["samplesUsed"] == 400
     assert " is 0 or " in warnings(found)["does-not-apply"]

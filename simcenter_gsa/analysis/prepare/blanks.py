@@ -36,35 +36,18 @@ class Inapplicable:
 
 
 def find_inapplicable(samples: Samples) -> list[Inapplicable]:
-    """The inputs that are blank in all rows with certain values of another input.
-
-    Several inputs may each make one meaningless, so rules are added while blanks remain for them.
-    """
+    """The inputs that are blank in all rows with certain values of another input."""
     blank = ~np.isfinite(samples.x)
     gappy = np.flatnonzero(blank.any(axis=0) & ((~blank).sum(axis=0) >= _FEWEST_VALUES)).tolist()
     if not gappy:
         return []
     ranks, found = _ranks(samples), []
-    others = sorted(range(blank.shape[1]), key=samples.input_names.__getitem__)
-    level = np.log(_FALSE_ALARM / len(others) / len(gappy))
+    level = np.log(_FALSE_ALARM / blank.shape[1] / len(gappy))
     for j in gappy:
-        covered, conditions = np.zeros(len(blank), dtype=bool), []
-        while (blank[:, j] & ~covered).any():
-            rules = [
-                (chance, k, rows)
-                for k in others
-                if k != j
-                for chance, rows in _rules(
-                    blank[:, j], ranks[:, k], blank[:, k] | covered, k in samples.labels
-                )
-            ]
-            chance, k, rows = min(rules, key=lambda rule: rule[0], default=(0.0, j, covered))
-            if chance >= level:
-                break
-            covered |= rows
-            conditions.append(_condition(samples, k, rows))
-        if conditions:
-            found.append(Inapplicable(j, covered, " or ".join(conditions)))
+        if rules := list(_chosen_rules(samples, blank, ranks, j, level)):
+            rows = np.any([own for _, own in rules], axis=0)
+            condition = " or ".join(_condition(samples, k, own) for k, own in rules)
+            found.append(Inapplicable(j, rows, condition))
     return found
 
 
@@ -133,6 +116,28 @@ def _ranks(samples: Samples) -> np.ndarray:
         places = np.argsort(sorted(range(len(labels)), key=labels.__getitem__))
         x[known, j] = places[x[known, j].astype(int)]
     return ranks_of(x)
+
+
+def _chosen_rules(
+    samples: Samples, blank: np.ndarray, ranks: np.ndarray, j: int, level: float
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each other input that makes input j meaningless, with a mask of the rows where it does.
+
+    The surest rule comes first. More follow while one explains remaining blanks at the log `level`.
+    """
+    others = sorted(set(range(blank.shape[1])) - {j}, key=samples.input_names.__getitem__)
+    own, covered = blank[:, j], np.zeros(len(blank), dtype=bool)
+    while (own & ~covered).any():
+        rules = [
+            (chance, k, rows)
+            for k in others
+            for chance, rows in _rules(own, ranks[:, k], blank[:, k] | covered, k in samples.labels)
+        ]
+        chance, k, rows = min(rules, key=lambda rule: rule[0], default=(0.0, j, covered))
+        if chance >= level:
+            return
+        covered |= rows
+        yield k, rows
 
 
 def _rules(

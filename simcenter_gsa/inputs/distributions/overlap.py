@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.ranks import mid_ranks
+from simcenter_gsa.inputs.ranks import rank_scores
 
 _POINTS = 16_384
 _MOST_ROWS = 20_000
@@ -49,9 +48,9 @@ def _off_the_band(points: np.ndarray, runs: np.ndarray) -> np.ndarray:
     if inputs < 2:
         return np.zeros(len(points), dtype=bool)
     both = np.vstack([runs, points])
-    for column in both.T:
+    for column, scores in zip(both.T, rank_scores(runs).T, strict=True):
         values, first = np.unique(column[:rows], return_index=True)
-        column[:] = np.interp(column, values, special.ndtri(mid_ranks(column[:rows]))[first])
+        column[:] = np.interp(column, values, scores[first])
     both /= np.maximum(both[:rows].std(axis=0), 1e-12)
     variances, axes = np.linalg.eigh(np.cov(both[:rows].T))
     # Independent inputs give no smaller variance than this (Marchenko and Pastur 1967).
