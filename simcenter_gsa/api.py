@@ -50,6 +50,8 @@ def run(
     jobs: int | None = None,
     scheduler: str | Client | None = None,
     reuse: bool = False,
+    verify: bool = False,
+    retry_failed: bool = False,
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
@@ -62,7 +64,8 @@ def run(
     `distributions` maps each input's name to a SciPy distribution. `outputs` names what the model
     returns, and `fields` gives the length of each series; without them, a first call shows it.
     `workdir` keeps the runs so that the study can be resumed, and `reuse` keeps them although the
-    model has changed. `jobs` is the number of workers,
+    model has changed. `verify` repeats one stored run before any is used, and `retry_failed` tries
+    the failed ones again. `jobs` is the number of workers,
     `scheduler` a Dask address or client, and `progress` is called with (stage, done, total).
     """
     run_options = RunOptions(
@@ -73,6 +76,8 @@ def run(
         jobs=_workers(jobs),
         scheduler=scheduler,
         reuse=bool(reuse),
+        verify=bool(verify),
+        retry_failed=bool(retry_failed),
     )
     if job is None:
         _require(distributions=distributions, samples=samples, model=model or driver)

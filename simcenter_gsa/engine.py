@@ -112,6 +112,12 @@ def _result(
     )
 
 
+def prepare(job: Job, options: RunOptions, progress: Progress) -> simulation.Prepared:
+    """Write the folders of the runs that are left, unless those could not be analysed."""
+    check_analysable(simulation.design_of(job), job.settings, job.outputs)
+    return simulation.prepare(job, options, progress)
+
+
 @dataclass(frozen=True)
 class Plan:
     """What a job would do."""
@@ -135,6 +141,7 @@ def validate(job: Job, options: RunOptions) -> Plan:
         outputs = sum(output.length for output in job.outputs)
         try:
             study = simulation.status_of(job, options)
+            notices += study.notices
         except InputError as error:
             # A job that names no model is sound: the GUI and --driver supply theirs later.
             if error.code != "no-model":

@@ -21,8 +21,9 @@ from simcenter_gsa.job.building import with_options
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.folders import JOURNAL
 from simcenter_gsa.simulation.models.functions.checks import check_callable
+from simcenter_gsa.simulation.models.functions.observing import Observer, Surroundings
 from simcenter_gsa.simulation.models.functions.returns import output_table
-from simcenter_gsa.simulation.runs import Variables
+from simcenter_gsa.simulation.runs import Success, Variables
 
 _log = logging.getLogger(__name__)
 _MOST_FIRST_CALLS = 5
@@ -39,17 +40,20 @@ def with_outputs(job: Job, options: RunOptions) -> tuple[Job, RunOptions]:
     design = simulation.design_of(job)
     engine.check_analysable(design, job.settings)
     variables = Variables(design.input_names, design.labels, ())
+    observer = Observer(Surroundings(Path.cwd()))
     for row in range(min(_MOST_FIRST_CALLS, len(design.x))):
-        columns = variables.columns(design.x[row : row + 1])
-        values = columns if options.vectorized else {n: c.item() for n, c in columns.items()}
+        x = design.x[row : row + 1]
+        values = variables.columns(x) if options.vectorized else variables.values(x)
         try:
-            returned = options.model(**values)
+            with observer.watching():
+                returned = options.model(**values)
             outputs = _outputs_of(returned, job.inputs.names)
             y = output_table(returned, tuple(outputs), rows=1)
         except (Exception, SystemExit) as error:
             failure = error
         else:
-            return with_options(job, {}, outputs=outputs), replace(options, finished={row: y})
+            run = Success(y, observed=observer.report())
+            return with_options(job, {}, outputs=outputs), replace(options, finished={row: run})
     raise ModelError(
         "first-runs-failed",
         f"The model failed on each of the first {row + 1} samples, the last time with "

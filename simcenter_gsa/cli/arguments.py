@@ -85,7 +85,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     parser.set_defaults(progress="auto")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for add in (_run, _analyze, _sample, _validate, _report, _example, _workflow, _quofem):
+    for_users = (_run, _analyze, _sample, _validate, _prepare, _collect, _report, _example)
+    for add in (*for_users, _workflow, _quofem):
         add(commands)
     return parser
 
@@ -111,14 +112,11 @@ def _run(commands: Any) -> None:
         "run job.json --report report.html",
         "run scInput.json --driver templatedir/driver --jobs 8",
     )
-    _add_job(parser)
-    _add_driver(parser)
-    add = parser.add_argument
-    add("--workdir", type=Path, metavar="DIR", help="folder for the runs and their journal")
+    _add_study(parser)
     _add_options(parser, needs_model=True)
-    add(
-        "--reuse", action="store_true", help="keep finished runs although the model's files changed"
-    )
+    _add_earlier_runs(parser)
+    add = parser.add_argument
+    add("--verify", action="store_true", help="repeat one stored run before any is reused")
     add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
     _add_shared_options(parser)
 
@@ -187,9 +185,19 @@ def _validate(commands: Any) -> None:
     parser = _command(
         commands, "validate", "check a job and its files, and run nothing", "validate job.json"
     )
-    _add_job(parser)
-    _add_driver(parser)
-    parser.add_argument("--workdir", type=Path, metavar="DIR", help="the study folder to look in")
+    _add_study(parser)
+
+
+def _prepare(commands: Any) -> None:
+    purpose = "write a folder for each run that is left, and a Slurm script for all"
+    parser = _command(commands, "prepare", purpose, "prepare job.json")
+    _add_study(parser)
+    _add_earlier_runs(parser)
+
+
+def _collect(commands: Any) -> None:
+    purpose = "take the prepared runs that have finished into the study"
+    _add_study(_command(commands, "collect", purpose, "collect job.json"))
 
 
 def _report(commands: Any) -> None:
@@ -266,14 +274,17 @@ def _parsing(option: Option) -> dict[str, Any]:
     return {"type": readers[kind], "action": action, "metavar": option.metavar}
 
 
-def _add_job(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("job", type=Path, metavar="JOB.json", help="the job file")
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("job", type=Path, metavar="JOB.json", help="the job file")
+    add("--driver", type=Path, metavar="FILE", help="the program that runs the model")
+    add("--workdir", type=Path, metavar="DIR", help="folder for the runs and their journal")
 
 
-def _add_driver(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--driver", type=Path, metavar="FILE", help="the program that runs the model"
-    )
+def _add_earlier_runs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--reuse", action="store_true", help="keep finished runs although the model changed")
+    add("--retry-failed", action="store_true", help="try the failed runs again")
 
 
 def _add_output(parser: argparse.ArgumentParser, metavar: str, default: str | None) -> None:

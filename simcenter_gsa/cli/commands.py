@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import shlex
 import signal
-import subprocess
 import tempfile
 import threading
 import traceback
@@ -16,8 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams, studies
-from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT, options_among
-from simcenter_gsa.cli.delivery import as_command_error, deliver_result, show, show_wrapped
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, options_among
+from simcenter_gsa.cli.delivery import (
+    as_command_error,
+    deliver_result,
+    show,
+    show_command,
+    show_wrapped,
+)
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
@@ -134,9 +137,8 @@ def _example(arguments: Namespace, display: Display) -> None:
         return
     folder = arguments.folder or Path(arguments.name)
     examples.copy_example(arguments.name, folder)
-    command = [PROGRAM, "run", str(folder / "job.json"), "--report", "report.html"]
     show_wrapped(f"Copied the example to {folder}; its README.md describes it. To run it:")
-    show(f"  {subprocess.list2cmdline(command) if os.name == 'nt' else shlex.join(command)}")
+    show_command(["run", folder / "job.json", "--report", "report.html"])
 
 
 def _for_quofem(arguments: Namespace) -> int:
@@ -151,6 +153,8 @@ def _for_quofem(arguments: Namespace) -> int:
 
 _COMMANDS: dict[str, Callable[[Namespace, Display], None]] = {
     "run": studies.run,
+    "prepare": studies.prepare,
+    "collect": studies.collect,
     "analyze": _analyze,
     "sample": _sample,
     "validate": studies.validate,

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import shlex
+import subprocess
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams
-from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
+from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
 from simcenter_gsa.cli.destinations import Destinations
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.errors import GsaError, as_error
@@ -72,6 +75,12 @@ def _bar_characters() -> str:
 
 def show(text: str) -> None:
     streams.say(text, sys.stdout)
+
+
+def show_command(words: Sequence[object]) -> None:
+    """Print a command of this program, quoted for the user's shell."""
+    command = [PROGRAM, *map(str, words)]
+    show(f"  {subprocess.list2cmdline(command) if os.name == 'nt' else shlex.join(command)}")
 
 
 def show_wrapped(text: str) -> None:

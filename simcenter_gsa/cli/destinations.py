@@ -48,7 +48,8 @@ class Destinations:
         from simcenter_gsa.simulation.folders import is_own_name
 
         programs = filter(None, [driver, job.model.driver, job.model.python_file])
-        folders = filter(None, [job.model.template_dir, *(path.parent for path in programs)])
+        template = job.model.template_dir or (job.folder if job.model.command else None)
+        folders = filter(None, [template, *(path.parent for path in programs)])
         roots = [_resolved(folder) for folder in folders]
         return [
             path
@@ -71,7 +72,9 @@ class Destinations:
 
     def write_error(self, error: GsaError) -> Path | None:
         """Leave no stale answer; return the new name of the result that stood there."""
-        if not self._takes_error:
+        # The engine that holds the study is about to write its own answer there.
+        is_taken = error.code == "study-locked" and self.result != STANDARD_OUTPUT
+        if is_taken or not self._takes_error:
             return None
         if self.result == STANDARD_OUTPUT:
             streams.deliver(writing.json_text(writing.error_document(error)))

@@ -6,17 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from simcenter_gsa.core.files import absolute
+from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.findings import Findings
 from simcenter_gsa.job.checking.paths import exists, locate
 from simcenter_gsa.job.checking.schema import Checked
 from simcenter_gsa.job.checking.spelling import fold
+from simcenter_gsa.job.run_files import in_run_folder, read_readers
 from simcenter_gsa.job.spec import ModelSpec
 
 _PLAIN_KEYS = {
     "vectorized": "vectorized",
     "timeout_seconds": "timeoutSeconds",
     "retries": "retries",
+    "retry_delay_seconds": "retryDelaySeconds",
+    "cores_per_run": "coresPerRun",
     "max_failed_share": "maxFailedShare",
     "keep_workdirs": "keepWorkdirs",
 }
@@ -38,16 +42,21 @@ def read_model(job: Checked, folder: Path, findings: Findings, defaults: ModelSp
         inside = path_of("driver", job.get("Model", "driver"), template_dir)
         driver = inside if inside and exists(inside) else driver
     python_file, _, function = job.get("Model", "python", default="").rpartition(":")
-    if driver and python_file:
-        findings.errors.append(
-            InputError("invalid-value", "Model has both 'driver' and 'python'. Keep one.")
-        )
+    given = [f"'{key}'" for key in ("command", "driver", "python") if job.get("Model", key)]
+    if len(given) > 1:
+        message = f"Model has {'both ' * (len(given) == 2)}{listed(given)}. Keep one."
+        findings.errors.append(InputError("invalid-value", message))
+    keep = job.get("Model", "keep", default=[])
     template = template_dir or (driver.parent if driver else folder)
     stated = {field: job.get("Model", key) for field, key in _PLAIN_KEYS.items()}
     return replace(
         defaults,
         driver=driver,
+        command=tuple(job.get("Model", "command", default=[])),
         template_dir=template_dir,
+        templates=tuple(job.get("Model", "templates", default=[])),
+        readers=read_readers(job, findings),
+        keep=tuple(in_run_folder(each, "Model.keep", findings) for each in keep),
         python_file=path_of("python", python_file.strip()),
         python_function=function.strip() or None,
         include=defaults.include + _patterns(job, "include", folder, template),

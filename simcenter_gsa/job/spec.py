@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,11 +39,31 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Reader:
+    """Where a run leaves one output. It has exactly one of `pattern`, `column` and `key`."""
+
+    file: str
+    """Relative to the run's folder."""
+    pattern: str | None = None
+    column: str | int | None = None
+    key: str | None = None
+    reduce: str | None = None
+    """None for a field, which takes all values."""
+
+
+@dataclass(frozen=True)
 class ModelSpec:
     """How to run the model. Paths are absolute, and need not exist until a run starts."""
 
     driver: Path | None = None
+    command: tuple[str, ...] = ()
     template_dir: Path | None = None
+    templates: tuple[str, ...] = ()
+    """The files with placeholders, as the job names them."""
+    readers: Mapping[str, Reader] = field(default_factory=dict)
+    """By the output's name. The other outputs are in results.out."""
+    keep: tuple[str, ...] = ()
+    """Glob patterns, relative to a run's folder."""
     python_file: Path | None = None
     python_function: str | None = None
     vectorized: bool = False
@@ -50,6 +71,8 @@ class ModelSpec:
     """The driver takes all samples in one run, as quoFEM's surrogates do."""
     timeout_seconds: float | None = None
     retries: int = 0
+    retry_delay_seconds: float = 0
+    cores_per_run: int | None = None
     max_failed_share: float = 0.5
     keep_workdirs: bool = False
     include: tuple[str, ...] = ()
@@ -75,7 +98,7 @@ class Job:
     """Empty if the job leaves them to an imported table, or was loaded only for sampling."""
     settings: Settings
     source: ImportedTables | Sampling
-    model: ModelSpec = ModelSpec()
+    model: ModelSpec = field(default_factory=ModelSpec)
     notices: tuple[Notice, ...] = ()
     data_files: tuple[Path, ...] = ()
     """The files behind inputs of input type `Dataset`."""

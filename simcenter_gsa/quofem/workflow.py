@@ -107,15 +107,21 @@ def _driver(job_path: Path, named: Path) -> Path:
 def _study_options(job: Job, driver: Path, folder: Path) -> RunOptions:
     """The GUI empties `folder` at each Run, so the journal goes beside it."""
     options, kept = RunOptions(driver=driver, workdir=folder), folder.parent / KEPT_RUNS
+    # The window has no way to ask for either.
+    careful = replace(options, verify=True, retry_failed=True)
     if not os.access(kept if kept.exists() else kept.parent, os.W_OK):
         _log.warning("%s cannot be written, so pressing Run deletes the finished runs.", kept)
-        return replace(options, confirm_stored=True)
+        return careful
     if (folder / JOURNAL).exists():
         # The first release began this study, and wrote params.in in the job's order.
         order = job.model.params_order
-        return replace(options, confirm_stored=list(order) != sorted(order))
-    _log.info("Finished runs are kept in %s. Delete that folder to start afresh.", kept)
-    return replace(options, journal_folder=kept, confirm_stored=True)
+        return careful if list(order) != sorted(order) else options
+    size = (kept / JOURNAL).stat().st_size if (kept / JOURNAL).exists() else 0
+    _log.info(
+        "Finished runs are kept in %s (%.0f MB). Delete that folder to start afresh.",
+        *(kept, size / 1e6),
+    )
+    return replace(careful, journal_folder=kept)
 
 
 def _files_read(job: Job, job_path: Path) -> list[Path]:
@@ -147,7 +153,7 @@ def _report_failure(error: GsaError, folder: Path) -> None:
         (folder / SUMMARY).unlink(missing_ok=True)
     with contextlib.suppress(GsaError):
         write_atomically(folder / ERRORS, dakota.error_text(error.message))
-    if error.code != "output-overwrites-input":
+    if error.code not in ("output-overwrites-input", "study-locked"):
         with contextlib.suppress(OSError):
             # Out of the workflow's sight, but kept: it may be the only copy of an earlier study.
             (folder / TABLE).replace(folder / "dakotaTab.previous.out")

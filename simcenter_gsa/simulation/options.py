@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 from simcenter_gsa.core.caller import spelled
 
 if TYPE_CHECKING:
-    import numpy as np
     from distributed import Client
+
+    from simcenter_gsa.simulation.runs import Success
 
 
 @dataclass(frozen=True)
@@ -46,12 +47,13 @@ class RunOptions:
     scheduler: str | Client | None = None
     reuse: bool = False
     """Keep the finished runs although the model's files have changed."""
+    verify: bool = False
+    """Repeat one stored run before trusting the others."""
+    retry_failed: bool = False
     journal_folder: Path | None = None
-    """For a journal that outlives the study folder. Its size is then bounded."""
-    confirm_stored: bool = False
-    """Repeat one stored run before trusting the others, and try failed runs again."""
-    finished: Mapping[int, np.ndarray] = field(default_factory=dict)
-    """The outputs of rows of the design that the caller has just run."""
+    """For a journal that outlives the study folder."""
+    finished: Mapping[int, Success] = field(default_factory=dict)
+    """The rows of the design that the caller has just run."""
     confirm: Callable[[SetAside], bool] | None = None
     """Asked before runs are set aside. It returns whether to keep them, or raises to stop."""
     show_error: Callable[[float | None, float], None] | None = None

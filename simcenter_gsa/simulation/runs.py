@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,10 @@ class Variables:
             columns[name] = column
         return columns
 
+    def values(self, x: np.ndarray) -> dict[str, Any]:
+        """The inputs of the first row of `x`, as plain numbers and text."""
+        return {name: column.item() for name, column in self.columns(x[:1]).items()}
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -48,6 +52,8 @@ class Batch:
     rows: list[int]
     """Positions in the design, from 0."""
     x: np.ndarray
+    version: int
+    """That of the model when the call was handed out."""
     edition: int = 0
     """Rises when a file of the model is edited, which a worker may have read already."""
 
@@ -55,6 +61,16 @@ class Batch:
     def number(self) -> int:
         """The number by which the user knows the first run."""
         return self.rows[0] + 1
+
+
+@dataclass(frozen=True)
+class Observed:
+    """What a Python model was seen to do with the user's files, each named by its full path."""
+
+    read: Mapping[str, str] = field(default_factory=dict)
+    """The digest of each at its first use. A path that ends in a slash is a folder's listing."""
+    overwritten: frozenset[str] = frozenset()
+    """Those that one call after another writes anew."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +87,9 @@ class Failure:
     """The time limit, if that is what ended the run."""
     external: bool = False
     """The run was ended from outside, which says nothing about the model."""
+    attempt: str | None = None
+    """Stands in the folder's stamp too, so that the folder is not counted as a further attempt."""
+    observed: Observed = field(default_factory=Observed, compare=False)
 
     def stored(self) -> dict[str, Any]:
         """Its record in the journal."""
@@ -80,6 +99,7 @@ class Failure:
             "folder": self.folder,
             "timeout": self.timeout,
             "external": self.external,
+            "attempt": self.attempt,
         }
 
     @classmethod
@@ -91,6 +111,7 @@ class Failure:
             folder=record.get("folder"),
             timeout=record.get("timeout"),
             external=record.get("external", False),
+            attempt=record.get("attempt"),
         )
 
 
@@ -101,6 +122,7 @@ class Success:
     folder: str | None = None
     seconds: float = math.inf
     """How long the call took, where it may have waited in a queue first."""
+    observed: Observed = field(default_factory=Observed)
 
 
 Outcome = Success | Failure
@@ -108,3 +130,8 @@ Outcome = Success | Failure
 
 class UnusableOutput(Exception):
     """The model ended well, but what it gave is not the outputs of the job."""
+
+    def __init__(self, cause: str, file: str | None = None) -> None:
+        super().__init__(cause)
+        self.file = file
+        """The one in the run's folder whose end may show why."""

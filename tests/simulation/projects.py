@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
+from simcenter_gsa.cli import main
 from simcenter_gsa.job import load_job
 from simcenter_gsa.simulation import RunOptions, simulate
 
@@ -24,6 +25,14 @@ outside="{outside}"
 echo $n >> "$outside/calls"
 {before}
 awk 'NR == 2 {{ a = $2 }} NR == 3 {{ printf "%.17g", a + 2 * $2 }}' params.in > results.out
+{after}
+"""
+SOLVER = """n=${{PWD##*.}}
+outside="{outside}"
+echo $n >> "$outside/calls"
+{before}
+awk '{{ printf "y = %.17g\\nz = %.17g\\nthe end\\n", $1 + 2 * $2, $1 - $2 }}' $1 > out.txt
+awk '{{ print "time,w"; print "0," $1; print "1," $2 }}' $1 > more.csv
 {after}
 """
 FUNCTION = """import os, time
@@ -66,6 +75,15 @@ class Project:
         self.model["driver"] = name
         return self.write(name, SCRIPT.format(outside=self.outside, before=before, after=after))
 
+    def deck(self, before="", after=""):
+        """A solver that is started by a command, with its inputs in a deck and y in a listing."""
+        solver = SOLVER.format(outside=self.outside, before=before, after=after)
+        self.write("model/solve.sh", solver)
+        self.model.update(templateDir="model", templates=["deck.inp"])
+        self.model["command"] = ["sh", "solve.sh", "deck.inp"]
+        self.job["EDP"] = [{"name": "y", "read": {"file": "out.txt", "pattern": r"y = (\S+)"}}]
+        return self.write("model/deck.inp", "{{a}} {{b}}\n")
+
     def function(self, body="", top=""):
         self.model["python"] = "model.py:model"
         body = textwrap.indent(body, "    ")
@@ -79,6 +97,24 @@ class Project:
 
     def run(self, jobs=2, **options):
         return simulate(load_job(self.save()), RunOptions(jobs=jobs, **options))
+
+    def run_with(self, actions):
+        """Run on one worker, and act when so many runs are done."""
+
+        def progress(stage, done, total):
+            actions.pop(done, lambda: None)()
+
+        return simulate(load_job(self.save()), RunOptions(jobs=1), progress)
+
+    def command(self, name, *arguments):
+        """The exit status of a command on this job."""
+        writes = ["-o", str(self.outside / "result.json")] if name == "run" else []
+        return main([name, str(self.save()), *writes, *map(str, arguments)])
+
+    def make_prepared_runs(self, **variables):
+        """The exit status of the array script, which outside Slurm makes every run."""
+        command = ["sh", self.study / "gsa-slurm.sh"]
+        return subprocess.run(command, env=os.environ | variables, cwd=self.outside).returncode
 
     def new_calls(self, **options):
         before = self.calls
@@ -112,6 +148,14 @@ def assert_right(samples, failed=()):
     expected = samples.x[:, 0] + 2 * samples.x[:, 1]
     expected[list(failed)] = np.nan
     np.testing.assert_array_equal(samples.y[:, 0], expected)
+    assert samples.study["failed"] == len(failed)
+
+
+def assert_close(samples, failed=()):
+    """For a deck, whose numbers may lack their last digits."""
+    expected = samples.x[:, 0] + 2 * samples.x[:, 1]
+    expected[list(failed)] = np.nan
+    np.testing.assert_allclose(samples.y[:, 0], expected, rtol=1e-12)
     assert samples.study["failed"] == len(failed)
 
 

@@ -28,6 +28,8 @@ def tidy(value: Any, schema: Schema, findings: Findings) -> Any:
     if isinstance(value, list):
         return [tidy(item, schema.get("items", {}), findings) for item in value]
     if isinstance(value, str):
+        if schema.get("verbatim"):
+            return value
         value = value.strip()
     if "enum" in schema:
         return _tidy_choice(value, schema["enum"])

@@ -15,12 +15,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa._version import __version__
+from simcenter_gsa.core.limits import MAX_ROWS
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import GsaError, InputError, ModelError
 from simcenter_gsa.simulation.executors import cluster_worker
-from simcenter_gsa.simulation.executors.cluster_worker import THREAD_VARIABLES, Reply, Setup
+from simcenter_gsa.simulation.executors.cluster_worker import Reply, Setup
 from simcenter_gsa.simulation.executors.local import Executor, Model, Pending
-from simcenter_gsa.simulation.models.changes.model_files import digest
+from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.models.changes.digests import digest_in_place, last_change
+from simcenter_gsa.simulation.processes import THREAD_VARIABLES, thread_limits
 from simcenter_gsa.simulation.runs import Batch, Failure, Outcome
 
 if TYPE_CHECKING:
@@ -31,6 +34,11 @@ _CONNECT_SECONDS = 10
 _SECONDS_BETWEEN_ROLL_CALLS = 2
 # A backlog lets an adaptive cluster see that it should grow.
 _BACKLOG = 1024
+# Dask gives a task up when four workers have died with it in their queue, started or not. A run is
+# blamed only when that has happened so many times over while no other run ended.
+_LOSSES_TO_FAIL = 3
+_FIRST_REMINDER_SECONDS = 20
+_LONGEST_SILENCE_SECONDS = 900
 
 
 class ClusterExecutor(Executor):
@@ -39,26 +47,31 @@ class ClusterExecutor(Executor):
     def __init__(
         self,
         model: Model,
-        study_mark: str,
+        study: StudyFolder,
         jobs: int | None,
+        cores: int | None,
         scheduler: str | Client,
-        files: dict[Path, str | None],
+        files: dict[Path, str],
     ) -> None:
         self.capacity = jobs or _BACKLOG
         threads = {name: os.environ[name] for name in THREAD_VARIABLES if name in os.environ}
-        self._setup = Setup((study_mark, os.urandom(8).hex()), model, files, threads)
-        # As bytes, or Dask would take the dataclass apart in search of its own objects.
-        self._pickled_setup = pickle.dumps(self._setup)
+        session = study.mark, os.urandom(8).hex()
+        self._use(Setup(session, model, study, files, threads | thread_limits(cores)))
+        self._began = time.time()
         self._client = _connect(scheduler)
         self._owns_client = self._client is not scheduler
         self._submitted: dict[Pending, Batch] = {}
         self._proven: set[str] = set()
         self._barred: set[str] = set()
+        self._with_other_files: set[str] = set()
         self._failures: Counter[str] = Counter()
         self._failed_on: dict[int, set[str]] = defaultdict(set)
+        self._losses: Counter[int] = Counter()
+        self._suspects: set[int] = set()
         self._require_same_version()
         self._end_runs()
         self._workers, self._next_roll_call = set(self._client.nthreads()), 0.0
+        self._waiting_since, self._next_reminder = time.perf_counter(), _FIRST_REMINDER_SECONDS
         if not self._workers:
             _log.warning("The Dask scheduler has no workers yet. The study waits for them.")
 
@@ -74,7 +87,8 @@ class ClusterExecutor(Executor):
                 pickle.dumps(batch),
                 sorted(avoid),
                 key=f"run-{os.urandom(16).hex()}",
-                priority=-batch.number,
+                # A run that may end its worker goes last, so that it ends no other run with it.
+                priority=-batch.number - MAX_ROWS * (batch.number in self._suspects),
                 workers=sorted(self._workers - avoid) or None if avoid else None,
                 allow_other_workers=bool(avoid and self._workers - avoid),
             )
@@ -92,12 +106,15 @@ class ClusterExecutor(Executor):
         try:
             reply: Reply = pending.result()
         except KilledWorker as error:
-            cause = f"each worker that took it died, last {error.last_worker.address}"
-            return Failure(cause, external=True)
+            return self._lost_with_workers(batch, error.last_worker.address) if batch else None
         except GsaError:
             raise
         except Exception as error:
             raise _lost(error) from error
+        if reply.outcome is not None:
+            self._losses.clear()
+            if self._has_read_other_files(reply, reply.outcome):
+                return None
         if isinstance(reply.outcome, Failure):
             return None if batch and self._doubts(reply, reply.outcome, batch) else reply.outcome
         if reply.outcome is None:
@@ -143,6 +160,30 @@ class ClusterExecutor(Executor):
                 "version there, restart them, and start the study again.",
             )
 
+    def _use(self, setup: Setup) -> None:
+        # As bytes, or Dask would take the dataclass apart in search of its own objects.
+        self._setup, self._pickled_setup = setup, pickle.dumps(setup)
+
+    def _lost_with_workers(self, batch: Batch, last: str) -> Failure | None:
+        self._suspects.add(batch.number)
+        self._losses[batch.number] += 1
+        if self._losses[batch.number] < _LOSSES_TO_FAIL:
+            return None
+        return Failure(f"each worker that took it died, last {last}", external=True)
+
+    def _has_read_other_files(self, reply: Reply, outcome: Outcome) -> bool:
+        """Bar a worker whose model has read a file that differs from the engine's unchanged one."""
+        read = {Path(name): theirs for name, theirs in outcome.observed.read.items() if theirs}
+        differing = [
+            path
+            for path, theirs in read.items()
+            if last_change(path) < self._began and digest_in_place(path) not in ("", theirs)
+        ]
+        if differing:
+            self._bar(reply, f"its copy of {listed(differing)} differs from the engine's")
+            self._with_other_files.add(reply.worker)
+        return reply.worker in self._with_other_files
+
     def _doubts(self, reply: Reply, failure: Failure, batch: Batch) -> bool:
         """Whether the worker may be at fault, so that another should try."""
         if reply.worker in self._proven:
@@ -162,10 +203,9 @@ class ClusterExecutor(Executor):
     def _refused(self, reply: Reply) -> None:
         """Deal with a worker that refused a batch, and stop if no usable worker is left."""
         files = self._setup.files
-        if edited := [p for p in reply.differing if p not in files or digest(p) != files[p]]:
+        if edited := [path for path in reply.differing if digest_in_place(path) != files.get(path)]:
             # The engine's copy has changed too, which the study's watch takes care of.
-            self._setup = replace(self._setup, files={p: files[p] for p in files.keys() - edited})
-            self._pickled_setup = pickle.dumps(self._setup)
+            self._use(replace(self._setup, files={p: files[p] for p in files.keys() - edited}))
         elif reply.differing:
             self._bar(reply, f"its copy of {listed(reply.differing)} differs from the engine's")
         self._roll_call()
@@ -200,6 +240,23 @@ class ClusterExecutor(Executor):
                 "stopped, the finished runs are saved.",
                 listed(sorted(before)),
             )
+        if before or self._workers:
+            self._waiting_since, self._next_reminder = time.perf_counter(), _FIRST_REMINDER_SECONDS
+        elif (waited := time.perf_counter() - self._waiting_since) >= self._next_reminder:
+            self._next_reminder += min(self._next_reminder, _LONGEST_SILENCE_SECONDS)
+            self._say_what_is_awaited(waited)
+
+    def _say_what_is_awaited(self, seconds: float) -> None:
+        """Dask takes a job that was cancelled in the queue to be still on its way, for ever."""
+        requested = getattr(self._client.cluster, "workers", {}).values()
+        jobs = sorted(job for each in list(requested) if (job := getattr(each, "job_id", None)))
+        _log.warning(
+            "The study has waited %.0f s for a Dask worker%s. A job that is cancelled or fails "
+            "before its worker connects is not replaced. If the queue (squeue) has none, stop the "
+            "study and start it again; the finished runs are saved.",
+            seconds,
+            f", from the queue's job{'s' * (len(jobs) > 1)} {listed(jobs)}" if jobs else "",
+        )
 
     def _end_runs(self) -> None:
         """Ours, and those that an engine which was killed has left running."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
@@ -10,7 +11,7 @@ from typing import Any, Protocol
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.simulation.models.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.models.functions.model import InProcessModel
-from simcenter_gsa.simulation.processes import Supervisor
+from simcenter_gsa.simulation.processes import Supervisor, thread_limits
 from simcenter_gsa.simulation.runs import Batch, Outcome
 
 
@@ -64,9 +65,10 @@ class Executor:
 class LocalExecutor(Executor):
     """One thread per run in progress, which only waits for the model's process."""
 
-    def __init__(self, model: Model, study_mark: str, jobs: int | None) -> None:
-        self.capacity = jobs or usable_cores()
-        self._runner = model.runner(Supervisor(study_mark))
+    def __init__(self, model: Model, study_mark: str, jobs: int | None, cores: int | None) -> None:
+        """`cores` is what one run takes, if the job says so."""
+        self.capacity = jobs or max(1, usable_cores() // (cores or 1))
+        self._runner = model.runner(Supervisor(study_mark, os.environ | thread_limits(cores)))
         self._threads = ThreadPoolExecutor(self.capacity, thread_name_prefix="gsa-run")
 
     def submit(self, batch: Batch) -> Pending:

@@ -120,6 +120,8 @@ class Ledger:
         self.succeeded += len(rows) - int(self.has_outputs[rows].sum())
         self.y[rows], self.has_outputs[rows] = y, True
         self.kept[rows], self.made_by[rows] = kept, version
+        for row in self._attempts.keys() & rows:
+            self._clear(row)
         self._has_a_number = self._has_a_number or bool(np.isfinite(y).any())
 
     def fail(self, version: int, rows: list[int], failure: Failure) -> list[int]:
@@ -128,6 +130,11 @@ class Ledger:
         for row in rows:
             self._count(row, failure)
         return [row for row in rows if row not in self.failures]
+
+    def give_up(self, row: int, failure: Failure) -> None:
+        """End a run as failed for this session only."""
+        self._attempts[row] = self._spec.retries
+        self._count(row, failure)
 
     def forget_failures(self, version: int, rows: Iterable[int]) -> None:
         """Give these runs their attempts back, and all runs if none has given a number."""
@@ -172,7 +179,7 @@ class Ledger:
                 continue
             if isinstance(entry.outcome, Failure):
                 is_open = entry.version in whole and not self.has_outputs[row]
-                if is_open and self._still_counts(entry.outcome):
+                if is_open and self.still_counts(entry.outcome):
                     self._count(row, entry.outcome)
                 continue
             self._clear(row)
@@ -182,6 +189,7 @@ class Ledger:
         self.succeeded = int(self.has_outputs.sum())
         self._has_a_number = bool(np.isfinite(self.y).any())
 
-    def _still_counts(self, failure: Failure) -> bool:
+    def still_counts(self, failure: Failure) -> bool:
+        """Whether a failure from before this session uses up an attempt."""
         limit = self._spec.timeout_seconds or math.inf
         return not failure.external and (failure.timeout is None or failure.timeout >= limit)

@@ -1,13 +1,15 @@
 """The record of a study: its designs, the versions of its model, and every finished run.
 
-journal_file.py describes the file, and makes sure that it is sound before it is read here.
+sqlite_file.py describes the file, and makes sure that it is sound before it is read here.
 """
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import logging
+import math
 import sqlite3
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -23,7 +25,10 @@ from simcenter_gsa.simulation.runs import Failure
 _log = logging.getLogger(__name__)
 _FLOATS = "<f8"
 _CELLS_PER_BLOCK = 2**20
-_SECONDS_BETWEEN_SYNCS = 1.0
+# Each commit waits for the disk, until that has cost more than this share of the time, and a
+# first allowance. So only quick runs are ever synced late.
+_SHARE_OF_SYNCS = 0.1
+_ALLOWANCE_SECONDS = 0.2
 _SECONDS_BETWEEN_TRIES = 0.5
 _PATIENCE_SECONDS = 60.0
 
@@ -77,10 +82,32 @@ class Journal:
         self.runs_go_on: Callable[[], bool] | None = None
         """While this is set, a write that fails is tried again."""
         self._db = connect(path)
-        self._next_sync = 0.0
+        # A commit to the write-ahead log survives the engine's death without waiting for the disk.
+        # A power cut may lose those since the last `sync`, but cannot damage the file.
+        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        self._is_synced, self._next_sync = True, -math.inf
 
     def close(self) -> None:
+        """Leave one plain file, which can be read from a read-only folder too."""
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._db.execute("PRAGMA journal_mode = DELETE")
         self._db.close()
+
+    def sync(self) -> float:
+        """Move the commits from the log into the file, on disk. Return how soon to call again."""
+        start = time.perf_counter()
+        if self._is_synced:
+            return math.inf
+        if start < self._next_sync:
+            return self._next_sync - start
+        # On a full disk they stay in the log, and count all the same.
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._db.execute("PRAGMA wal_checkpoint(RESTART)")
+        self._is_synced = True
+        paid_until = max(self._next_sync, start - _ALLOWANCE_SECONDS / _SHARE_OF_SYNCS)
+        self._next_sync = paid_until + (time.perf_counter() - start) / _SHARE_OF_SYNCS
+        return math.inf
 
     def records(self, kind: str) -> dict[int, dict[str, Any]]:
         rows = self._db.execute("SELECT id, record FROM records WHERE kind = ?", (kind,))
@@ -147,15 +174,6 @@ class Journal:
         rows = [sealed(version, *key, *cell, int(kept)) for key, cell in pairs]
         self._write(("INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows))
 
-    def forget(self, versions: Collection[int], designs: Collection[int] = ()) -> None:
-        """Delete these versions with their runs, and these designs, and free their space."""
-        self._write(
-            ("DELETE FROM runs WHERE version = ?", [(each,) for each in versions]),
-            ("DELETE FROM designs WHERE design = ?", [(each,) for each in designs]),
-            ("DELETE FROM records WHERE id = ?", [(each,) for each in (*versions, *designs)]),
-        )
-        self._db.execute("VACUUM")
-
     def _write(self, *statements: _Statement) -> None:
         """One transaction. A full disk is waited out for as long as runs go on, and a minute."""
         give_up = None
@@ -174,15 +192,11 @@ class Journal:
 
     def _commit(self, statements: Sequence[_Statement]) -> None:
         """Write the statements as one transaction."""
-        # Every commit survives the death of the process. Waiting for the disk, so that it survives
-        # a power cut too, would cost a quick model more than its runs do.
-        is_due = time.perf_counter() >= self._next_sync
-        self._db.execute(f"PRAGMA synchronous = {'FULL' if is_due else 'OFF'}")
         with self._db:
             for query, rows in statements:
                 self._db.executemany(query, rows)
-        if is_due:
-            self._next_sync = time.perf_counter() + _SECONDS_BETWEEN_SYNCS
+        self._is_synced = False
+        self.sync()
 
 
 def _putting(kind: str, number: int, record: dict[str, Any]) -> list[_Statement]:

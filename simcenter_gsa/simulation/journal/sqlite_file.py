@@ -16,7 +16,7 @@ from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.files import rename
 from simcenter_gsa.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"GSAj", "big")
 _TABLES = ("records", "designs", "runs")
 _SCHEMA = f"""
@@ -62,8 +62,6 @@ def connect(path: Path) -> sqlite3.Connection:
         _rebuild(path)
     db = _open(path)
     try:
-        # With a rollback log, unlike a write-ahead log, the file itself holds every commit.
-        db.execute("PRAGMA journal_mode = DELETE")
         if not _format(db, path):
             db.executescript(_SCHEMA)
     except BaseException:
@@ -75,7 +73,7 @@ def connect(path: Path) -> sqlite3.Connection:
 def _open(path: Path) -> sqlite3.Connection:
     db = sqlite3.connect(path)
     db.text_factory = lambda data: data.decode("utf-8", "replace")
-    # Format 1 has a write-ahead log, which needs this on network drives.
+    # A write-ahead log needs this on network drives.
     db.execute("PRAGMA locking_mode = EXCLUSIVE")
     return db
 
@@ -124,20 +122,21 @@ def _rebuild(path: Path) -> None:
         is_cut = _padded_copy(path, source)
         with contextlib.closing(_open(source)) as old, contextlib.closing(connect(draft)) as new:
             reader = _Reader(old, source.stat().st_size // _SMALLEST_ROW_BYTES)
-            is_old = _format(old, path) == 1
+            version = _format(old, path)
             with new:
-                for table, row in reader.format_1(is_cut) if is_old else reader.format_2():
+                for table, row in reader.format_1(is_cut) if version == 1 else reader.checked():
                     new.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row)
             (runs,) = new.execute("SELECT count(*) FROM runs").fetchone()
         if reader.unreadable and not runs:
             raise sqlite3.DatabaseError("none of its runs can be read")
-        original = Path(f"{path}-{'format1' if is_old else 'damaged'}")
+        is_old = version < FORMAT_VERSION
+        original = Path(f"{path}-{f'format{version}' if is_old else 'damaged'}")
         shutil.copyfile(path, original)
         rename(draft, path)
     finally:
         source.unlink(missing_ok=True)
         draft.unlink(missing_ok=True)
-    if is_cut or reader.unreadable or not is_old:
+    if is_cut or reader.unreadable or reader.spoilt or not is_old:
         _log.warning(
             "%s was damaged. Its %s sound entries are kept, and any other run is made again. "
             "The damaged file is %s.",
@@ -162,12 +161,17 @@ class _Reader:
     """Gives the table and the cells, in the present format, of each row that can be trusted."""
 
     def __init__(self, db: sqlite3.Connection, most_rows: int) -> None:
-        self.unreadable = 0
+        self.unreadable = self.spoilt = 0
         self._db, self._most_rows = db, most_rows
 
-    def format_2(self) -> Iterator[tuple[str, Row]]:
+    def checked(self) -> Iterator[tuple[str, Row]]:
+        """Formats 2 and 3 have the same tables, and differ in what a version records."""
         for table in _TABLES:
-            yield from ((table, row) for row in self._rows(table) if sealed(*row[:-1]) == row)
+            for row in self._rows(table):
+                if sealed(*row[:-1]) == row:
+                    yield table, row
+                else:
+                    self.spoilt += 1
 
     def format_1(self, is_cut: bool) -> Iterator[tuple[str, Row]]:
         """It has no checksums. In a file that was cut short, a zero may be a missing byte."""

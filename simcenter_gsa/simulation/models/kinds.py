@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.models.changes.digests import digest
 from simcenter_gsa.simulation.models.changes.model_files import ModelFiles, Selection, list_files
-from simcenter_gsa.simulation.models.drivers.launch import mend_script
-from simcenter_gsa.simulation.models.drivers.model import DriverModel
+from simcenter_gsa.simulation.models.changes.version import pairs, width
+from simcenter_gsa.simulation.models.changes.watch import Watch
+from simcenter_gsa.simulation.models.drivers.launch import Program, mend_script
+from simcenter_gsa.simulation.models.drivers.model import DriverModel, Reading
+from simcenter_gsa.simulation.models.drivers.outputs import OutputFiles
 from simcenter_gsa.simulation.models.drivers.template import Template
 from simcenter_gsa.simulation.models.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.models.functions.callables import Description, describe
@@ -27,6 +32,7 @@ from simcenter_gsa.simulation.models.functions.model import (
     PythonModel,
     import_path,
 )
+from simcenter_gsa.simulation.models.functions.observing import Observer, Surroundings
 from simcenter_gsa.simulation.options import RunOptions
 from simcenter_gsa.simulation.runs import Variables
 
@@ -37,6 +43,7 @@ _log = logging.getLogger(__name__)
 _CALLS = 32
 _FEWEST_ROWS = 256
 _MOST_CELLS = 2**22
+_QUOTED = re.compile(r"""(["'])([^"'\n]{1,1024})\1""")
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,35 @@ class _Kind:
     variables: Variables
     spec: ModelSpec
     selection: Selection
+    template: Template | None
+    templates: tuple[str, ...]
+    """The names of the template's files with placeholders."""
     by_position: ClassVar[bool] = False
     """Whether the model gives its outputs as a plain list of numbers."""
+    is_observed: ClassVar[bool] = False
+    """Whether its runs tell which files they read."""
     follows_current_folder: ClassVar[bool] = False
+
+    def stored_readers(self) -> dict[str, list[Any]]:
+        """The outputs' readers as a version records them."""
+        readers = {each.name: self.spec.readers.get(each.name) for each in self.variables.outputs}
+        return {
+            name: [each.file, each.pattern, each.column, each.key, each.reduce]
+            for name, each in readers.items()
+            if each
+        }
+
+    def reading(self, outputs: tuple[Output, ...]) -> Reading:
+        subject = "the command" if self.spec.command else "the driver"
+        return Reading(OutputFiles(outputs, self.spec.readers), subject, self.spec.from_gui)
+
+    def modules(self) -> Iterable[Path]:
+        """The user's modules that a Python model has imported already."""
+        return ()
+
+    def texts(self, modules: Iterable[Path]) -> Iterable[str]:
+        """The strings of a Python model, with which it may name files to compiled code."""
+        return ()
 
     @property
     def _labels(self) -> list[str]:
@@ -56,38 +89,53 @@ class _Kind:
 
     def _recipe(self, *parts: object) -> str:
         """Stored in journals: a change here would set every user's runs aside."""
+        parts += (self.templates,) if self.templates else ()
         text = json.dumps([self.variables.inputs, sorted(self.variables.labels.items()), *parts])
         return hashlib.sha256(text.encode()).hexdigest()
+
+    def _freeze(self, template: Template, study: StudyFolder, watch: Watch) -> Workdirs:
+        """Copy the template, and make that copy the version of the model."""
+        copy = study.draft()
+        template.freeze(copy)
+        watch.freeze({name: digest(copy / name) for name in watch.files.frozen})
+        return Workdirs(study, copy, self.variables, self.templates)
 
 
 @dataclass(frozen=True)
 class DriverKind(_Kind):
-    """A script or program that reads params.in and writes results.out."""
+    """A program that runs in a copy of the template: a solver's command, or a driver."""
 
     template: Template
-    interpreter: tuple[str, ...]
+    program: Program
     by_position: ClassVar[bool] = True
 
-    def recipe(self, outputs: Sequence[Output]) -> str:
-        width = sum(output.length for output in outputs)
-        return self._recipe("driver", self.template.driver_name, width)
+    def recipe(self, returned: Sequence[Output]) -> str:
+        if self.spec.command:
+            return self._recipe("command", self.spec.command, width(returned))
+        return self._recipe("driver", self.program.name, width(returned))
 
-    def files(self) -> ModelFiles:
-        return list_files(self.template.folder, [], self.template, self._labels, self.selection)
+    def files(self, study: StudyFolder) -> ModelFiles:
+        template, strings = self.template, [*self.spec.command, *self._labels]
+        return list_files(template.folder, study, self.selection, template, strings=strings)
 
     def rows_per_call(self, total: int) -> int:
         return total if self.spec.one_call else 1
 
+    def workdirs(self, study: StudyFolder, watch: Watch) -> Workdirs:
+        workdirs = self._freeze(self.template, study, watch)
+        if self.program.file:
+            mend_script(workdirs.template / self.program.name)
+        return workdirs
+
     def build(
-        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+        self, outputs: tuple[Output, ...], study: StudyFolder, watch: Watch, options: RunOptions
     ) -> DriverModel:
         """Freeze a copy of the template, and make the model that runs from it."""
-        workdirs, name = _freeze(self.template, study, version), self.template.driver_name
-        mend_script(workdirs.template / name)
-        spec = self.spec
-        return DriverModel(
-            variables, workdirs, name, self.interpreter, spec.timeout_seconds, spec.from_gui
-        )
+        # A cluster's workers find a solver on their own PATH.
+        is_elsewhere = options.scheduler is not None and not self.program.file
+        starter = (self.program.name,) if is_elsewhere else self.program.starter()
+        workdirs, timeout = self.workdirs(study, watch), self.spec.timeout_seconds
+        return DriverModel(workdirs, self.program, starter, self.reading(outputs), timeout)
 
 
 @dataclass(frozen=True)
@@ -95,6 +143,8 @@ class _FunctionKind(_Kind):
     """What the two kinds of Python model share."""
 
     vectorized: bool
+    folder: Path
+    is_observed: ClassVar[bool] = True
 
     def rows_per_call(self, total: int) -> int:
         """Never depends on the workers, since an array's length can move the last digit."""
@@ -104,11 +154,20 @@ class _FunctionKind(_Kind):
         return max(1, min(max(_FEWEST_ROWS, total // _CALLS), _MOST_CELLS // columns))
 
     def _in_workers(
-        self, function: FunctionInFile | PickledFunction, folder: Path, workdirs: Workdirs | None
+        self,
+        function: FunctionInFile | PickledFunction,
+        study: StudyFolder,
+        workdirs: Workdirs | None = None,
     ) -> PythonModel:
-        variables, timeout = self.variables, self.spec.timeout_seconds
+        surroundings, timeout = Surroundings(self.folder, study), self.spec.timeout_seconds
         return PythonModel(
-            function, variables, self.vectorized, folder, workdirs, import_path(), timeout
+            function,
+            self.variables,
+            self.vectorized,
+            surroundings,
+            workdirs,
+            import_path(),
+            timeout,
         )
 
 
@@ -117,24 +176,33 @@ class FileKind(_FunctionKind):
     """A Python function that the job names by its file."""
 
     function: FunctionInFile
-    folder: Path
-    template: Template | None
 
-    def recipe(self, outputs: Sequence[Output]) -> str:
+    def recipe(self, returned: Sequence[Output]) -> str:
         function, kind = self.function, "file in template" if self.template else "file"
-        return self._recipe(kind, function.path.name, function.name, _shape(outputs))
+        return self._recipe(kind, function.path.name, function.name, pairs(returned))
 
-    def files(self) -> ModelFiles:
+    def files(self, study: StudyFolder) -> ModelFiles:
         main = self.function.path
-        return list_files(self.folder, [main], self.template, self._labels, self.selection, main)
+        return list_files(self.folder, study, self.selection, self.template, main)
+
+    def texts(self, modules: Iterable[Path]) -> Iterator[str]:
+        yield from self._labels
+        for path in (self.function.path, *modules):
+            source = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+            for _, text in _QUOTED.findall(source):
+                yield from (text, str(path.parent / text))
 
     def build(
-        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+        self, outputs: tuple[Output, ...], study: StudyFolder, watch: Watch, options: RunOptions
     ) -> PythonModel:
-        workdirs = _freeze(self.template, study, version) if self.template else None
-        # Read again: the user may have edited it while a question was waiting.
-        function = replace(self.function, source=self.function.path.read_bytes())
-        return self._in_workers(function, self.folder, workdirs)
+        # Read again: the user may have edited the file while a question was waiting.
+        if self.template:
+            workdirs = self._freeze(self.template, study, watch)
+            source = (workdirs.template / self.template.driver_name).read_bytes()
+        else:
+            workdirs, source = None, self.function.path.read_bytes()
+            watch.freeze(dict.fromkeys(watch.files.frozen, hashlib.sha256(source).hexdigest()))
+        return self._in_workers(replace(self.function, source=source), study, workdirs)
 
 
 @dataclass(frozen=True)
@@ -144,25 +212,31 @@ class CallableKind(_FunctionKind):
     function: Callable[..., Any]
     follows_current_folder: ClassVar[bool] = True
 
-    def recipe(self, outputs: Sequence[Output]) -> str:
-        return self._recipe("callable", self._description.digest, _shape(outputs))
+    def recipe(self, returned: Sequence[Output]) -> str:
+        return self._recipe("callable", self._description.digest, pairs(returned))
 
-    def files(self) -> ModelFiles:
-        strings = {*self._description.strings, *self._labels}
-        return list_files(Path.cwd(), self._description.files, None, strings, self.selection)
+    def files(self, study: StudyFolder) -> ModelFiles:
+        return list_files(self.folder, study, self.selection)
+
+    def modules(self) -> frozenset[Path]:
+        return self._description.files
+
+    def texts(self, modules: Iterable[Path]) -> set[str]:
+        return {*self._description.strings, *self._labels}
 
     def build(
-        self, variables: Variables, study: StudyFolder, version: int, options: RunOptions
+        self, outputs: tuple[Output, ...], study: StudyFolder, watch: Watch, options: RunOptions
     ) -> PythonModel | InProcessModel:
         """Make the model: in worker processes if possible, and with one worker in this process."""
         from simcenter_gsa.simulation.models.functions.sending import pickled
 
-        here = InProcessModel(self.function, self.variables, self.vectorized)
+        observer = Observer(Surroundings(self.folder, study))
+        here = InProcessModel(self.function, self.variables, self.vectorized, observer)
         needs_workers = options.scheduler is not None or self.spec.timeout_seconds is not None
         if options.jobs == 1 and not needs_workers:
             return here
         if data := pickled(self.function, self._description):
-            return self._in_workers(PickledFunction(data), Path.cwd(), None)
+            return self._in_workers(PickledFunction(data), study)
         if needs_workers:
             raise InputError(
                 "model-not-picklable",
@@ -185,13 +259,3 @@ class CallableKind(_FunctionKind):
 
 
 Kind = DriverKind | FileKind | CallableKind
-
-
-def _freeze(template: Template, study: StudyFolder, version: int) -> Workdirs:
-    copy = study.draft()
-    template.freeze(copy)
-    return Workdirs(study, copy, version)
-
-
-def _shape(outputs: Sequence[Output]) -> list[tuple[str, int]]:
-    return [(output.name, output.length) for output in outputs]

@@ -11,13 +11,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 
 from simcenter_gsa.core.messages import Progress
 from simcenter_gsa.errors import GsaError
 from simcenter_gsa.simulation.executors.local import Executor, InProcessExecutor, Pending
-from simcenter_gsa.simulation.folders import StudyFolder
 from simcenter_gsa.simulation.runs import Batch, Failure, Success
+from simcenter_gsa.simulation.study.retries import Retries
 from simcenter_gsa.simulation.study.session import Session
 from simcenter_gsa.simulation.study.target import Batches
 
@@ -29,30 +28,29 @@ _DELIVERY_SECONDS = 10
 _MOST_FAILURES_LOGGED = 10
 
 
-@dataclass
 class Dispatcher:
     """Keeps an executor supplied with runs, and writes their outcomes to the ledger."""
 
-    session: Session
-    executor: Executor
-    study: StudyFolder
-    progress: Progress
-    split_failed: bool
-    """Halve a failed call until the runs at fault stand alone."""
-    _waiting: deque[list[int]] = field(default_factory=deque, init=False)
-    _running: dict[Pending, tuple[Batch, float]] = field(default_factory=dict, init=False)
-    _ended: queue.SimpleQueue[Pending | None] = field(default_factory=queue.SimpleQueue, init=False)
-    _cleaner: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1), init=False)
+    def __init__(self, session: Session, executor: Executor, progress: Progress) -> None:
+        self.session, self.executor, self.progress = session, executor, progress
+        self._waiting: deque[list[int]] = deque()
+        self._retries = Retries(executor.capacity, session.job.model.retry_delay_seconds)
+        self._running: dict[Pending, tuple[Batch, float]] = {}
+        self._ended: queue.SimpleQueue[Pending | None] = queue.SimpleQueue()
+        self._has_succeeded = False
 
     def run(self, calls: list[list[int]], batches: Batches) -> None:
         """Carry out the calls, each a list of rows, until there are enough or too many fail."""
         self._waiting.extend(calls)
-        ledger, journal = self.session.ledger, self.session.journal
+        session, ledger, journal = self.session, self.session.ledger, self.session.journal
         # A function in this process would share its libraries' threads with the analysis.
         is_here = isinstance(self.executor, InProcessExecutor)
         wake = None if is_here else lambda: self._ended.put(None)
-        with _termination_as_interrupt(), self._cleaner, contextlib.closing(self.executor):
+        cleaner = ThreadPoolExecutor(1)
+        with _termination_as_interrupt(), cleaner, contextlib.closing(self.executor):
             try:
+                # A large folder is slow to delete, and the next runs should not wait for that.
+                session.discard = lambda folder: cleaner.submit(session.folder.discard, folder)
                 journal.runs_go_on = lambda: not all(each.done() for each in self._running)
                 while not batches.is_done and not ledger.must_stop:
                     self._submit(batches.limit)
@@ -60,25 +58,29 @@ class Dispatcher:
                     if not ledger.must_stop:
                         batches.advance(ledger, wake)
             finally:
-                journal.runs_go_on = None
+                session.discard, journal.runs_go_on = session.folder.discard, None
                 self._save_late_successes()
 
     def _submit(self, limit: int) -> None:
         """Ended runs go into the journal first, so a kill loses only those in progress."""
-        waiting, capacity = self._waiting, self.executor.capacity
-        while waiting and len(self._running) < capacity and self._ended.empty():
-            if waiting[0][0] >= limit:
-                return
-            rows, handed_out = waiting.popleft(), time.perf_counter()
-            batch = Batch(rows, self.session.ledger.x[rows], self.session.watch.edition)
+        while self._ended.empty() and (rows := self._next_call(limit)):
+            batch, handed_out = self.session.batch(rows), time.perf_counter()
             pending = self.executor.submit(batch)
             self._running[pending] = batch, handed_out
             pending.add_done_callback(self._ended.put)
 
+    def _next_call(self, limit: int) -> list[int] | None:
+        waiting, running = self._waiting, len(self._running)
+        if again := self._retries.due(running):
+            return again
+        is_allowed = waiting and waiting[0][0] < limit and self._retries.leaves_room(running)
+        return waiting.popleft() if is_allowed else None
+
     def _receive(self) -> None:
         """Wait briefly for one call to end, and record it or queue it again."""
+        waits = self.session.journal.sync(), self._retries.seconds_to_wait(len(self._running))
         try:
-            pending = self._ended.get(timeout=_WAKE_SECONDS)
+            pending = self._ended.get(timeout=max(0, min(_WAKE_SECONDS, *waits)))
         except queue.Empty:
             return self.executor.idle()
         if pending is None:
@@ -95,32 +97,34 @@ class Dispatcher:
         return self.progress(STAGE, self.session.ledger.finished, self.session.ledger.total)
 
     def _record_success(self, batch: Batch, handed_out: float, outcome: Success) -> None:
-        """Store the outputs under the model version that made them; discard the run's folder."""
+        """Store the outputs under the version of the model that made them."""
         session = self.session
         latest = time.perf_counter() - outcome.seconds - _DELIVERY_SECONDS
-        session.watch.run_ended(started=max(handed_out, latest))
-        session.save(running=True)
-        session.ledger.succeed(session.version(handed_out), batch.rows, outcome.y)
-        if outcome.folder and not session.job.model.keep_workdirs:
-            # A large folder is slow to delete, and the next runs should not wait for that.
-            self._cleaner.submit(self.study.discard, self.study.path / outcome.folder)
+        session.observe(outcome, started=max(handed_out, latest))
+        session.succeed(session.version(handed_out), batch.rows, outcome)
+        self._retries.ended(batch.rows)
+        if not self._has_succeeded:
+            self._has_succeeded = True
+            session.note_unseen_files()
 
     def _record_failure(self, batch: Batch, handed_out: float, failure: Failure) -> None:
         """Split a failed call, or count the failure and queue the rows that have tries left."""
-        rows, ledger = batch.rows, self.session.ledger
-        self.session.watch.run_ended(started=None)
-        if self.split_failed and len(rows) > 1:
+        session, rows, ledger = self.session, batch.rows, self.session.ledger
+        session.observe(failure, started=None)
+        if len(rows) > 1 and not session.kind.by_position:
+            # Halve a function's call until the runs at fault stand alone.
             self._waiting.extendleft([rows[len(rows) // 2 :], rows[: len(rows) // 2]])
             return
-        version = self.session.version(handed_out)
+        version = session.version(handed_out)
         again = ledger.fail(version, rows, failure)
-        if self.session.journal.last_refusal >= handed_out:
+        if session.journal.last_refusal >= handed_out:
             # The disk was full meanwhile, which says nothing about the model.
             ledger.retry(version, again := rows)
         if again:
             _log.info("Run %d failed and is tried again: %s.", batch.number, failure.cause)
-            self._waiting.appendleft(again)
+            self._retries.add(again, others_running=len(self._running) - 1)
         else:
+            self._retries.ended(rows, attempts_lost=session.job.model.retries)
             is_early = len(ledger.failures) <= _MOST_FAILURES_LOGGED
             level = logging.WARNING if is_early else logging.DEBUG
             _log.log(level, "Run %d failed: %s.", batch.number, failure.cause)

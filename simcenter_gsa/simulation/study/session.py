@@ -1,54 +1,63 @@
-"""One start of a study: what the journal holds for it, and what is set aside."""
+"""One start of a study: the job's design and the present model, tied to what the journal holds."""
 
 from __future__ import annotations
 
 import logging
+import os
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from simcenter_gsa.core.messages import listed
-from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.samples import Samples, layout_of
+from simcenter_gsa.simulation.folders import StudyFolder
 from simcenter_gsa.simulation.journal.ledger import Ledger
 from simcenter_gsa.simulation.journal.records import Journal
 from simcenter_gsa.simulation.journal.stored_design import Designs
-from simcenter_gsa.simulation.models.changes.model_files import name_of
+from simcenter_gsa.simulation.models.changes.digests import last_change, time_stamp
+from simcenter_gsa.simulation.models.changes.fixed_list import is_users
+from simcenter_gsa.simulation.models.changes.version import columns_of, width
 from simcenter_gsa.simulation.models.changes.versions import Sources, Versions
 from simcenter_gsa.simulation.models.changes.watch import Watch
+from simcenter_gsa.simulation.models.choice import check_placeholders
 from simcenter_gsa.simulation.models.kinds import Kind
-from simcenter_gsa.simulation.options import SetAside
+from simcenter_gsa.simulation.runs import Batch, Outcome, Success
+from simcenter_gsa.simulation.study.earlier.kept import KeptFiles
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
 
 _log = logging.getLogger(__name__)
+_Built = TypeVar("_Built")
 
 
 class Session:
-    """Ties the job's design and the present model to what the journal holds."""
+    """Knows which runs count, and files new ones under the version of the model that made them."""
 
-    def __init__(self, job: Job, kind: Kind, journal: Journal) -> None:
-        self.job, self.journal = job, journal
-        self._last = last = journal.records("session").get(0, {})
-        self.number = 1 + max([0, *(each["used"] for each in journal.records("version").values())])
-        self.follows_a_kill = "listed" in last
-        written = last.get("written", {})
-        self._folder = Path.cwd() if kind.follows_current_folder else None
-        if self._folder and last.get("folder"):
-            # The same files, as they are named from the present folder.
-            places = {Path(last["folder"], name): each for name, each in written.items()}
-            written = written | {name_of(p, self._folder): each for p, each in places.items()}
-        self.watch = Watch(kind.files, written, last.get("listed"))
-        self.versions = Versions(journal, kind, self.watch, self.number)
-        self.present = self.versions.matching(self.watch.content())
+    def __init__(self, job: Job, kind: Kind, journal: Journal, folder: StudyFolder) -> None:
+        self.job, self.kind, self.journal = job, kind, journal
+        self.last = last = journal.records("session").get(0, {})
+        # Format 2 showed a kill by a list of files.
+        self.folder = replace(folder, fresh_names=last.get("is_running", "listed" in last))
         designs = Designs(journal, job)
         self.design_number, self.design = designs.own()
-        self.ledger = self._ledger(self.present, self.design)
+        self.notices = check_placeholders(kind, self.design.x)
+        self.watch = Watch(kind.files(folder))
+        self.versions = Versions(journal, kind, self.watch, last)
+        self.reload()
         for other in designs.pick_freeze_designs():
             self._use_if_further(other)
-        self._saved: object = None
+        self.kept: KeptFiles | None = None
+        if (kind.spec.readers or kind.spec.keep) and not kind.spec.one_call:
+            names = kind.reading(self.versions.today.layout).outputs.names
+            self.kept = KeptFiles(self.folder, names, kind.spec.keep, kind.spec.keep_workdirs)
+        self.overwritten: set[str] = set()
+        """Files outside the run folders that one run after another writes anew."""
+        self.discard: Callable[[Path], object] = self.folder.discard
+        self._began = time.time()
 
     @property
     def star_size(self) -> int:
@@ -58,98 +67,112 @@ class Session:
         """The version under which to file a run that was handed out at `since`."""
         return self.versions.file_under(self.watch.content(since))
 
+    def batch(self, rows: list[int]) -> Batch:
+        return Batch(rows, self.ledger.x[rows], self.version(), self.watch.edition)
+
     def reload(self) -> None:
-        self.present = self.versions.matching(self.watch.content())
-        self.ledger = self._ledger(self.present, self.design)
+        self.present = self.versions.matching()
+        self.ledger = self.ledger_of(self.present, self.design)
 
-    def forget(self, versions: list[int]) -> None:
-        self.journal.forget(versions)
-        self.versions.drop(versions)
-        self.reload()
+    def ledger_of(self, sources: Sources, design: Samples) -> Ledger:
+        columns = width(self.versions.today.layout)
+        return Ledger(self.journal, sources, design.x, columns, self.job.model, _star_size(design))
 
-    def save(self, running: bool) -> None:
-        """A record that still lists the files shows the next session that this one was killed."""
-        state = running, {name: each.digest for name, each in self.watch.written.items()}
-        if state != self._saved:
-            written = {name: each.stored() for name, each in self.watch.written.items()}
-            folder = self._folder and str(self._folder)
-            record = {"design": self.design_number, "written": written, "folder": folder}
-            listing = {"listed": sorted(self.watch.files.paths)} if running else {}
-            self.journal.put("session", 0, record | listing)
-            self._saved = state
+    def observe(self, outcome: Outcome, started: float | None) -> None:
+        """Learn what a run has done to the model's files. `started` is known for a good one."""
+        files, observed = self.watch.files, outcome.observed
+        names = {
+            files.name_of(Path(p)) + "/" * p.endswith("/"): d for p, d in observed.read.items()
+        }
+        self.versions.add_files(names)
+        self.overwritten |= {files.name_of(Path(path)) for path in observed.overwritten}
+        self.watch.run_ended(started)
+        self.versions.note_written()
 
-    def set_aside(self) -> SetAside | None:
-        """The finished runs of the last session that do not count in this one."""
-        versions, others = self.versions, self.versions.last_others(self.present)
-        last_used = max((versions.all[number].used for number in self.present), default=0)
-        if others and versions.all[others[0]].used >= last_used:
-            keys = {entry.key for entry in self.journal.entries(others) if entry.has_outputs}
-            count = len(keys - {self.ledger.keys[row] for row in self._rows_with_outputs()})
-            content = self.watch.content()
-            changes = {name for n in others for name in versions.changes(versions.all[n], content)}
-            cause = f"{listed(sorted(changes)) or 'the list of outputs'} changed"
-            if count:
-                return SetAside(count, cause, can_reuse=self._reusable() is not None)
-        if self._last.get("design", self.design_number) != self.design_number or (
-            self.present and "design" not in self._last
-        ):
-            keys = {entry.key for entry in self.journal.entries(self.present) if entry.has_outputs}
-            if "design" in self._last:
-                earlier = self.journal.design(self._last["design"], self.design.x.shape[1])
-                rows = {row.tobytes() for row in earlier}
-                keys = {key for key in keys if key[0] in rows}
-            if count := len(keys - set(self.ledger.keys)):
-                cause = "the distributions or the sampling changed, and the new design lacks them"
-                return SetAside(count, cause, can_reuse=False)
-        return None
+    def succeed(
+        self, version: int, rows: list[int], run: Success, is_vouched: bool = False
+    ) -> None:
+        """Keep a good run's files, store its outputs, and only then let its folder go."""
+        is_spare = not self.folder.is_read_only
+        if self.kept and run.folder and is_spare:
+            key = self.ledger.keys[rows[0]]
+            is_spare = self.kept.keep(self.folder.path / run.folder, version, rows[0], key)
+        self.ledger.succeed(version, rows, run.y, is_vouched)
+        if is_spare:
+            self.tidy(run)
 
-    def reuse(self) -> None:
-        """File the runs of the last other version under the present one too."""
-        if earlier := self._reusable():
-            versions = self.versions
-            sources = versions.reusable(versions.last_others(self.present))
-            # Also runs that only another design holds: the user's word covers them as well.
-            known = {entry.key for entry in self.journal.entries(self.present) if entry.has_outputs}
-            runs = {
-                entry.key: entry.outcome[sources[entry.version]]
-                for entry in self.journal.entries(sources)
-                if isinstance(entry.outcome, np.ndarray) and entry.key not in known
-            }
-            self.journal.add(self.version(), list(runs), np.array(list(runs.values())), kept=True)
+    def tidy(self, run: Success) -> None:
+        """Delete a good run's folder, unless the job keeps those or it has been set aside."""
+        is_wanted = self.kind.spec.keep_workdirs and self.kind.template
+        if run.folder and "/" not in run.folder and not is_wanted:
+            self.discard(self.folder.path / run.folder)
+
+    def frozen(self, build: Callable[[], _Built]) -> _Built:
+        """Build the model from a frozen copy. If that differs from the list, count anew."""
+        before = self.watch.content()
+        built = build()
+        if self.watch.content() != before:
             self.reload()
-            _log.info("%s runs are kept although the model changed.", f"{earlier:,}")
+        return built
 
-    def _reusable(self) -> int | None:
-        """How many runs `reuse` would spare. None if some have been made again and differ."""
-        sources = self.versions.reusable(self.versions.last_others(self.present))
-        earlier, ledger = self._ledger(sources, self.design), self.ledger
-        both = earlier.has_outputs & ledger.has_outputs
-        if not np.allclose(earlier.y[both], ledger.y[both], rtol=1e-9, atol=0, equal_nan=True):
-            return None
-        return int((earlier.has_outputs & ~both).sum()) or None
+    def begin(self, is_running: bool) -> None:
+        """Record that runs are about to be made, by this engine or elsewhere."""
+        self.versions.note_written()
+        self.save(is_running)
 
-    def _rows_with_outputs(self) -> list[int]:
-        return np.flatnonzero(self.ledger.has_outputs).tolist()
+    def end(self) -> None:
+        """Record how the runs left the files that they write."""
+        watch = self.watch
+        watch.look()
+        watch.written = {n: w.as_it_is(watch.files.path_of(n)) for n, w in watch.written.items()}
+        self.versions.note_written()
+        self.save(is_running=False)
+
+    def save(self, is_running: bool) -> None:
+        """The next session finds `is_running` still set if this one is killed."""
+        # A version of an older format is read with what its own session recorded.
+        older = {key: self.last[key] for key in ("written", "folder") if key in self.last}
+        record = {"design": self.design_number, "is_running": is_running}
+        self.journal.put("session", 0, older | record)
+
+    def note_unseen_files(self) -> None:
+        """Record the files that a Python model names, and that no run has opened or written."""
+        files, counted = self.watch.files, self.watch.content()
+        modules = [files.path_of(name) for name in counted if name.endswith(".py")]
+        paths = {Path(os.path.normpath(files.folder / text)) for text in self.kind.texts(modules)}
+        names = {
+            files.name_of(path)
+            for path in paths
+            if os.path.isfile(path)  # noqa: PTH113 - Path.is_file raises on long text
+            and time_stamp(path)[0]
+            and last_change(path) < self._began
+            and is_users(path)
+            and path not in files.frozen.values()
+        }
+        self.versions.note_unseen(names - counted.keys())
+
+    def samples(self, size: int) -> Samples:
+        """The first `size` rows of the design, with the job's outputs."""
+        outputs, layout, y = self.job.outputs, self.versions.today.layout, self.ledger.y[:size]
+        names, fields = layout_of(outputs)
+        y = y if layout == outputs else y[:, columns_of(outputs, layout)]
+        return replace(self.design, x=self.design.x[:size], output_names=names, y=y, fields=fields)
 
     def _use_if_further(self, other: Samples) -> None:
         """Put the finished stars of a pick-and-freeze design in place of the first rows."""
-        size, ledger = _star_size(other), self._ledger(self.present, other)
+        size, ledger = _star_size(other), self.ledger_of(self.present, other)
         ended = [ledger.has_ended(row) for row in range(ledger.total)]
         count = [*ended, False].index(False) // size * size
         x = np.vstack([other.x[:count], self.design.x[count:]])
         members = other.pick_freeze if len(x) == count else None
         design = replace(self.design, x=x, y=np.empty((len(x), 0)), pick_freeze=members)
-        ledger = self._ledger(self.present, design)
+        ledger = self.ledger_of(self.present, design)
         if (len(ledger.pending()), -ledger.total) < (
             len(self.ledger.pending()),
             -self.ledger.total,
         ):
             self.design, self.ledger = design, ledger
             _log.info("The %s runs that were made for the method mc are used.", f"{count:,}")
-
-    def _ledger(self, sources: Sources, design: Samples) -> Ledger:
-        width = sum(output.length for output in self.versions.outputs)
-        return Ledger(self.journal, sources, design.x, width, self.job.model, _star_size(design))
 
 
 def _star_size(design: Samples) -> int:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-import shutil
-import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.samples import Output
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.folders import JOURNAL
-from simcenter_gsa.simulation.journal.records import Journal
-from simcenter_gsa.simulation.models.changes.versions import Version
+from simcenter_gsa.simulation.models.changes.version import Version
 from simcenter_gsa.simulation.models.choice import choose_model, study_path
+from simcenter_gsa.simulation.models.kinds import DriverKind, Kind
 from simcenter_gsa.simulation.options import RunOptions, SetAside
-from simcenter_gsa.simulation.study.lifecycle import journal_errors
-from simcenter_gsa.simulation.study.session import Session
+from simcenter_gsa.simulation.study.earlier.intake import take_in
+from simcenter_gsa.simulation.study.earlier.settling import forget_doubtful_failures, set_aside
+from simcenter_gsa.simulation.study.opening import copy_of_journal, opened
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
@@ -27,44 +25,55 @@ if TYPE_CHECKING:
 class Status:
     files: list[str]
     not_counted: list[str]
-    """Scripts that nothing names, and files that the model writes."""
+    """Files that the model writes or only names, and folders that the template spells out."""
+    is_observed: bool
+    """The runs will add the files that they open."""
     done: int
     left: int
     set_aside: SetAside | None
+    notices: list[Notice]
 
 
 def status_of(job: Job, options: RunOptions) -> Status:
     """Refuse a model that cannot run, without running or importing it."""
-    kind = choose_model(job, options)
-    with _copy_of_journal(job, options) as journal:
-        session = Session(job, kind, journal)
-        ledger, files = session.ledger, session.watch.files
-        ledger.forget_failures(0, ledger.doubtful_failures())
-        left, written = ledger.total - ledger.finished, session.watch.written.keys()
+    with opened(job, options, only_to_look=True) as session:
+        notices = [*session.notices, *_check_startable(session.kind)]
+        doubtful = set(session.ledger.doubtful_failures())
+        take_in(session)
+        forget_doubtful_failures(session, doubtful)
+        ledger, watch = session.ledger, session.watch
+        left = ledger.total - ledger.finished
+        unseen = {
+            name for number in session.present for name in session.versions.all[number].unseen
+        }
+        folders = (f"{folder.as_posix()}/" for folder in watch.files.spelled_folders)
         return Status(
-            [name for name in files.paths if name not in written],
-            sorted(files.bystanders.keys() | (written & files.paths.keys())),
+            [name for name, each in watch.content().items() if each and name not in watch.written],
+            sorted({*watch.written, *unseen, *folders}),
+            session.kind.is_observed,
             ledger.finished,
             left,
-            session.set_aside() if left else None,
+            set_aside(session) if left else None,
+            notices,
         )
 
 
 def known_outputs(job: Job, options: RunOptions) -> tuple[Output, ...]:
     """The outputs that this very function gave in the study before, if it has run there."""
     kind = choose_model(replace(job, outputs=(Output("unknown"),)), options)
-    with _copy_of_journal(job, options) as journal:
+    with copy_of_journal(study_path(job, options) / JOURNAL) as journal:
         versions = [Version.from_stored(record) for record in journal.records("version").values()]
-    same = [each for each in versions if each.recipe == kind.recipe(each.layout)]
+    same = [each for each in versions if each.recipe == kind.recipe(each.returned)]
     return max(same, key=lambda version: version.used).layout if same else ()
 
 
-@contextlib.contextmanager
-def _copy_of_journal(job: Job, options: RunOptions) -> Iterator[Journal]:
-    path = study_path(job, options) / JOURNAL
-    with journal_errors(path), tempfile.TemporaryDirectory() as folder:
-        for suffix in ("", "-wal", "-journal"):
-            with contextlib.suppress(FileNotFoundError):
-                shutil.copyfile(f"{path}{suffix}", Path(folder, JOURNAL + suffix))
-        with contextlib.closing(Journal(Path(folder, JOURNAL))) as journal:
-            yield journal
+def _check_startable(kind: Kind) -> list[Notice]:
+    """A solver that is not installed here is only a warning, since a cluster may have it."""
+    try:
+        if isinstance(kind, DriverKind):
+            kind.program.starter()
+    except InputError as error:
+        if error.code != "command-not-found":
+            raise
+        return [Notice(error.code, f"{error.message} The command `prepare` does not need it.")]
+    return []

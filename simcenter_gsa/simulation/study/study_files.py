@@ -6,7 +6,6 @@ import csv
 import itertools
 import logging
 import textwrap
-from collections.abc import Mapping
 from pathlib import Path
 
 from simcenter_gsa.core.files import rename, write_atomically
@@ -15,15 +14,15 @@ from simcenter_gsa.errors import InputError, ModelError
 from simcenter_gsa.simulation.folders import FAILURES, TABLE, StudyFolder
 from simcenter_gsa.simulation.journal.ledger import Ledger
 from simcenter_gsa.simulation.runs import Failure
+from simcenter_gsa.simulation.study.session import Session
 
 _log = logging.getLogger(__name__)
 
 
-def write_files(
-    study: StudyFolder, samples: Samples | None, failures: Mapping[int, Failure]
-) -> None:
-    """These files are for the user to read, so a spreadsheet that holds one stops nothing."""
-    path = study.path
+def write_files(session: Session, size: int) -> None:
+    """Write the first `size` runs for the user. A spreadsheet that holds a file stops nothing."""
+    ledger, path = session.ledger, session.folder.path
+    failures = {row: each for row, each in ledger.failures.items() if row < size}
     try:
         if failures:
             accounts = (account(row, failures[row], path) + "\n\n" for row in sorted(failures))
@@ -31,8 +30,8 @@ def write_files(
             _log.info("%s has the messages of the failed runs.", path / FAILURES)
         else:
             (path / FAILURES).unlink(missing_ok=True)
-        if samples is not None:
-            _write_table(study, samples)
+        if ledger.succeeded:
+            _write_table(session.folder, session.samples(size))
             _log.info("%s has the samples and outputs.", path / TABLE)
     except (InputError, OSError) as error:
         _log.warning("%s or %s could not be written: %s", TABLE, FAILURES, error)

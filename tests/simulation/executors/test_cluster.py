@@ -12,7 +12,13 @@ import pytest
 from simcenter_gsa import __version__
 from simcenter_gsa.errors import InputError, ModelError
 from simcenter_gsa.simulation.executors import cluster
-from tests.simulation.projects import assert_ended, assert_right, needs_shell, wait_until
+from tests.simulation.projects import (
+    assert_close,
+    assert_ended,
+    assert_right,
+    needs_shell,
+    wait_until,
+)
 
 distributed = pytest.importorskip("distributed")
 pytestmark = needs_shell
@@ -96,6 +102,23 @@ def test_runs_of_a_killed_engine_are_ended_when_the_study_resumes(project, clien
     assert project.calls == 12 + 2
 
 
+@pytest.mark.parametrize("kind", ["deck", "function"])
+def test_runs_that_finish_after_the_engine_was_killed_are_taken_in(project, client, workers, kind):
+    if kind == "deck":
+        project.deck('while [ -e "$outside/hold" ]; do sleep 0.02; done')
+    else:
+        project.function("while os.path.exists(outside + '/hold'): time.sleep(0.02)")
+    (project.outside / "hold").touch()
+    with project.start("--scheduler", client.scheduler.address) as engine:
+        wait_until(lambda: project.calls == 2)
+        engine.kill()
+    (project.outside / "hold").unlink()
+    wait_until(lambda: len(list(project.study.glob("workdir.*/gsa-status"))) == 2)
+    assert_close(project.run(scheduler=client))
+    assert (project.calls, project.run_folders()) == (12, [])
+    assert project.new_calls(scheduler=client, verify=True) == 1
+
+
 def test_a_worker_that_fails_everything_gets_no_more_runs(project, client, workers, caplog):
     project.driver(f'[ $PPID = {min(workers)} ] && echo "solver: not found" && exit 127')
     project.sampling["samples"] = 40
@@ -108,12 +131,14 @@ def test_a_worker_that_fails_everything_gets_no_more_runs(project, client, worke
 def test_a_worker_with_other_data_gets_no_runs(project, client, workers, caplog):
     def see_other_files(pid):
         from simcenter_gsa.simulation.executors import cluster_worker
-        from simcenter_gsa.simulation.models.changes.model_files import digest
+        from simcenter_gsa.simulation.models.changes.digests import digest_in_place
 
-        cluster_worker.digest = (lambda path: "older") if os.getpid() == pid else digest
+        is_other = os.getpid() == pid
+        cluster_worker.digest_in_place = (lambda path: "older") if is_other else digest_in_place
 
     project.function("return a + 2 * b, os.getppid()", top="open('k.dat')")
     project.write("k.dat", "2")
+    project.model["include"] = ["k.dat"]
     project.job["EDP"].append({"name": "parent"})
     client.run(see_other_files, min(workers))
     try:
@@ -121,6 +146,21 @@ def test_a_worker_with_other_data_gets_no_runs(project, client, workers, caplog)
     finally:
         client.run(see_other_files, None)
     assert (project.calls, set(samples.y[:, 1])) == (12, {max(workers)})
+    assert "k.dat differs from the engine's" in caplog.text
+
+
+def test_a_worker_whose_model_has_read_other_data_gets_no_more_runs(
+    project, client, workers, caplog
+):
+    # One worker is made to report another content for the file, as a node's own disk would.
+    top = f"""import simcenter_gsa.simulation.models.functions.observing as observing
+if os.getppid() == {min(workers)}: observing.digest_in_place = lambda *_: "older"
+open('k.dat')"""
+    project.function("time.sleep(0.1); return a + 2 * b, os.getppid()", top)
+    project.write("k.dat", "2")
+    project.job["EDP"].append({"name": "parent"})
+    samples = project.run(jobs=None, scheduler=client)
+    assert (set(samples.y[:, 1]), samples.notices) == ({max(workers)}, ())
     assert "k.dat differs from the engine's" in caplog.text
 
 
@@ -159,6 +199,28 @@ def test_the_loss_of_all_workers_is_reported(project, client, workers, caplog, t
             workers[late.pid] = late
         assert_right(study.result(timeout=90))
     assert project.calls == 12 + 2
+
+
+def test_runs_outlast_four_workers_that_die_in_turn(project, client, workers, tmp_path):
+    for worker in workers.values():
+        worker.kill()
+    wait_until(lambda: not client.nthreads())
+    project.driver('[ -e "$outside/hold" ] && echo $$ >> "$outside/pids" && sleep 600')
+    project.sampling["samples"] = 5
+    (project.outside / "hold").touch()
+    with ThreadPoolExecutor(1) as thread:
+        study = thread.submit(project.run, jobs=None, scheduler=client)
+        for count in range(1, 6):
+            if count == 5:
+                (project.outside / "hold").unlink()
+            arguments = [client.scheduler.address, tmp_path]
+            worker = subprocess.Popen([sys.executable, "-c", WORKER, *arguments])
+            workers[worker.pid] = worker
+            if count < 5:
+                wait_until(lambda count=count: len(project.lines("pids")) == count)
+                worker.kill()
+        assert_right(study.result(timeout=90))
+    assert project.calls == 5 + 4
 
 
 def test_an_address_where_no_scheduler_listens(project, monkeypatch):

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path, PureWindowsPath
@@ -61,9 +62,9 @@ def test_the_watcher_ends_a_group_whose_environment_it_cannot_read():
         subprocess.Popen(command, start_new_session=True, **options) as running,
         subprocess.Popen(command, start_new_session=True, **options) as released,
     ):
-        lines = [b"%d\n" % number for number in (running.pid, released.pid, -released.pid)]
+        lines = [b"[%d, null]\n" % number for number in (running.pid, released.pid, -released.pid)]
         marks.watch(lines, os.urandom(12).hex())
-        assert running.wait(30) == -9
+        assert running.wait(30) == -signal.SIGTERM
         released.communicate(b"\n")
         assert released.returncode == 0
 

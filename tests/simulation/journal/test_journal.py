@@ -1,6 +1,7 @@
 """Journals of every format open whole, and damage costs no more than the runs that it touches."""
 
 import contextlib
+import itertools
 import shutil
 import sqlite3
 from pathlib import Path
@@ -16,9 +17,8 @@ from simcenter_gsa.job.spec import ModelSpec
 from simcenter_gsa.simulation import RunOptions, status_of
 from simcenter_gsa.simulation.journal.ledger import Ledger
 from simcenter_gsa.simulation.journal.records import Journal
-from simcenter_gsa.simulation.models.choice import choose_model
 from simcenter_gsa.simulation.runs import Failure
-from simcenter_gsa.simulation.study.session import Session
+from simcenter_gsa.simulation.study.opening import opened
 from tests.simulation.projects import assert_right, needs_shell
 
 STORED = Path(__file__).parents[2] / "stored"
@@ -53,10 +53,25 @@ def model(a, b):
 }
 
 
+# The driver lies beside the job among the user's other work, and keeps a log there.
+MODELS["shared"] = {
+    "driver": MODELS["driver"]["model/driver"] + "echo run >> ../../history.txt\n",
+    "k.dat": "2\n",
+    "notes.md": "to do\n",
+    "empty": "",
+    "history.txt": "earlier\n" + 11 * "run\n",
+}
+KEYS = {
+    "driver": {"driver": "model/driver"},
+    "python": {"python": "model.py:model"},
+    "shared": {"driver": "driver"},
+}
+
+
 def lay_out(project, kind):
     for name, text in MODELS[kind].items():
         project.write(name, text)
-    project.model[kind] = {"driver": "model/driver", "python": "model.py:model"}[kind]
+    project.model.update(KEYS[kind])
 
 
 @pytest.fixture
@@ -64,6 +79,9 @@ def restore(project, monkeypatch):
     def copy(version, kind):
         monkeypatch.setenv("CALLS", str(project.outside / "calls"))
         lay_out(project, kind)
+        if (version, kind) == (2, "python"):
+            # That release took a log that is not as the runs left it for an edit.
+            (project.folder / "trace.txt").unlink()
         stored = STORED / f"journal-{version}-{kind}.sqlite"
         return shutil.copyfile(stored, project.write(JOURNAL, ""))
 
@@ -71,7 +89,9 @@ def restore(project, monkeypatch):
 
 
 @needs_shell
-@pytest.mark.parametrize(("version", "kind"), [(1, "driver"), (1, "python"), (2, "driver")])
+@pytest.mark.parametrize(
+    ("version", "kind"), [*itertools.product([1, 2, 3], ["driver", "python"]), (2, "shared")]
+)
 def test_a_stored_study_resumes_with_no_new_run_and_still_sees_a_change(
     project, restore, version, kind
 ):
@@ -82,9 +102,41 @@ def test_a_stored_study_resumes_with_no_new_run_and_still_sees_a_change(
     for _ in range(2):
         assert_right(project.run(), failed=[3])
     assert project.calls == 0
-    assert version > 1 or Path(f"{path}-format1").read_bytes() == before
+    assert version == 3 or Path(f"{path}-format{version}").read_bytes() == before
     project.write("model/k.dat" if kind == "driver" else "k.dat", "3\n")
     assert project.new_calls() == 12
+
+
+@needs_shell
+@pytest.mark.parametrize(
+    ("kind", "name"), [("shared", "notes.md"), ("shared", "new.dat"), ("driver", "model/plots.py")]
+)
+def test_after_the_upgrade_each_file_of_the_template_counts(project, restore, kind, name):
+    restore(2, kind)
+    assert project.new_calls() == 0
+    project.write(name, "changed")
+    assert project.new_calls() == 12
+
+
+@needs_shell
+@pytest.mark.parametrize("name", ["model/plots.py", "model/new.dat"])
+def test_a_change_before_the_upgrade_counts_where_the_journal_can_show_it(project, restore, name):
+    restore(2, "driver")
+    project.write(name, "changed")
+    assert project.new_calls() == 12
+
+
+def test_no_commit_is_made_in_a_way_that_a_power_cut_could_damage_the_file(tmp_path):
+    with contextlib.closing(Journal(tmp_path / "journal")) as journal:
+        statements = []
+        journal._db.set_trace_callback(statements.append)
+        for number in range(20):
+            journal.add(1, [(b"row", number)], np.ones((1, 1)))
+        assert not [each for each in statements if "synchronous" in each]
+        # By SQLite's documentation, only OFF (0) is unsafe with a write-ahead log.
+        assert journal._db.execute("PRAGMA synchronous").fetchone() == (1,)
+        assert journal._db.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+    assert [path.name for path in tmp_path.iterdir()] == ["journal"]
 
 
 @needs_shell
@@ -98,18 +150,17 @@ def test_an_old_study_can_be_kept_after_a_change_made_before_the_upgrade(project
 def test_failures_and_equal_rows_of_format_1_are_migrated(project):
     project.function().write_bytes(b"def model(a, b):\n    return a + 2 * b\n")
     job = load_job(project.save())
-    path = shutil.copyfile(STORED / "journal-1.sqlite", project.write(JOURNAL, ""))
+    shutil.copyfile(STORED / "journal-1.sqlite", project.write(JOURNAL, ""))
     rows = np.array([[0.5, 0.25], [1.0, 2.0], [0.5, 0.25], [3.0, 4.0], [5.0, 6.0]])
-    with contextlib.closing(Journal(path)) as journal:
-        present = Session(job, choose_model(job, RunOptions()), journal).present
-        ledger = Ledger(journal, present, rows, 1, ModelSpec(retries=0))
+    with opened(job, RunOptions()) as session:
+        ledger = Ledger(session.journal, session.present, rows, 1, ModelSpec(retries=0))
     np.testing.assert_array_equal(ledger.y[:, 0], [1, 5, 1, np.nan, np.nan])
     assert ledger.failures == {3: Failure("the model raised ValueError", "line 2")}
     assert ledger.pending() == [4]
 
 
 @needs_shell
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_journal_that_lacks_its_last_bytes_costs_a_run_or_two(project, restore, version, caplog):
     path = restore(version, "driver")
     path.write_bytes(path.read_bytes()[:-40])
@@ -161,7 +212,7 @@ def set_pragma(path, setting):
 @pytest.mark.parametrize(
     ("spoil", "code"),
     [
-        (lambda path: set_pragma(path, "user_version = 3"), "journal-version"),
+        (lambda path: set_pragma(path, "user_version = 4"), "journal-version"),
         (lambda path: set_pragma(path, "application_id = 5"), "journal-damaged"),
         (lambda path: path.write_text("not a database " * 99), "journal-damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "journal-damaged"),

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from simcenter_gsa.cli import main
 from simcenter_gsa.job import load_job
 from simcenter_gsa.simulation import design_of
 from simcenter_gsa.tables import write_table
@@ -83,21 +84,29 @@ def test_a_script_outside_the_template_is_part_of_the_model(project):
     assert (project.run().y == 2).all()
 
 
-def test_the_users_other_work_beside_the_driver_changes_nothing(project):
-    project.driver(name="driver")
-    for name in ("notes.md", "run.log", "figure.png"):
-        project.write(name, "before")
+def test_the_engines_own_files_and_a_jobs_settings_beside_the_driver_change_nothing(project):
+    project.driver("test -e answer.json -o -e drawn.csv && exit 1", name="driver")
     project.write("answer.json", RESULT % 1)
     write_table(project.folder / "drawn.csv", design_of(load_job(project.save())))
-    project.run()
-    for name in ("notes.md", "run.log", "figure.png", "design.csv", "plots.py"):
-        project.write(name, "after")
-    project.write("answer.json", RESULT % 2)
+    assert_right(project.run())
+    command = ["run", project.path, "-o", project.folder / "answer.json"]
+    assert main([*map(str, command), "--report", str(project.folder / "page.html")]) == 0
     (project.folder / "drawn.csv").unlink()
     project.job["GSA"] = {"shapley": True, "seed": 7}
     project.job["UQ"]["RVsensitivityGroup"] = "{a,b}"
-    project.job["EDP"] = [{"name": "renamed"}]
     project.model.update(retries=1, timeoutSeconds=99)
+    project.run()
+    assert project.calls == 12
+
+
+@pytest.mark.parametrize("name", ["notes.md", "borehole.log", "main.swp", "flag", "plots.py"])
+def test_any_other_file_in_the_template_counts_unless_it_is_excluded(project, name):
+    project.driver()
+    project.run()
+    project.write(f"model/{name}", "" if name == "flag" else "text")
+    assert project.new_calls() == 12
+    project.write(f"model/{name}", "other text")
+    project.model["exclude"] = [name]
     assert project.new_calls() == 0
 
 
@@ -111,16 +120,78 @@ def test_a_job_that_the_driver_reads_counts_apart_from_its_analysis(project):
     assert project.new_calls() == 12
 
 
-@pytest.mark.parametrize("folder", ["model/", ""])
-def test_files_that_the_driver_writes_into_its_template_change_nothing(project, folder):
-    history = project.write(f"{folder}history.txt", "earlier\n")
-    writes = f'echo $n >> "{history}"; echo done > "{history.parent}/done.$n"'
-    project.driver(writes, name=f"{folder}driver")
-    project.run()
+@pytest.mark.parametrize("name", ["saved.dat", "added.dat"])
+def test_a_template_file_that_is_saved_or_added_during_a_study_counts(project, name):
+    project.driver(after="cat *.dat | tail -1 > results.out")
+    project.write("model/saved.dat" if name == "saved.dat" else "model/a.dat", "1\n")
+    saves = {done: lambda d=done: project.write(f"model/{name}", f"{d + 1}\n") for done in (1, 2)}
+    assert (project.run_with(saves).y == 1).all()
+    assert (project.run().y == 3).all()
+    project.write(f"model/{name}", "4\n")
+    assert (project.run().y == 4).all()
+    assert project.calls == 36
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# padding\n" * 120_000 + "sh helper.sh",
+        "1.5 2.5 3.5 4.5 5.5 6.5\n" * 400 + "sh helper.sh",
+        "def f[T](x: T): return t'{x}'\nsh helper.sh",
+    ],
+    ids=["large script", "deck of numbers", "newer Python"],
+)
+def test_a_helper_counts_wherever_it_is_named(project, text):
+    project.driver(after="tail -1 main.py | sh")
+    project.write("model/main.py", text)
+    for value in (1, 2):
+        project.write("model/helper.sh", f"echo {value} > results.out")
+        assert (project.run().y == value).all()
+    assert project.calls == 24
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'cat "{}" > results.out',
+        "data='{}'; cat \"$data\" > results.out",
+        "{numbers}\ncat {escaped}>results.out",
+        'cat "$HOME/{relative}" > results.out',
+    ],
+)
+def test_a_file_outside_counts_if_its_full_path_is_spelled_out(project, line, monkeypatch):
+    monkeypatch.setenv("HOME", str(project.folder))
+    data = project.write("site data/soil, wet.csv", "1")
+    spellings = {"escaped": str(data).replace(" ", "\\ "), "relative": "site data/soil, wet.csv"}
+    project.driver(after=line.format(data, numbers="# 1.5 2.5\n" * 200_000, **spellings))
+    for value in (1, 1, 2):
+        data.write_text(str(value))
+        assert (project.run().y == value).all()
+    assert project.calls == 24
+
+
+@pytest.mark.parametrize("earlier", [None, "earlier\n"])
+@pytest.mark.parametrize("sign", [">", ">>"])
+def test_a_file_outside_that_the_driver_writes_is_no_change(project, earlier, sign):
+    log = project.outside / "history.txt"
+    if earlier:
+        log.write_text(earlier)
+    project.driver(f'echo $n {sign} "{log}"')
+    assert project.run().notices == ()
     assert project.new_calls() == 0
-    history.unlink()
+    log.unlink()
     project.sampling["samples"] = 20
     assert project.new_calls() == 8
+
+
+def test_a_file_outside_that_is_saved_during_the_first_runs_is_not_taken_for_a_log(project):
+    data = project.write("soil.csv", "1")
+    saves = f'[ $n -le 3 ] && mkdir "$outside/once $n" && echo $((n + 1)) > "{data}"'
+    project.driver(saves, f'cat "{data}" > results.out')
+    assert [notice.code for notice in project.run(jobs=1).notices] == ["model-changed"]
+    for value in (4, 5):
+        data.write_text(f"{value}\n")
+        assert (project.run().y == value).all()
 
 
 def test_an_edit_during_the_study_reaches_only_the_next(project):
@@ -136,55 +207,3 @@ def test_a_project_can_be_moved(project, tmp_path):
     project.run()
     project.path = shutil.move(project.folder, tmp_path / "moved") / "job.json"
     assert project.new_calls() == 0
-
-
-@pytest.mark.parametrize(
-    ("name", "top"),
-    [
-        ("helper.py", "from helper import k"),
-        ("pack/deep.py", "from pack.deep import k"),
-        ("lib/far.py", "import sys; sys.path.insert(0, 'lib'); from far import k"),
-        ("k.dat", "k = int(open('k.dat').read()[4:])"),
-        ("records/r1.txt", "k = int(open(os.path.join('records', f'r{1}.txt')).read()[4:])"),
-    ],
-)
-def test_what_a_python_model_imports_or_names_is_part_of_it(project, name, top):
-    project.function("return k", top)
-    project.write(name, "k = 1")
-    assert (project.run(jobs=1).y == 1).all()
-    project.write(name, "k = 2")
-    assert (project.run(jobs=1).y == 2).all()
-
-
-def test_a_python_models_neighbours_and_own_log_are_no_part_of_it(project):
-    project.function("print(a, file=open('trace.txt', 'a'))")
-    project.write("trace.txt", "earlier\n")
-    project.write("plots.py", "before = 1")
-    assert project.run().notices == ()
-    project.write("plots.py", "after = 1")
-    project.write("table.csv", "1,2")
-    assert project.new_calls() == 0
-
-
-def test_data_that_changes_under_a_python_model_is_reported(project):
-    project.function("if os.path.getsize(outside + '/calls') == 15: open('k.dat', 'w').write('22')")
-    project.write("k.dat", "1")
-    (notice,) = project.run(jobs=1).notices
-    assert notice.code == "model-changed"
-    assert "k.dat" in notice.message
-    assert project.new_calls() == 3
-
-
-def test_a_python_model_in_a_subfolder_brings_its_neighbours(project):
-    project.write("src/model.py", "from helper import k\ndef model(a, b): return k")
-    project.write("src/helper.py", "k = float(open(__file__[:-9] + 'k.dat').read())")
-    project.model["python"] = "src/model.py:model"
-    for value in (1, 2):
-        project.write("src/k.dat", str(value))
-        assert (project.run(jobs=1).y == value).all()
-
-
-def test_overlapping_runs_that_overwrite_one_file_are_reported(project):
-    project.function("open('drift.out', 'w').write(int(99 * a + 1) * 'x'); time.sleep(0.02)")
-    project.write("drift.out", 200 * "x")
-    assert [notice.code for notice in project.run(jobs=2).notices] == ["runs-share-a-file"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from simcenter_gsa.errors import ModelError
+from simcenter_gsa.simulation import marks
 from simcenter_gsa.simulation.journal.ledger import probe_rows
 from simcenter_gsa.simulation.journal.records import Journal
 from simcenter_gsa.simulation.models.drivers import workdirs
@@ -185,3 +186,48 @@ def test_runs_go_on_while_the_disk_is_full(project, monkeypatch, caplog):
     assert_right(project.run())
     assert (project.calls, len(refused), project.new_calls()) == (12, 3, 0)
     assert "disk is full" in caplog.text
+
+
+@pytest.mark.parametrize(("licences", "jobs"), [(1, 2), (2, 6)])
+def test_retries_wait_for_a_licence_that_other_runs_hold(project, licences, jobs):
+    project.driver(
+        f"""for i in $(seq {licences}); do mkdir "$outside/seat$i" && seat=$i && break; done
+        [ "$seat" ] || exit 1
+        sleep 0.15""",
+        after='rmdir "$outside/seat$seat"',
+    )
+    project.sampling["samples"] = 24
+    project.model["retries"] = 3
+    assert_right(project.run(jobs=jobs))
+    assert 24 < project.calls <= 24 * 3
+
+
+def test_a_retry_waits_for_its_delay_and_no_new_run_takes_its_place(project):
+    project.driver('[ $n = 2 ] && [ ! -e "$outside/licence" ] && exit 1')
+    project.model.update(retries=1, retryDelaySeconds=2)
+    licence = threading.Timer(0.5, (project.outside / "licence").touch)
+    assert_right(project.run_with({1: licence.start}))
+    assert project.lines("calls")[:4] == ["1", "2", "2", "3"]
+
+
+def test_failed_runs_are_tried_again_on_request(project):
+    project.driver('[ $n = 2 ] && mkdir "$outside/once" && exit 1')
+    assert_right(project.run(), failed=[1])
+    assert project.new_calls() == 0
+    assert project.command("run", "--retry-failed") == 0
+    assert_right(project.run())
+    assert project.calls == 13
+
+
+def test_a_time_out_asks_first_and_kills_after_the_grace_period(project, monkeypatch):
+    monkeypatch.setattr(marks, "GRACE_SECONDS", 2)
+    project.driver(
+        """tidy() { sleep 0.2; echo 2 >> "$outside/tidied"; echo 9 > results.out; exit 0; }
+        [ $n = 2 ] && trap tidy TERM
+        [ $n = 3 ] && trap '' TERM
+        case $n in 2|3) echo $$ >> "$outside/pids"; sleep 600;; esac"""
+    )
+    project.model["timeoutSeconds"] = 1
+    assert_right(project.run(), failed=[1, 2])
+    assert (project.lines("tidied"), project.new_calls()) == (["2"], 0)
+    assert_ended(project.lines("pids"))

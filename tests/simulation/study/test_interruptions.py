@@ -1,8 +1,12 @@
 """These tests start the real command and kill it."""
 
 import json
+import os
 import shutil
 import signal
+import subprocess
+import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -125,3 +129,62 @@ def test_a_solver_that_outlives_a_kill_cannot_reach_the_next_attempt(project):
     (project.outside / "hold").unlink()
     assert_right(project.run())
     assert (project.calls, list(project.study.glob("*workdir*"))) == (13, [])
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_stop_lets_a_driver_cancel_its_job_and_its_half_result_is_not_used(project, name):
+    project.driver(
+        """cancel() { sleep 0.2; echo 999 > results.out; echo $n >> "$outside/cancelled"; exit 0; }
+        trap cancel TERM
+        [ -e "$outside/hold" ] && echo $$ >> "$outside/pids" && sleep 600"""
+    )
+    (project.outside / "hold").touch()
+    with project.start() as process:
+        wait_until(lambda: len(project.lines("pids")) == 2)
+        process.send_signal(getattr(signal, name))
+    assert_ended(project.lines("pids"))
+    assert sorted(project.lines("cancelled")) == ["1", "2"]
+    (project.outside / "hold").unlink()
+    assert_right(project.run())
+    assert project.calls == 12 + 2
+
+
+def test_queued_jobs_that_finish_after_the_engine_was_killed_are_taken_in(project):
+    project.driver('[ -e "$outside/hold" ] && echo $$ >> "$outside/pids" && sleep 600')
+    (project.outside / "hold").touch()
+    with project.start("--jobs", "8") as process:
+        wait_until(lambda: len(project.lines("pids")) == 8)
+        process.kill()
+    wait_until(lambda: len(list(project.study.glob("workdir.*/gsa-status"))) == 8)
+    (project.outside / "hold").unlink()
+    time.sleep(0.05)  # A file's time is only so fine.
+    for folder in project.study.glob("workdir.*"):
+        # What the job that the driver had queued does, out of the engine's reach.
+        subprocess.run(["sh", "driver"], cwd=folder, check=True)
+    assert project.new_calls() == 4
+    assert_right(project.run())
+
+
+def test_a_second_engine_leaves_the_first_ones_result_alone(project, engine):
+    result = project.write("result.json", '{"formatVersion": 1, "status": "ok"}')
+    before = sorted(project.folder.iterdir()), result.read_bytes()
+    second = project.start()
+    assert "study-locked" in second.communicate()[1]
+    assert (sorted(project.folder.iterdir()), result.read_bytes()) == before
+    assert (second.returncode, project.calls) == (2, 8)
+
+
+def test_a_finished_study_in_a_read_only_folder_is_analysed(project, monkeypatch, capsys):
+    project.driver()
+    project.run()
+    before = {path: path.read_bytes() for path in project.study.iterdir()}
+    for path in (*before, project.study):
+        path.chmod(0o555)
+    if os.geteuid() == 0:  # Permissions do not hold for root.
+        monkeypatch.setattr(os, "access", lambda path, mode: Path(path).stat().st_mode & 0o200)
+    assert project.command("run") == 0
+    project.sampling["samples"] = 13
+    assert project.command("run") == 2
+    assert "read-only" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in project.study.iterdir()} == before
+    assert project.calls == 12

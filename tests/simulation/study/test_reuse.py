@@ -16,20 +16,11 @@ from simcenter_gsa.job import load_job
 from simcenter_gsa.simulation import RunOptions, known_outputs, simulate, status_of
 from simcenter_gsa.simulation.design import design_of
 from simcenter_gsa.simulation.journal import stored_design
-from simcenter_gsa.simulation.study import keeping
+from simcenter_gsa.simulation.runs import Success
 from tests.simulation.projects import assert_right, needs_shell
 
 pytestmark = needs_shell
 READS_K = "b *= float(open('k.dat').read()) / 2"
-
-
-def run_with(project, actions):
-    """Run on one worker, and act when so many runs are done."""
-
-    def progress(stage, done, total):
-        actions.pop(done, lambda: None)()
-
-    return simulate(load_job(project.save()), RunOptions(jobs=1), progress)
 
 
 def interrupt():
@@ -50,7 +41,7 @@ def test_a_change_made_while_no_engine_runs_always_counts(project, kind):
     data = model_with_data(project, kind)
     saves = {done: lambda d=done: data.write_text("2" + "\n" * (d + 2)) for done in (1, 2)}
     with pytest.raises(KeyboardInterrupt):
-        run_with(project, saves | {3: interrupt})
+        project.run_with(saves | {3: interrupt})
     data.write_text("5\n")
     before, samples = project.calls, project.run()
     np.testing.assert_allclose(samples.y[:, 0], samples.x @ [1, 5])
@@ -71,7 +62,7 @@ def test_each_run_is_filed_under_the_version_that_made_it(project, read_once, fi
     data = model_with_data(project, "python")
     if read_once:
         project.function("b *= k / 2", top="k = float(open('k.dat').read())")
-    mixed = run_with(project, {5: lambda: data.write_text("5\n")})
+    mixed = project.run_with({5: lambda: data.write_text("5\n")})
     assert [notice.code for notice in mixed.notices] == ["model-changed"]
     data.write_text(f"{final}\n")
     samples = project.run()
@@ -82,7 +73,7 @@ def test_each_run_is_filed_under_the_version_that_made_it(project, read_once, fi
 def test_an_edit_that_is_undone_in_mid_study_leaves_no_run_of_its_own(project):
     data = model_with_data(project, "python")
     edits = {3: lambda: data.write_text("5\n"), 6: lambda: data.write_text("2\n")}
-    samples = run_with(project, edits)
+    samples = project.run_with(edits)
     assert_right(samples)
     assert (project.calls, samples.notices) == (12 + 4, ())
 
@@ -153,19 +144,15 @@ def test_a_design_for_other_groups_finds_its_rows_whatever_their_last_digit(proj
 
 
 @pytest.mark.parametrize("folder", ["model/", ""])
-def test_litter_other_scripts_and_the_current_folder_repeat_nothing(
-    project, folder, monkeypatch, caplog
-):
+def test_litter_and_the_current_folder_repeat_nothing(project, folder, monkeypatch):
     driver = project.driver(name=f"{folder}driver")
-    for name in ("plots.py", "notes.txt", "Thumbs.db"):
-        project.write(folder + name, "before")
+    project.write(folder + "Thumbs.db", "before")
     project.run()
-    for name in (".DS_Store", ".driver.swp", "driver~", "#driver#", "plots.py", "notes.txt"):
+    for name in (".DS_Store", ".driver.swp", "driver~", "#driver#", "__pycache__/a.pyc"):
         project.write(folder + name, "after")
     (driver.parent / "Thumbs.db").unlink()
     monkeypatch.chdir(driver.parent)
     assert project.new_calls() == 0
-    assert "does not name them: plots.py." in caplog.text
 
 
 @pytest.mark.parametrize("call", ["sh step1.sh", "i=1; sh step$i.sh", "sh $(cat M*)"])
@@ -235,7 +222,7 @@ def test_reuse_takes_the_last_version_and_never_one_that_gave_other_answers(proj
     project.run()
     data.write_text("5\n")
     with pytest.raises(KeyboardInterrupt):
-        run_with(project, {4: interrupt})
+        project.run_with({4: interrupt})
     data.write_text("5.0\n")
     with pytest.raises(KeyboardInterrupt):
         simulate(load_job(project.path), RunOptions(reuse=True), lambda *_: interrupt())
@@ -264,7 +251,7 @@ def test_the_user_is_told_and_the_earlier_table_is_kept(project, change, caplog)
 def test_a_table_that_only_grows_is_replaced_without_a_word(project, caplog):
     project.driver()
     with pytest.raises(KeyboardInterrupt):
-        run_with(project, {4: interrupt})
+        project.run_with({4: interrupt})
     project.sampling["samples"] = 20
     project.run()
     assert not (project.study / "gsa-earlier").exists()
@@ -318,35 +305,51 @@ def test_validate_and_run_count_the_runs_and_validate_lists_the_model(project, c
     assert main(["validate", str(project.save())]) == 0
     printed = capsys.readouterr().out
     assert "20 model runs: 12 done, 8 left" in printed
-    assert (
-        printed.index("  driver\n  k.dat\n") < printed.index("not count") < printed.index("plots")
-    )
+    assert printed.index("  driver\n  k.dat\n  plots.py\n") < printed.index(".DS_Store")
     assert main(["run", str(project.path), "-o", os.devnull]) == 0
     assert "12 done, 8 left" in capsys.readouterr().err
 
 
 def test_a_run_that_the_caller_has_made_is_filed_and_its_outputs_are_known_later(project):
     job = load_job(project.save())
-    options = RunOptions(model=lambda a, b: a + 2 * b, jobs=1, finished={1: np.array([99.0])})
+    made = {1: Success(np.array([[99.0]]))}
+    options = RunOptions(model=lambda a, b: a + 2 * b, jobs=1, finished=made)
     assert known_outputs(job, options) == ()
     assert simulate(job, options).y[1, 0] == 99
     assert known_outputs(replace(job, outputs=()), options) == job.outputs
     assert known_outputs(job, replace(options, model=lambda a, b: a)) == ()
 
 
-def test_a_journal_that_outlives_its_studies_keeps_the_latest_models(project, monkeypatch):
-    monkeypatch.setattr(keeping, "MOST_MODELS", 2)
-    kept = project.outside / "kept"
+def test_a_journal_that_outlives_its_studies_keeps_the_runs_of_every_model(project):
+    project.sampling["samples"] = 2
 
     def calls_for(number):
         project.driver(f"# model {number}")
-        return project.new_calls(journal_folder=kept)
+        return project.new_calls(journal_folder=project.outside / "kept")
 
-    assert [calls_for(number) for number in (1, 2, 1, 3, 1, 2)] == [12, 12, 0, 12, 0, 12]
-    project.sampling["samples"] = 3000
-    monkeypatch.setattr(keeping, "MOST_BYTES", 50_000)
-    project.run(model=lambda a, b: a, vectorized=True, jobs=1, journal_folder=kept)
-    assert (kept / "gsa-journal.sqlite").stat().st_size <= 50_000
+    assert [calls_for(number) for number in (*range(12), 0)] == [2] * 12 + [0]
+
+
+def test_verify_sets_the_runs_aside_for_as_long_as_a_hidden_change_lasts(project):
+    project.driver(after='cat "$outside/k" > results.out')
+    for value, calls in (("1", 12), ("1", 1), ("2", 12), ("2", 1), ("1", 1)):
+        (project.outside / "k").write_text(value)
+        assert project.new_calls(verify=True) == calls
+        assert (project.run().y == float(value)).all()
+
+
+def test_a_repeated_run_that_fails_proves_nothing(project):
+    project.driver('rm "$outside/busy" 2> /dev/null && exit 1')
+    project.run()
+    (project.outside / "busy").touch()
+    assert project.command("run", "--verify") == 0
+    assert (project.calls, project.new_calls()) == (12 + 2, 0)
+
+
+def test_a_terminal_may_keep_the_runs_of_a_random_model(project):
+    project.driver(after="echo $$ > results.out")
+    project.run()
+    assert project.new_calls(verify=True, confirm=lambda aside: aside.count == 12) == 1
 
 
 def test_a_trial_by_hand_that_rewrites_the_models_scratch_file_repeats_nothing(project):

@@ -1,44 +1,25 @@
-"""The list of files that make up a model."""
+"""The files that are known to make up a model before it has run.
+
+- Everything that is copied into a run's folder, apart from `Model.exclude`.
+- A Python model's own file. Its runs show what else it opens or imports.
+- Outside files that `Model.include` lists, or whose full path the template spells out.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import fnmatch
 import glob
-import hashlib
-import json
 import os
-import re
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path, PurePath
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
 
-from simcenter_gsa.core.files import checksum
+from simcenter_gsa.core.files import absolute
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.simulation.folders import is_own_name
-from simcenter_gsa.simulation.models.changes.mentions import Mentions, is_code, is_installed
-from simcenter_gsa.simulation.models.drivers.template import Template, contents, is_model_folder
-
-_LARGEST_JOB = 2**24
-_BLOCK_BYTES = 4096
-# These keys of a job choose the rows and the analysis; a run's outputs do not depend on them.
-_STUDY_KEYS = {"UQ", "GSA", "Model", "randomVariables", "correlationMatrix", "formatVersion"}
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/bin", "/usr/bin", "/usr/lib", "/usr/share")
-_RESULT_OR_REPORT = re.compile(
-    rb'^\s*\{\s*"formatVersion":\s*\d+,\s*"status":|<meta name="generator" content="simcenter-gsa'
-)
-_DESIGN = re.compile(rb"(\xef\xbb\xbf)?run,.*\n1,")
-_LITTER = re.compile(
-    r"\.ds_store|\._.*|thumbs\.db|desktop\.ini|\.directory|\.nfs\w+|\.fuse_hidden\w+|nohup\.out"
-    r"|slurm-.*\.out|.*~|~\$.*|\.~lock\..*|\.?#.*|\..*\.(sw[a-p]|kate-swp)|.*\.(sw[op]|asv|pyc)",
-    re.IGNORECASE,
-)
-_DOCUMENT = re.compile(
-    r"\.git.*|(readme|notes).*|.*\.(log|err|bak|orig|tmp|md|rst|ipynb|html|pdf|png|jpe?g|svg"
-    r"|docx|pptx)",
-    re.IGNORECASE,
-)
+from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.models.changes.fixed_list import is_litter, is_on_fixed_list
+from simcenter_gsa.simulation.models.changes.full_paths import spelled_out
+from simcenter_gsa.simulation.models.drivers.template import Template, contents
 
 
 @dataclass(frozen=True)
@@ -47,8 +28,6 @@ class Selection:
 
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
-    is_generated: bool = False
-    """A program made the template, so every script and job file in it is there for the model."""
 
     def included(self) -> Iterator[Path]:
         """The files that `Model.include` names. A pattern that matches none is an error."""
@@ -61,7 +40,10 @@ class Selection:
                     "at the job file's folder.",
                 )
             for path in found:
-                yield from contents(path) if path.is_dir() else [path]
+                if path.is_dir():
+                    yield from (each for each in contents(path) if each.is_file())
+                elif glob.escape(str(path)) == pattern or not is_on_fixed_list(path):
+                    yield path
 
     def excludes(self, path: Path) -> bool:
         places = [str(place) for place in (path, *path.parents)] if self.exclude else []
@@ -70,199 +52,85 @@ class Selection:
 
 @dataclass(frozen=True)
 class ModelFiles:
-    """The files of a model, by name, and how each counts."""
+    """The files of a model, by name.
 
-    folders: tuple[Path, Path]
-    """Where relative names start, so that they stay the same when the project is moved."""
+    A name is relative to the template or, with none, to `folder`, so that it stays the same when
+    the project is moved. With a template, one that is relative to `folder` starts with `./`.
+    """
+
+    folder: Path
+    template: Template | None
     selection: Selection
-    paths: dict[str, Path]
-    copied: frozenset[str] = frozenset()
-    """Files of which the runs use a copy, made when the study starts."""
-    included: frozenset[str] = frozenset()
-    unnamed: frozenset[str] = frozenset()
-    """Data that lies among the user's other work. It counts, but its arrival is no change."""
-    bystanders: dict[str, Path] = field(default_factory=dict)
-    """Scripts in the template that nothing names. They do not count."""
+    frozen: dict[str, Path] = field(default_factory=dict)
+    """Those of which the runs use a copy, made when the study starts."""
+    included: dict[str, Path] = field(default_factory=dict)
+    spelled: dict[str, Path] = field(default_factory=dict)
+    """They need not exist, and may be ones that the model writes."""
+    spelled_folders: tuple[Path, ...] = ()
+    """What these hold does not count."""
 
-    def is_missing(self, name: str) -> bool:
-        """Whether a file that was once on the list is gone, rather than just off the list."""
-        paths = [Path(os.path.normpath(folder / name)) for folder in self.folders]
-        is_ignored = _LITTER.fullmatch(paths[0].name) or any(map(self.selection.excludes, paths))
-        return not is_ignored and not any(map(_has_content, paths))
+    def name_of(self, path: Path) -> str:
+        homes = [home for home in (absolute(self.folder), self.folder) if path.is_relative_to(home)]
+        if not homes:
+            return path.as_posix()
+        return "./" * bool(self.template) + path.relative_to(homes[0]).as_posix()
+
+    def path_of(self, name: str) -> Path:
+        if listed := self.frozen.get(name) or self.included.get(name):
+            return listed
+        is_in_template = self.template and not name.startswith("./")
+        home = self.template.folder if self.template and is_in_template else absolute(self.folder)
+        return Path(os.path.normpath(home / name))
+
+    def ignores(self, name: str) -> bool:
+        """Whether a file does not count today, whatever an earlier version recorded of it."""
+        if name in self.frozen or name in self.included:
+            return False
+        is_left_out = self.template is not None and name in self.template.left_out
+        is_excluded = self.selection.excludes(self.path_of(name))
+        return is_left_out or is_excluded or is_litter(PurePosixPath(name).name)
 
 
 def list_files(
     folder: Path,
-    sources: Collection[Path],
-    template: Template | None,
-    strings: Iterable[str],
+    study: StudyFolder,
     selection: Selection,
+    template: Template | None = None,
     main: Path | None = None,
+    strings: Iterable[str] = (),
 ) -> ModelFiles:
-    """List a model with these Python `sources`, or else the template's driver.
+    """List a model. `strings` is further text that may spell out a path, such as the labels.
 
-    `strings` is further text that may name files, such as the labels of the inputs. `main` is a
-    source that is read once, when the study starts.
+    `main` is a Python model's file, which is read once when the study starts.
     """
-    paths: dict[str, Path] = {}
-    if template is None or sources:
-        homes = {folder, *(path.parent for path in sources)}
-        beside = {name_of(path, folder): path for home in homes for path in home.iterdir()}
-        reached = _follow(strings, sources, beside, folder, outside_data=True)
-        paths = {name_of(path, folder): path for path in reached if _has_content(path)}
-    read_once = {name_of(path, folder) for path in sources if path == main}
-    copied: dict[str, Path] = {}
-    unnamed: set[str] = set()
-    bystanders: dict[str, Path] = {}
-    if template is not None:
-        copied = {name: path for name, path in template.entries().items() if _is_candidate(path)}
-        counted, unnamed, bystanders = _sort_template(template, copied, strings, selection)
-        paths |= counted
-    known = {path: name for name, path in (paths | copied).items()}
-    chosen = filter(_is_candidate, selection.included())
-    included = {known.get(path) or name_of(path, folder): path for path in chosen}
-    paths = {name: p for name, p in sorted((paths | included).items()) if not selection.excludes(p)}
-    return ModelFiles(
-        (folder, template.folder if template else folder),
-        selection,
-        paths,
-        frozenset(copied.keys() | read_once),
-        frozenset(included),
-        frozenset(unnamed - included.keys()),
-        {n: p for n, p in bystanders.items() if n not in paths and not selection.excludes(p)},
+    files = ModelFiles(folder, template, selection)
+
+    def counts(path: Path) -> bool:
+        return not (selection.excludes(path) or study.holds(path))
+
+    def named(paths: Iterable[Path]) -> dict[str, Path]:
+        # Without the ./ of `name_of`, as the journals of earlier releases have these.
+        home = template.folder if template and not main else folder
+        names = {p: p.relative_to(home) if p.is_relative_to(home) else p for p in sorted(paths)}
+        return {name.as_posix(): path for path, name in names.items()}
+
+    copied = template.entries if template else {}
+    frozen = {name: path for name, path in copied.items() if path.is_file() and counts(path)}
+    frozen |= named(filter(counts, [main] if main and not template else []))
+    chosen = set(selection.included()) - set(frozen.values())
+    included = {
+        name if name not in frozen else files.name_of(path): path
+        for name, path in named(filter(counts, chosen)).items()
+    }
+    # What a Python model opens is observed, so its own text need not be searched.
+    texts = [path for path in frozen.values() if not (main and path.suffix == ".py")]
+    paths = spelled_out(texts, strings, counts) if template else set()
+    folders = {path for path in paths if os.path.isdir(path)}  # noqa: PTH112 - long names raise
+    spelled = {path.as_posix(): path for path in sorted(paths - folders - chosen)}
+    return replace(
+        files,
+        frozen=frozen,
+        included=included,
+        spelled={name: path for name, path in spelled.items() if not is_litter(path.name)},
+        spelled_folders=tuple(sorted(folders)),
     )
-
-
-def _sort_template(
-    template: Template, files: dict[str, Path], strings: Iterable[str], selection: Selection
-) -> tuple[dict[str, Path], set[str], dict[str, Path]]:
-    """What counts, those names of it that are `unnamed`, and the `bystanders`."""
-    folder, is_shared = template.folder, template.is_shared
-    reached = _follow(strings, [template.driver], files, folder, outside_data=False)
-    counted = {name_of(path, folder): path for path in reached - set(files.values())}
-    # Nothing shows which scripts a compiled driver calls.
-    all_scripts = selection.is_generated or b"\0" in _block(template.driver, 0)
-    unnamed, scripts = set(), {}
-    for name, path in files.items():
-        if is_shared and not _has_content(path):
-            continue
-        if path in reached or (selection.is_generated and _job_in(path)):
-            counted[name] = path
-        elif is_code(path) and not all_scripts and path.parent in (folder, template.driver.parent):
-            scripts[name] = path
-        elif not _is_document(path) and not (is_shared and path.name.startswith(".")):
-            counted[name] = path
-            unnamed |= {name} if is_shared else set()
-    if scripts and not is_shared:
-        # A makefile or an input deck that the solver finds by itself may name a script too.
-        reached = _follow((), counted.values(), scripts, folder, outside_data=False)
-        counted |= {name: scripts.pop(name) for name in list(scripts) if scripts[name] in reached}
-    return counted, unnamed, scripts
-
-
-def digest(path: Path) -> str | None:
-    """Of the content, and of a job without its sampling and analysis. None if it cannot be read."""
-    if (job := _job_in(path)) is not None:
-        rest = {key: value for key, value in job.items() if key not in _STUDY_KEYS}
-        return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
-    with contextlib.suppress(OSError):
-        return checksum(path)
-    return None
-
-
-def _follow(
-    strings: Iterable[str],
-    sources: Iterable[Path],
-    known: dict[str, Path],
-    folder: Path,
-    outside_data: bool,
-) -> set[Path]:
-    """Everything that the sources name, from one file to the next."""
-    mentions = Mentions()
-    mentions.add(strings)
-    reached: set[Path] = set()
-    fresh = set(sources)
-    while True:
-        reached |= fresh
-        for path in fresh:
-            if _job_in(path) is None and not _is_table(path):
-                mentions.read(path)
-        named = {path for name, path in known.items() if _is_named(name, mentions, outside_data)}
-        for home in {folder, *(path.parent for path in reached if is_code(path))}:
-            named.update(_led_to(mentions, home, outside_data))
-        fresh = {path for path in named - reached if _is_candidate(path)}
-        if not fresh:
-            return reached
-
-
-def _is_named(name: str, mentions: Mentions, from_python: bool) -> bool:
-    path = PurePath(name)
-    folders = () if path.is_absolute() else path.parents[:-1]
-    is_called = not from_python and is_code(path) and mentions.may_call(path)
-    return is_called or any(map(mentions.cover, (path, *folders)))
-
-
-def _led_to(mentions: Mentions, folder: Path, outside_data: bool) -> Iterator[Path]:
-    """The user's files that these mentions import or name."""
-    for path in mentions.modules(folder):
-        yield from filter(is_code, contents(path)) if path.is_dir() else [path]
-    for path in mentions.paths(folder):
-        if any(map(is_own_name, path.parts[len(folder.parts) :])) or _is_system(path):
-            continue
-        if path.is_dir():
-            if folder in path.parents and is_model_folder(path):
-                yield from contents(path)
-        elif (outside_data or is_code(path)) and not is_installed(path):
-            yield path
-
-
-def name_of(path: Path, folder: Path) -> str:
-    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
-
-
-def _is_system(path: Path) -> bool:
-    """Live kernel data, and programs that an update of the machine would change."""
-    return any(path.is_relative_to(folder) for folder in _SYSTEM_FOLDERS)
-
-
-def _has_content(path: Path) -> bool:
-    with contextlib.suppress(OSError):
-        return path.stat().st_size > 0
-    return False
-
-
-def _is_candidate(path: Path) -> bool:
-    """False for folders, for litter, and for what the engine itself writes."""
-    is_file = os.path.isfile(path)  # noqa: PTH113 - Path.is_file raises if access is denied
-    if is_own_name(path.name) or _LITTER.fullmatch(path.name) or not is_file:
-        return False
-    for descriptor in (1, 2):
-        with contextlib.suppress(OSError):
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
-                return False
-    return is_code(path) or not _RESULT_OR_REPORT.search(_block(path, 0))
-
-
-def _is_document(path: Path) -> bool:
-    return bool(_DOCUMENT.fullmatch(path.name) or _job_in(path) or _DESIGN.match(_block(path, 0)))
-
-
-def _is_table(path: Path) -> bool:
-    """Numbers name no files, and a folder of records would take long to search."""
-    return re.fullmatch(rb"[\s\d.,;eEdD+-]+", _block(path, 1)) is not None
-
-
-def _block(path: Path, number: int) -> bytes:
-    with contextlib.suppress(OSError), path.open("rb") as stream:
-        stream.seek(number * _BLOCK_BYTES)
-        return stream.read(_BLOCK_BYTES)
-    return b""
-
-
-def _job_in(path: Path) -> dict[str, Any] | None:
-    with contextlib.suppress(OSError, ValueError, RecursionError):
-        if path.suffix.lower() == ".json" and path.stat().st_size <= _LARGEST_JOB:
-            document = json.loads(path.read_bytes())
-            if isinstance(document, dict) and {"UQ", "randomVariables"} <= document.keys():
-                return document
-    return None

@@ -1,4 +1,8 @@
-"""The content of the model's files from one run to the next, and which of them the model writes."""
+"""The content of the model's files from one run to the next, and which of them the model writes.
+
+Only a file that the runs use in place can change under them. It is taken to be the model's own
+output if it changes in every run, or if the template spells it out and the runs have made it.
+"""
 
 from __future__ import annotations
 
@@ -6,248 +10,159 @@ import hashlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
-from simcenter_gsa.core.messages import listed
-from simcenter_gsa.simulation.models.changes.mentions import is_code
-from simcenter_gsa.simulation.models.changes.model_files import ModelFiles, digest
+from simcenter_gsa.simulation.models.changes.digests import (
+    ABSENT,
+    digest,
+    digest_in_place,
+    time_stamp,
+)
+from simcenter_gsa.simulation.models.changes.model_files import ModelFiles
 
 _log = logging.getLogger(__name__)
 UNSETTLED = "changed during the run"
-_LOG_END_BYTES = 4096
+# One change is what a user's edit looks like while all runs so far are in progress.
+_FEWEST_CHANGES = 2
+_BLOCK_BYTES = 2**20
 
 
-@dataclass
+@dataclass(frozen=True)
 class Written:
-    """A file that appeared while the model ran, or that has changed in every run."""
+    """How the runs left a file that they write."""
 
-    appeared: bool = True
-    grows: bool = True
-    is_scratch: bool = False
-    """It appeared, and then changed in every run, so what it holds beforehand cannot matter."""
+    is_made: bool
+    """It did not exist before them."""
     size: int = 0
     digest: str | None = None
-    """None where the engine could not record how the model left the file."""
-    end: str | None = None
-    until: float | None = None
-    """A journal of format 1 has no digest, but the time of the last run."""
+    """None while they go on, and so also after the engine was killed."""
 
     def stored(self) -> dict[str, Any]:
         """Its record in the journal."""
-        return {
-            "appeared": self.appeared,
-            "grows": self.grows,
-            "is_scratch": self.is_scratch,
-            "size": self.size,
-            "digest": self.digest,
-            "end": self.end,
-            "until": self.until,
-        }
+        return {"is_made": self.is_made, "size": self.size, "digest": self.digest}
 
     @classmethod
     def from_stored(cls, record: Mapping[str, Any]) -> Written:
-        """Read what `stored` wrote, now or in an earlier release."""
-        return cls(
-            appeared=record.get("appeared", True),
-            grows=record.get("grows", True),
-            is_scratch=record.get("is_scratch", False),
-            size=record.get("size", 0),
-            digest=record.get("digest"),
-            end=record.get("end"),
-            until=record.get("until"),
-        )
+        return cls(record["is_made"], record["size"], record["digest"])
 
-    def record(self, path: Path) -> None:
-        self.size, self.digest = _stamp(path)[0], digest(path)
-        self.end, self.until = _end(path, self.size), None
+    def as_it_is(self, path: Path) -> Written:
+        size = time_stamp(path)[0]
+        return Written(self.is_made, size, _digest_of_start(path, size))
 
     def is_as_left(self, path: Path) -> bool:
-        """Any change since the last run counts, except that a log may grow or be deleted."""
-        if self.is_scratch:
+        """An edit since then counts, but a log may have grown or have been deleted."""
+        if self.digest is None or not time_stamp(path)[0]:
             return True
-        size, modified, _ = _stamp(path)
-        if self.digest is None or not size:
-            return self.until is None or modified <= self.until * 1e9
-        if self.grows and size > self.size:
-            return _end(path, self.size) == self.end
-        return digest(path) == self.digest
+        return _digest_of_start(path, self.size) == self.digest
 
 
 class Watch:
-    """Time stamps only say when to read a file again. All times are by `time.perf_counter`."""
+    """Knows each file's digest, and when it last changed by `time.perf_counter`."""
 
-    def __init__(
-        self, scan: Callable[[], ModelFiles], written: Mapping[str, Any], at_kill: list[str] | None
-    ) -> None:
-        """`at_kill` lists the files that the last session started with, if it was killed."""
-        self.files = files = scan()
+    def __init__(self, files: ModelFiles) -> None:
+        self.files = files
         self.edition = 0
         """Rises when a file that the runs use in place is edited."""
-        self.overwritten: set[str] = set()
-        self.written = {
-            name: each
-            for name, each in ((name, Written.from_stored(each)) for name, each in written.items())
-            if name not in files.included
-            and (name not in files.paths or each.is_as_left(files.paths[name]))
-        }
-        if at_kill is not None:
-            # A model that writes a file per run has written more since the engine last looked.
-            forms = Counter(_form(name) for name, each in self.written.items() if each.appeared)
-            new = files.paths.keys() - at_kill - files.included - written.keys()
-            self.written |= {name: Written() for name in new if forms[_form(name)] > 1}
-        self._scan = scan
-        self._paths = dict(files.paths)
-        self._stamps = {name: _stamp(path) for name, path in files.paths.items()}
-        self._digests = {
-            name: digest(path)
-            for name, path in (files.paths | files.bystanders).items()
-            if name not in self.written or name in files.copied
-        }
-        self._copied: frozenset[str] = frozenset()
-        self._changes: dict[str, list[float]] = {}
-        self._not_growing: set[str] = set()
-        self._in_every_run: set[str] | None = None
-        self._runs = 0
+        self.written: dict[str, Written] = {}
+        self._digests = {name: digest(path) for name, path in files.frozen.items()}
+        self._others: dict[str, str] = {}
+        self._in_place: dict[str, tuple[Path, tuple[int, int, int] | None]] = {}
+        self._changed_at: dict[str, float] = {}
+        self._changes: Counter[str] = Counter()
+        self._at_rest: set[str] = set(files.included)
+        """Those that some run has left alone, or that the user vouches for."""
+        for name in (*files.included, *files.spelled):
+            self.follow(name)
 
-    def begin(self) -> None:
-        """The template has been copied, and the runs are about to start."""
-        self._look()
-        self._digests |= {
-            name: digest(self._paths[name]) for name in self._copied & {*self._changes}
-        }
-        self._changes.clear()
-        self._copied = self.files.copied
-        for each in self.written.values():
-            each.digest = None if each.appeared else each.digest
+    def follow(self, name: str, seen: str | None = None) -> bool:
+        """Count a file that is used in place, and say if it is new. `seen` is a run's digest."""
+        if name in self._digests or self.files.ignores(name):
+            return False
+        path = self.files.path_of(name)
+        stamp = time_stamp(path)
+        if seen and not any(stamp):
+            return False  # A passing file, or one that only a cluster's node has.
+        self._in_place[name] = path, stamp if seen is None else None
+        self._digests[name] = self._read(name) if seen is None else seen
+        return True
+
+    def freeze(self, digests: Mapping[str, str]) -> None:
+        """Take the digests of the frozen copy, since the original may have changed meanwhile."""
+        self._digests |= {name: digests[name] for name in self.files.frozen}
+
+    def digest(self, name: str) -> str:
+        """Also of a file that only another version of the model has used."""
+        if name in self._digests:
+            return self._digests[name]
+        if name not in self._others:
+            self._others[name] = self._read(name)
+        return self._others[name]
 
     def content(self, since: float = float("inf")) -> dict[str, str]:
         """The digests of the files, as a run that was handed out at `since` has used them."""
-        found = {}
-        for name, value in self._digests.items():
-            if name not in self._copied and name in self.written:
-                continue
-            if name not in self._copied and self._changed(name, since):
-                value = UNSETTLED
-            if value is not None:
-                found[name] = value
-        return found
+        changed = [name for name, moment in self._changed_at.items() if moment >= since]
+        return self._digests | dict.fromkeys([*changed, *self.written], UNSETTLED)
 
-    def used_in_place(self) -> dict[Path, str | None]:
-        names = self.files.paths.keys() - self.files.copied - self.written.keys()
-        return {self._paths[name]: self._digests[name] for name in names}
+    def used_in_place(self) -> dict[Path, str]:
+        """The files that a cluster's workers must see as the engine does."""
+        names = (n for n in self._in_place if n not in self.written and not n.endswith("/"))
+        return {self._in_place[name][0]: self._digests[name] for name in names}
 
     def run_ended(self, started: float | None) -> None:
         """`started` is None for a failed run, which may have ended before it wrote anything."""
-        edited = self._look()
-        if started is not None:
-            edited |= self._narrow(started)
-            self._runs += 1
-            # Listing the files again is slow, so do it after run 1, 2, 4, 8 and so on.
-            if self._runs.bit_count() == 1:
-                self._adopt_new_files()
-        if edited - self._copied - self.written.keys() - (self._in_every_run or set()):
-            self.edition += 1
+        self.look()
+        if started is None:
+            return
+        for name in self._in_place.keys() - self._at_rest:
+            if self._changed_at.get(name, -1) < started:
+                self._at_rest.add(name)
+                if name in self.written and not self.written[name].is_made:
+                    del self.written[name]
+                    self._note_change(name, self._read(name))
+            elif self._changes[name] >= _FEWEST_CHANGES:
+                self.take_as_written(name, is_made=False)
 
-    def end(self) -> None:
-        """Take a last look at the files, and record how the model writes each of its own."""
-        self._look()
-        self._adopt_new_files()
-        for name in self.written.keys() & self._paths.keys():
-            self.written[name].grows &= name not in self._not_growing
-            is_rewritten = (
-                name in (self._in_every_run or ()) and len(self._changes.get(name, ())) > 1
-            )
-            self.written[name].is_scratch |= is_rewritten and self.written[name].appeared
-            self.written[name].record(self._paths[name])
-
-    def _changed(self, name: str, since: float) -> bool:
-        return name in self._changes and self._changes[name][-1] >= since
-
-    def _look(self) -> set[str]:
-        """Find the files whose size or time has changed since the last look, and hash them anew."""
-        changed = set()
-        for name, before in self._stamps.items():
-            if (stamp := _stamp(self._paths[name])) == before:
+    def look(self) -> None:
+        """Find the files that have changed since the last look."""
+        for name, (path, before) in self._in_place.items():
+            if (stamp := time_stamp(path)) == before:
                 continue
-            changed.add(name)
-            self._stamps[name] = stamp
-            self._changes[name] = [*self._changes.get(name, [])[-1:], time.perf_counter()]
-            if stamp[0] < before[0]:
-                self.overwritten.add(name)
-            if stamp[0] <= before[0]:
-                self._not_growing.add(name)
-            if name not in self.written and name not in self._copied:
-                self._digests[name] = digest(self._paths[name])
-        return changed
+            self._in_place[name] = path, stamp
+            if name in self.written:
+                self._changed_at[name] = time.perf_counter()
+                continue
+            then, now = self._digests[name], self._read(name)
+            if then == ABSENT != now and name in self.files.spelled:
+                self.take_as_written(name, is_made=True)
+            # A run may have met a file half written, even if it ends up as it was.
+            elif now != then or (before and now and not name.endswith("/")):
+                self._note_change(name, now)
 
-    def _narrow(self, started: float) -> set[str]:
-        """Return the files that have turned out not to change in every run."""
-        earlier = self._in_every_run
-        if earlier is None:
-            earlier = {name for name in self._stamps if name not in self.files.included}
-        self._in_every_run = {name for name in earlier if self._changed(name, started)}
-        for name in self._in_every_run - self.written.keys():
-            if len(self._changes[name]) > 1 and not is_code(self._paths[name]):
-                self.written[name] = Written(False, name not in self._not_growing)
-                self.written[name].record(self._paths[name])
-        for name in earlier - self._in_every_run:
-            if name in self.written and not self.written[name].appeared:
-                del self.written[name]
-                if name not in self._copied:
-                    self._digests[name] = digest(self._paths[name])
-        edited = (earlier - self._in_every_run) & self._changes.keys()
-        # Workers that have read the old content are only replaced from here on.
-        self._changes |= {name: [time.perf_counter()] for name in edited}
-        return edited
+    def take_as_written(self, name: str, is_made: bool) -> None:
+        if name not in self.written:
+            self.written[name] = Written(is_made)
+            _log.info("The model seems to write %s, which therefore does not count.", name)
 
-    def _adopt_new_files(self) -> None:
-        """Take data files that appeared during the runs as written by the model."""
-        if any(is_code(self._paths[name]) for name in self._changes):
-            return  # The edited script may name a file that was there all along.
-        try:
-            files = self._scan()
-        except (OSError, ValueError):
-            return  # The next start reports it.
-        new = [
-            name
-            for name in sorted(files.paths.keys() - self._paths.keys() - files.included)
-            if not is_code(files.paths[name])
-        ]
-        if fresh := [name for name in new if name not in self.written]:
-            _log.info(
-                "%s appeared while the model ran: taken to be no part of it (see Model.include).",
-                listed(fresh),
-            )
-        for name in new:
-            self.written[name], self._paths[name] = Written(), files.paths[name]
-        for name in new if self._runs == 1 and self._in_every_run is not None else ():
-            self._stamps[name], self._changes[name] = (
-                _stamp(files.paths[name]),
-                [time.perf_counter()],
-            )
-            self._in_every_run = {name, *(self._in_every_run or ())}
+    def _note_change(self, name: str, now: str) -> None:
+        self._digests[name] = now
+        self._changed_at[name] = time.perf_counter()
+        self._changes[name] += 1
+        self.edition += 1
+
+    def _read(self, name: str) -> str:
+        return digest_in_place(self.files.path_of(name), is_listing=name.endswith("/"))
 
 
-def _form(name: str) -> tuple[PurePosixPath, str]:
-    return PurePosixPath(name).parent, PurePosixPath(name).suffix.strip("0123456789")
-
-
-def _stamp(path: Path) -> tuple[int, int, int]:
-    try:
-        status = path.stat()
-    except OSError:
-        return 0, 0, 0
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def _end(path: Path, size: int) -> str | None:
-    """The digest of what stands just before `size`."""
+def _digest_of_start(path: Path, size: int) -> str:
+    summed = hashlib.sha256()
     try:
         with path.open("rb") as stream:
-            start = stream.seek(max(0, size - _LOG_END_BYTES))
-            return hashlib.sha256(stream.read(size - start)).hexdigest()
+            while block := stream.read(min(size, _BLOCK_BYTES)):
+                summed.update(block)
+                size -= len(block)
     except OSError:
-        return None
+        return ABSENT
+    return summed.hexdigest()

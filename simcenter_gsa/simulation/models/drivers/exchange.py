@@ -36,8 +36,9 @@ def write_params(path: Path, variables: Variables, x: np.ndarray) -> None:
 
 def read_results(path: Path, rows: int, width: int) -> np.ndarray:
     """Read exactly `rows` times `width` numbers, or raise `UnusableOutput`."""
-    lines = [line.split() for line in _text(path, rows * width).splitlines()]
-    values = [_number(word, line) for line, words in enumerate(lines, 1) for word in words]
+    text = text_of(path.parent, path.name, _SPARE_BYTES + _BYTES_PER_VALUE * rows * width)
+    lines = [line.split() for line in text.splitlines()]
+    values = [number_in(word, at, RESULTS) for at, words in enumerate(lines, 1) for word in words]
     if len(values) != rows * width:
         raise UnusableOutput(
             f"{RESULTS} holds {len(values):,} value{'' if len(values) == 1 else 's'}, but the "
@@ -60,31 +61,39 @@ def _spelled(value: float | int | str) -> str:
     return short if float(short) == value else f"{value:.16e}"
 
 
-def _text(path: Path, count: int) -> str:
-    """The text of results.out, which should hold `count` values."""
-    if not path.is_file():
-        raise UnusableOutput(f"the driver wrote no {RESULTS}")
+def text_of(folder: Path, name: str, most_bytes: int) -> str:
+    """The text of a file that a run has written."""
+    path = folder / name
     try:
-        if path.stat().st_size > _SPARE_BYTES + _BYTES_PER_VALUE * count:
-            raise UnusableOutput(f"{RESULTS} is far too large for the list of outputs")
+        if not path.is_file():
+            raise UnusableOutput(f"the run wrote no {name}")
+        if path.stat().st_size > most_bytes:
+            raise UnusableOutput(f"{name} is far too large: over {most_bytes / 1e6:,.0f} MB")
         data = path.read_bytes()
         # Zeros at the end are what a full disk leaves, so the last number may be cut short.
         if data.endswith(b"\0\0\0\0"):
-            raise UnusableOutput(f"{RESULTS} ends in binary data")
+            raise UnusableOutput(f"{name} ends in binary data")
         return decode(data, path)[0]
     except OSError as error:
-        raise UnusableOutput(f"{RESULTS} cannot be read ({error.strerror})") from error
+        raise UnusableOutput(f"{name} cannot be read ({error.strerror})") from error
     except InputError as error:
-        raise UnusableOutput(f"{RESULTS} is not text") from error
+        raise UnusableOutput(f"{name} is not text") from error
 
 
-def _number(word: str, line: int) -> float:
-    """Parse a number as solvers write it, Fortran's exponents, NaN and infinity included."""
+def parse_number(word: str) -> float | None:
+    """A number as solvers write it, Fortran's exponents, NaN and infinity included."""
     if match := _NUMBER.fullmatch(word):
         return float(f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")
     if _NAN.fullmatch(word):
         return np.nan
     if match := _INFINITY.fullmatch(word):
         return float(f"{match[1]}inf")
+    return None
+
+
+def number_in(word: str, line: int, file: str) -> float:
+    """The number that a word on this line of a file spells, or else `UnusableOutput`."""
+    if (number := parse_number(word)) is not None:
+        return number
     hint = " (write decimal points, and spaces between values)" if {",", ";"} & set(word) else ""
-    raise UnusableOutput(f"line {line} of {RESULTS} holds {word[:40]!r}, not a number{hint}")
+    raise UnusableOutput(f"line {line} of {file} holds {word[:40]!r}, not a number{hint}")

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from simcenter_gsa.simulation.models.changes.mentions import is_installed
+from simcenter_gsa.simulation.models.changes.fixed_list import is_installed
 
 _LONGEST_PATH = 1024
 _GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME")

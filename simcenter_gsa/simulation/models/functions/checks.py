@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,6 @@ from typing import Any
 from simcenter_gsa.core.caller import if_job
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.simulation.models.changes.mentions import parse
 from simcenter_gsa.simulation.models.functions.model import FunctionInFile
 
 
@@ -19,7 +19,9 @@ def read_function(path: Path, name: str, inputs: Sequence[str]) -> FunctionInFil
     """Read the file without importing it, since importing may already start a solver."""
     try:
         source = path.read_bytes()
-        tree = parse(source, path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(source, str(path))
     except OSError as error:
         raise InputError(
             "model-not-found",

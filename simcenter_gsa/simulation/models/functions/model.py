@@ -12,11 +12,11 @@ import tempfile
 import types
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
 
 from simcenter_gsa.simulation.models.drivers.workdirs import Workdirs
+from simcenter_gsa.simulation.models.functions.observing import Observer, Surroundings
 from simcenter_gsa.simulation.models.functions.returns import call
 from simcenter_gsa.simulation.processes import Supervisor, last_lines
 from simcenter_gsa.simulation.runs import Batch, Failure, Outcome, Variables
@@ -65,8 +65,8 @@ class PythonModel:
     function: FunctionInFile | PickledFunction
     variables: Variables
     vectorized: bool
-    folder: Path
-    """The function's current folder, unless each call has its own."""
+    surroundings: Surroundings
+    """Its folder is the function's current one, unless each call has its own."""
     workdirs: Workdirs | None
     import_path: tuple[str, ...]
     timeout: float | None
@@ -82,9 +82,12 @@ class InProcessModel:
     function: Callable[..., Any]
     variables: Variables
     vectorized: bool
+    observer: Observer
 
     def run(self, batch: Batch) -> Outcome:
-        return call(self.function, self.variables, batch.x, self.vectorized)
+        with self.observer.watching():
+            outcome = call(self.function, self.variables, batch.x, self.vectorized)
+        return replace(outcome, observed=self.observer.report())
 
 
 def import_path() -> tuple[str, ...]:
@@ -103,8 +106,7 @@ class WorkerPool:
     def run(self, batch: Batch) -> Outcome:
         if self._model.workdirs is None:
             return self._call(batch, None)
-        call = partial(self._call, batch)
-        return self._model.workdirs.run(batch, self._model.variables, call)
+        return self._model.workdirs.run(batch, lambda folder, _: self._call(batch, folder))
 
     def _call(self, batch: Batch, folder: Path | None) -> Outcome:
         """Run a batch in an idle worker, or in a new one if none is idle or up to date."""
@@ -175,10 +177,10 @@ class _Worker:
             pickle.dump(request, self._requests)
             self._requests.flush()
             reply = pickle.load(self._replies)
-        if reply is _NO_REPLY or self._child.timed_out:
+        if reply is _NO_REPLY or self._child.expired_after is not None:
             self._wait()
             self._child.end()
-            reply = self._child.failure("the model's process")
+            reply = self._child.ending.failure("the model's process")
         if isinstance(reply, Failure):
             parts = (last_lines(self._printed), reply.output)
             reply = replace(reply, output="\n".join(filter(None, parts)))

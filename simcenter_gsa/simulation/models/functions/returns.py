@@ -24,8 +24,7 @@ def call(
     try:
         if vectorized:
             return Success(_call_with_arrays(function, variables, x))
-        values = {name: column.item() for name, column in variables.columns(x).items()}
-        return Success(output_table(function(**values), variables.outputs, rows=1))
+        return Success(output_table(function(**variables.values(x)), variables.outputs, rows=1))
     except UnusableOutput as error:
         return Failure(str(error))
     except (Exception, SystemExit) as error:

@@ -5,11 +5,13 @@ import os
 import pickle
 import sys
 import tempfile
+from dataclasses import replace
 from io import BufferedReader
 from pathlib import Path
 from typing import IO
 
 from simcenter_gsa.simulation.models.functions.model import PythonModel
+from simcenter_gsa.simulation.models.functions.observing import Observer
 from simcenter_gsa.simulation.models.functions.returns import call, failure_from
 
 
@@ -21,25 +23,28 @@ def serve() -> None:
     # Python trusts cached code while size and time in seconds agree, which a quick edit defeats.
     sys.dont_write_bytecode = True
     sys.path[:] = dict.fromkeys([*model.import_path, *sys.path])
-    home = model.workdirs.template if model.workdirs else model.folder
+    home = model.workdirs.template if model.workdirs else model.surroundings.folder
     # A cluster's worker need not have the folder, if the model reads no files.
     home = home if home.is_dir() else Path(tempfile.gettempdir())
+    observer = Observer(model.surroundings)
     try:
         _enter(home)
-        function = model.function.load()
+        with observer.watching():
+            function = model.function.load()
     except (Exception, SystemExit) as error:
-        _reply(replies, failure_from(error))
+        _reply(replies, replace(failure_from(error), observed=observer.report()))
         return
     _reply(replies, None)
     while requests.peek(1):
         x, folder = pickle.load(requests)
         if folder:
             _enter(folder)
-        outcome = call(function, model.variables, x, model.vectorized)
+        with observer.watching():
+            outcome = call(function, model.variables, x, model.vectorized)
         if folder:
             # Windows cannot delete a folder that a process is in.
             _enter(home)
-        _reply(replies, outcome)
+        _reply(replies, replace(outcome, observed=observer.report()))
 
 
 def _enter(folder: Path) -> None:
