@@ -59,6 +59,25 @@ def test_opensees(tmp_path):
     assert max(totals, key=totals.get) == "pga"
 
 
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
+def test_the_calculix_deck_agrees_with_beam_theory(tmp_path):
+    indices = run_example("calculix", tmp_path)
+    runs = np.genfromtxt(tmp_path / "calculix/job.study/gsa-runs.csv", delimiter=",", names=True)
+    stiffness, span = runs["E"] * runs["width"] * runs["depth"] ** 3 / 12, 2000
+    mass = 7.85e-9 * runs["width"] * runs["depth"]
+    frequency = 1.8751**2 / (2 * np.pi) * np.sqrt(stiffness / (mass * span**4))
+    # The clamped end of a solid is a little stiffer than a beam's.
+    np.testing.assert_allclose(runs["tip"], runs["load"] * span**3 / (3 * stiffness), rtol=0.01)
+    np.testing.assert_allclose(runs["frequency"], frequency, rtol=0.01)
+    variables = json.loads((EXAMPLES / "calculix/job.json").read_text())["randomVariables"]
+    moments = np.array([1 + (each["stdDev"] / each["mean"]) ** 2 for each in variables])
+    for output, powers in (("tip", [-1, -1, -3, 1]), ("frequency", [0.5, 0, 1, 0])):
+        # Each factor of a product of lognormal powers has this second moment over its mean squared.
+        factors = moments ** np.square(powers)
+        expected = (factors - 1) / (factors.prod() - 1)
+        assert list(indices[output]["main"].values()) == pytest.approx(expected, abs=0.015)
+
+
 def test_oscillator(tmp_path):
     indices = run_example("oscillator", tmp_path)
     expected = {"mass": 0.2, "stiffness": 0.8, "damping": 0, "start": 0}
