@@ -1,10 +1,10 @@
-"""Time a study of short shell runs against `xargs -P` on the same driver. Needs a POSIX system.
+"""Time a study of a 50 ms solver against `xargs -P` on the same solver. Needs a POSIX system.
 
-    python benchmarks/drivers.py [--runs 1000] [--jobs N] [--repeats 3]
+    python benchmarks/drivers.py [--runs 400] [--jobs N] [--repeats 3]
 
-xargs only starts the driver, in one folder. The engine also copies the template, writes params.in,
-reads results.out and keeps its journal. "Runs" times that work; "command" times the whole of
-`simcenter-gsa run`, with start-up, sampling and analysis.
+xargs only starts the solver, in one folder. For each run the engine also copies the template, fills
+in the deck, reads the listing by a pattern, keeps it, and writes its journal. "Runs" times that
+work; "command" times the whole of `simcenter-gsa run`, with start-up, sampling and analysis.
 """
 
 import argparse
@@ -18,33 +18,34 @@ from pathlib import Path
 
 from simcenter_gsa.core.cores import usable_cores
 
-TARGET = 1.25
-DRIVER = """#!/bin/sh
+TARGET = 1.2
+SOLVER = """#!/bin/sh
 sleep 0.05
-awk 'NR > 1 { sum += (NR - 1) * $2 } END { print sum }' params.in > results.out
+awk '{ print "y =", $1 + 2 * $2 }' deck.inp > listing.txt
 """
 
 
 def lay_out(folder: Path, runs: int) -> None:
+    solver = folder / "solver"
+    solver.write_text(SOLVER, encoding="utf-8")
+    solver.chmod(0o755)
     uniform = {"distribution": "Uniform", "lowerbound": 0, "upperbound": 1}
     sampling = {"method": "Monte Carlo", "samples": runs, "seed": 1}
     job = {
         "UQ": {"uqType": "Sensitivity Analysis", "samplingMethodData": sampling},
         "randomVariables": [{"name": name, **uniform} for name in ("a", "b")],
-        "EDP": [{"name": "y"}],
-        "Model": {"driver": "model/driver"},
+        "EDP": [{"name": "y", "read": {"file": "listing.txt", "pattern": r"y = (\S+)"}}],
+        "Model": {"templateDir": "model", "templates": ["deck.inp"], "command": [str(solver)]},
     }
     (folder / "job.json").write_text(json.dumps(job), encoding="utf-8")
-    for name in ("model", "xargs"):
+    for name, deck in (("model", "{{a}} {{b}}\n"), ("xargs", "0.5 0.5\n")):
         (folder / name).mkdir()
-        (folder / name / "driver").write_text(DRIVER, encoding="utf-8")
-        (folder / name / "driver").chmod(0o755)
-    (folder / "xargs" / "params.in").write_text("2\na 0.5\nb 0.5\n", encoding="utf-8")
+        (folder / name / "deck.inp").write_text(deck, encoding="utf-8")
 
 
 def time_xargs(folder: Path, runs: int, jobs: int) -> float:
     start = time.perf_counter()
-    command = ["xargs", "-P", str(jobs), "-n", "1", "./driver"]
+    command = ["xargs", "-P", str(jobs), "-n", "1", str(folder / "solver")]
     subprocess.run(command, input=b"run\n" * runs, cwd=folder / "xargs", check=True)
     return time.perf_counter() - start
 
@@ -72,7 +73,7 @@ def time_engine(folder: Path, jobs: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=400)
     parser.add_argument("--jobs", type=int, default=usable_cores())
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()

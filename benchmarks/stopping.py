@@ -14,13 +14,10 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import logging
 import multiprocessing
-import os
 import sys
 import tempfile
 import warnings
-import weakref
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -59,14 +56,10 @@ def study(name: str, seed: int, target: float, budget: int, sampling: str) -> St
         y = model.function(*columns.values())
         return y + np.sqrt(model.noise) * generator.normal(size=len(y))
 
-    # The engine searches a model's folder and sources for files that it may read, which in this
-    # checkout takes minutes. So the model gets an empty folder, and a face that has no source.
-    face = eval("lambda **columns: hidden()(**columns)", {"hidden": weakref.ref(respond)})
-    logging.disable(logging.WARNING)  # It says that such a study cannot be resumed.
-    with tempfile.TemporaryDirectory() as empty, _inside(empty), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", gsa.GsaWarning)
         result = gsa.run(
-            model=face,
+            model=respond,
             distributions={
                 f"x{j + 1}": distribution for j, distribution in enumerate(model.distributions)
             },
@@ -82,16 +75,6 @@ def study(name: str, seed: int, target: float, budget: int, sampling: str) -> St
     found = np.array([result["outputs"][0][kind] for kind in ("main", "total")], dtype=float)
     error = float(np.abs(found - true_indices(model)).max())
     return Stop(result["study"]["runs"], result["study"]["stopped"] == "target", error)
-
-
-@contextlib.contextmanager
-def _inside(folder: str) -> Iterator[None]:
-    before = Path.cwd()
-    os.chdir(folder)
-    try:
-        yield
-    finally:
-        os.chdir(before)
 
 
 def scipy_runs(name: str, target: float) -> list[str]:
