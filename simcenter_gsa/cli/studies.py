@@ -91,11 +91,14 @@ def collect(arguments: Namespace, display: Display) -> None:
     show(
         f"The study has {found.done:,} good runs, {found.failed:,} failed and {found.left:,} left."
     )
+    if found.failed > found.done and not found.left:
+        show_wrapped("Mend the cause. For a fault under `read`, collect again; for any other:")
+        return _show_command("prepare", arguments, "--retry-failed")
     if found.left:
         show("Collect again later, prepare the rest anew, or make them here and analyse all:")
     else:
         show("To analyse them:")
-    _show_command("run", arguments)
+    return _show_command("run", arguments)
 
 
 def _options(arguments: Namespace) -> RunOptions:
@@ -112,8 +115,8 @@ def _options(arguments: Namespace) -> RunOptions:
     )
 
 
-def _show_command(command: str, arguments: Namespace) -> None:
-    words = [command, arguments.job]
+def _show_command(command: str, arguments: Namespace, *flags: str) -> None:
+    words = [command, arguments.job, *flags]
     for flag in ("driver", "workdir"):
         words += [f"--{flag}", value] if (value := vars(arguments)[flag]) else []
     show_command(words)

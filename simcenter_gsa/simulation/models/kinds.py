@@ -16,6 +16,7 @@ from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.simulation.folders import StudyFolder
 from simcenter_gsa.simulation.models.changes.digests import digest
+from simcenter_gsa.simulation.models.changes.full_paths import leading_upwards
 from simcenter_gsa.simulation.models.changes.model_files import ModelFiles, Selection, list_files
 from simcenter_gsa.simulation.models.changes.version import pairs, width
 from simcenter_gsa.simulation.models.changes.watch import Watch
@@ -43,6 +44,7 @@ _log = logging.getLogger(__name__)
 _CALLS = 32
 _FEWEST_ROWS = 256
 _MOST_CELLS = 2**22
+_IMPORTED = re.compile(r"^[ \t]*(?:from|import) +(\w[\w.]{0,200})", re.MULTILINE)
 _QUOTED = re.compile(r"""(["'])([^"'\n]{1,1024})\1""")
 
 
@@ -79,10 +81,6 @@ class _Kind:
         """The user's modules that a Python model has imported already."""
         return ()
 
-    def texts(self, modules: Iterable[Path]) -> Iterable[str]:
-        """The strings of a Python model, with which it may name files to compiled code."""
-        return ()
-
     @property
     def _labels(self) -> list[str]:
         return [label for labels in self.variables.labels.values() for label in labels]
@@ -117,6 +115,11 @@ class DriverKind(_Kind):
     def files(self, study: StudyFolder) -> ModelFiles:
         template, strings = self.template, [*self.spec.command, *self._labels]
         return list_files(template.folder, study, self.selection, template, strings=strings)
+
+    def texts(self, files: ModelFiles, counted: Iterable[str], study: StudyFolder) -> Iterator[str]:
+        """Text with which the model may name a file that does not count."""
+        for text in leading_upwards(files.frozen.values(), self.spec.command):
+            yield str(study.path / "workdir.1" / text)
 
     def rows_per_call(self, total: int) -> int:
         return total if self.spec.one_call else 1
@@ -185,12 +188,15 @@ class FileKind(_FunctionKind):
         main = self.function.path
         return list_files(self.folder, study, self.selection, self.template, main)
 
-    def texts(self, modules: Iterable[Path]) -> Iterator[str]:
+    def texts(self, files: ModelFiles, counted: Iterable[str], study: StudyFolder) -> Iterator[str]:
+        """Its strings and imports, which compiled code or another process may use unseen."""
         yield from self._labels
-        for path in (self.function.path, *modules):
+        for path in (files.path_of(name) for name in counted if name.endswith(".py")):
             source = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
             for _, text in _QUOTED.findall(source):
                 yield from (text, str(path.parent / text))
+            modules = (path.parent / f"{n.replace('.', '/')}.py" for n in _IMPORTED.findall(source))
+            yield from (str(module) for module in modules if module.is_file())
 
     def build(
         self, outputs: tuple[Output, ...], study: StudyFolder, watch: Watch, options: RunOptions
@@ -221,7 +227,7 @@ class CallableKind(_FunctionKind):
     def modules(self) -> frozenset[Path]:
         return self._description.files
 
-    def texts(self, modules: Iterable[Path]) -> set[str]:
+    def texts(self, files: ModelFiles, counted: Iterable[str], study: StudyFolder) -> set[str]:
         return {*self._description.strings, *self._labels}
 
     def build(

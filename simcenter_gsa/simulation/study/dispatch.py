@@ -105,7 +105,7 @@ class Dispatcher:
         self._retries.ended(batch.rows)
         if not self._has_succeeded:
             self._has_succeeded = True
-            session.note_unseen_files()
+            session.note_unseen_files(with_absent=False)
 
     def _record_failure(self, batch: Batch, handed_out: float, failure: Failure) -> None:
         """Split a failed call, or count the failure and queue the rows that have tries left."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,7 @@ from simcenter_gsa.simulation.models.drivers.workdirs import Workdirs
 from simcenter_gsa.simulation.models.kinds import DriverKind
 from simcenter_gsa.simulation.options import RunOptions
 from simcenter_gsa.simulation.runs import Batch
-from simcenter_gsa.simulation.stamps import Stamp
+from simcenter_gsa.simulation.stamps import Stamp, cksum
 from simcenter_gsa.simulation.study.earlier.intake import Intake, take_in
 from simcenter_gsa.simulation.study.earlier.settling import settle_earlier_runs
 from simcenter_gsa.simulation.study.opening import opened, require_writable
@@ -75,6 +75,8 @@ def prepare(job: Job, options: RunOptions, progress: Progress = no_progress) -> 
         _check_room(kind, study.path, len(calls))
         workdirs, folders = session.frozen(lambda: kind.workdirs(study, session.watch)), []
         session.begin(is_running=False)
+        names = session.watch.files.frozen.keys() - set(kind.templates)
+        copied = {name: cksum(workdirs.template / name) for name in sorted(names)}
         # A job may be queued or running in a folder that has not ended, so that one stays as it is.
         waiting = {
             (stamp.identity, tuple(stamp.rows)): folder.name
@@ -83,7 +85,7 @@ def prepare(job: Job, options: RunOptions, progress: Progress = no_progress) -> 
         }
         for batch in map(session.batch, calls):
             found = waiting.get((Stamp.of(batch, {}).identity, tuple(batch.rows)))
-            folders.append(found or _write_folder(session, kind, workdirs, batch).name)
+            folders.append(found or _write_folder(session, kind, workdirs, copied, batch).name)
             progress(STAGE, len(folders), len(calls))
         if folders:
             text = scripts.array_script(folders, kind.spec.timeout_seconds, kind.spec.cores_per_run)
@@ -106,6 +108,7 @@ def collect(job: Job, options: RunOptions) -> Collected:
         require_writable(session.folder)
         intake = take_in(session)
         ledger, example = session.ledger, None
+        _delete_duplicates(session)
         if intake.taken or intake.failed:
             session.end()
             write_files(session, ledger.total)
@@ -113,6 +116,16 @@ def collect(job: Job, options: RunOptions) -> Collected:
             example = account(*next(iter(intake.failed.items())), session.folder.path)
         left = ledger.total - ledger.finished
         return Collected(intake, ledger.succeeded, len(ledger.failures), left, example)
+
+
+def _delete_duplicates(session: Session) -> None:
+    """Each copy from the cluster brings back the folders that were collected before."""
+    ledger = session.ledger
+    for folder, stamp in session.folder.run_folders():
+        is_stored = session.is_of_the_design(stamp) and ledger.has_outputs[stamp.rows].all()
+        is_whole = is_prepared(folder) and stamp.status(folder) == "0"
+        if is_stored and is_whole and stamp.version in session.present:
+            session.tidy(folder.relative_to(session.folder.path).as_posix())
 
 
 def _program_of(session: Session) -> DriverKind:
@@ -143,9 +156,12 @@ def _check_room(kind: DriverKind, study: Path, folders: int) -> None:
         )
 
 
-def _write_folder(session: Session, kind: DriverKind, workdirs: Workdirs, batch: Batch) -> Path:
+def _write_folder(
+    session: Session, kind: DriverKind, workdirs: Workdirs, copied: dict[str, str], batch: Batch
+) -> Path:
     study, spec = session.folder, kind.spec
-    stamp = workdirs.fill(draft := study.draft(), batch)
+    draft = study.draft()
+    stamp = replace(workdirs.fill(draft, batch), copied=copied)
     values = kind.variables.values(batch.x)
     read = kind.reading(session.versions.today.layout).outputs.names
     outputs = [name for name in read if name not in kind.template.entries]

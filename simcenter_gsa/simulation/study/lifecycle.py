@@ -65,8 +65,7 @@ class _Study:
 
     def __post_init__(self) -> None:
         self.batches = self._new_batches()
-        self._capacity = 0
-        """Of the executor, once there has been one."""
+        self._has_run = False
 
     def complete(self) -> list[Notice]:
         """Make the runs that are left, and return the warnings about them."""
@@ -93,8 +92,8 @@ class _Study:
         if session.folder.is_read_only:
             return
         with contextlib.suppress(sqlite3.OperationalError):
-            if self._capacity:
-                session.note_unseen_files()
+            if self._has_run:
+                session.note_unseen_files(with_absent=True)
             session.end()
         write_files(session, self.batches.size)
 
@@ -176,7 +175,7 @@ class _Study:
         else:
             files = session.watch.used_in_place()
             executor = ClusterExecutor(model, folder, options.jobs, cores, options.scheduler, files)
-        self._capacity = executor.capacity
+        self._has_run, session.runs_overlap = True, executor.capacity > 1
         return executor
 
     def _other_versions(self) -> set[int]:
@@ -190,6 +189,7 @@ class _Study:
     def _notices(self) -> Iterator[Notice]:
         """Warn of runs that may not all come from the present model."""
         session, versions = self.session, self.session.versions
+        session.present = versions.matching()
         if kept := int(session.ledger.kept[: self.batches.size].sum()):
             yield Notice(
                 "runs-reused",
@@ -209,16 +209,14 @@ class _Study:
             yield Notice(
                 "named-file-changed",
                 f"{listed(unseen)} changed after runs were made. The model's text names it, but "
-                "Python never opened it, so those runs are used. If a solver reads it, they are "
+                "no run was seen to open it, so they are used. If the model does read it, they are "
                 f"out of date: list it in Model.include, or check with {spelled('verify')}.",
             )
-        shared = sorted(
-            name for name in session.overwritten if not session.watch.files.ignores(name)
-        )
-        if self._capacity > 1 and shared:
+        shared = {name for number in session.present for name in versions.all[number].shared}
+        if shared := {name for name in shared if not session.watch.files.ignores(name)}:
             yield Notice(
                 "runs-share-a-file",
-                f"The model overwrites {listed(shared)} in every run, and runs overlap. If it "
-                "reads that back, they have mixed their results. Give each run a folder of its own "
-                "with Model.python and Model.templateDir.",
+                f"The model overwrites {listed(sorted(shared))} in every run, and runs overlapped. "
+                "If it reads that back, they have mixed their results. Give each run a folder of "
+                "its own with Model.python and Model.templateDir, which makes the runs again.",
             )

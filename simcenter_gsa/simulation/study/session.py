@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +18,7 @@ from simcenter_gsa.simulation.folders import StudyFolder
 from simcenter_gsa.simulation.journal.ledger import Ledger
 from simcenter_gsa.simulation.journal.records import Journal
 from simcenter_gsa.simulation.journal.stored_design import Designs
-from simcenter_gsa.simulation.models.changes.digests import last_change, time_stamp
+from simcenter_gsa.simulation.models.changes.digests import last_change
 from simcenter_gsa.simulation.models.changes.fixed_list import is_users
 from simcenter_gsa.simulation.models.changes.version import columns_of, width
 from simcenter_gsa.simulation.models.changes.versions import Sources, Versions
@@ -25,12 +26,14 @@ from simcenter_gsa.simulation.models.changes.watch import Watch
 from simcenter_gsa.simulation.models.choice import check_placeholders
 from simcenter_gsa.simulation.models.kinds import Kind
 from simcenter_gsa.simulation.runs import Batch, Outcome, Success
+from simcenter_gsa.simulation.stamps import Stamp, digest_of_rows
 from simcenter_gsa.simulation.study.earlier.kept import KeptFiles
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
 
 _log = logging.getLogger(__name__)
+_FILE_NAME = re.compile(r"[\w.-]+\.[A-Za-z]\w{0,4}")
 _Built = TypeVar("_Built")
 
 
@@ -54,8 +57,7 @@ class Session:
         if (kind.spec.readers or kind.spec.keep) and not kind.spec.one_call:
             names = kind.reading(self.versions.today.layout).outputs.names
             self.kept = KeptFiles(self.folder, names, kind.spec.keep, kind.spec.keep_workdirs)
-        self.overwritten: set[str] = set()
-        """Files outside the run folders that one run after another writes anew."""
+        self.runs_overlap = False
         self.discard: Callable[[Path], object] = self.folder.discard
         self._began = time.time()
 
@@ -69,6 +71,10 @@ class Session:
 
     def batch(self, rows: list[int]) -> Batch:
         return Batch(rows, self.ledger.x[rows], self.version(), self.watch.edition)
+
+    def is_of_the_design(self, stamp: Stamp) -> bool:
+        x = self.ledger.x
+        return max(stamp.rows) < len(x) and digest_of_rows(x[stamp.rows]) == stamp.inputs
 
     def reload(self) -> None:
         self.present = self.versions.matching()
@@ -85,7 +91,8 @@ class Session:
             files.name_of(Path(p)) + "/" * p.endswith("/"): d for p, d in observed.read.items()
         }
         self.versions.add_files(names)
-        self.overwritten |= {files.name_of(Path(path)) for path in observed.overwritten}
+        if self.runs_overlap:
+            self.versions.note_shared(files.name_of(Path(path)) for path in observed.overwritten)
         self.watch.run_ended(started)
         self.versions.note_written()
 
@@ -99,13 +106,13 @@ class Session:
             is_spare = self.kept.keep(self.folder.path / run.folder, version, rows[0], key)
         self.ledger.succeed(version, rows, run.y, is_vouched)
         if is_spare:
-            self.tidy(run)
+            self.tidy(run.folder)
 
-    def tidy(self, run: Success) -> None:
+    def tidy(self, folder: str | None) -> None:
         """Delete a good run's folder, unless the job keeps those or it has been set aside."""
         is_wanted = self.kind.spec.keep_workdirs and self.kind.template
-        if run.folder and "/" not in run.folder and not is_wanted:
-            self.discard(self.folder.path / run.folder)
+        if folder and "/" not in folder and not is_wanted:
+            self.discard(self.folder.path / folder)
 
     def frozen(self, build: Callable[[], _Built]) -> _Built:
         """Build the model from a frozen copy. If that differs from the list, count anew."""
@@ -135,20 +142,24 @@ class Session:
         record = {"design": self.design_number, "is_running": is_running}
         self.journal.put("session", 0, older | record)
 
-    def note_unseen_files(self) -> None:
-        """Record the files that a Python model names, and that no run has opened or written."""
+    def note_unseen_files(self, with_absent: bool) -> None:
+        """Record the files that the model's text names, and that neither count nor are written.
+
+        One that is absent may be an output until all runs have ended.
+        """
         files, counted = self.watch.files, self.watch.content()
-        modules = [files.path_of(name) for name in counted if name.endswith(".py")]
-        paths = {Path(os.path.normpath(files.folder / text)) for text in self.kind.texts(modules)}
-        names = {
-            files.name_of(path)
-            for path in paths
-            if os.path.isfile(path)  # noqa: PTH113 - Path.is_file raises on long text
-            and time_stamp(path)[0]
-            and last_change(path) < self._began
-            and is_users(path)
-            and path not in files.frozen.values()
-        }
+        texts = self.kind.texts(files, counted, self.folder)
+        paths = {Path(os.path.normpath(files.folder / text)) for text in texts}
+
+        def is_input(path: Path) -> bool:
+            if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on long text
+                return last_change(path) < self._began
+            return (
+                with_absent and bool(_FILE_NAME.fullmatch(path.name)) and not os.path.lexists(path)
+            )
+
+        chosen = (p for p in paths - {*files.frozen.values()} if is_input(p) and is_users(p))
+        names = {files.name_of(path) for path in chosen if not self.folder.holds(path)}
         self.versions.note_unseen(names - counted.keys())
 
     def samples(self, size: int) -> Samples:

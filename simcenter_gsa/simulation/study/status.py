@@ -49,7 +49,7 @@ def status_of(job: Job, options: RunOptions) -> Status:
         folders = (f"{folder.as_posix()}/" for folder in watch.files.spelled_folders)
         return Status(
             [name for name, each in watch.content().items() if each and name not in watch.written],
-            sorted({*watch.written, *unseen, *folders}),
+            sorted({*watch.written, *filter(watch.digest, unseen), *folders}),
             session.kind.is_observed,
             ledger.finished,
             left,

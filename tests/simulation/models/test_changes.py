@@ -170,6 +170,14 @@ def test_a_file_outside_counts_if_its_full_path_is_spelled_out(project, line, mo
     assert project.calls == 24
 
 
+def test_a_file_that_a_driver_reaches_by_a_relative_path_is_reported(project):
+    project.driver("cat ../../k.dat; echo $n >> ../../log.txt")
+    project.write("k.dat", "1")
+    assert project.run().notices == project.run().notices == ()
+    project.write("k.dat", "2")
+    assert [notice.code for notice in project.run().notices] == ["named-file-changed"]
+
+
 @pytest.mark.parametrize("earlier", [None, "earlier\n"])
 @pytest.mark.parametrize("sign", [">", ">>"])
 def test_a_file_outside_that_the_driver_writes_is_no_change(project, earlier, sign):

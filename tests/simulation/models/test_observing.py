@@ -149,6 +149,21 @@ def test_a_file_that_is_named_but_read_unseen_is_reported_until_verified(project
     assert project.calls == 13
 
 
+@pytest.mark.parametrize("name", ["props.py", "override.txt"])
+def test_what_a_child_imports_or_the_model_only_looks_for_is_reported(project, name):
+    project.function(
+        "os.path.exists('override.txt'); subprocess.run([sys.executable, '-S', 'solve.py'])",
+        "import subprocess, sys",
+    )
+    project.write("solve.py", "import props")
+    project.write("props.py", "k = 1")
+    assert project.run().notices == ()
+    assert status_of(load_job(project.path), RunOptions()).files == ["model.py", "solve.py"]
+    project.write(name, "k = 2")
+    (notice,) = project.run().notices
+    assert (notice.code, notice.message.split()[0]) == ("named-file-changed", name)
+
+
 def test_a_model_in_a_subfolder_brings_its_neighbours(project):
     project.write("src/model.py", "from helper import k\ndef model(a, b): return k")
     project.write("src/helper.py", "k = float(open(__file__[:-9] + 'k.dat').read())")
@@ -171,7 +186,8 @@ def test_a_model_with_a_template_is_both_its_copy_and_what_it_opens_elsewhere(pr
 def test_overlapping_runs_that_overwrite_one_file_are_reported(project):
     project.function("open('drift.out', 'w').write(int(99 * a + 1) * 'x'); time.sleep(0.02)")
     project.write("drift.out", 200 * "x")
-    assert [notice.code for notice in project.run(jobs=2).notices] == ["runs-share-a-file"]
+    for jobs in (2, 1):
+        assert [notice.code for notice in project.run(jobs=jobs).notices] == ["runs-share-a-file"]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -61,6 +61,9 @@ def test_a_pattern_finds_fortrans_numbers_line_by_line(read, encoding):
         "# t y\n  0   1.0E+00\n  1  -4.0E+00\n# restart\n  2   2.5E+00\n",
         "Step 1 of 1\n t   y\n[s] [mm]\n0 1\n1 -4\n2 2.5\n",
         'storey,y\nroof,1\n"second, north",-4\nfirst,2.5\n',
+        "storey,y\nG,1\n1,-4\n2,2.5\n",
+        "t,y\n,1\n1,-4\n2,2.5\n",
+        "# y along the height\n# z y\n0 1\n1 -4\n2 2.5\n",
         "\ty\n0\t1\n1\t-4\n2\t2.5\n",
     ],
 )
@@ -69,9 +72,12 @@ def test_a_column_by_name_or_number(read, text, column):
     assert read(text, column=column) == VALUES
 
 
-def test_a_header_of_node_numbers_is_no_row(read):
-    assert read("time,7,8\n0,1,0\n1,-4,0\n2,2.5,0\n", column=2) == VALUES
-    assert read("time,7,8\n0,1,0\n1,-4,0\n2,2.5,0\n", column="7") == VALUES
+@pytest.mark.parametrize("header", ["time,7,8", "0,1,2", ",7,8"])
+def test_a_header_of_numbers_is_read_by_name_only(read, header):
+    text = f"{header}\n0,1,0\n1,-4,0\n2,2.5,0\n"
+    assert read(text, column=header.split(",")[1]) == VALUES
+    with pytest.raises(UnusableOutput, match="may be a header or a row"):
+        read(text, column=2)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +112,8 @@ def test_a_nan_among_the_values_is_not_passed_over(read):
         ("0,5 1,5\n1,5 2,5\n", {"column": 1}, "decimal points"),
         ("t;y\n0,5;1,5\n", {"column": "y"}, "decimal points"),
         ("the time y\n0 1\n", {"column": "y"}, "columns"),
+        ("# The y history\n# t V y\n0 1 2\n", {"column": "y"}, "several columns"),
+        ("y\n1\n#DIV/0!\n2\n", {"column": "y"}, "line 3"),
         ("t,y,y\n0,1,2\n", {"column": "y"}, "several columns"),
         ("t,u\n0,1\n", {"column": "y"}, "first line has t and u"),
         ("0 1\n", {"column": 3}, "no column 3"),
@@ -197,7 +205,7 @@ def test_a_slip_in_a_new_outputs_pattern_costs_no_run(project):
     project.run()
     project.job["EDP"].append({"name": "z", "read": {"file": "out.txt", "pattern": "Z = (.*)"}})
     for _ in range(2):
-        with pytest.raises(ModelError, match="--retry-failed"):
+        with pytest.raises(ModelError, match="solves nothing again"):
             project.run()
     project.job["EDP"][1] = Z
     assert_close(project.run())

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import subprocess
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from simcenter_gsa.simulation.processes import Ending
-from simcenter_gsa.simulation.stamps import Stamp
+from simcenter_gsa.simulation.stamps import Stamp, checksums, cksum
 from simcenter_gsa.simulation.study import elsewhere
 from tests.simulation.projects import assert_close, needs_shell
 
@@ -117,9 +118,53 @@ def test_a_folder_is_checked_against_its_runs_inputs(project, capsys):
     fourth.rename(third)
     (project.study / "aside").rename(fourth)
     project.command("collect")
-    assert "deck.inp is not as it was written: workdir.1" in said(capsys)
+    assert "workdir.1: not taken, because deck.inp is not as it was written" in said(capsys)
     assert_close(project.run())
     assert project.lines("calls")[12:] in (["1", "2"], ["2", "1"])
+
+
+@pytest.mark.parametrize(("reuse", "calls"), [(False, 1), (True, 0)])
+def test_a_file_of_the_model_that_was_edited_on_the_cluster_is_seen(project, reuse, calls, capsys):
+    project.deck(after="echo 'a run may write to its own copy' >> mesh")
+    project.write("model/mesh", "coarse")
+    project.command("prepare")
+    (project.study / "workdir.2/mesh").write_text("finer")
+    project.make_prepared_runs()
+    project.command("collect")
+    assert "workdir.2: not taken, because mesh changed there" in said(capsys)
+    assert project.new_calls(reuse=reuse) == calls
+    assert project.run().study.get("reusedAfterChange", 0) == reuse
+
+
+def test_an_output_that_is_not_copied_whole_waits_for_the_next_copy(project, tmp_path, capsys):
+    project.deck()
+    project.command("prepare")
+    project.make_prepared_runs()
+    cluster = shutil.copytree(project.study, tmp_path / "cluster")
+    os.truncate(project.study / "workdir.3/out.txt", len("y = 0.9"))
+    (project.study / "workdir.4/out.txt").unlink()
+    project.command("collect")
+    assert "10 good runs, 0 failed and 2 left" in said(capsys)
+    for folder in cluster.glob("workdir.*"):
+        shutil.copytree(folder, project.study / folder.name, dirs_exist_ok=True)
+    project.command("collect")
+    assert project.run_folders() == []
+    assert_close(project.run())
+    assert project.calls == 12
+
+
+@pytest.mark.parametrize("size", [0, 1, 255, 256, 2**20 + 3])
+def test_the_checksum_is_that_of_the_systems_cksum(tmp_path, size):
+    (tmp_path / "file").write_bytes(random.Random(size).randbytes(size))
+    printed = subprocess.check_output(["cksum", tmp_path / "file"], text=True)
+    assert cksum(tmp_path / "file").split() == printed.split()[:2]
+
+
+def test_runs_that_are_taken_in_can_be_verified_at_once(project):
+    project.deck()
+    project.command("prepare")
+    project.make_prepared_runs()
+    assert project.new_calls(verify=True) == 1
 
 
 def test_runs_of_other_inputs_wait_for_their_design(project, capsys):
@@ -210,6 +255,8 @@ def test_a_stored_stamp_and_status_are_read(tmp_path):
     stamp = Stamp.read(tmp_path)
     assert (stamp.rows, sorted(stamp.files)) == ([2], ["deck.inp", "params.in"])
     assert stamp.ending(tmp_path) == Ending(0)
+    assert stamp.copied["solve.sh"] == checksums(tmp_path, "before")["solve.sh"]
+    assert list(checksums(tmp_path, "after")) == ["out.txt"]
     record = json.loads((tmp_path / ".gsa-run").read_bytes())
     for spoilt in ({"formatVersion": 2}, {"runs": []}, {"runs": [0]}, {"files": 3}):
         (tmp_path / ".gsa-run").write_text(json.dumps(record | spoilt))

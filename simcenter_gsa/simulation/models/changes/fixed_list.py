@@ -40,6 +40,7 @@ _SYSTEM = re.compile(
     r"(/private)?/(proc|sys|etc|dev(?!/shm/)|System|(usr/)?(s?bin|lib\w*|include|share))/"
     r"|[A-Za-z]:/(?i:windows)/"
 )
+_INTERPRETER = re.compile(r"python(3(\.\d+)?)?w?(\.exe)?")
 _INSTALLED = (Path(sysconfig.get_path("stdlib")), Path(__file__).resolve().parents[3])
 
 
@@ -64,9 +65,13 @@ def is_on_fixed_list(path: Path, inputs: Sequence[str] = ()) -> bool:
 
 
 def is_installed(path: Path) -> bool:
-    """Whether a module is part of Python or of an installed package, rather than the user's."""
+    """Whether a file is part of Python or of an installed package, rather than the user's."""
     is_package = bool({"site-packages", "dist-packages"} & set(path.parts))
-    return is_package or any(map(path.is_relative_to, _INSTALLED))
+    return (
+        is_package
+        or bool(_INTERPRETER.fullmatch(path.name))
+        or any(map(path.is_relative_to, _INSTALLED))
+    )
 
 
 def is_users(path: Path) -> bool:

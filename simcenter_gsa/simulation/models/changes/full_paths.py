@@ -19,6 +19,7 @@ _HEAD_BYTES = 4096
 _HOME = re.compile(r"~|\$HOME|\$\{HOME\}|%USERPROFILE%")
 _END = re.compile(r"""[\s"'`,;:)\]}<>|&#]|$""")
 _ESCAPE = re.compile(r"\\([\\/ ])")
+_UPWARDS = re.compile(rb"\.\.[/\\][\w./\\-]{1,1024}")
 _CONTINUES_A_PATH = re.compile(rb"[\w.})]")
 
 
@@ -38,16 +39,31 @@ def spelled_out(
     return found
 
 
+def leading_upwards(files: Iterable[Path], strings: Iterable[str]) -> set[str]:
+    """The relative paths in these text files and strings that start with `..`."""
+    found = {text for text in strings if text.startswith("..")}
+    for path in filter(_is_text, files):
+        with _mapped(path) as data:
+            found.update(map(os.fsdecode, _UPWARDS.findall(data)))
+    return found
+
+
+@contextlib.contextmanager
+def _mapped(path: Path) -> Iterator[bytes | mmap.mmap]:
+    """A file's content, however large; nothing if it cannot be read."""
+    with contextlib.ExitStack() as stack:
+        data: bytes | mmap.mmap = b""
+        with contextlib.suppress(OSError, ValueError):  # An empty file cannot be mapped.
+            stream = stack.enter_context(path.open("rb"))
+            data = stack.enter_context(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
+        yield data
+
+
 def _in_file(path: Path) -> list[Path]:
     if (job := counted_part_of_job(path)) is not None:
         return list(_in_text(os.fsencode(json.dumps(job, ensure_ascii=False))))
-    with (
-        contextlib.suppress(OSError, ValueError),  # An empty file cannot be mapped.
-        path.open("rb") as stream,
-        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data,
-    ):
+    with _mapped(path) as data:
         return list(_in_text(data))
-    return []
 
 
 def _in_text(data: bytes | mmap.mmap) -> Iterator[Path]:

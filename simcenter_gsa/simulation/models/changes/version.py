@@ -28,7 +28,9 @@ class Version:
     """Where a Python model's relative names started."""
     written: dict[str, Written] = field(default_factory=dict)
     unseen: dict[str, str] = field(default_factory=dict)
-    """Files that a Python model's text names, but that it was not seen to open."""
+    """Files that the model's text names, but that do not count."""
+    shared: list[str] = field(default_factory=list)
+    """Files that runs overwrote while they overlapped."""
     vouched: list[int] = field(default_factory=list)
     """Versions whose runs the user has kept with --reuse."""
     is_disproved: bool = False
@@ -46,6 +48,7 @@ class Version:
             "folder": self.folder,
             "written": {name: each.stored() for name, each in self.written.items()},
             "unseen": self.unseen,
+            "shared": self.shared,
             "vouched": self.vouched,
             "is_disproved": self.is_disproved,
         }
@@ -64,6 +67,7 @@ class Version:
             folder=record.get("folder"),
             written={n: Written.from_stored(w) for n, w in record.get("written", {}).items()},
             unseen=record.get("unseen", {}),
+            shared=record.get("shared", []),
             vouched=record.get("vouched", []),
             is_disproved=record.get("is_disproved", False),
         )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.core.files import absolute
 from simcenter_gsa.simulation.journal.records import Journal, number_of
+from simcenter_gsa.simulation.models.changes.digests import ABSENT
 from simcenter_gsa.simulation.models.changes.older import files_by_todays_rule
 from simcenter_gsa.simulation.models.changes.version import Version, pairs, width
 from simcenter_gsa.simulation.models.changes.watch import Watch, Written
@@ -174,10 +175,21 @@ class Versions:
             if not found.keys() <= unseen.keys():
                 self.update(number, unseen=found | unseen)
 
+    def note_shared(self, names: Iterable[str]) -> None:
+        found = set(names)
+        for number in self._in_use:
+            if not found <= set(shared := self.all[number].shared):
+                self.update(number, shared=sorted(found.union(shared)))
+
     def changed_unseen(self, numbers: Iterable[int]) -> list[str]:
-        """The files that these versions named without opening, and that have changed since."""
+        """The files that these versions only named, and that have changed or come since."""
         watch, versions = self._watch, [self.all[number] for number in numbers]
-        found = {n for v in versions for n, then in v.unseen.items() if watch.digest(n) != then}
+        found = {
+            n
+            for v in versions
+            for n, then in v.unseen.items()
+            if watch.digest(n) not in (then, ABSENT)
+        }
         return sorted(name for name in found if not watch.files.ignores(name))
 
     def _holds(self, version: Version, name: str) -> bool:

@@ -31,6 +31,7 @@ def shell_script(
         shlex.join(["rm", "-f", "--", STATUS, *outputs]),
         *(f"export {name}={value}" for name, value in thread_limits(cores).items()),
         launch,
+        "before=$(find . -type f -exec cksum {} + | sed 's/^/before /')",
     ]
     word = "$status"
     if timeout:
@@ -38,7 +39,11 @@ def shell_script(
         lines.append(f'command -v timeout > /dev/null && set -- {limit} "$@"')
         word = f"$([ $status = 124 ] && echo {TIMEOUT}{timeout} || echo $status)"
     lines += [f'"$@" < /dev/null > {DRIVER_LOG} 2>&1', "status=$?"]
-    return "\n".join([*lines, f'echo "{stamp.identity} {word}" > {STATUS}', "exit $status", ""])
+    lines.append(
+        f"after=$(cksum -- {shlex.join(outputs)} < /dev/null 2> /dev/null | sed 's/^/after /')"
+    )
+    lines.append(f"""printf '%s\\n' "$before" "$after" "{stamp.identity} {word}" > {STATUS}""")
+    return "\n".join([*lines, "exit $status", ""])
 
 
 def batch_file(

@@ -20,7 +20,7 @@ from simcenter_gsa.simulation.models.changes.digests import ABSENT, digest_in_pl
 from simcenter_gsa.simulation.models.drivers.exchange import RESULTS
 from simcenter_gsa.simulation.processes import Ending
 from simcenter_gsa.simulation.runs import Failure, Observed, Success
-from simcenter_gsa.simulation.stamps import ABANDONED, STATUS, Stamp, digest_of_rows
+from simcenter_gsa.simulation.stamps import ABANDONED, STATUS, Stamp, checksums, cksum
 from simcenter_gsa.simulation.study.earlier.kept import tag_of
 from simcenter_gsa.simulation.study.session import Session
 
@@ -31,22 +31,39 @@ _log = logging.getLogger(__name__)
 class Intake:
     """What was found."""
 
+    session: Session
     taken: int = 0
     read_again: int = 0
     failed: dict[int, Failure] = field(default_factory=dict)
-    unfinished: list[str] = field(default_factory=list)
-    """Prepared runs that have not started, are still going, or were ended from outside."""
-    refused: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    """The names of folders, by the reason."""
+    left: list[tuple[str | None, str, list[int]]] = field(default_factory=list)
+    """The prepared folders that were not taken: the reason, the name, and the design's rows.
+
+    With no reason, the run has not started, is still going, or was ended from outside.
+    """
+
+    @property
+    def unfinished(self) -> list[str]:
+        return self._by_reason().get(None, [])
 
     def refusals(self) -> list[str]:
-        refused = {reason: names for reason, names in self.refused.items() if names}
-        return [f"Not taken, because {why}: {listed(names)}." for why, names in refused.items()]
+        refused = {why: names for why, names in self._by_reason().items() if why}
+        return [f"{listed(names)}: not taken, because {why}." for why, names in refused.items()]
+
+    def _by_reason(self) -> dict[str | None, list[str]]:
+        """Those whose runs have not got their outputs in another way meanwhile."""
+        found = defaultdict(list)
+        for reason, name, rows in self.left:
+            if not (rows and self.session.ledger.has_outputs[rows].all()):
+                found[reason].append(name)
+        return found
 
 
-def take_in(session: Session, retry_failed: bool = False) -> Intake:
-    """File the runs of the folders that have ended, and then read the kept files for the rest."""
-    taker = _Taker(session)
+def take_in(session: Session, retry_failed: bool = False, reuse: bool = False) -> Intake:
+    """File the runs of the folders that have ended, and then read the kept files for the rest.
+
+    With `reuse`, also take a folder in which a file of the model was edited.
+    """
+    taker = _Taker(session, reuse)
     ended = taker.ended_folders()
     for _, stamp, ending in ended:
         if ending.is_clean:
@@ -56,32 +73,33 @@ def take_in(session: Session, retry_failed: bool = False) -> Intake:
         taker.take(folder, stamp, ending, alike.get(stamp.version))
     if session.kept:
         taker.read_kept_files(alike, retry_failed)
+    session.present = session.versions.matching()
     return taker.intake
 
 
 class _Taker:
-    def __init__(self, session: Session) -> None:
-        self.intake = Intake()
-        self._session, self._versions = session, session.versions
+    def __init__(self, session: Session, reuse: bool) -> None:
+        self.intake = Intake(session)
+        self._session, self._versions, self._reuse = session, session.versions, reuse
         self._reading = session.kind.reading(session.versions.today.layout)
         self._recorded: dict[int, set[RunKey | str | None]] = {}
 
     def ended_folders(self) -> list[tuple[Path, Stamp, Ending]]:
-        """Those whose inputs are a row of the design that has no outputs."""
-        ledger, found = self._session.ledger, []
-        for folder, stamp in self._session.folder.run_folders():
-            is_ours = max(stamp.rows) < ledger.total
-            is_ours = is_ours and digest_of_rows(ledger.x[stamp.rows]) == stamp.inputs
-            if is_ours and ledger.has_outputs[stamp.rows].all():
+        """Those that are as their run left them, for a row of the design that has no outputs."""
+        session, found = self._session, []
+        for folder, stamp in session.folder.run_folders():
+            is_ours = session.is_of_the_design(stamp)
+            if is_ours and session.ledger.has_outputs[stamp.rows].all():
                 continue
-            if (ending := stamp.ending(folder) or self._late_ending(folder, stamp)) is None:
-                self._note(folder, self.intake.unfinished if is_ours else [])
-            elif not is_ours:
-                self._note(folder, self.intake.refused["the distributions or the sampling changed"])
-            elif altered := _altered(folder, stamp):
-                self._note(folder, self.intake.refused[f"{altered} is not as it was written"])
-            else:
+            ending = stamp.ending(folder) or self._late_ending(folder, stamp)
+            if ending and not is_ours:
+                self._leave(folder, [], "the distributions or the sampling changed")
+            elif ending and (fault := _spoilt(folder, stamp) or self._edit_in(folder, stamp)):
+                self._leave(folder, stamp.rows, fault)
+            elif ending:
                 found.append((folder, stamp, ending))
+            elif is_ours:
+                self._leave(folder, stamp.rows)
         return found
 
     def excuse_what_the_run_made(self, stamp: Stamp) -> None:
@@ -111,13 +129,14 @@ class _Taker:
         is_late = stamp.status(folder) == ABANDONED
         if isinstance(outcome, Success):
             read = {name: each for name, each in stamp.files.items() if Path(name).is_absolute()}
+            is_kept = is_vouched or bool(_edited(folder, stamp))
             session.observe(replace(outcome, observed=Observed(read)), started=None)
-            session.succeed(session.version(), rows, replace(outcome, folder=place), is_vouched)
+            session.succeed(session.version(), rows, replace(outcome, folder=place), is_kept)
             self.intake.taken += len(rows)
             if is_late:
                 _log.warning("%s/%s came after its driver was ended, and is used.", place, RESULTS)
         elif is_late or not ledger.still_counts(outcome):
-            self._note(folder, self.intake.unfinished)
+            self._leave(folder, rows)
         elif not (is_vouched or any(self._is_recorded(stamp, each) for each in session.present)):
             failure = replace(outcome, folder=place, attempt=stamp.attempt)
             ledger.fail(session.version(), rows, failure)
@@ -138,7 +157,7 @@ class _Taker:
                 ledger.succeed(session.version(), [row], outcome.y, alike[version])
                 self.intake.read_again += 1
             elif not retry_failed:
-                hint = f"These files were kept from before; {spelled('retry_failed')} solves anew."
+                hint = "These files were kept from before. Mending `read` solves nothing again."
                 place = folder.relative_to(session.folder.path).as_posix()
                 ledger.give_up(row, Failure(outcome.cause, f"{outcome.output}\n{hint}", place))
 
@@ -146,9 +165,9 @@ class _Taker:
         """There the run is set aside like any other, for --reuse or an undone edit to find."""
         versions, version = self._versions, self._versions.all.get(stamp.version)
         if version is None:
-            return self._note(folder, self.intake.refused["they belong to another study"])
+            return self._leave(folder, stamp.rows, "another study prepared them")
         changes = listed(versions.changes(version)) or "the list of outputs"
-        self._note(folder, self.intake.refused[f"{changes} changed after they were prepared"])
+        self._leave(folder, stamp.rows, f"{changes} changed after they were prepared; {_offer()}")
         is_read_alike = (version.outputs, version.readers) == (
             versions.today.outputs,
             versions.today.readers,
@@ -181,20 +200,35 @@ class _Taker:
         key = self._session.ledger.keys[stamp.rows[0]]
         return not self._recorded[version].isdisjoint([key, stamp.attempt])
 
-    def _note(self, folder: Path, names: list[str]) -> None:
+    def _edit_in(self, folder: Path, stamp: Stamp) -> str | None:
+        edited = [] if self._reuse else _edited(folder, stamp)
+        return f"{listed(edited)} changed there before the run; {_offer()}" if edited else None
+
+    def _leave(self, folder: Path, rows: list[int], reason: str | None = None) -> None:
         """The user is told only of the folders that they were given to run."""
         if is_prepared(folder) and folder.parent == self._session.folder.path:
-            names.append(folder.name)
+            self.intake.left.append((reason, folder.name, rows))
 
 
-def _altered(folder: Path, stamp: Stamp) -> str | None:
-    """A file that holds the run's inputs and has been changed. A run may have removed one."""
+def _offer() -> str:
+    return f"if the model's answers are the same, `run {spelled('reuse')}` takes them"
+
+
+def _edited(folder: Path, stamp: Stamp) -> list[str]:
+    """The files of the model that were not as prepared when the run started."""
+    before = checksums(folder, "before")
+    return [name for name, then in stamp.copied.items() if before.get(name, then) != then]
+
+
+def _spoilt(folder: Path, stamp: Stamp) -> str | None:
+    """Why the inputs or the outputs are not those of this run. A run may have removed an input."""
     for name, then in stamp.files.items():
-        if Path(name).is_absolute():
-            if digest_in_place(Path(name), is_listing=name.endswith("/")) != then:
-                return name
-            continue
         with contextlib.suppress(OSError):
-            if checksum(folder / name) != then:
-                return name
+            is_outside, is_listing = Path(name).is_absolute(), name.endswith("/")
+            now = digest_in_place(Path(name), is_listing) if is_outside else checksum(folder / name)
+            if now != then:
+                return f"{name} is not as it was written"
+    for name, then in checksums(folder, "after").items():
+        if not (folder / name).is_file() or cksum(folder / name) != then:
+            return f"{name} is not as the run left it; copy it again"
     return None

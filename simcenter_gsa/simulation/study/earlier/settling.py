@@ -20,9 +20,10 @@ _log = logging.getLogger(__name__)
 def settle_earlier_runs(session: Session, options: RunOptions) -> None:
     """Decide which stored runs count, and which stored failures are tried again."""
     doubtful = set(session.ledger.doubtful_failures())
-    _report(take_in(session, options.retry_failed))
+    intake = take_in(session, options.retry_failed, options.reuse)
     if options.reuse:
         _reuse(session, options)
+    _report(intake)
     if session.ledger.pending() and (aside := set_aside(session)):
         if options.reuse or session.job.model.from_gui:
             aside = replace(aside, can_reuse=False)
@@ -69,7 +70,7 @@ def _by_the_model(session: Session) -> SetAside | None:
     cause = f"{listed(sorted(changes)) or 'the list of outputs'} changed"
     if not changes and session.kept:
         keys &= set(ledger.keys)
-        cause = "they did not keep each file that is now read (see Model.keep)"
+        cause = "the outputs cannot be read from the files that they kept (see Model.keep)"
     count = len(keys - {key for row, key in enumerate(ledger.keys) if ledger.has_outputs[row]})
     return SetAside(count, cause, bool(_spared(session, _last_model(session)))) if count else None
 
@@ -120,4 +121,4 @@ def _reuse(session: Session, options: RunOptions) -> None:
         journal.add(session.version(), list(runs), np.array(list(runs.values())), kept=True)
         session.reload()
         _log.info("%s runs are kept although the model changed.", f"{count:,}")
-    take_in(session, options.retry_failed)
+    take_in(session, options.retry_failed, reuse=True)

@@ -53,7 +53,7 @@ def _judge(session: Session, row: int, outcome: Success, options: RunOptions) ->
         _log.info("It agrees: %s stored runs are reused.", f"{ledger.succeeded:,}")
         for number in session.present:
             versions.update(number, unseen={})
-        return session.tidy(outcome)
+        return session.tidy(outcome.folder)
     _log.warning(
         "The repeated run does not agree with the stored one, so 0 of the %s stored runs are "
         "reused; they stay in the journal. The solver or a file elsewhere has changed, or the "
@@ -62,7 +62,7 @@ def _judge(session: Session, row: int, outcome: Success, options: RunOptions) ->
     )
     aside = SetAside(ledger.succeeded, "a repeated run gave another answer", can_reuse=True)
     if options.confirm and options.confirm(aside):
-        return session.tidy(outcome)
+        return session.tidy(outcome.folder)
     earlier = versions.disproved()
     versions.disprove([n for n, version in versions.all.items() if not versions.changes(version)])
     for entry in session.journal.entries(earlier):
