@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simcenter_gsa import function_study, simulation, tables
+from simcenter_gsa import simulation, tables
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.samples import Output
@@ -68,6 +68,8 @@ def run(
     the failed ones again. `jobs` is the number of workers,
     `scheduler` a Dask address or client, and `progress` is called with (stage, done, total).
     """
+    from simcenter_gsa import function_study
+
     run_options = RunOptions(
         driver=_path(driver),
         model=model,
