@@ -148,6 +148,15 @@ class Settings:
         metavar="E",
         needs_model=True,
     )
+    mixture: str | None = _option(
+        None,
+        "GSA.gmm.model",
+        {"enum": [AUTO, "copula", "mixture", "mixture-copula"]},
+        "The probability model of gmm: copula, mixture or mixture-copula. Without it, or with "
+        "auto, held-out runs choose.",
+        flag="--mixture",
+        metavar="MODEL",
+    )
     max_components: int = _option(
         3,
         "GSA.gmm.maxComponents",

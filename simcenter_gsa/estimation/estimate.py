@@ -94,8 +94,6 @@ class Estimate:
     """Whether a fit was tested on rows that it had not seen, which gives `held_out_error`."""
     held_out_error: np.ndarray = field(default_factory=_zero)
     """The share of the variance that the fit misses on those rows."""
-    overfitting: float = 0.0
-    """The most that the fit's own rows flatter one of its indices."""
 
     separates_noise: bool = False
     """Whether noise is measured, as `unexplained`. If not, it is part of every total index."""
@@ -134,6 +132,18 @@ class Estimate:
         """The largest distance from a main or total index to an end of its interval, by output."""
         main = self.indices[MAIN].error * (1 if self.open_mains is None else ~self.open_mains)
         return np.maximum(main, self.indices[TOTAL].error).max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class DirectIndices:
+    """Indices of the rows as they are, from fits to a few inputs at a time."""
+
+    indices: dict[IndexKind, Indices]
+    """The main indices, and perhaps those of pairs."""
+    is_bounded: np.ndarray
+    """The groups whose main interval allows for what the fit misses. No other interval does."""
+    diagnostics: Diagnostics
+    pooled_diagnostics: Diagnostics
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.estimation.estimate import ErrorParts, Estimate, Indices, OutputMoments
 from simcenter_gsa.estimation.indices import DEFINITIONS, Bounds
+from simcenter_gsa.estimation.integration.main_remainder import shown_by_bins
 from simcenter_gsa.estimation.integration.moments import per_output, triangle_of, with_pooled
 from simcenter_gsa.estimation.noise import ResidualEvidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition, IndexTerms
@@ -231,14 +232,7 @@ def _main_remainder(
 ) -> Bounds:
     """What bins of one input show in the residuals; for a group, anything up to the lack of fit."""
     between, chance = found.main_remainder
-    shown = np.maximum(between - chance, 0)
-    # The standard error of a noncentral chi-square with one degree of freedom less than the bins.
-    freedom = np.maximum(found.bins - 1, 1)
-    reach = question.critical_value * np.sqrt((2 * chance + 4 * shown) * chance / freedom)
-    # Where most bins hold a row or two, the scatter within them is itself poorly known.
-    within = np.maximum(found.rows - found.bins, 1)
-    ratio = special.fdtri(freedom, within, (1 + question.settings.confidence_level) / 2)
-    reach = np.maximum(reach, chance * (ratio - 1) * (within < found.bins))
+    shown, reach = shown_by_bins(between, chance, found.bins, found.rows, question)
     likely = np.where(shown > reach, shown, 0)
     high = shown + reach + calibration.MAIN_DOUBT * lack.most[:, None]
     unknown = np.isnan(between)
@@ -262,11 +256,15 @@ def _main_remainder(
 def _total_remainder(
     question: Question, found: Decomposition, lack: _LackOfFit, main: Bounds
 ) -> Bounds:
-    """Between the main remainder and the whole lack of fit."""
+    """Between the main remainder and the whole lack of fit.
+
+    What bins have shown to lie in one input's main effect is likely in no other input's total.
+    """
     terms = found.terms[TOTAL]
     size = np.clip(terms.one_step / np.maximum(1 - lack.likely[:, None], 0.1), 0, 1)
     share = size**calibration.TOTAL_POWER
-    likely = share * lack.likely[:, None]
+    shown = np.where(np.isnan(found.main_remainder[0]), 0, main[1])
+    likely = shown + share * np.maximum(lack.likely - shown.sum(axis=1), 0)[:, None]
     some = question.groups.any(axis=1)
     return (
         main[0],

@@ -56,6 +56,8 @@ class ResidualEvidence:
     """The jackknife variance of the surrogate between the folds, likewise."""
     has_classes: bool = False
     """Whether the output takes only a few values."""
+    explained_by_a_rival: float = 0.0
+    """The fraction of the held-out error that a better fit does without."""
 
 
 def gather_evidence(fit: CrossFit) -> ResidualEvidence:
@@ -120,7 +122,9 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
         unproven = 0 * unproven
     likely = np.maximum(evidence.shared, estimation)
     most = likely + evidence.shared + unproven + calibration.ROWS_THAT_PROVE_NOTHING / evidence.rows
-    return np.clip([evidence.shared, likely, most], 0, 1)
+    own, rival = np.clip([evidence.shared, likely, most], 0, 1), evidence.explained_by_a_rival
+    # What the rival leaves is no more surely noise than this fit's own residuals seem to be.
+    return np.array([*np.maximum(own[:2], rival), own[2] + rival * (1 - own[2])])
 
 
 def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:

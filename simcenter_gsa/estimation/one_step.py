@@ -25,11 +25,10 @@ from simcenter_gsa.estimation.crossfit import CrossFit, Fold
 from simcenter_gsa.estimation.estimate import Curve, OutputMoments
 from simcenter_gsa.estimation.indices import Definition, variance_based
 from simcenter_gsa.estimation.integration.curves import (
-    bin_means,
-    bins_of,
     sampled_curves,
     summed_curves,
 )
+from simcenter_gsa.estimation.integration.main_remainder import between_bins
 from simcenter_gsa.estimation.integration.moments import (
     UnitSums,
     covariance,
@@ -68,7 +67,6 @@ _FEWEST_SHIFTS = 4
 _FEWEST_ROWS = 2_000
 _MOST_CELLS = 8e6
 _CELLS_AT_ONCE = 2e6
-_MOST_BINS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -342,24 +340,14 @@ class _OneStep:
 
         With it come the number of each group's bins, and whether those are an input's levels.
         """
-        problem, groups, rows = self._problem, self._question.groups, len(self._rows)
+        problem, groups = self._problem, self._question.groups
         residuals = self._residuals * np.sqrt(self._weights)
         found = np.full((2, len(groups), len(covariance(residuals[:1], residuals[:1]))), np.nan)
         counts, is_discrete = np.ones(len(groups)), np.zeros(len(groups), dtype=bool)
         for place in np.flatnonzero(groups.sum(axis=1) == 1):
             j = int(groups[place].argmax())
-            effect = 1.0 if problem.design_effect is None else problem.design_effect[j]
             is_discrete[place] = isinstance(problem.marginals[j], Discrete)
-            slices = int(np.clip(np.sqrt(rows / effect) / 2, 3, _MOST_BINS))
-            bins = bins_of(problem.x[self._rows, j], None if is_discrete[place] else slices)
-            counts[place] = bins.max() + 1
-            between = bin_means(bins, residuals)[bins]
-            scatter = residuals - between
-            chance = (counts[place] - 1) * effect / max(rows - counts[place], 1)
-            # A bin that holds one unit alone shows no scatter within.
-            if effect > 1 or counts[place] == rows:
-                scatter, chance = residuals, min(chance, 1.0)
-            found[:, place] = covariance(between, between), covariance(scatter, scatter) * chance
+            *found[:, place], counts[place] = between_bins(problem, j, self._rows, residuals)
         return per_output(problem, found).transpose(1, 0, 2), counts, is_discrete
 
     def _output_moments(self, whole: _Moment, variance: np.ndarray) -> OutputMoments:

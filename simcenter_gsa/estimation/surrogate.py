@@ -60,6 +60,14 @@ class OrthonormalSum(Surrogate):
         raise NotImplementedError
 
 
+class ProbabilityModel(Surrogate):
+    """A surrogate that describes the inputs together with the outputs."""
+
+    def given(self, inputs: np.ndarray) -> Surrogate:
+        """The mean of the outputs given only the masked inputs."""
+        raise NotImplementedError
+
+
 def is_orthonormal(problem: Problem, surrogate: Surrogate, distribution: JointDistribution) -> bool:
     """Whether a surrogate that was fitted to `problem` has orthonormal terms in `distribution`."""
     same = all(a is b for a, b in zip(problem.marginals, distribution.marginals, strict=True))

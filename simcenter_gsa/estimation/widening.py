@@ -2,14 +2,16 @@
 
 A method's interval covers the errors that the method can measure. Each step here adds one doubt
 that it cannot see; only `event_checked_by_count` can also narrow one. No step moves the value of an
-index, except that the noise input is given the noise.
+index, but for those that start with `with`.
 
 The analysis takes the steps in this order:
 
     for_alternatives         other input distributions that the table allows
+    with_own_totals          totals under the dependence that a mixture has fitted
     covering                 a second surrogate, where the runs leave gaps
+    with_direct_indices      a method's own indices, in place of those of its surrogate
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
-    no_surer_than            a mixture, beside a surrogate
+    for_disputed_mains       main indices that the rows alone contradict
     opened                   groups that the design cannot identify; outputs with no usable fit
     for_unrepeated_labels    labels whose effect cannot be told from noise
     for_aliased_pairs        interactions that a fractional design confounds
@@ -30,7 +32,13 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core.kinds import MAIN, SHAPLEY, TOTAL
-from simcenter_gsa.estimation.estimate import ErrorParts, Estimate, EventEstimate, Indices
+from simcenter_gsa.estimation.estimate import (
+    DirectIndices,
+    ErrorParts,
+    Estimate,
+    EventEstimate,
+    Indices,
+)
 
 SURELY_MATTERS = 0.01
 """A share of the variance below this turns no decision."""
@@ -49,12 +57,22 @@ def covering(estimate: Estimate, *others: Estimate) -> Estimate:
 
 def for_alternatives(estimate: Estimate, *others: Estimate) -> Estimate:
     """Cover the estimates under other distributions, and count that as the distribution's error."""
-    wider, parts = covering(estimate, *others), estimate.error_parts
-    if not others or parts is None:
-        return wider
-    kept = np.minimum((estimate.error + 1e-300) / (wider.error + 1e-300), 1)
-    scaled = ErrorParts(*(kept * part for part in astuple(parts)))
-    return replace(wider, error_parts=replace(scaled, distribution=scaled.distribution + 1 - kept))
+    return (
+        _counted_as("distribution", covering(estimate, *others), estimate) if others else estimate
+    )
+
+
+def with_own_totals(estimate: Estimate, own: Indices) -> Estimate:
+    """Cover these totals, and take one that refutes the estimate's.
+
+    They leave out what the fit misses, so only a gap beyond that refutes.
+    """
+    total, missed = estimate.indices[TOTAL], estimate.held_out_error - estimate.unexplained
+    is_refuted = (total.value < own.low) | (total.value > own.high + missed[:, None])
+    value = np.where(is_refuted, own.value, total.value)
+    totals = _reaching(replace(total, value=value), own.low, own.high)
+    wider = replace(estimate, indices=estimate.indices | {TOTAL: totals})
+    return _counted_as("distribution", wider, estimate)
 
 
 def for_noise_in_totals(estimate: Estimate, surrogate: Estimate) -> Estimate:
@@ -71,6 +89,30 @@ def no_surer_than(estimate: Estimate, other: Estimate) -> Estimate:
         for kind, own in estimate.indices.items()
     }
     return replace(estimate, indices=indices)
+
+
+def with_direct_indices(estimate: Estimate, direct: DirectIndices) -> Estimate:
+    """Take the direct indices. One with no bound on its misfit keeps the old interval too."""
+    indices = {}
+    for kind, own in direct.indices.items():
+        other, is_sure = estimate.indices[kind], direct.is_bounded if kind is MAIN else False
+        low, high = np.where(is_sure, np.inf, other.low), np.where(is_sure, -np.inf, other.high)
+        indices[kind] = _reaching(own, low, high)
+    return _counted_as("sampling", replace(estimate, indices=estimate.indices | indices), estimate)
+
+
+def for_disputed_mains(estimate: Estimate, direct: DirectIndices, disputed: np.ndarray) -> Estimate:
+    """Reach the direct main index of each masked group. Its other shares may be off as far."""
+    main, other = estimate.indices[MAIN], direct.indices[MAIN]
+    below, above = (
+        np.maximum(gap, 0) * disputed for gap in (main.low - other.low, other.high - main.high)
+    )
+    indices = {
+        kind: _reaching(own, own.low - below, own.high + above).within(0, 1)
+        for kind, own in estimate.indices.items()
+        if kind in (MAIN, TOTAL, SHAPLEY)
+    }
+    return replace(estimate, indices=estimate.indices | indices)
 
 
 def opened(estimate: Estimate, groups: np.ndarray, outputs: np.ndarray) -> Estimate:
@@ -184,6 +226,15 @@ def event_beyond_the_runs(event: EventEstimate, outside: float, error: float) ->
     interval = max(low - rare * extra, 0.0), min(high + rare * extra, 1.0)
     estimate = replace(event.estimate, indices=indices)
     return replace(event, interval=(0.0, 1.0) if outside == 1 else interval, estimate=estimate)
+
+
+def _counted_as(part: str, wider: Estimate, before: Estimate) -> Estimate:
+    """Count what the error has gained as one of its `ErrorParts`."""
+    if before.error_parts is None:
+        return wider
+    kept = np.minimum((before.error + 1e-300) / (wider.error + 1e-300), 1)
+    scaled = ErrorParts(*(kept * each for each in astuple(before.error_parts)))
+    return replace(wider, error_parts=replace(scaled, **{part: getattr(scaled, part) + 1 - kept}))
 
 
 def _reaching(indices: Indices, low: np.ndarray | float, high: np.ndarray | float) -> Indices:

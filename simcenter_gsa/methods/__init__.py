@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 
-from simcenter_gsa.estimation.estimate import Diagnostics, Estimate
+from simcenter_gsa.estimation.estimate import Diagnostics, DirectIndices, Estimate
 from simcenter_gsa.estimation.posterior import Sampler
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Candidate, Surrogate
@@ -53,8 +53,15 @@ class SurrogateMethod(Method):
     """Gives the diagnostics of a fit: general ones, and ones that are pooled over the outputs."""
     is_always_reported: bool = False
     """Whether the result has its indices even when another surrogate wins."""
+    fewest_rows_to_race: int = 0
+    """With fewer it has no part in a race against others, although it may be reported."""
+    is_stiff: bool = False
+    """Whether what it misses can pass for noise, so that the other surrogates must be asked."""
     posterior: Sampler | None = None
     """If it can draw sample paths, the intervals come from those."""
+    direct: Callable[[Problem, Question, bool], DirectIndices] | None = None
+    """Gives main indices from the rows alone, and with True those of pairs. They check the answer,
+    and stand in the method's own entry unless its surrogate has won the race."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,12 +11,17 @@ from simcenter_gsa.results.view import ResultView
 REPORT = "report.html"
 
 # Warnings that no key of an output's entry shows.
-_OF_NAMED_OUTPUTS = {"suspect-value": "one value may mark failed runs", "poor-fit": "poor fit"}
+_OF_NAMED_OUTPUTS = {
+    "suspect-value": "one value may mark failed runs",
+    "poor-fit": "poor fit",
+    "mains-disagree": "two methods disagree",
+}
 _OF_ALL_OUTPUTS = {
     "inseparable-inputs": "some inputs cannot be told apart",
     "outside-the-runs": "the runs do not cover the distributions",
     "target-not-met": "target error not reached",
     "model-changed": "the model changed while it ran",
+    "named-file-changed": "a file that the model names has changed",
 }
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 from simcenter_gsa.estimation.crossfit import CrossFit
-from simcenter_gsa.estimation.estimate import POOLED, Estimate
+from simcenter_gsa.estimation.estimate import POOLED, DirectIndices, Estimate
 from simcenter_gsa.estimation.integration.curves import bin_means, bins_between
 from simcenter_gsa.estimation.integration.lattice import lattice_points
 from simcenter_gsa.estimation.integration.moments import UnitSums
@@ -107,6 +108,26 @@ def discrepancies(
                 f"variance, and the fit says {value:.2f}"
             )
     return found
+
+
+def disputed_mains(
+    block: Block, question: Question, answer: Estimate, direct: DirectIndices
+) -> np.ndarray:
+    """A mask of the groups whose main index the rows alone clearly contradict.
+
+    The direct indices need neither the answer's fit nor its distribution, so they check both.
+    """
+    row_set, main, other = block.row_set, answer.indices[MAIN], direct.indices[MAIN]
+    if row_set.inference.departs.any() or row_set.origin.stepped.any() or answer.is_exact:
+        return np.zeros(len(question.groups), dtype=bool)
+    value, stretch = other.value[POOLED], _STANDARD_ERRORS / question.critical_value
+    # The rows have no say in the variance of a tail that they do not reach.
+    ratio = answer.moments.variance[POOLED] if answer.moments else 1.0
+    slack = _SLACK + max(1 - 1 / ratio, 0)
+    too_low = value - stretch * (value - other.low[POOLED]) > main.high[POOLED] + slack
+    too_high = value + stretch * (other.high[POOLED] - value) < main.low[POOLED] - slack
+    # In rows that are laid out, an input may follow another by accident and so seem to act.
+    return (too_high & direct.is_bounded) | (too_low & (not row_set.is_laid_out))
 
 
 def _repeats(structure: Structure, j: int) -> float:

@@ -12,11 +12,12 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
 from simcenter_gsa.analysis.select.averaged import Averaged, averaged, can_narrow
-from simcenter_gsa.analysis.select.race import Race, run_race
+from simcenter_gsa.analysis.select.race import Race, first_folds, run_race
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Estimate
+from simcenter_gsa.estimation.integration.own_dependence import totals_under_own_dependence
 from simcenter_gsa.estimation.intervals import estimate_from
 from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition, measure
@@ -24,7 +25,7 @@ from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.scatter import Scatter, scatter_of
 from simcenter_gsa.estimation.unchecked import gap_ratio
-from simcenter_gsa.estimation.widening import covering, for_alternatives
+from simcenter_gsa.estimation.widening import covering, for_alternatives, with_own_totals
 from simcenter_gsa.measures import delta
 from simcenter_gsa.methods import surrogate_methods
 
@@ -60,6 +61,11 @@ class Validated:
     def scatter(self) -> Scatter:
         """How the size of the residuals depends on the inputs."""
         return scatter_of(self.fit)
+
+    def beside(self, rival_error: float) -> Validated:
+        """The same, given that another fit has this held-out error. No more than that is noise."""
+        explained = max(1 - rival_error / (self.fit.error + 1e-300), 0)
+        return replace(self, evidence=replace(self.evidence, explained_by_a_rival=explained))
 
     def is_mostly_noise(self, question: Question) -> bool:
         """Whether the residuals, and so their `scatter`, are more noise than lack of fit."""
@@ -132,6 +138,8 @@ def fit_block(
         mixed, estimate = _with_a_posterior(best, sound[1:], question, methods, each)
         others = _under_alternatives(block, question, winner, mixed, each)
         estimate = for_alternatives(estimate, *others)
+        if own := totals_under_own_dependence(question, winner.fit):
+            estimate = with_own_totals(estimate, own)
         if _is_tested_in_part(block, question, winner.fit, estimate):
             estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:
@@ -201,6 +209,16 @@ def _with_the_others(
     return replace(answer, estimates=estimates, skipped=skipped)
 
 
+def beside_the_answer(
+    block: Block, question: Question, name: str, answer: SurrogateAnswer
+) -> Estimate:
+    """The estimate of a method that is always reported, and that the race did not need."""
+    problem, splits = block.problem, answer.winner.fit.splits
+    candidate = next(iter(surrogate_methods()[name].candidates(problem, question)))
+    fit = CrossFit(problem, name, candidate, splits).extended(first_folds(splits))
+    return _of_a_loser(fit, question, answer.estimate, map)
+
+
 def validate(fit: CrossFit, question: Question) -> Validated:
     """Look for noise in the residuals. A classifier that finds none takes the likelier class."""
     evidence, decided = gather_evidence(fit), fit.decided()
@@ -220,6 +238,8 @@ def validate(fit: CrossFit, question: Question) -> Validated:
 def _checked(block: Block, question: Question, fit: CrossFit) -> _Checked:
     """Estimate the indices with one fit, and put them to the last check."""
     validated, row_set, problem = validate(fit, question), block.row_set, block.problem
+    if surrogate_methods()[fit.method].is_stiff and question.settings.method == fit.method:
+        validated = _with_the_others_asked(validated, question)
     found = measure(problem, question, validated.fit)
     estimate = estimate_from(problem, question, found, validated.evidence, validated.decided)
     failures = checks.out_of_range(estimate)
@@ -228,6 +248,15 @@ def _checked(block: Block, question: Question, fit: CrossFit) -> _Checked:
             problem, row_set.structure, question, validated.fit, estimate
         )
     return _Checked(validated, found, estimate, failures)
+
+
+def _with_the_others_asked(validated: Validated, question: Question) -> Validated:
+    """Where a fit that had no rival seems to have found noise, see if another explains that."""
+    fit = validated.fit
+    if fit.error * (1 - validated.lack_of_fit(question)[1]) <= NOTICEABLE_NOISE:
+        return validated
+    others = [method for method in surrogate_methods() if method != fit.method]
+    return validated.beside(run_race(fit.problem, question, others).ranked[0].error)
 
 
 def _under_alternatives(
@@ -267,7 +296,7 @@ def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) 
     its lack of fit.
     """
     if winner.noise(POOLED) > NOTICEABLE_NOISE:
-        validated = validate(fit.completed(each), question)
+        validated = validate(fit.completed(each), question).beside(winner.missed(POOLED))
     else:
         validated = Validated(fit, ResidualEvidence(len(fit.rows)))
     estimate = _estimate(fit.problem, question, validated, _EFFORT_FOR_A_LOSER)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map, splits_of
+from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map, Split, splits_of
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.methods import surrogate_methods
 
@@ -64,6 +64,11 @@ def run_race(problem: Problem, question: Question, methods: Sequence[str], each:
     return Race(list(best.values()), skipped)
 
 
+def first_folds(splits: Sequence[Split]) -> int:
+    """How many folds a candidate is first tried on."""
+    return -(-_ROWS_IN_THE_FIRST_ROUND // len(splits[0].test))
+
+
 def _handicap(fit: CrossFit, place: int) -> float:
     """The factor on a candidate's error. It favours the earlier, and those that keep form."""
     if fit.candidate.keeps_form and fit.error < calibration.SEPARABLE:
@@ -76,11 +81,14 @@ def _first_round(
 ) -> Iterator[CrossFit]:
     """Fit the first folds of each candidate in turn, until one is too good to be worth a rival."""
     splits = splits_of(problem)
-    folds = -(-_ROWS_IN_THE_FIRST_ROUND // len(splits[0].test))
+    folds = first_folds(splits)
     # One kernel or network for all components is a weaker rival than one for a single output.
     good = _WORTH_ANOTHER_METHOD * min(problem.y.shape[1], 3)
     settled = False
     for method in methods:
+        if len(methods) > 1 and len(problem.x) < surrogate_methods()[method].fewest_rows_to_race:
+            skipped[method] = "There are too few runs for it."
+            continue
         if settled:
             skipped[method] = (
                 "It was not needed: a simpler method already fits the runs almost exactly."

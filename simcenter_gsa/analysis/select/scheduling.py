@@ -9,6 +9,7 @@ from functools import partial
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer, fit_block
+from simcenter_gsa.analysis.select.from_rows import direct_indices, with_their_entries
 from simcenter_gsa.analysis.select.helpers import Helpers
 from simcenter_gsa.analysis.select.selection import MethodSelection, select_method
 from simcenter_gsa.core.cores import usable_cores
@@ -82,6 +83,7 @@ class Scheduler:
         names = [name for name in direct_methods() if method in (AUTO, name)]
         # They run beside the surrogates, unless the table may be a grid that makes those needless.
         attempts = each(partial(self._attempt, block), names)
+        of_rows = each(partial(direct_indices, block, question), list(surrogate_methods()))
         is_summed = False
         if block.row_set.structure.tie_chance.all():
             attempts = list(attempts)
@@ -95,12 +97,15 @@ class Scheduler:
             return found[method]
         direct = {name: own for name, own in found.items() if isinstance(own, Estimate)}
         skipped = {name: why for name, why in found.items() if isinstance(why, str)}
+        from_rows = {n: own for n, own in zip(surrogate_methods(), of_rows, strict=True) if own}
+        if fitted:
+            fitted = with_their_entries(block, question, fitted, from_rows)
         if is_summed:
             needless = "It was not needed: the sums over the grid need no fit."
             tried = fitted.estimates if fitted else {}
             skipped |= {name: needless for name in surrogate_methods() if name not in tried}
         fitted = fitted or self._supplement(block, direct[method], each)
-        return select_method(block, question, fitted, direct, skipped)
+        return select_method(block, question, fitted, direct, skipped, from_rows)
 
     def _attempt(self, block: Block, name: str) -> Estimate | str:
         """A direct method's estimate, or why it has none."""
@@ -137,7 +142,7 @@ class Scheduler:
         ):
             return fit_block(block, question, list(surrogate_methods()), each)
         # Noise adds itself to every total, so one small total rules it out.
-        if estimate.is_validated or estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE:
+        if estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE:
             return None
         head = slice(_ROWS_FOR_A_NOISE_CHECK)
         first_rows = replace(

@@ -12,7 +12,7 @@ from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAns
 from simcenter_gsa.core.kinds import DELTA, MAIN
 from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.estimation import widening
-from simcenter_gsa.estimation.estimate import POOLED, Estimate, Indices
+from simcenter_gsa.estimation.estimate import POOLED, DirectIndices, Estimate, Indices
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.structure import Units
@@ -20,12 +20,9 @@ from simcenter_gsa.inputs.design.structure import Units
 POOR_FIT = 0.1
 """A surrogate that misses more of the variance than this, noise aside, is not trusted."""
 
-_POOR_MIXTURE = 0.04
-"""A method that adds all that it misses to every total is allowed less."""
 _CLOSE_ENOUGH = 0.02
 """With less error than this, sums over the table answer even if a fit claims to be surer."""
 _UNITS_PER_INPUT, _MANY_UNITS, _EXACT = 4, 30, 1e-4
-_OVERFITTED = 0.1
 _NOTHING_EXPLAINED = 0.9
 
 
@@ -43,6 +40,8 @@ class MethodSelection:
     fitted: SurrogateAnswer | None
     failures: list[str]
     """How the answer fails the last check."""
+    disputed: np.ndarray
+    """A mask of the groups whose main index the rows alone contradict."""
     undetermined: np.ndarray
     """A mask of the groups whose indices the design cannot identify."""
     unexplained_outputs: np.ndarray
@@ -66,6 +65,7 @@ def select_method(
     fitted: SurrogateAnswer | None,
     direct: dict[str, Estimate],
     skipped: dict[str, str],
+    from_rows: dict[str, DirectIndices],
 ) -> MethodSelection:
     """Weigh the direct methods against the best surrogate, and settle the answer's intervals.
 
@@ -90,6 +90,10 @@ def select_method(
         estimates, skipped = {method: estimates[method]}, {}
 
     undetermined = _undetermined(block, question, answer)
+    disputed = np.zeros(len(question.groups), dtype=bool)
+    for own in from_rows.values() if not failures else ():
+        if (found := checks.disputed_mains(block, question, answer, own) & ~undetermined).any():
+            answer, disputed = widening.for_disputed_mains(answer, own, found), disputed | found
     nothing = _nothing_explained(answer, fitted) & (question.settings.noise_input is None)
     answer = _opened(answer, undetermined, nothing, bool(failures))
     row_set, groups = block.row_set, question.groups
@@ -99,15 +103,22 @@ def select_method(
     aliased = bool(confounded.any() or row_set.blind.aliased_mains.any())
     answer = widening.for_aliased_pairs(answer, in_aliased_pairs)
     return MethodSelection(
-        method, forced, answer, estimates, skipped, fitted, failures, undetermined, nothing, aliased
+        method,
+        forced,
+        answer,
+        estimates,
+        skipped,
+        fitted,
+        failures,
+        disputed,
+        undetermined,
+        nothing,
+        aliased,
     )
 
 
 def _with_unseen_errors(estimate: Estimate, surrogate: Estimate, problem: Problem) -> Estimate:
     """Add to a direct method's estimate what the surrogate shows and the method cannot see."""
-    if estimate.is_validated:
-        # A fit such as `gmm` is tested on rows, not on units, and has no bound on its remainder.
-        return widening.no_surer_than(estimate, surrogate)
     if not estimate.is_exact:
         return widening.for_noise_in_totals(estimate, surrogate)
     # Repeated runs measure the noise, and an output of a few classes is assumed to have none.
@@ -119,16 +130,12 @@ def _with_unseen_errors(estimate: Estimate, surrogate: Estimate, problem: Proble
 
 
 def _best(estimates: dict[str, Estimate], fitted: SurrogateAnswer, direct: list[str]) -> str:
-    """The method with the narrowest intervals, among those whose assumptions are not in doubt.
-
-    A direct method that fits a model, as `gmm` does, is left out: the surrogates' test is stricter.
-    """
+    """The method with the narrowest intervals, among those whose assumptions are not in doubt."""
     noise = fitted.estimate.noise(POOLED)
     sound = [
         name
         for name in direct
-        if not estimates[name].is_validated
-        and not _distrust(estimates[name], noise, POOLED)
+        if not _distrust(estimates[name], noise, POOLED)
         and not checks.out_of_range(estimates[name])
     ]
     exact = [n for n in sound if estimates[n].is_exact and estimates[n].error.max() < _CLOSE_ENOUGH]
@@ -160,10 +167,8 @@ def _distrust(estimate: Estimate, noise: float, output: int) -> str | None:
     missed = estimate.missed(output)
     if estimate.doubt:
         return estimate.doubt
-    if missed - estimate.noise(output) > (POOR_FIT if estimate.separates_noise else _POOR_MIXTURE):
+    if missed - estimate.noise(output) > POOR_FIT:
         return f"it misses {min(missed, 1):.0%} of the variance on held-out runs"
-    if estimate.overfitting > _OVERFITTED:
-        return "it fits its own runs much better than held-out ones"
     if not estimate.separates_noise and noise > NOTICEABLE_NOISE:
         return "the output seems noisy, and this method adds the noise to every total index"
     return None

@@ -37,6 +37,7 @@ def pooled(outcomes: Sequence[Outcome]) -> Outcome:
         answer=_mixed([s.answer for s in selections], weights),
         estimates=estimates,
         failures=list(dict.fromkeys(failure for s in selections for failure in s.failures)),
+        disputed=np.any([s.disputed for s in selections], axis=0),
         undetermined=np.any([s.undetermined for s in selections], axis=0),
         unexplained_outputs=np.array([all(s.unexplained_outputs[POOLED] for s in selections)]),
     )
@@ -67,7 +68,6 @@ def _mixed(estimates: Sequence[Estimate], weights: np.ndarray) -> Estimate:
         is_exact=all(e.is_exact for e in estimates),
         is_validated=is_validated,
         held_out_error=mean(e.held_out_error for e in estimates) * is_validated,
-        overfitting=max(e.overfitting for e in estimates),
         separates_noise=separates_noise,
         unexplained=mean(e.unexplained for e in estimates) * separates_noise,
         lack_of_fit_bound=mean(e.lack_of_fit_bound for e in estimates),

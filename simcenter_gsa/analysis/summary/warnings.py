@@ -35,6 +35,11 @@ _MESSAGES = {
         "that each output is paired with its own row of inputs, and that no value stands for a "
         "failed run."
     ),
+    "mains-disagree": (
+        "For {outputs}, the runs alone give {cause} another main index than the fit does, so the "
+        "intervals cover both. Check that the inputs' distributions and their dependence, as the "
+        "result states them, are those of the runs."
+    ),
     "aliased-effects": (
         "In this design some products of two inputs equal other products, or single inputs, so "
         "the runs cannot show which of them acts on {outputs}. The intervals cover each case. Add "
@@ -187,6 +192,9 @@ def _about_the_runs(
         left, lost = runs.design.rows.shape[1], runs.stars_left_out
         cause = f"the method mc leaves out {lost:,} of them, and uses N = {left:,}"
         yield _Concern("families-left-out", lost, cause)
+    if selection.disputed.any():
+        inputs = np.array(question.input_names)[question.groups[selection.disputed].any(axis=0)]
+        yield _Concern("mains-disagree", 0.0, listed(sorted(inputs)))
     if selection.aliased:
         yield _Concern("aliased-effects")
     if DELTA in question.kinds and DELTA not in selection.answer.indices:

@@ -124,7 +124,8 @@ def test_noise_of_any_shape_inflates_no_total(kind):
     found = output(x, y)
     assert found["total"] == approx([share, 0], abs=0.07)
     assert found["unexplained"] == approx(1 - share, abs=0.07)
-    assert not found["routes"]["gmm"]["trusted"]
+    assert found["routes"]["gmm"]["total"] == approx([share, 0], abs=0.07)
+    assert found["routes"]["gmm"]["complementTotal"] == approx([1, 1 - share], abs=0.07)
 
 
 def test_fine_detail_is_not_taken_for_noise():
