@@ -23,6 +23,11 @@ _OUTPUT_SCALES = {
     "classes": "fitted as classes",
     "two-part": "the shared value fitted apart from the rest",
 }
+_PROBABILITY_MODELS = {
+    "copula": "Gaussian copula",
+    "mixture": "mixture of the values",
+    "mixture-copula": "mixture copula",
+}
 _DEPENDENCE_KINDS = {
     "gaussian-copula": "a Gaussian copula",
     "empirical": "drawing from similar runs of the table",
@@ -41,6 +46,8 @@ def method_details(method: JsonObject) -> str:
     nouns = [noun for noun in ("term", "tree", "network", "cell") if f"{noun}s" in method]
     parts = [wording.counted(method[f"{noun}s"], noun) for noun in nouns]
     parts += [phrase.format(method[key]) for key, phrase in phrases.items() if key in method]
+    if method.get("model") in _PROBABILITY_MODELS:
+        parts.append(_PROBABILITY_MODELS[method["model"]])
     if counts := _all_of(method.get("components", {})):
         parts.append(f"up to {wording.counted(max(counts), 'component')}")
     if not all(_all_of(method.get("converged", {}))):

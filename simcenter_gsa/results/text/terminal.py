@@ -87,6 +87,9 @@ def _index_table(subject: Subject, interval: str, bar: str) -> Iterator[str]:
     if rest := subject.effects[_MOST_LINES:]:
         largest = wording.decimal(rest[0].larger.value)
         yield f"  and {len(rest):,} more, none with an index above {largest}"
+    shown = (index for each in subject.effects[:_MOST_LINES] for index in (each.main, each.total))
+    if any(index.value < -comparisons.NEGLIGIBLE for index in shown):
+        yield "  An index below 0 is chance in the runs: read it as 0."
 
 
 def _kind_table(subject: Subject, kind: IndexKind, interval: str) -> Iterator[str]:

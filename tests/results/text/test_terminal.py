@@ -21,6 +21,12 @@ def test_the_table_is_sorted_and_keeps_negative_estimates():
     ]
 
 
+@pytest.mark.parametrize(("main", "is_explained"), [(-0.004, False), (-0.04, True)])
+def test_a_clearly_negative_estimate_is_explained(main, is_explained):
+    text = shown(documents.document("ab", [documents.output("y", [main, 0.9])]))
+    assert ("read it as 0" in text) == is_explained
+
+
 @pytest.mark.parametrize("name", [*documents.AWKWARD_NAMES, "a_long_name_" * 5, "応力"])
 def test_names_appear_as_typed(name):
     assert f"\n  {name}" in shown(documents.document([name], [documents.output("y", [1.0])]))
