@@ -127,6 +127,11 @@ def lack_of_fit(evidence: ResidualEvidence, components: int, question: Question)
     return np.array([*np.maximum(own[:2], rival), own[2] + rival * (1 - own[2])])
 
 
+def is_shared_along(column: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether runs that are next in one input share their (rows, components) residuals."""
+    return bool(_correlations([_next_in(column)], residuals).any())
+
+
 def _pure_error(fit: CrossFit) -> tuple[np.ndarray, int]:
     """The variance among runs with the same inputs, and its degrees of freedom."""
     y, point = fit.problem.y, fit.problem.point_of_row
@@ -167,14 +172,7 @@ def _importance(x: np.ndarray, predicted: np.ndarray, active: np.ndarray) -> np.
 
 def _neighbours(x: np.ndarray, importance: np.ndarray) -> tuple[list[Pairs], list[Pairs]]:
     """Runs that are next in each input; and nearest in the inputs that matter, and in all."""
-    order = np.argsort(x, axis=0, kind="stable")
-    along, nearest = [], []
-    for rows, gaps in zip(
-        order.T, np.diff(np.take_along_axis(x, order, axis=0), axis=0).T, strict=True
-    ):
-        # Runs with the same value share a bin of the input, where the main remainder sees them.
-        closest = np.argsort(gaps, kind="stable")[np.sum(gaps == 0) :]
-        along.append((rows[closest], rows[closest + 1]))
+    along, nearest = [_next_in(column) for column in x.T], []
     levels = np.column_stack([mid_ranks(column) for column in x.T])
     for weights in (importance / (importance.max() + 1e-300), 1.0):
         z, own = (levels * weights).astype(np.float32), np.arange(len(x))
@@ -185,6 +183,14 @@ def _neighbours(x: np.ndarray, importance: np.ndarray) -> tuple[list[Pairs], lis
         once = once[np.argsort(distances[once, other[once]], kind="stable")]
         nearest.append((once, other[once]))
     return along, nearest
+
+
+def _next_in(column: np.ndarray) -> Pairs:
+    rows = np.argsort(column, kind="stable")
+    gaps = np.diff(column[rows])
+    # Runs with the same value share a bin of the input, where the main remainder sees them.
+    closest = np.argsort(gaps, kind="stable")[np.sum(gaps == 0) :]
+    return rows[closest], rows[closest + 1]
 
 
 def _within_levels(x: np.ndarray, predicted: np.ndarray) -> Iterator[Pairs]:

@@ -61,7 +61,7 @@ class SurrogateMethod(Method):
     """If it can draw sample paths, the intervals come from those."""
     direct: Callable[[Problem, Question, bool], DirectIndices] | None = None
     """Gives main indices from the rows alone, and with True those of pairs. They check the answer,
-    and stand in the method's own entry unless its surrogate has won the race."""
+    and stand in the method's own entry unless those of its surrogate are surer."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -136,6 +136,23 @@ def test_one_gaussian_in_many_noisy_dimensions_is_not_taken_for_several():
     assert set(found["routes"]["gmm"]["components"]["total"]) == {1}
 
 
+def test_where_it_wins_among_dependent_inputs_its_mains_rest_on_no_inferred_copula():
+    x, y = joint_model(1, components=3, noise=0.02).sample(1000, 1)
+    won, asked = output(x, y), output(x, y, method="gmm")
+    assert won["method"] == "gmm"
+    assert won["main"] == asked["main"]
+
+
+@pytest.mark.parametrize("periods", [3, 6, 19])
+def test_a_main_interval_reaches_a_wave_that_is_too_fine_for_the_mixture(periods):
+    x = uniform(1500, 3)
+    y = np.sqrt(2) * np.sin(2 * np.pi * periods * x[:, 0]) + np.sqrt(12) * x[:, 1]
+    low, high = output(x, y, method="gmm")["mainInterval"][0]
+    # The true 0.5 is at the very end of what can be missed, and a share of these rows errs by 0.02.
+    assert low < 0.5 < high + 0.02
+    assert "mains-disagree" not in warnings(document(x, y))
+
+
 def test_what_the_mixture_misses_at_a_sharp_edge_is_not_called_noise():
     model = random_model("flag", 0)
     found = output(*model.sample(1000, 0), method="gmm")

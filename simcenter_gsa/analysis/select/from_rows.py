@@ -28,15 +28,16 @@ def with_their_entries(
 ) -> SurrogateAnswer:
     """Give each of these methods its direct indices, and a surrogate's for the other kinds.
 
-    A surrogate that has won the race keeps its own, which are the surer ones. So does any where the
-    rows are no sample of the distribution.
+    A surrogate that has won the race keeps its own, which are the surer ones unless they rest on an
+    inferred dependence. So does any where the rows are no sample of the distribution.
     """
     estimates, skipped = dict(fitted.estimates), dict(fitted.skipped)
     for name, direct in found.items():
         skipped.pop(name, None)
         own = estimates.get(name) or beside_the_answer(block, question, name, fitted)
         has_won = name == fitted.method and question.settings.method == AUTO
-        if block.row_set.is_fair_sample and not has_won:
+        is_surer = has_won and not block.problem.distribution.has_inferred_dependence
+        if block.row_set.is_fair_sample and not is_surer:
             own = with_direct_indices(own, direct)
         estimates[name] = replace(
             own,

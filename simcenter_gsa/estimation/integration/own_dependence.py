@@ -25,9 +25,9 @@ from simcenter_gsa.estimation.surrogate import ProbabilityModel
 
 def totals_under_own_dependence(question: Question, fit: CrossFit) -> Indices | None:
     """Such totals; None unless the fit has them and some dependence was inferred."""
-    problem, copulas = fit.problem, fit.problem.distribution.copulas
+    problem = fit.problem
     models = [f.surrogate for f in fit.folds if isinstance(f.surrogate, ProbabilityModel)]
-    if not (models and any(not copula.declared for copula in copulas)):
+    if not (models and problem.distribution.has_inferred_dependence):
         return None
     y, sums = problem.y[fit.rows], UnitSums(problem, fit.rows)
     whole, gains, errors = products(y, y), [], []

@@ -107,6 +107,10 @@ class JointDistribution:
         return linked
 
     @property
+    def has_inferred_dependence(self) -> bool:
+        return not all(copula.declared for copula in self.copulas)
+
+    @property
     def estimated(self) -> np.ndarray:
         """A mask of the inputs whose distribution comes, at least in part, from the table."""
         mask = np.isfinite(self.draws)

@@ -24,6 +24,7 @@ from simcenter_gsa.estimation.integration.moments import (
     ratio_variance,
     with_pooled,
 )
+from simcenter_gsa.estimation.noise import is_shared_along
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.methods.gmm.joint import columns_of, most_rows
 from simcenter_gsa.methods.gmm.regression import (
@@ -53,6 +54,8 @@ class _Closed:
     regressions: list[Regression]
     bins: tuple[np.ndarray, np.ndarray, int] | None
     """What bins of a single input show in the residuals, as `between_bins` gives it."""
+    may_hide_detail: bool
+    """True unless it is a single input, along which neighbours' residuals are unrelated."""
 
     def beyond(self, first: _Closed, second: _Closed) -> tuple[np.ndarray, np.ndarray]:
         """What a pair explains and neither member does alone, with its errors."""
@@ -66,9 +69,11 @@ def direct_indices(problem: Problem, question: Question, with_pairs: bool) -> Di
     mixtures, groups = _SmallMixtures(problem, question), question.groups
     closed = mixtures.fit(groups)
     value, error = mixtures.shares([(each.explained, each.errors) for each in closed])
-    likely, most = mixtures.remainders(closed)
-    is_bounded = np.array([each.bins is not None for each in closed])
-    indices = {MAIN: Indices(value + likely, value - error, value + most + error).within(0, 1)}
+    least, likely, most = mixtures.remainders(closed)
+    # A mixture that is seen to miss something may also miss what is finer than the bins.
+    is_bounded = ~np.array([each.may_hide_detail for each in closed]) & (least[POOLED] == 0)
+    main = Indices(value + likely, value + least - error, value + most + error)
+    indices = {MAIN: main.within(0, 1)}
     if with_pairs and question.settings.second_order and question.pairs:
         both = mixtures.fit(np.array([groups[i] | groups[j] for i, j in question.pairs]))
         pairs = zip(both, question.pairs, strict=True)
@@ -128,15 +133,15 @@ class _SmallMixtures:
         critical = special.stdtrit(self._sums.freedom, tail)
         return value, critical * np.sqrt(sampling / self._variance**2 + (2 / units) ** 2)
 
-    def remainders(self, closed: list[_Closed]) -> tuple[np.ndarray, np.ndarray]:
-        """The likely and the greatest share that each mixture misses, as far as bins show it."""
+    def remainders(self, closed: list[_Closed]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least, likely and greatest share that each mixture misses, as far as bins show it."""
         none = np.zeros_like(closed[0].explained)
         *covariances, bins = map(
             np.array, zip(*(c.bins or (none, none, 1) for c in closed), strict=True)
         )
         between, chance = (per_output(self._problem, c) / self._variance for c in covariances)
         shown, reach = shown_by_bins(between, chance, bins, len(self._rows), self._question)
-        return np.where(shown > reach, shown, 0), shown + reach
+        return np.maximum(shown - reach, 0), np.where(shown > reach, shown, 0), shown + reach
 
     def _fit(self, sets: np.ndarray, allowed: list[Form]) -> Iterator[_Closed]:
         table, outputs = self._table, range(self._y.shape[1])
@@ -162,9 +167,10 @@ class _SmallMixtures:
         own, unseen = (products(mean, 2 * y - mean) for mean in (fitted, held_out))
         unseen -= self._of_no_input
         explained = _OWN_ROWS_WEIGHT * own + (1 - _OWN_ROWS_WEIGHT) * unseen
-        bins = None
+        bins, may_hide_detail = None, True
         if mask.sum() == 1:
-            bins = between_bins(self._problem, int(mask.argmax()), self._rows, y - fitted)
-        return _Closed(
-            explained.mean(axis=0), unseen.mean(axis=0), self._sums(own), regressions, bins
-        )
+            j = int(mask.argmax())
+            bins = between_bins(self._problem, j, self._rows, y - fitted)
+            may_hide_detail = is_shared_along(self._table.x[:, j], y - fitted)
+        means = explained.mean(axis=0), unseen.mean(axis=0)
+        return _Closed(*means, self._sums(own), regressions, bins, may_hide_detail)
