@@ -9,8 +9,10 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from benchmarks.designs import designed_table
+from benchmarks.generator import random_model
+from benchmarks.models import true_indices
 from simcenter_gsa.analysis.prepare import row_sets
-from simcenter_gsa.analysis.select import fitting
+from simcenter_gsa.analysis.select import checks, fitting
 from simcenter_gsa.inputs.distributions.marginals import Continuous
 from tests.studies import (
     LEAST_COVERAGE,
@@ -175,6 +177,29 @@ def test_a_distribution_that_nothing_mends_leaves_the_intervals_open(
     entry = found["outputs"][0]
     assert words in warnings(found)["failed-check"] and not entry["check"]["passed"]
     assert covers(entry["mainInterval"], [0]) and entry["runsToHalveIntervals"] is None
+
+
+def test_a_winner_that_ended_the_race_and_fails_the_check_still_gets_a_runner_up(monkeypatch):
+    discrepancies = checks.discrepancies
+
+    def against_pce(problem, structure, question, fit, estimate):
+        own = discrepancies(problem, structure, question, fit, estimate)
+        return ["the mean is off"] if fit.method == "pce" else own
+
+    monkeypatch.setattr(checks, "discrepancies", against_pce)
+    x = uniform(400)
+    found = output(x, x[:, 0] + 2 * x[:, 1])
+    assert found["method"] != "pce" and found["check"]["passed"]
+    assert not found["routes"]["pce"]["trusted"]
+    assert "does not reproduce the table" in found["reason"]
+    assert found["total"] == approx([0.2, 0.8], abs=0.03)
+
+
+def test_an_expansion_that_goes_wild_beyond_the_runs_does_not_cost_the_answer():
+    model = random_model("discrete", 704)
+    x, y = model.sample(1000, 704)
+    found = output(model.table(x), y)
+    assert [found["main"], found["total"]] == approx(true_indices(model), abs=0.06)
 
 
 def test_an_impossible_index_is_not_written(monkeypatch):

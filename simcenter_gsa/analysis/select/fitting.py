@@ -12,7 +12,7 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
 from simcenter_gsa.analysis.select.averaged import Averaged, averaged, can_narrow
-from simcenter_gsa.analysis.select.race import Race, first_folds, run_race
+from simcenter_gsa.analysis.select.race import Race, first_folds, run_race, with_a_runner_up
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
@@ -96,6 +96,8 @@ class SurrogateAnswer:
     """The part of each method in the answer. Without an average, the winner's has it all."""
     held_out: tuple[np.ndarray, np.ndarray]
     """The numbers of the rows that were tested, and the answer's (rows, components) residuals."""
+    is_runner_up: bool
+    """Whether it answers because the winner of the race has failed the last check."""
 
     @property
     def method(self) -> str:
@@ -125,17 +127,13 @@ def fit_block(
     On a small table, that one is averaged with a posterior and with its close rivals.
     """
     problem = block.problem
-    race = run_race(problem, question, methods, each)
-    best, sound = _checked(block, question, race.ranked[0]), race.ranked
-    if best.failures and len(race.ranked) > 1:
-        runner_up = _checked(block, question, race.ranked[1].completed(each))
-        if not runner_up.failures:
-            best, sound = runner_up, race.ranked[1:]
+    race, best = _best_sound_fit(block, question, methods, each)
     winner, _, estimate, failures = best
+    rivals = [fit for fit in race.ranked if fit.method not in (winner.fit.method, *race.rejected)]
 
     mixed = None
     if not failures:
-        mixed, estimate = _with_a_posterior(best, sound[1:], question, methods, each)
+        mixed, estimate = _with_a_posterior(best, rivals, question, methods, each)
         others = _under_alternatives(block, question, winner, mixed, each)
         estimate = for_alternatives(estimate, *others)
         if own := totals_under_own_dependence(question, winner.fit):
@@ -153,7 +151,7 @@ def fit_block(
     weights, held_out = {winner.fit.method: 1.0}, (winner.fit.rows, winner.fit.residuals)
     if mixed:
         weights, held_out = mixed.weights, (np.arange(len(problem.x)), mixed.average.residuals)
-    answer = SurrogateAnswer(winner, {}, {}, failures, weights, held_out)
+    answer = SurrogateAnswer(winner, {}, {}, failures, weights, held_out, bool(race.rejected))
     fits = {fit.method: fit for fit in (*race.ranked, winner.fit)}
     if mixed and answer.method in mixed.described:
         diagnostics = mixed.described[answer.method] | estimate.diagnostics
@@ -161,6 +159,22 @@ def fit_block(
     else:
         estimate = _described(estimate, fits[answer.method], question)
     return _with_the_others(answer, estimate, fits, race, question, each)
+
+
+def _best_sound_fit(
+    block: Block, question: Question, methods: Sequence[str], each: Map
+) -> tuple[Race, _Checked]:
+    """The race and its winner; or its runner-up, if only that one passes the last check."""
+    race = run_race(block.problem, question, methods, each)
+    first = _checked(block, question, race.ranked[0])
+    if not first.failures:
+        return race, first
+    race = with_a_runner_up(race, question, methods, each)
+    if len(race.ranked) > 1:
+        second = _checked(block, question, race.ranked[1].completed(each))
+        if not second.failures:
+            return replace(race, rejected={race.ranked[0].method: first.failures[0]}), second
+    return race, first
 
 
 def _with_a_posterior(
@@ -198,7 +212,10 @@ def _with_the_others(
         if name == answer.method:
             continue
         if name in fits and surrogate_methods()[name].is_always_reported:
-            estimates[name] = _of_a_loser(fits[name], question, estimate, each)
+            of_loser = _of_a_loser(fits[name], question, estimate, each)
+            estimates[name] = replace(of_loser, doubt=race.rejected.get(name))
+        elif name in race.rejected:
+            skipped[name] = f"It does not reproduce the table: {race.rejected[name]}."
         elif name in weights:
             skipped[name] = f"It makes up {weights[name]:.0%} of the average that answers."
         else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Race:
     ranked: list[CrossFit]
     """The best fit of each method that ran, the winner first. Only it is sure to have all folds."""
     skipped: dict[str, str]
+    rejected: dict[str, str] = field(default_factory=dict)
+    """If the winner has failed the last check and does not answer, its method and the reason."""
 
 
 def run_race(problem: Problem, question: Question, methods: Sequence[str], each: Map = map) -> Race:
@@ -62,6 +64,19 @@ def run_race(problem: Problem, question: Question, methods: Sequence[str], each:
     for fit in running + dropped:
         best.setdefault(fit.method, fit)
     return Race(list(best.values()), skipped)
+
+
+def with_a_runner_up(race: Race, question: Question, methods: Sequence[str], each: Map) -> Race:
+    """Race the other methods after all, if the winner was so good that none of them ran."""
+    winner = race.ranked[0]
+    others = [method for method in methods if method != winner.method]
+    if len(race.ranked) > 1 or not others:
+        return race
+    try:
+        rest = run_race(winner.problem, question, others, each)
+    except NotApplicable:
+        return race
+    return Race([winner, *rest.ranked], rest.skipped)
 
 
 def first_folds(splits: Sequence[Split]) -> int:

@@ -48,6 +48,11 @@ def reason(selection: MethodSelection, output: int) -> str:
             f"{title} weighs most in an average of fits that predicts {predicted:.1%} of the "
             f"variance of held-out runs{together}."
         )
+    if selection.fitted and selection.fitted.is_runner_up:
+        return (
+            f"{title} predicts {predicted:.1%} of the variance of held-out runs{together}. The "
+            "winner on those runs does not reproduce the table."
+        )
     return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 
