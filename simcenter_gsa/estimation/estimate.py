@@ -147,6 +147,15 @@ class DirectIndices:
 
 
 @dataclass(frozen=True, eq=False)
+class OwnTotals:
+    """Total indices under the dependence that a surrogate has fitted to the inputs itself."""
+
+    indices: Indices
+    held_out_error: np.ndarray
+    """The (outputs + 1,) share of the variance that this surrogate misses."""
+
+
+@dataclass(frozen=True, eq=False)
 class EventEstimate:
     """The probability of an event, and the indices of its indicator."""
 

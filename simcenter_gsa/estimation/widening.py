@@ -8,6 +8,7 @@ The analysis takes the steps in this order:
 
     for_alternatives         other input distributions that the table allows
     with_own_totals          totals under the dependence that a mixture has fitted
+    with_bounded_totals      the limit that those set to another surrogate's totals
     covering                 a second surrogate, where the runs leave gaps
     with_direct_indices      a method's own indices, in place of those of its surrogate
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
@@ -38,6 +39,7 @@ from simcenter_gsa.estimation.estimate import (
     Estimate,
     EventEstimate,
     Indices,
+    OwnTotals,
 )
 
 SURELY_MATTERS = 0.01
@@ -62,17 +64,16 @@ def for_alternatives(estimate: Estimate, *others: Estimate) -> Estimate:
     )
 
 
-def with_own_totals(estimate: Estimate, own: Indices) -> Estimate:
-    """Cover these totals, and take one that refutes the estimate's.
+def with_own_totals(estimate: Estimate, own: OwnTotals) -> Estimate:
+    """Cover the totals of the estimate's own surrogate, and take one that refutes its value."""
+    is_refuted = _exceeds_bound(estimate, own) | (estimate.indices[TOTAL].value < own.indices.low)
+    return _with_totals(estimate, own.indices, taken=is_refuted, covered=np.ones_like(is_refuted))
 
-    They leave out what the fit misses, so only a gap beyond that refutes.
-    """
-    total, missed = estimate.indices[TOTAL], estimate.held_out_error - estimate.unexplained
-    is_refuted = (total.value < own.low) | (total.value > own.high + missed[:, None])
-    value = np.where(is_refuted, own.value, total.value)
-    totals = _reaching(replace(total, value=value), own.low, own.high)
-    wider = replace(estimate, indices=estimate.indices | {TOTAL: totals})
-    return _counted_as("distribution", wider, estimate)
+
+def with_bounded_totals(estimate: Estimate, rival: OwnTotals) -> Estimate:
+    """Take and cover a rival surrogate's total where the estimate's is higher than it can be."""
+    is_refuted = _exceeds_bound(estimate, rival)
+    return _with_totals(estimate, rival.indices, taken=is_refuted, covered=is_refuted)
 
 
 def for_noise_in_totals(estimate: Estimate, surrogate: Estimate) -> Estimate:
@@ -226,6 +227,26 @@ def event_beyond_the_runs(event: EventEstimate, outside: float, error: float) ->
     interval = max(low - rare * extra, 0.0), min(high + rare * extra, 1.0)
     estimate = replace(event.estimate, indices=indices)
     return replace(event, interval=(0.0, 1.0) if outside == 1 else interval, estimate=estimate)
+
+
+def _exceeds_bound(estimate: Estimate, own: OwnTotals) -> np.ndarray:
+    """A mask of the totals that are above what a surrogate misses without the group, noise aside.
+
+    No fit of the other inputs misses less than the true total plus the noise, however poor it is.
+    """
+    misfit = np.maximum(own.held_out_error - estimate.unexplained, 0)
+    return estimate.indices[TOTAL].value > own.indices.high + misfit[:, None]
+
+
+def _with_totals(
+    estimate: Estimate, other: Indices, taken: np.ndarray, covered: np.ndarray
+) -> Estimate:
+    """Take the other totals' values under one mask, and reach their intervals under the second."""
+    total = estimate.indices[TOTAL]
+    low, high = np.where(covered, other.low, np.inf), np.where(covered, other.high, -np.inf)
+    totals = _reaching(replace(total, value=np.where(taken, other.value, total.value)), low, high)
+    wider = replace(estimate, indices=estimate.indices | {TOTAL: totals})
+    return _counted_as("distribution", wider, estimate)
 
 
 def _counted_as(part: str, wider: Estimate, before: Estimate) -> Estimate:

@@ -11,7 +11,7 @@ from simcenter_gsa.analysis.select import fitting, selection
 from simcenter_gsa.core.kinds import MAIN
 from simcenter_gsa.methods.gmm.mixtures import MixtureBatch
 from tests.methods.plain_mixtures import conditional_mean, plain_indices
-from tests.studies import document, normal, output, pick_freeze, stacked, uniform, warnings
+from tests.studies import covers, document, normal, output, pick_freeze, stacked, uniform, warnings
 
 TRUTH = {
     "linear_corr": [0.125, 0.5, 0.7812, 0.125, 0.0938, 0.375],
@@ -128,6 +128,16 @@ def test_totals_hold_among_many_inputs_that_depend_on_each_other_in_clusters(see
     assert np.maximum(low - truth, truth - high).max() < 0.01
     # Three standard errors of the largest total.
     assert found["total"] == approx(truth, abs=0.11)
+
+
+def test_a_mixture_that_has_lost_still_bounds_totals_that_the_copula_inflates():
+    joint = joint_model(703, components=2, inputs=12)
+    found, truth = output(*joint.sample(1000, 703)), joint.truth()[1]
+    assert found["method"] != "gmm"
+    # Redrawn from the inferred copula, the third input has 0.62 in place of 0.39.
+    assert covers(found["totalInterval"][2:3], truth[2:3])
+    assert found["total"] == approx(truth, abs=0.1)
+    assert found["routes"]["gmm"]["total"] == approx(truth, abs=0.1)
 
 
 def test_one_gaussian_in_many_noisy_dimensions_is_not_taken_for_several():

@@ -17,7 +17,10 @@ from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
 from simcenter_gsa.estimation.estimate import POOLED, Estimate
-from simcenter_gsa.estimation.integration.own_dependence import totals_under_own_dependence
+from simcenter_gsa.estimation.integration.own_dependence import (
+    has_own_totals,
+    totals_under_own_dependence,
+)
 from simcenter_gsa.estimation.intervals import estimate_from
 from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
 from simcenter_gsa.estimation.one_step import Decomposition, measure
@@ -25,7 +28,12 @@ from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.scatter import Scatter, scatter_of
 from simcenter_gsa.estimation.unchecked import gap_ratio
-from simcenter_gsa.estimation.widening import covering, for_alternatives, with_own_totals
+from simcenter_gsa.estimation.widening import (
+    covering,
+    for_alternatives,
+    with_bounded_totals,
+    with_own_totals,
+)
 from simcenter_gsa.measures import delta
 from simcenter_gsa.methods import surrogate_methods
 
@@ -136,8 +144,7 @@ def fit_block(
         mixed, estimate = _with_a_posterior(best, rivals, question, methods, each)
         others = _under_alternatives(block, question, winner, mixed, each)
         estimate = for_alternatives(estimate, *others)
-        if own := totals_under_own_dependence(question, winner.fit):
-            estimate = with_own_totals(estimate, own)
+        estimate = _with_totals_checked(estimate, winner.fit, rivals, question)
         if _is_tested_in_part(block, question, winner.fit, estimate):
             estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
     if DELTA in question.kinds and problem.loadings.size == 1:
@@ -166,6 +173,9 @@ def _best_sound_fit(
 ) -> tuple[Race, _Checked]:
     """The race and its winner; or its runner-up, if only that one passes the last check."""
     race = run_race(block.problem, question, methods, each)
+    # A loser that checks the totals needs as many folds as the winner.
+    ranked = [fit.completed(each) if has_own_totals(fit) else fit for fit in race.ranked]
+    race = replace(race, ranked=ranked)
     first = _checked(block, question, race.ranked[0])
     if not first.failures:
         return race, first
@@ -194,6 +204,17 @@ def _with_a_posterior(
         if not checks.out_of_range(of_paths):
             return mixed, of_paths
     return None, estimate
+
+
+def _with_totals_checked(
+    estimate: Estimate, fit: CrossFit, rivals: Sequence[CrossFit], question: Question
+) -> Estimate:
+    """Compare a fit's totals with any that need no inferred copula: its own, or a rival's."""
+    if has_own_totals(fit):
+        estimate = with_own_totals(estimate, totals_under_own_dependence(question, fit))
+    for rival in filter(has_own_totals, rivals):
+        estimate = with_bounded_totals(estimate, totals_under_own_dependence(question, rival))
+    return estimate
 
 
 def _with_the_others(
@@ -317,6 +338,7 @@ def _of_a_loser(fit: CrossFit, question: Question, winner: Estimate, each: Map) 
     else:
         validated = Validated(fit, ResidualEvidence(len(fit.rows)))
     estimate = _estimate(fit.problem, question, validated, _EFFORT_FOR_A_LOSER)
+    estimate = _with_totals_checked(estimate, validated.fit, [], question)
     return _described(estimate, validated.fit, question)
 
 
