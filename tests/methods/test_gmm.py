@@ -112,6 +112,12 @@ def test_a_group_and_a_pair_come_from_their_own_small_mixture():
     assert found["main"] + [found["secondOrder"][0][1]] == approx([0.5, 0.5, 0], abs=0.03)
 
 
+def test_one_run_far_out_in_every_long_tail_does_not_spoil_a_copula():
+    joint = joint_model(1500, components=1, skew=0.6)
+    found = output(*joint.sample(1000, 1500), method="gmm")
+    assert [found["main"], found["total"]] == approx(joint.truth(), abs=0.1)
+
+
 def test_the_mixture_answers_where_it_is_best():
     joint = joint_model(1, components=3, noise=0.02)
     found = output(*joint.sample(1000, 1))

@@ -14,8 +14,9 @@ from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 _MOST_LEVELS_AS_INDICATORS = 5
 _KNOTS = 41
 """Ranks stray by chance. A line through some of them follows the distribution, and not that."""
-_REACH = 3.0
-"""How far the scores go on beyond those of the runs."""
+_REACH = 1.0
+"""How far the scores go on beyond those of the runs. A normal that exceeds the last score z, which
+is about 3, does so by 1 / z on average; so this holds 19 in 20 of the points beyond the runs."""
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 _GRID_POINTS = 100
 _WHOLE_RANGE = 7
