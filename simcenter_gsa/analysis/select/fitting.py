@@ -12,7 +12,13 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
 from simcenter_gsa.analysis.select.averaged import Averaged, averaged, can_narrow
-from simcenter_gsa.analysis.select.race import Race, first_folds, run_race, with_a_runner_up
+from simcenter_gsa.analysis.select.race import (
+    Race,
+    first_folds,
+    race_without,
+    run_race,
+    with_a_runner_up,
+)
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
@@ -293,8 +299,7 @@ def _with_the_others_asked(validated: Validated, question: Question) -> Validate
     fit = validated.fit
     if fit.error * (1 - validated.lack_of_fit(question)[1]) <= NOTICEABLE_NOISE:
         return validated
-    others = [method for method in surrogate_methods() if method != fit.method]
-    return validated.beside(run_race(fit.problem, question, others).ranked[0].error)
+    return validated.beside(race_without(fit, question, surrogate_methods()).ranked[0].error)
 
 
 def _under_alternatives(
@@ -321,8 +326,7 @@ def _second_opinion(race: Race, winner: CrossFit, question: Question, each: Map)
     """The estimate from the best surrogate of another kind, which fills the gaps its own way."""
     rivals = [fit for fit in race.ranked if fit.method != winner.method]
     if not rivals:
-        others = [method for method in surrogate_methods() if method != winner.method]
-        rivals = run_race(winner.problem, question, others, each).ranked
+        rivals = race_without(winner, question, surrogate_methods(), each).ranked
     validated = validate(rivals[0].completed(each), question)
     return _estimate(winner.problem, question, validated, _EFFORT_FOR_AN_ALTERNATIVE)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -66,14 +66,20 @@ def run_race(problem: Problem, question: Question, methods: Sequence[str], each:
     return Race(list(best.values()), skipped)
 
 
+def race_without(
+    fit: CrossFit, question: Question, methods: Iterable[str], each: Map = map
+) -> Race:
+    """The race of these methods, less the one that made this fit."""
+    return run_race(fit.problem, question, [name for name in methods if name != fit.method], each)
+
+
 def with_a_runner_up(race: Race, question: Question, methods: Sequence[str], each: Map) -> Race:
     """Race the other methods after all, if the winner was so good that none of them ran."""
     winner = race.ranked[0]
-    others = [method for method in methods if method != winner.method]
-    if len(race.ranked) > 1 or not others:
+    if len(race.ranked) > 1 or len(methods) == 1:
         return race
     try:
-        rest = run_race(winner.problem, question, others, each)
+        rest = race_without(winner, question, methods, each)
     except NotApplicable:
         return race
     return Race([winner, *rest.ranked], rest.skipped)
