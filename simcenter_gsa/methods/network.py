@@ -25,7 +25,7 @@ _FEWEST_ROWS = 30
 
 def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     """Offer classifiers for an output of a few classes, and regressions for any but a flag."""
-    coordinates = Coordinates(problem.marginals, problem.x)
+    coordinates = Coordinates.of(problem.marginals, problem.x)
     if question.settings.method != "network":
         if len(coordinates.owner) > _MOST_COORDINATES or problem.y.shape[1] > _MOST_COMPONENTS:
             raise NotApplicable("There are too many inputs, labels or components for it.")

@@ -46,7 +46,7 @@ def small_problem(components=1, rows=30):
 
 
 def some_draw(problem):
-    likelihood = Likelihood(problem, Coordinates(problem.marginals, problem.x))
+    likelihood = Likelihood(problem, Coordinates.of(problem.marginals, problem.x))
     state = likelihood.start() + 0.3 * normal(len(likelihood.start()), 1)[:, 0]
     return likelihood, state, likelihood.at(state)[0]
 
@@ -150,7 +150,10 @@ def test_paths_are_stretched_where_the_posterior_is_too_sure():
     paths, residuals = SamplePaths(), normal(200, 1)
     paths.count = 50
     mixed = average(
-        Posterior([paths], residuals, 9 * residuals**2, True, {}), [], [], np.random.default_rng(0)
+        Posterior([paths], residuals, 9 * residuals**2, True, {}, None),
+        [],
+        [],
+        np.random.default_rng(0),
     )
     assert mixed.blends[0].stretch.mean() == approx(3, rel=0.1)
     assert mixed.blends[0].stretch.std() == approx(3 * np.sqrt(0.5 / 200), rel=0.5)
@@ -169,7 +172,7 @@ def test_the_paths_spread_as_the_fits_of_a_better_member_do():
 
     residuals = normal(50, 1)
     fit = SimpleNamespace(residuals=1e-6 * residuals, rows=np.arange(50), score=1, error=1)
-    posterior = Posterior([Flat()] * 3, residuals, residuals**2, True, {})
+    posterior = Posterior([Flat()] * 3, residuals, residuals**2, True, {}, None)
     mixed = average(posterior, [fit], [[Level(1), Level(2)]], np.random.default_rng(0))
     found = AveragedPaths(mixed.blends, 1).predict(np.zeros((1, 1)))
     assert found[0] == approx([1, 1, 2, 2, 1, 1], abs=1e-3)

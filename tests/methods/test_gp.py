@@ -24,7 +24,7 @@ def test_the_gradient_matches_finite_differences_in_either_precision(monkeypatch
 def test_predictions_match_scikit_learn():
     x, new = uniform(80), uniform(20, seed=1)
     y = np.sin(5 * x[:, :1]) + x[:, 1:] + 0.1 * normal(80, 1)
-    coordinates = Coordinates([Continuous("uniform", (0.0, 1.0))] * 2, x)
+    coordinates = Coordinates.of([Continuous("uniform", (0.0, 1.0))] * 2, x)
     ours = fit_process(coordinates, x, y)
     *lengths, nugget = np.exp(ours.parameters)
     theirs = GaussianProcessRegressor(Matern(lengths, nu=2.5), alpha=nugget, optimizer=None)
@@ -48,7 +48,7 @@ def test_of_very_many_inputs_a_process_keeps_the_leading_ones():
     rng = np.random.default_rng(0)
     x = rng.random((400, 130))
     y = np.sin(3 * x[:, [129]]) + x[:, [5]]
-    coordinates = Coordinates([Continuous("uniform", (0.0, 1.0))] * 130, x)
+    coordinates = Coordinates.of([Continuous("uniform", (0.0, 1.0))] * 130, x)
     process = fit_process(coordinates, x[:300], y[:300])
     assert process.active.sum() <= 100 and process.active[[5, 129]].all()
     assert np.var(process.predict(x[300:]) - y[300:]) < 0.02 * y.var()

@@ -103,7 +103,7 @@ def ridge(z):
 
 
 def standard_coordinates(z):
-    return Coordinates([Continuous("norm", (0.0, 1.0))] * z.shape[1], z)
+    return Coordinates.of([Continuous("norm", (0.0, 1.0))] * z.shape[1], z)
 
 
 def test_the_network_predicts_as_well_as_scikit_learns():

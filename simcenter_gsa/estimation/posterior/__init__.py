@@ -13,6 +13,7 @@ import numpy as np
 
 from simcenter_gsa.estimation.estimate import Diagnostics
 from simcenter_gsa.estimation.problem import Problem, Question
+from simcenter_gsa.estimation.surrogate import Surrogate
 
 
 class SamplePaths:
@@ -39,6 +40,8 @@ class Posterior:
     has_edge: bool
     """Whether it found an edge, whose direction is more open than the draws show."""
     diagnostics: Diagnostics
+    centre: Surrogate
+    """One fit that predicts about as the draws do on average."""
 
 
 @dataclass(frozen=True)

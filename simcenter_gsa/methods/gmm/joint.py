@@ -73,7 +73,7 @@ def most_rows(question: Question) -> int:
 
 def columns_of(problem: Problem, question: Question) -> int:
     """How many columns the inputs make, unless those are too many."""
-    count = len(Columns(problem.x[: most_rows(question)], problem.marginals).owner)
+    count = len(Columns.of(problem.x[: most_rows(question)], problem.marginals).owner)
     if count > MAX_MIXTURE_INPUTS:
         raise NotApplicable("There are too many inputs and labels for a mixture.")
     return count

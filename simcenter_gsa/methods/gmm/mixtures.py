@@ -27,6 +27,8 @@ class Gaussians:
     weights: np.ndarray
     means: np.ndarray
     covariances: np.ndarray
+    precision: type[np.floating] = np.float32
+    """Of the components' probabilities. Single is much faster, and ample for an integral."""
 
     def take(self, mixtures: np.ndarray) -> Gaussians:
         """The Gaussians of these mixtures alone."""
@@ -55,7 +57,7 @@ class Gaussians:
             return np.ones_like(lines), lines, deviations
         white = self.whitened(z)
         logs = logs[..., None] - np.einsum("skdn,skdn->skn", white, white) / 2
-        return _probabilities(logs)[0], lines, deviations
+        return _probabilities(logs, self.precision)[0], lines, deviations
 
     def whitened(self, z: np.ndarray) -> np.ndarray:
         """Those values as each component's independent standard normals."""
@@ -198,7 +200,7 @@ class MixtureBatch:
         slopes = np.zeros((gaussians.weights.size, len(self._products)))
         slopes.ravel()[self._places(mixtures, means.shape[1])] = form
         logs = (slopes @ self._products).reshape(*means.shape[:2], -1)
-        responsibilities, totals = _probabilities(logs)
+        responsibilities, totals = _probabilities(logs, gaussians.precision)
         return responsibilities, totals.mean(axis=(1, 2))
 
     def _places(self, mixtures: np.ndarray, components: int) -> np.ndarray:
@@ -224,11 +226,10 @@ def _members(labels: np.ndarray, components: int) -> np.ndarray:
     return (labels[:, None] == np.arange(components)[:, None]).astype(float)
 
 
-def _probabilities(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _probabilities(logs: np.ndarray, precision: type[np.floating]) -> tuple[np.ndarray, np.ndarray]:
     """The shares of (mixtures, components, rows) log-densities, and the log of their sum."""
     peak = logs.max(axis=1, keepdims=True)
-    # Single precision is ample for a probability, and its exponential is much faster.
-    shares = np.exp(np.maximum(logs - peak, -60).astype(np.float32)).astype(float)
+    shares = np.exp(np.maximum(logs - peak, -60).astype(precision)).astype(float)
     total = shares.sum(axis=1, keepdims=True)
     shares /= total
     return shares, peak + np.log(total)

@@ -112,7 +112,7 @@ class Table:
     def __init__(
         self, x: np.ndarray, marginals: Sequence[Marginal], y: np.ndarray, folds: np.ndarray
     ) -> None:
-        self.x, self.y, self.columns = x, y, Columns(x, marginals)
+        self.x, self.y, self.columns = x, y, Columns.of(x, marginals)
         self._unseen = [folds == fold for fold in np.unique(folds)]
         width = len(self.columns.owner)
         self.values = np.vstack([self.columns(x, np.arange(width)), y.T])

@@ -95,25 +95,30 @@ class Standard:
 Scale = Scores | Standard
 
 
+@dataclass(frozen=True, eq=False)
 class Columns:
     """The inputs as a mixture's columns. Labels and few levels become indicators."""
 
-    def __init__(self, x: np.ndarray, marginals: Sequence[Marginal]) -> None:
+    owner: np.ndarray
+    """The input behind each column."""
+    levels: Sequence[float | None]
+    """The value that each column indicates; None for a number."""
+
+    @classmethod
+    def of(cls, x: np.ndarray, marginals: Sequence[Marginal]) -> Columns:
         levels = [_levels(column, own) for column, own in zip(x.T, marginals, strict=True)]
-        self.owner = np.repeat(np.arange(len(levels)), list(map(len, levels)))
-        """The input behind each column."""
-        self._levels = list(chain(*levels))
+        return cls(np.repeat(np.arange(len(levels)), list(map(len, levels))), list(chain(*levels)))
 
     def __call__(self, x: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The (columns, points) values of the columns with these numbers."""
         found = x.T[self.owner[columns]]
         for row, column in zip(found, columns.tolist(), strict=True):
             if self.is_indicator(column):
-                row[:] = row == self._levels[column]
+                row[:] = row == self.levels[column]
         return found
 
     def is_indicator(self, column: int) -> bool:
-        return self._levels[column] is not None
+        return self.levels[column] is not None
 
 
 def _levels(column: np.ndarray, marginal: Marginal) -> list[float | None]:

@@ -16,6 +16,7 @@ from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import RandomFunctions
 from simcenter_gsa.methods.gp.likelihood import MOST_CELLS, Draw, Likelihood, described, find_mode
+from simcenter_gsa.methods.gp.modal import process_at
 from simcenter_gsa.methods.shared.coordinates import Coordinates
 
 _CHAIN_ROWS, _CHAIN_WORK = 400, 2.5e6
@@ -94,7 +95,8 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
         question.input_names,
     ) | {"folds": rows}
     has_edge = bool(np.mean([draw.kernel.steepness for draw in draws]) > calibration.STEEP_SLANT)
-    return Posterior(paths, problem.y - predictions, surprise, has_edge, diagnostics)
+    centre = process_at(problem, likelihood.coordinates, mode)
+    return Posterior(paths, problem.y - predictions, surprise, has_edge, diagnostics, centre)
 
 
 def _leave_one_out(

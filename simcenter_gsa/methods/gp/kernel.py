@@ -18,7 +18,6 @@ strength passes 1, and on log scales that is such a direction. Labels have no pa
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +27,8 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.core import calibration
-from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, matern, square_factors
+from simcenter_gsa.methods.gp.algebra import CELLS_AT_ONCE, distances, matern
+from simcenter_gsa.methods.gp.bells import factor_between
 
 SLANTS = len(calibration.SLANT_CENTRE)
 
@@ -204,32 +204,22 @@ class Kernel:
 
         The stationary terms are computed in the precision of `weights`.
         """
-        amplitudes, _, share, _, slopes, *_ = self._natural
-        rows, precision = self.pairs.z, weights.dtype
+        amplitudes, _, share, smooth, slopes, *_ = self._natural
+        rows, owner, precision = self.pairs.z, self.pairs.owner, weights.dtype
         found = weights.sum(axis=0, dtype=float) + (z * slopes) @ (rows.T @ weights)
         points, runs = z @ self._axes, rows @ self._axes
-        exponents = self._exponents(z, precision)
+        factors = [
+            factor_between(z[:, owner == j], rows[:, owner == j], part, smooth[j], precision)
+            for j, part in enumerate(share.tolist())
+        ]
         step = max(CELLS_AT_ONCE // len(rows), 1)
         for at in range(0, len(z), step):
             some = slice(at, at + step)
             r = distances(points[some], runs, precision)
             product = np.full(r.shape, amplitudes[1], precision)
-            for (left, right), part in zip(exponents, share.tolist(), strict=True):
-                factor = left[some] @ right
-                np.exp(factor, out=factor)
-                factor += 1 - part
-                product *= factor
+            for factor in factors:
+                product *= factor(some)
             found[some] += (product + float(amplitudes[0]) * matern(r, np.exp(-r))) @ weights
-        return found
-
-    def _exponents(self, z: np.ndarray, precision: np.dtype) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each input, two matrices whose (points, rows) product is log p - (d / m)^2 / 2."""
-        natural, owner, found = self._natural, self.pairs.owner, []
-        for j, (part, smooth) in enumerate(zip(natural.share, natural.smooth, strict=True)):
-            left, right = square_factors(z[:, owner == j], self.pairs.z[:, owner == j])
-            right *= -smooth
-            right[-1] += math.log(part)  # This row meets the column of ones.
-            found.append((left.astype(precision), right.astype(precision)))
         return found
 
     def prior_paths(self, count: int, rng: np.random.Generator) -> RandomFunctions:

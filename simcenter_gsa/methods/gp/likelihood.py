@@ -151,7 +151,7 @@ def find_mode(
     """
     problem, found = replace(problem, x=problem.x[:rows], y=problem.y[:rows]), {}
     for logs in _LOGS:
-        coordinates = Coordinates(marginals, problem.x, logs)
+        coordinates = Coordinates.of(marginals, problem.x, logs)
         if (key := coordinates(problem.x).tobytes()) not in found:
             own = Likelihood(problem, coordinates)
             found[key] = *descend(own.energy, own.start(), *_DESCENT), own

@@ -85,9 +85,14 @@ def _fit(
         coordinates = likelihood.coordinates
     else:
         coordinates, state = first.coordinates, first.state
+    return process_at(problem, coordinates, state)
+
+
+def process_at(problem: Problem, coordinates: Coordinates, state: np.ndarray) -> ModalProcess:
+    """The process with the parameters of one `state`, fitted to all the problem's rows."""
     draw = Likelihood(problem, coordinates).at(state)[0]
     # New pairs, since the old hold the rows' distances, which no prediction needs.
     kernel = replace(draw.kernel, pairs=Pairs(draw.kernel.pairs.z, coordinates.owner))
     weights = draw.weights.astype(draw.precision_for(draw.weights))
-    noise_share = float(draw.noise_of_output().sum() / (y.var(axis=0).sum() + 1e-300))
+    noise_share = float(draw.noise_of_output().sum() / (problem.y.var(axis=0).sum() + 1e-300))
     return ModalProcess(coordinates, state, kernel, draw.scale, draw.noise, weights, noise_share)

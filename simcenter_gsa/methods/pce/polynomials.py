@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import special
 
 from simcenter_gsa.core import memory
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
+from simcenter_gsa.methods.shared.maps import BrokenLine, Linear, Logarithmic, Map, ProbabilityLevel
 
 _BOUNDED_DEGREE = 60
 _UNBOUNDED_DEGREE = 14
@@ -24,10 +25,10 @@ class Polynomials:
     b[k] p[k+1](t) = (t - a[k]) p[k](t) - b[k-1] p[k-1](t)
     """
 
-    variable: Callable[[np.ndarray], np.ndarray]
+    variable: Map
     a: np.ndarray
     b: np.ndarray
-    name: Hashable = field(default_factory=object)
+    name: Hashable = None
     """Polynomials of one name are the same, and share the values that they have computed."""
     ordered = True
 
@@ -42,6 +43,8 @@ class Polynomials:
 
     def evaluate(self, x: np.ndarray, degree: int) -> np.ndarray:
         """(degree, points): the polynomials of degree 1 and up."""
+        if self.name is None:
+            return self._by_recurrence(x, degree)
         return memory.SHARED.rows(self.name, x, degree, partial(self._by_recurrence, x, degree))
 
     def _by_recurrence(self, x: np.ndarray, degree: int) -> np.ndarray:
@@ -118,12 +121,10 @@ def rank_basis(marginal: Marginal, rows: int) -> Basis:
         levels = marginal.cdf(distinct)
         nodes = np.interp(marginal.ppf(_LEVELS), distinct, levels)
         inner = _stieltjes(nodes, np.ones(len(nodes)), _degree(marginal, degree))
-        return Polynomials(
-            lambda x: inner.variable(np.interp(x, distinct, levels)), inner.a, inner.b
-        )
+        return replace(inner, variable=BrokenLine(distinct, inner.variable(levels)))
     steps = np.arange(1.0, degree + 1)
     return Polynomials(
-        lambda x: 2 * marginal.cdf(x) - 1, np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
+        ProbabilityLevel(marginal), np.zeros(degree), steps / np.sqrt(4 * steps**2 - 1)
     )
 
 
@@ -151,8 +152,7 @@ def has_tails(marginal: Marginal) -> bool:
 
 def _truncated_basis(marginal: Continuous) -> Polynomials:
     """The input itself, standardised; then nothing, as no higher power need have a variance."""
-    mean, deviation = marginal.moments()
-    return Polynomials(lambda x: (x - mean) / deviation, np.zeros(1), np.ones(1))
+    return Polynomials(Linear(*marginal.moments()), np.zeros(1), np.ones(1))
 
 
 def _degree(marginal: Empirical, most: int) -> int:
@@ -161,12 +161,12 @@ def _degree(marginal: Empirical, most: int) -> int:
     return max(1, min(most, max(min(count) // 3, min(*count, 6) - 1)))
 
 
-def _normal_score(marginal: Continuous) -> Callable[[np.ndarray], np.ndarray]:
+def _normal_score(marginal: Continuous) -> Map:
     """The function that makes a normal or lognormal input standard normal."""
     *shapes, location, scale = marginal.parameters
     if marginal.family == "norm":
-        return lambda x: (x - location) / scale
-    return lambda x: np.log(np.maximum((x - location) / scale, 1e-300)) / shapes[0]
+        return Linear(location, scale)
+    return Logarithmic(Linear(location, scale), 1e-300, Linear(0.0, shapes[0]))
 
 
 def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomials:
@@ -183,7 +183,7 @@ def _stieltjes(nodes: np.ndarray, weights: np.ndarray, degree: int) -> Polynomia
         following = (t - a[-1]) * current - (b[-1] if b else 0.0) * earlier
         b.append(np.sqrt(weights @ following**2))
         earlier, current = current, following / b[-1]
-    return Polynomials(lambda x: (x - centre) / spread, np.array(a), np.array(b))
+    return Polynomials(Linear(centre, spread), np.array(a), np.array(b))
 
 
 def _contrasts(marginal: Discrete) -> Contrasts:

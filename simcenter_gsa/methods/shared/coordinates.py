@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 
 from simcenter_gsa.inputs.design.structure import FEW_LEVELS, evenly_spaced
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
+from simcenter_gsa.methods.shared.maps import BrokenLine, Indicators, Linear, Logarithmic, Map
 
 Logs = Literal["none", "skewed", "all"]
 """Which positive inputs are on a log scale. With all, a product of powers is a plane."""
@@ -19,24 +21,33 @@ _SKEWED = 1.0
 _ROWS_DESCRIBED = 20_000
 
 
+@dataclass(frozen=True, eq=False)
 class Coordinates:
     """Numbers standardised, skewed ones as normal scores, and an indicator for each label."""
 
-    def __init__(self, marginals: Sequence[Marginal], x: np.ndarray, logs: Logs = "skewed") -> None:
-        columns = x[:_ROWS_DESCRIBED].T
-        self._maps = [
-            _coordinate(distribution, c, logs)
-            for distribution, c in zip(marginals, columns, strict=True)
-        ]
-        widths = [len(mapping(x[:1, j])) for j, mapping in enumerate(self._maps)]
-        self.owner = np.repeat(np.arange(len(widths)), widths)
+    maps: Sequence[Map]
+    """One for each input."""
+
+    @classmethod
+    def of(cls, marginals: Sequence[Marginal], x: np.ndarray, logs: Logs = "skewed") -> Coordinates:
+        """The coordinates that suit these marginals and their (rows, inputs) runs."""
+        columns = zip(marginals, x[:_ROWS_DESCRIBED].T, strict=True)
+        return cls([_coordinate(marginal, column, logs) for marginal, column in columns])
+
+    @property
+    def inputs(self) -> int:
+        return len(self.maps)
+
+    @cached_property
+    def owner(self) -> np.ndarray:
         """The input behind each coordinate."""
-        self.inputs = len(widths)
+        widths = [len(own.values) if isinstance(own, Indicators) else 1 for own in self.maps]
+        return np.repeat(np.arange(len(widths)), widths)
 
     def __call__(self, x: np.ndarray, inputs: np.ndarray | None = None) -> np.ndarray:
         """(points, coordinates), of all inputs or of a mask of them."""
         used = range(self.inputs) if inputs is None else np.flatnonzero(inputs).tolist()
-        return np.vstack([np.empty((0, len(x))), *(self._maps[j](x[:, j]) for j in used)]).T
+        return np.vstack([np.empty((0, len(x))), *(self.maps[j](x[:, j]) for j in used)]).T
 
 
 def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
@@ -58,13 +69,10 @@ def encodings(marginals: Sequence[Marginal]) -> Iterator[Sequence[Marginal]]:
         yield counted
 
 
-def _coordinate(
-    marginal: Marginal, column: np.ndarray, which: Logs
-) -> Callable[[np.ndarray], np.ndarray]:
-    """The function from one input's values to its (coordinates, points)."""
+def _coordinate(marginal: Marginal, column: np.ndarray, which: Logs) -> Map:
+    """The map from one input's values to its coordinates."""
     if isinstance(marginal, Discrete) and marginal.labels is not None:
-        values = marginal.values
-        return lambda x: (x == values[:, None]).astype(float)
+        return Indicators(marginal.values)
     mean, deviation = column.mean(), column.std() or 1.0
     skewness = abs(np.mean(((column - mean) / deviation) ** 3))
     even = which == "none" or skewness < _SKEWED or isinstance(marginal, Discrete)
@@ -72,10 +80,10 @@ def _coordinate(
         logs = np.log(column)
         centre, spread, least = logs.mean(), logs.std() or 1.0, column.min() / 100
         if abs(np.mean(((logs - centre) / spread) ** 3)) < _SKEWED:
-            return lambda x: ((np.log(np.maximum(x, least)) - centre) / spread)[None]
+            return Logarithmic(Linear(0.0, 1.0), least, Linear(centre, spread))
     if even:
-        return lambda x: ((x - mean) / deviation)[None]
+        return Linear(mean, deviation)
     # One length scale cannot suit both the crowded end and the long tail of a skewed input.
     knots = np.unique(marginal.ppf(special.ndtr(np.linspace(-5, 5, 201))))
     scores = special.ndtri(np.clip(marginal.cdf(knots), 1e-7, 1 - 1e-7))
-    return lambda x: np.interp(x, knots, scores)[None]
+    return BrokenLine(knots, scores)

@@ -347,7 +347,7 @@ class Classifiers:
     def shared(problem: Problem, question: Question) -> Classifiers:
         """The one instance that all candidates of a problem use."""
         if problem not in _SHARED:
-            coordinates = Coordinates(problem.marginals, problem.x, logs="all")
+            coordinates = Coordinates.of(problem.marginals, problem.x, logs="all")
             _SHARED[problem] = Classifiers(coordinates, question.settings.seed)
         return _SHARED[problem]
 

@@ -108,7 +108,7 @@ def regressions(
     `fit` is a learner that first takes the `Coordinates`.
     """
     for marginals in encodings(problem.marginals):
-        learn = partial(fit, Coordinates(marginals, problem.x))
+        learn = partial(fit, Coordinates.of(marginals, problem.x))
         yield Candidate(learn)
         yield from transformed(problem, question, learn)
 
