@@ -147,7 +147,7 @@ def gaussian_process() -> None:
 
     model = MODELS["kinks"]
     (x, y), (new, truth) = model.sample(1_000, 0), model.sample(20_000, 1)
-    coordinates = Coordinates([Continuous("norm", (0.0, 1.0))] * x.shape[1], x)
+    coordinates = Coordinates.of([Continuous("norm", (0.0, 1.0))] * x.shape[1], x)
     kernel = ConstantKernel() * Matern(np.ones(x.shape[1]), nu=2.5) + WhiteKernel(0.01)
     ours, mine = timed(lambda: fit_process(coordinates, x, y[:, None]).predict(new)[:, 0])
     theirs, other = timed(

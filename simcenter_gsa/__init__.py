@@ -12,8 +12,10 @@ from simcenter_gsa._version import __version__
 from simcenter_gsa.errors import GsaError, GsaWarning, InputError, ModelError
 
 if TYPE_CHECKING:
+    from simcenter_gsa.prediction.regressor import load_surrogate
     from simcenter_gsa.public import analyze, run, sample
     from simcenter_gsa.results.result import Result, load
+    from simcenter_gsa.results.side_by_side.frame import compare
 
 __all__ = [
     "GsaError",
@@ -23,7 +25,9 @@ __all__ = [
     "Result",
     "__version__",
     "analyze",
+    "compare",
     "load",
+    "load_surrogate",
     "run",
     "sample",
 ]
@@ -34,6 +38,8 @@ _HOMES = {
     "sample": "public",
     "Result": "results.result",
     "load": "results.result",
+    "load_surrogate": "prediction.regressor",
+    "compare": "results.side_by_side.frame",
 }
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import operator
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,7 @@ from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.importing import described_by
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
+from simcenter_gsa.simulation.models.functions.regressors import as_a_function, is_regressor
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,7 @@ Distributions = Mapping[str, Any] | PathLike
 def run(
     job: PathLike | Mapping[str, Any] | Job | None = None,
     *,
-    model: Callable[..., Any] | None = None,
+    model: Any = None,
     distributions: Distributions | None = None,
     samples: int | None = None,
     sampling: str | None = None,
@@ -60,7 +61,8 @@ def run(
     Give `model`, `distributions` and `samples`, or a `job`: the path of a job file, or its
     contents as a dict. Keywords take the place of the job's own settings.
 
-    `model` is called with one keyword argument for each input, with arrays if `vectorized`.
+    `model` is called with one keyword argument for each input, with arrays if `vectorized`;
+    or it is a fitted scikit-learn regressor.
     `distributions` maps each input's name to a SciPy distribution. `outputs` names what the model
     returns, and `fields` gives the length of each series; without them, a first call shows it.
     `workdir` keeps the runs so that the study can be resumed, and `reuse` keeps them although the
@@ -82,7 +84,9 @@ def run(
         retry_failed=bool(retry_failed),
     )
     if job is None:
-        _require(distributions=distributions, samples=samples, model=model or driver)
+        _require(
+            distributions=distributions, samples=samples, model=driver if model is None else model
+        )
         study = job_from_declaration(declare(distributions, correlation_matrix))
     elif callable(job) or distributions is not None or correlation_matrix is not None:
         raise InputError(
@@ -94,6 +98,9 @@ def run(
         source = Path(job) if isinstance(job, os.PathLike) else job
         study = source if isinstance(source, Job) else load_job(source)
     study = with_options(study, options, samples, sampling, _outputs(outputs, fields))
+    if is_regressor(model):
+        function = as_a_function(model, study.inputs.names)
+        run_options = replace(run_options, model=function, vectorized=True)
     with contextlib.ExitStack() as stack:
         if job is None and not study.outputs:
             study, run_options = function_study.with_outputs(study, run_options)

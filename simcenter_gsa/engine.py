@@ -9,7 +9,6 @@ from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pipeline import analyse, check_analysable
-from simcenter_gsa.analysis.summary.document import document_body
 from simcenter_gsa.analysis.summary.verdicts import largest_error
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.options import Settings
@@ -22,6 +21,7 @@ from simcenter_gsa.job import (
     settings_record,
 )
 from simcenter_gsa.job.importing import read_tables
+from simcenter_gsa.kept_fits import first_result
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.results.storage.writing import FORMAT_VERSION
 from simcenter_gsa.simulation import RunOptions
@@ -50,7 +50,7 @@ def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples,
 
     samples = collect(job, options, progress, assess)
     if analysis := analyses.get(len(samples.x)):
-        return samples, _result(samples, job.settings, job.notices, analysis)
+        return samples, _result(samples, job.notices, analysis, options.jobs, progress)
     return samples, evaluate(
         samples, job.settings, job.inputs, notices=job.notices, jobs=options.jobs, progress=progress
     )
@@ -89,27 +89,28 @@ def evaluate(
     progress: Progress = no_progress,
 ) -> Result:
     """Analyse samples that exist already."""
-    return _result(samples, settings, notices, analyse(samples, settings, declared, jobs, progress))
+    analysis = analyse(samples, settings, declared, jobs, progress)
+    return _result(samples, notices, analysis, jobs, progress)
 
 
 def _result(
-    samples: Samples, settings: Settings, notices: Iterable[Notice], analysis: Analysis
+    samples: Samples,
+    notices: Iterable[Notice],
+    analysis: Analysis,
+    jobs: int | None,
+    progress: Progress,
 ) -> Result:
-    """Put the analysis, and how it was made, into a result document."""
-    notices = (*notices, *samples.notices, *analysis.notices)
-    return Result(
-        {
-            "formatVersion": FORMAT_VERSION,
-            "status": "ok",
-            "engine": {"name": "simcenter-gsa", "version": __version__},
-            "settings": settings_record(settings),
-            "samples": len(samples.x),
-            "tables": list(samples.tables),
-            **({"study": samples.study} if samples.study is not None else {}),
-            **document_body(analysis),
-            "warnings": [notice.record() for notice in notices],
-        }
-    )
+    """Put the analysis, and how it was made, into a result that keeps its fits."""
+    head = {
+        "formatVersion": FORMAT_VERSION,
+        "status": "ok",
+        "engine": {"name": "simcenter-gsa", "version": __version__},
+        "settings": settings_record(analysis.question.settings),
+        "samples": len(samples.x),
+        "tables": list(samples.tables),
+        **({"study": samples.study} if samples.study is not None else {}),
+    }
+    return first_result(head, [*notices, *samples.notices], analysis, jobs, progress)
 
 
 def prepare(job: Job, options: RunOptions, progress: Progress) -> simulation.Prepared:

@@ -3,32 +3,17 @@
 import functools
 import inspect
 import textwrap
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from simcenter_gsa import api
-from simcenter_gsa.core.caller import called_from_python
+from simcenter_gsa.core.caller import called_from_python, warn_of
 from simcenter_gsa.core.options import OPTIONS
-from simcenter_gsa.errors import GsaWarning
 from simcenter_gsa.job.options import as_keywords
 from simcenter_gsa.results.result import Result
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")
-
-# Every other warning, also one that this list has never heard of, bears on the answer.
-_ONLY_INFORMATIVE = {
-    "arrays-left-out",
-    "columns-left-out",
-    "columns-matched-loosely",
-    "constant-input",
-    "encoding-guessed",
-    "joined-on-run-id",
-    "main-above-total",
-    "path-replaced",
-    "rows-left-out",
-}
 
 
 def _for_python(
@@ -42,9 +27,7 @@ def _for_python(
     def call(*arguments: Any, **given: Any) -> _Returned:
         with called_from_python(has_job="job" in keywords and bool(arguments or "job" in given)):
             returned = function(*arguments, **as_keywords(given, keywords))
-        for notice in returned.warnings if isinstance(returned, Result) else ():
-            if notice.code not in _ONLY_INFORMATIVE:
-                warnings.warn(GsaWarning(notice.message, notice.code), stacklevel=2)
+        warn_of(returned.warnings if isinstance(returned, Result) else (), stacklevel=2)
         return returned
 
     helps = (f"{name}: {OPTIONS[name].help}" for name in defaults)

@@ -176,7 +176,7 @@ def test_warnings_about_the_answer_are_raised_at_the_call_but_not_by_the_command
 def test_the_keywords_are_real_and_show_their_defaults():
     shown = {name: each.default for name, each in inspect.signature(gsa.analyze).parameters.items()}
     defaults = {name: None if value == () else value for name, value in asdict(Settings()).items()}
-    del defaults["target_error"]
+    del defaults["target_error"], defaults["regressor"]
     assert {name: shown[name] for name in defaults} == defaults
     assert set(OPTIONS) <= set(inspect.signature(gsa.run).parameters)
     assert pickle.loads(pickle.dumps(gsa.analyze)) is gsa.analyze

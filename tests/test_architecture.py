@@ -21,10 +21,11 @@ MAY_IMPORT = {
     "methods": {"inputs", "estimation"},
     "measures": {"inputs", "estimation"},
     "analysis": {"inputs", "estimation", "methods", "measures"},
+    "prediction": {"inputs", "estimation", "methods", "analysis", "tables"},
     "job": {"inputs", "tables", "methods"},
     "simulation": {"inputs", "job", "tables"},
     "quofem": {"engine", "inputs", "job", "results", "simulation"},
-    "cli": {"api", "engine", "job", "methods", "simulation", "results", "quofem"},
+    "cli": {"api", "prediction", "engine", "job", "methods", "simulation", "results", "quofem"},
 }
 
 
@@ -46,13 +47,13 @@ def test_no_folder_grows_beyond_a_glance():
 
 
 def test_the_analysis_leaves_intervals_to_widening():
-    """It may only average the intervals of a field's blocks, or give no index at all."""
+    """It may only average the intervals of a field's blocks."""
     makers = [
         path.name
         for path in sorted((PACKAGE / "analysis").rglob("*.py"))
         if re.search(r"\bIndices\(|\b(low|high)=|\.within\(", path.read_text(encoding="utf-8"))
     ]
-    assert makers == ["selection.py", "pooling.py"]
+    assert makers == ["pooling.py"]
 
 
 def test_the_public_names_are_those_in_the_manual():

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.inputs import Groups, Inputs
 from simcenter_gsa.analysis.prepare.outputs import Columns
 from simcenter_gsa.analysis.prepare.requests import Prepared
+from simcenter_gsa.analysis.prepare.row_sets import RowSet
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary.design import DesignDescription
 from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The answer at one value of the given input. An output with too few runs there is absent."""
+
+    value: float | str
+    quantile: float | None
+    """For a continuous input, the probability of a lower value."""
+    outcomes: list[Outcome]
+    events: list[EventOutcome]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +39,28 @@ class Analysis:
     question: Question
     columns: Columns
     design: DesignDescription
-    outcomes: list[Outcome]
+    blocks: list[Block]
     """An output that was fitted again on its own is in two; the later one counts."""
+    outcomes: list[Outcome]
+    """Those of the blocks that have an answer, in the same order."""
     events: list[EventOutcome]
-    distribution: JointDistribution | None
-    """That of the outputs with the most rows."""
-    correlations: dict[tuple[int, int], float]
-    """The strongest rank correlations within that distribution's dependent sets."""
-    outside: float
-    """The largest share of a declared distribution that lies outside the runs of an output."""
     notices: list[Notice]
+    """Those about the table. `summary.warnings` adds those about the answer."""
+    assumed: tuple[str, ...] = ()
+    """The inputs whose marginals a what-if has changed."""
+    levels: Sequence[Level] = ()
+
+    @property
+    def row_set(self) -> RowSet | None:
+        """That of the outputs with the most rows."""
+        row_sets = (block.row_set for block in self.blocks)
+        return max(row_sets, key=lambda own: len(own.rows), default=None)
+
+    @property
+    def distribution(self) -> JointDistribution | None:
+        return self.row_set.distribution if self.row_set else None
+
+    @property
+    def is_as_stated(self) -> bool:
+        """Whether the answer is for distributions that the user chose, whatever the runs follow."""
+        return self.question.settings.input_law == "declared" or bool(self.assumed)

@@ -20,24 +20,22 @@ from simcenter_gsa.analysis.prepare.inputs import (
     too_few_rows,
 )
 from simcenter_gsa.analysis.prepare.outputs import Columns, describe_outputs, output_notices
-from simcenter_gsa.analysis.prepare.requests import prepare_outputs, table_name
+from simcenter_gsa.analysis.prepare.requests import Event, prepare_outputs, table_name
 from simcenter_gsa.analysis.prepare.row_sets import RowSets, check_declaration
-from simcenter_gsa.analysis.select.events import answer_event
+from simcenter_gsa.analysis.select import failed_runs
+from simcenter_gsa.analysis.select.events import EventOutcome, answer_event
+from simcenter_gsa.analysis.select.margins import Seen
 from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
 from simcenter_gsa.analysis.summary.design import describe_design
-from simcenter_gsa.analysis.summary.warnings import fit_notices
 from simcenter_gsa.core import memory
 from simcenter_gsa.core.messages import Notice, Progress, listed
 from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output, Samples, layout_of
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.estimate import POOLED
-from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.design.pick_freeze import NoDesign
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
-from simcenter_gsa.inputs.inference.copula_fitting import strongest_correlations
 
 _WORTH_REFITTING = 0.02
 _MOST_REFITS = 30
@@ -50,7 +48,7 @@ def analyse(
     jobs: int | None,
     progress: Progress,
 ) -> Analysis:
-    """Take the samples through the stages: `prepare`, `select`, and the warnings of `summary`."""
+    """Take the samples through the stages: `prepare` and `select`."""
     # Prepare: the inputs, the question and the outputs.
     check_declaration(declared, settings)
     inputs, notices = screen_inputs(samples, settings)
@@ -77,16 +75,20 @@ def analyse(
         )
         if refused and not outcomes:
             raise _refusal(samples, settings, next(iter(refused.values())))
-        outcomes += scheduler.run(list(splitter.alone(_ill_served(outcomes))), "refitting")[0]
-        events = interruptibly(
-            lambda: [
-                answer_event(event, samples.y, inputs.complete, outcomes, question)
-                for event in prepared.events
-            ]
-        )
+        again = list(splitter.alone(_ill_served(outcomes)))
+        refitted = scheduler.run(again, "refitting")[0]
+        blocks, outcomes = blocks + [each.block for each in refitted], outcomes + refitted
+
+        def answered(event: Event) -> EventOutcome:
+            counted = EventOutcome(event, Seen.of(event, samples.y, inputs.complete))
+            if failed_runs.counts_failures(counted, question):
+                all_runs = row_sets.of(inputs.complete)
+                return failed_runs.answer_with_failures(counted, all_runs, outcomes, question)
+            return answer_event(event, counted.seen, outcomes, question)
+
+        events = interruptibly(lambda: list(map(answered, prepared.events)))
         layout = interruptibly(lambda: describe_design(row_sets, inputs, design))
 
-    # Summarise.
     if refused:
         names = tuple(samples.output_names[k] for block in refused for k in block.columns)
         obstacle = next(iter(refused.values()))
@@ -95,27 +97,8 @@ def analyse(
             "The method auto can."
         )
         notices.append(Notice("not-a-design", message, outputs=names))
-    outcomes = [_with_noise_input(outcome, question) for outcome in outcomes]
-    notices += dict.fromkeys(notice for block in blocks for notice in block.row_set.notices)
-    notices += fit_notices(outcomes, samples.output_names, question)
-    notices += [outcome.notice for outcome in events if outcome.notice]
-    outside = max((block.row_set.outside for block in blocks), default=0.0)
-    largest = max((block.row_set for block in blocks), key=lambda own: len(own.rows), default=None)
-    distribution = largest.distribution if largest else None
-    correlations = strongest_correlations(largest.x, largest.distribution) if largest else {}
     return Analysis(
-        prepared,
-        inputs,
-        groups,
-        question,
-        columns,
-        layout,
-        outcomes,
-        events,
-        distribution,
-        correlations,
-        outside,
-        notices,
+        prepared, inputs, groups, question, columns, layout, blocks, outcomes, events, notices
     )
 
 
@@ -155,11 +138,6 @@ def _refusal(samples: Samples, settings: Settings, obstacle: str) -> InputError:
         f"auto, which takes any table{design}."
     )
     return InputError("not-a-design", message)
-
-
-def _with_noise_input(outcome: Outcome, question: Question) -> Outcome:
-    answer = widening.with_noise_input(outcome.selection.answer, question.hold_noise)
-    return replace(outcome, selection=replace(outcome.selection, answer=answer))
 
 
 def _ill_served(outcomes: Sequence[Outcome]) -> np.ndarray:

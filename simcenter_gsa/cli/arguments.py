@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -85,8 +86,18 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     parser.set_defaults(progress="auto")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for_users = (_run, _analyze, _sample, _validate, _prepare, _collect, _report, _example)
-    for add in (*for_users, _workflow, _quofem):
+    for_users = (
+        _run,
+        _analyze,
+        _sample,
+        _validate,
+        _prepare,
+        _collect,
+        _report,
+        _compare,
+        _predict,
+    )
+    for add in (*for_users, _example, _workflow, _quofem):
         add(commands)
     return parser
 
@@ -130,6 +141,7 @@ def _analyze(commands: Any) -> None:
         "analyze X.csv Y.csv --fields stress=342",
         "analyze study.mat --inputs X --outputs Y",
         "analyze X.txt Y.txt --distributions params.txt",
+        'analyze runs.csv --outputs drift --assume "E=Normal(11, 0.7)"',
     )
     add = parser.add_argument
     add("table", type=Path, metavar="TABLE", help="one row per run: the inputs, or everything")
@@ -209,6 +221,27 @@ def _report(commands: Any) -> None:
     )
     parser.add_argument("result", type=Path, metavar="RESULT.json", help="from run or analyze")
     _add_output(parser, "FILE.html", "report.html")
+
+
+def _compare(commands: Any) -> None:
+    purpose = "set stored results side by side"
+    parser = _command(
+        commands, "compare", purpose, "compare today.json graded.json --report choice.html"
+    )
+    add = parser.add_argument
+    add("results", type=Path, nargs="+", metavar="RESULT.json", help="each is named after its file")
+    add("--report", type=Path, metavar="FILE.html", help="also write a page with charts")
+
+
+def _predict(commands: Any) -> None:
+    purpose = "predict the outputs for a table of inputs, from a saved surrogate"
+    parser = _command(
+        commands, "predict", purpose, "predict surrogate.npz points.csv -o predicted.csv"
+    )
+    add = parser.add_argument
+    add("surrogate", type=Path, metavar="FILE.npz", help="from --save-surrogate")
+    add("table", type=Path, metavar="TABLE", help="a row for each point; columns go by their names")
+    _add_output(parser, "OUT.csv", "predicted.csv")
 
 
 def _example(commands: Any) -> None:
@@ -304,6 +337,15 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "RESULT.json", "result.json")
     add = parser.add_argument
     add("--report", type=Path, metavar="FILE.html", help="also write a report")
+    add("--save-surrogate", type=Path, metavar="FILE.npz", help="also keep the fit, for predict")
+    add(
+        "--assume",
+        type=_assumption,
+        action="append",
+        metavar="NAME=DISTRIBUTION",
+        help='answer as if this input had another distribution, such as "E=Normal(mean=11, '
+        'cov=0.05)", or one value; repeatable',
+    )
     add("--jobs", type=_positive, metavar="N", help="workers to use (default: all cores)")
     add(
         "--progress",
@@ -334,6 +376,16 @@ def _event(text: str) -> tuple[str, float]:
     if not name.strip():
         raise argparse.ArgumentTypeError("write the event as NAME=V, such as drift=0.02")
     return name.strip(), _number(limit)
+
+
+def _assumption(text: str) -> tuple[str, str]:
+    """Split at the last "=" that stands before the distribution's own brackets."""
+    match = re.fullmatch(r"(.+?)=(\s*[^=()]+(?:\(.*\))?\s*)", text, re.DOTALL)
+    if not match or not match[2].strip() or match[1].count("(") > match[1].count(")"):
+        raise argparse.ArgumentTypeError(
+            'write it in quotes as NAME=DISTRIBUTION, such as "E=Normal(mean=11, cov=0.05)"'
+        )
+    return match[1].strip(), match[2].strip()
 
 
 def _number(text: str) -> float:

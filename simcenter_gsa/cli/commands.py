@@ -12,10 +12,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simcenter_gsa.cli import streams, studies
+from simcenter_gsa.cli import results, streams, studies
 from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, options_among
 from simcenter_gsa.cli.delivery import (
     as_command_error,
+    assumptions_among,
     deliver_result,
     show,
     show_command,
@@ -25,8 +26,7 @@ from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display, choose_display, showing_log
 from simcenter_gsa.core.files import check_destination
 from simcenter_gsa.core.workers import interruptibly
-from simcenter_gsa.results.text import terminal
-from simcenter_gsa.results.view import ResultView
+from simcenter_gsa.results.text.layout import wrapped
 
 if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
@@ -71,6 +71,7 @@ def _analyze(arguments: Namespace, display: Display) -> None:
         destinations.check(filter(None, read), complete=True)
         from simcenter_gsa import api
 
+        assumptions_among(arguments)  # A slip in one is found before the analysis.
         return api.analyze(
             arguments.table,
             arguments.output_tables,
@@ -114,26 +115,13 @@ def _sample(arguments: Namespace, display: Display) -> None:
     show("Run the model on each row, add the outputs as columns, and analyze that table.")
 
 
-def _report(arguments: Namespace, display: Display) -> None:
-    """Draw a stored result as a web page."""
-    from simcenter_gsa.results.html.report import page
-    from simcenter_gsa.results.result import load
-
-    if arguments.output == STANDARD_OUTPUT:
-        streams.deliver([page(ResultView(load(arguments.result).document))])
-        return
-    check_destination(arguments.output, [arguments.result])
-    load(arguments.result).report(arguments.output)
-    show_wrapped(f"Report: {arguments.output}")
-
-
 def _example(arguments: Namespace, display: Display) -> None:
     """List the examples, or copy one to a folder."""
     from simcenter_gsa.cli import examples
 
     if arguments.name is None:
         for name, description in examples.descriptions().items():
-            show("\n".join([name, *terminal.wrapped(description, "    ")]))
+            show("\n".join([name, *wrapped(description, "    ")]))
         return
     folder = arguments.folder or Path(arguments.name)
     examples.copy_example(arguments.name, folder)
@@ -158,6 +146,8 @@ _COMMANDS: dict[str, Callable[[Namespace, Display], None]] = {
     "analyze": _analyze,
     "sample": _sample,
     "validate": studies.validate,
-    "report": _report,
+    "report": results.report,
+    "compare": results.compare,
+    "predict": results.predict,
     "example": _example,
 }

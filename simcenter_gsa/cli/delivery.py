@@ -16,8 +16,8 @@ from simcenter_gsa.cli import streams
 from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
 from simcenter_gsa.cli.destinations import Destinations
 from simcenter_gsa.cli.progress import Display
-from simcenter_gsa.errors import GsaError, as_error
-from simcenter_gsa.results.text import terminal
+from simcenter_gsa.errors import GsaError, InputError, as_error
+from simcenter_gsa.results.text import layout, terminal
 from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
@@ -35,11 +35,13 @@ def deliver_result(
     work: Callable[[Destinations], Result], arguments: Namespace, display: Display
 ) -> None:
     """Do the work of `run` or `analyze`, and leave its result or its error at the destination."""
-    destinations = Destinations(arguments.output, arguments.report)
+    destinations = Destinations(arguments.output, arguments.report, arguments.save_surrogate)
     is_piped = arguments.output == STANDARD_OUTPUT
     try:
         with streams.output_diverted() if is_piped else contextlib.nullcontext():
             result = work(destinations)
+        if arguments.assume:
+            result = result._kept("fits").what_if(dict(arguments.assume), display.progress)
         display.clear()
         destinations.write_result(result)
     except (Exception, KeyboardInterrupt) as raised:
@@ -52,10 +54,26 @@ def deliver_result(
         display.message("warning", warning["message"], warning["code"])
     if arguments.report:
         result.report(arguments.report)
+    if arguments.save_surrogate:
+        from simcenter_gsa.prediction.storage.archive import write_predictor
+
+        write_predictor(arguments.save_surrogate, result._kept("surrogate").predictor)
     if not is_piped:
         show_wrapped(f"Result: {arguments.output}")
         if arguments.report:
             show_wrapped(f"Report: {arguments.report}")
+        if arguments.save_surrogate:
+            show_wrapped(f"Surrogate: {arguments.save_surrogate}")
+
+
+def assumptions_among(arguments: Namespace) -> list[str]:
+    """The inputs that `--assume` names, once their distributions have been found readable."""
+    from simcenter_gsa.job.assumptions import read_assumptions
+
+    names = [name for name, _ in arguments.assume or ()]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError("invalid-assumption", f"{name} is assumed twice. Keep one.")
+    return list(read_assumptions(dict(arguments.assume))) if names else []
 
 
 def _record_failure(error: GsaError, destinations: Destinations, display: Display) -> None:
@@ -66,6 +84,8 @@ def _record_failure(error: GsaError, destinations: Destinations, display: Displa
         display.message("warning", second.message, second.code)
     if destinations.has_earlier_report():
         display.message("log", f"{destinations.report} still shows an earlier run.")
+    if destinations.surrogate and destinations.surrogate.exists():
+        display.message("log", f"{destinations.surrogate} is still that of an earlier run.")
 
 
 def _bar_characters() -> str:
@@ -84,4 +104,4 @@ def show_command(words: Sequence[object]) -> None:
 
 
 def show_wrapped(text: str) -> None:
-    show("\n".join(terminal.wrapped(text)))
+    show("\n".join(layout.wrapped(text)))

@@ -19,12 +19,16 @@ if TYPE_CHECKING:
     from simcenter_gsa.results.result import Result
 
 
-class Destinations:
-    """The result file and the report of `run` and `analyze`."""
+_MARKS_OF_OUR_FILES = (b'"formatVersion"', b"simcenter-gsa")
 
-    def __init__(self, result: Path, report: Path | None) -> None:
+
+class Destinations:
+    """The result file, the report and the surrogate file of `run` and `analyze`."""
+
+    def __init__(self, result: Path, report: Path | None, surrogate: Path | None = None) -> None:
         self.result = result
         self.report = report
+        self.surrogate = surrogate
         self._takes_error = False
 
     def check(self, inputs: Iterable[Path], *, complete: bool) -> None:
@@ -34,6 +38,8 @@ class Destinations:
         if self.result != STANDARD_OUTPUT:
             check_destination(self.result, inputs)
         self._takes_error = complete or not may_be_input(self.result)
+        if self.surrogate:
+            self._check_surrogate(self.surrogate, inputs)
         if self.report is None:
             return
         if self.report == STANDARD_OUTPUT or _resolved(self.report) == _resolved(self.result):
@@ -42,6 +48,13 @@ class Destinations:
                 f"--report {self.report} must name a file of its own, such as report.html.",
             )
         check_destination(self.report, inputs)
+
+    def _check_surrogate(self, path: Path, inputs: list[Path]) -> None:
+        others = [_resolved(each) for each in (self.result, self.report) if each]
+        if path == STANDARD_OUTPUT or _resolved(path) in others:
+            message = f"--save-surrogate {path} must name a file of its own, such as surrogate.npz."
+            raise InputError("unwritable-destination", message)
+        check_destination(path, inputs)
 
     def model_files_at_risk(self, job: Job, driver: Path | None) -> list[Path]:
         """Destinations that the model may read, or that hold the study's finished runs."""
@@ -53,7 +66,7 @@ class Destinations:
         roots = [_resolved(folder) for folder in folders]
         return [
             path
-            for path in filter(None, [self.result, self.report])
+            for path in filter(None, [self.result, self.report, self.surrogate])
             if is_own_name(path.name)
             or (may_be_input(path) and any(map(_resolved(path).is_relative_to, roots)))
         ]
@@ -93,12 +106,12 @@ def files_of(job: Job) -> list[Path]:
 
 
 def may_be_input(path: Path) -> bool:
-    """Whether something stands at `path` that does not look like an earlier result or report."""
+    """Whether something stands at `path` that does not look like a file that the engine wrote."""
     if path.suffix.lower() in (".json", ".html", ".htm") or not os.path.isfile(path):  # noqa: PTH113
         return False
     with contextlib.suppress(OSError), path.open("rb") as stream:
         head = stream.read(200)
-        return bool(head) and b'"formatVersion"' not in head and b"simcenter-gsa" not in head
+        return bool(head) and not any(mark in head for mark in _MARKS_OF_OUR_FILES)
     return True
 
 

@@ -12,7 +12,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.cli.streams import is_terminal, say
-from simcenter_gsa.results.text.terminal import printable, wrapped
+from simcenter_gsa.results.text.layout import printable, wrapped
 
 if TYPE_CHECKING:
     import rich.progress

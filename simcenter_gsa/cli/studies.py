@@ -9,11 +9,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli.arguments import options_among
-from simcenter_gsa.cli.delivery import deliver_result, show, show_command, show_wrapped
+from simcenter_gsa.cli.delivery import (
+    assumptions_among,
+    deliver_result,
+    show,
+    show_command,
+    show_wrapped,
+)
 from simcenter_gsa.cli.destinations import Destinations, files_of
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.cli.streams import is_in_foreground, is_terminal, say
-from simcenter_gsa.results.text.terminal import printable
+from simcenter_gsa.results.text.layout import printable
 from simcenter_gsa.results.text.wording import counted
 
 if TYPE_CHECKING:
@@ -31,9 +37,11 @@ def run(arguments: Namespace, display: Display) -> None:
         destinations.check(given, complete=False)
         from simcenter_gsa import engine
         from simcenter_gsa.job import load_job
+        from simcenter_gsa.job.assumptions import check_assumed_names
         from simcenter_gsa.job.building import with_options
 
         job = with_options(load_job(arguments.job), options_among(arguments))
+        check_assumed_names(assumptions_among(arguments), job.inputs.names)
         at_risk = destinations.model_files_at_risk(job, arguments.driver)
         destinations.check([*given, *files_of(job), *at_risk], complete=True)
         options = replace(

@@ -145,7 +145,9 @@ rows."""
 DELTA_UNSEEN = 0.5
 """What the surrogate misses can move delta by this, times the root of the lack of fit."""
 
-# The wording: a judgement, which moves no number.
+# When to trust an answer: judgements.
 
+POOR_FIT = 0.1
+"""A surrogate that misses more of the variance than this, noise aside, is not trusted."""
 ROUGH_ERROR = 0.1
 """Beyond this error an index is only rough, and the user is warned."""

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.options import OPTIONS
+from simcenter_gsa.errors import GsaWarning
 
 
 class _Caller(NamedTuple):
@@ -27,6 +30,13 @@ def called_from_python(has_job: bool) -> Iterator[None]:
         yield
     finally:
         _caller.reset(token)
+
+
+def warn_of(notices: Iterable[Notice], stacklevel: int) -> None:
+    """Give a Python caller a `GsaWarning` for each notice that bears on the answer."""
+    for notice in notices:
+        if notice.bears_on_the_answer:
+            warnings.warn(GsaWarning(notice.message, notice.code), stacklevel=stacklevel + 1)
 
 
 def spelled(keyword: str, value: str | float | None = None) -> str:

@@ -7,6 +7,19 @@ from typing import Any
 Progress = Callable[[str, int, int], None]
 """Called with (stage, done, total)."""
 
+# Every other warning, also one that this list has never heard of, bears on the answer.
+_ONLY_INFORMATIVE = {
+    "arrays-left-out",
+    "columns-left-out",
+    "columns-matched-loosely",
+    "constant-input",
+    "encoding-guessed",
+    "joined-on-run-id",
+    "main-above-total",
+    "path-replaced",
+    "rows-left-out",
+}
+
 
 def no_progress(stage: str, done: int, total: int) -> None:
     """The default progress callback."""
@@ -21,6 +34,10 @@ class Notice:
     outputs: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     """The names that it is about, all of them, where the message may give only the first few."""
+
+    @property
+    def bears_on_the_answer(self) -> bool:
+        return self.code not in _ONLY_INFORMATIVE
 
     def record(self) -> dict[str, Any]:
         """Its entry in a result's `warnings`."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 AUTO = "auto"
+REGRESSOR = "regressor"
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,21 @@ class Settings:
         flag="--below",
         metavar="NAME=V",
     )
+    failed_exceeds: bool = _option(
+        False,
+        "GSA.failedExceeds",
+        _SWITCH,
+        "Count a failed run as beyond each limit, as suits a solver that diverges at collapse.",
+        flag="--failed-exceeds",
+    )
+    given: str | None = _option(
+        None,
+        "GSA.given",
+        {"type": "string"},
+        "Also give the other inputs' indices, and each probability, at each level of this input.",
+        flag="--given",
+        metavar="INPUT",
+    )
     log_outputs: tuple[str, ...] = _option(
         (),
         "GSA.logOutputs",
@@ -211,9 +227,13 @@ class Settings:
         flag="--pca-variance",
         metavar="SHARE",
     )
+    regressor: Any = None
+    """The scikit-learn regressor that was given as `method`, which then is `REGRESSOR`."""
 
 
-OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Settings)}
+OPTIONS: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in fields(Settings) if each.metadata
+}
 
 
 def limits_by_name(events: Iterable[tuple[str, float]]) -> dict[str, list[float]]:

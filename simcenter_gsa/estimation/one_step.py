@@ -356,6 +356,10 @@ class _OneStep:
         mean = np.mean([integral.mean for integral in self._integrals], axis=0)
         mean = with_pooled(problem, (mean + self._mean_residual) @ problem.loadings)
         errors = self._sums(self._weighted_residuals)
+        if self._lattices:
+            means = np.vstack([lattice.means_by_shift for lattice in self._lattices])
+            scatter = (means - means.mean(axis=0)) / np.sqrt(len(means) * (len(means) - 1))
+            errors = np.vstack([errors, scatter])
         if self._influence:
             errors = np.vstack([errors, self._influence.of(self._influence.centred).mean(axis=0)])
         mean_error = np.sqrt(per_output(problem, covariance(errors, errors) * len(errors)))

@@ -29,6 +29,8 @@ class Question:
     settings: Settings = Settings()
     hold_noise: np.ndarray | None = None
     """A mask of the groups that contain the noise input, if the user named one."""
+    table_order: tuple[int, ...] = ()
+    """The inputs' numbers in the order of the user's table."""
 
     @property
     def critical_value(self) -> float:

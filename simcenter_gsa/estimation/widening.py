@@ -10,10 +10,12 @@ The analysis takes the steps in this order:
     with_own_totals          totals under the dependence that a mixture has fitted
     with_bounded_totals      the limit that those set to another surrogate's totals
     covering                 a second surrogate, where the runs leave gaps
+    as_doubted               in a what-if, what those three steps added to the first answer
     with_direct_indices      a method's own indices, in place of those of its surrogate
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
     for_disputed_mains       main indices that the rows alone contradict
     opened                   groups that the design cannot identify; outputs with no usable fit
+    withheld                 an estimate that is impossible, or of an output that does not vary
     for_unrepeated_labels    labels whose effect cannot be told from noise
     for_aliased_pairs        interactions that a fractional design confounds
     with_noise_input         the input that the user named as a random seed
@@ -59,9 +61,27 @@ def covering(estimate: Estimate, *others: Estimate) -> Estimate:
 
 def for_alternatives(estimate: Estimate, *others: Estimate) -> Estimate:
     """Cover the estimates under other distributions, and count that as the distribution's error."""
-    return (
-        _counted_as("distribution", covering(estimate, *others), estimate) if others else estimate
-    )
+    if not others:
+        return estimate
+    wider = _counted_as("distribution", covering(estimate, *others), estimate)
+    own, theirs = estimate.moments, [other.moments for other in others if other.moments]
+    if own is None or not theirs:
+        return wider
+    mean = np.max([np.abs(other.mean - own.mean) for other in theirs], axis=0)
+    variance = np.max([np.abs(other.variance - own.variance) for other in theirs], axis=0)
+    biases = {"mean_bias": own.mean_bias + mean, "variance_bias": own.variance_bias + variance}
+    return replace(wider, moments=replace(own, **biases))
+
+
+def as_doubted(estimate: Estimate, before: Estimate, after: Estimate) -> Estimate:
+    """Widen each interval by as much as a check of the same fit has widened an earlier one."""
+    indices = dict(estimate.indices)
+    for kind in indices.keys() & before.indices.keys():
+        own, old, new = indices[kind], before.indices[kind], after.indices[kind]
+        below, above = np.nan_to_num([old.low - new.low, new.high - old.high])
+        wider = _reaching(own, own.low - below, own.high + above)
+        indices[kind] = wider.within(-1 if kind.of_pairs else 0, 1)
+    return replace(estimate, indices=indices)
 
 
 def with_own_totals(estimate: Estimate, own: OwnTotals) -> Estimate:
@@ -130,6 +150,15 @@ def opened(estimate: Estimate, groups: np.ndarray, outputs: np.ndarray) -> Estim
     return replace(estimate, indices=indices)
 
 
+def withheld(estimate: Estimate) -> Estimate:
+    """Give no index at all."""
+    indices = {
+        kind: Indices(*np.full((3, *own.value.shape), np.nan))
+        for kind, own in estimate.indices.items()
+    }
+    return replace(estimate, indices=indices)
+
+
 def for_unrepeated_labels(estimate: Estimate, groups: np.ndarray) -> Estimate:
     """Allow the effect of the masked groups to be noise, and the noise to be their effect."""
     if not groups.any():
@@ -189,25 +218,32 @@ def with_noise_input(estimate: Estimate, groups: np.ndarray | None) -> Estimate:
 def event_covering(event: EventEstimate, other: EventEstimate) -> EventEstimate:
     """Widen the intervals of an event to hold those of another estimate of it."""
     ends = (*event.interval, *other.interval)
-    estimate = covering(event.estimate, other.estimate)
+    has_indices = other.estimate.curves is not None
+    estimate = covering(event.estimate, other.estimate) if has_indices else event.estimate
     return replace(event, interval=(min(ends), max(ends)), estimate=estimate)
 
 
 def event_checked_by_count(event: EventEstimate, share: float, units: float) -> EventEstimate:
     """Compare a probability with the `share` of `units` independent runs that show the event.
 
-    The count bounds the probability without any fit (Clopper and Pearson 1934). If the two agree,
-    the interval is cut to those bounds. If not, it covers both, and the indices are opened.
+    The count bounds the probability without any fit. If the two agree, the interval
+    is cut to those bounds. If not, it covers both, and the indices are opened.
     """
-    hits = share * units
-    least = special.betaincinv(hits, units - hits + 1, _COUNT_LEVEL) if hits > 0 else 0.0
-    most = special.betaincinv(hits + 1, units - hits, 1 - _COUNT_LEVEL) if share < 1 else 1.0
+    least, most = count_bounds(share, units, _COUNT_LEVEL)
     low, high = event.interval
     if least <= event.probability <= most:
         return replace(event, interval=(max(low, least), min(high, most)))
     indices = {kind: _reaching(own, 0, 1) for kind, own in event.estimate.indices.items()}
     estimate = replace(event.estimate, indices=indices)
     return replace(event, interval=(min(low, least), max(high, most)), estimate=estimate)
+
+
+def count_bounds(share: float, units: float, chance: float) -> tuple[float, float]:
+    """Bounds on a probability, each passed with this `chance` (Clopper and Pearson 1934)."""
+    hits = share * units
+    least = special.betaincinv(hits, units - hits + 1, chance) if hits > 0 else 0.0
+    most = special.betaincinv(hits + 1, units - hits, 1 - chance) if share < 1 else 1.0
+    return float(least), float(most)
 
 
 def event_beyond_the_runs(event: EventEstimate, outside: float, error: float) -> EventEstimate:
@@ -219,12 +255,13 @@ def event_beyond_the_runs(event: EventEstimate, outside: float, error: float) ->
     rare = min(event.probability, 1 - event.probability)
     # That region holds the share `outside` of the event if the two are unrelated, and at most
     # `outside / rare`. The geometric mean of the two is a compromise, not a bound.
-    extra = min(outside / np.sqrt(rare), 1.0) + error
+    extra = min(outside / np.sqrt(rare + 1e-300), 1.0) + error
     indices = {
         kind: Indices(own.value, own.low - extra, own.high + extra).within(0, 1)
         for kind, own in event.estimate.indices.items()
     }
-    interval = max(low - rare * extra, 0.0), min(high + rare * extra, 1.0)
+    reach = rare * extra if rare else outside
+    interval = max(low - reach, 0.0), min(high + reach, 1.0)
     estimate = replace(event.estimate, indices=indices)
     return replace(event, interval=(0.0, 1.0) if outside == 1 else interval, estimate=estimate)
 

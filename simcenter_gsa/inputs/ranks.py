@@ -14,6 +14,8 @@ from scipy import special
 
 _MOST_CATEGORIES = 8
 _ROWS_FOR_QUARTICS = 200
+_FEWEST_NEAR = 20
+"""So many rows give a standard deviation to within a third."""
 
 
 def mid_ranks(column: np.ndarray) -> np.ndarray:
@@ -25,6 +27,16 @@ def mid_ranks(column: np.ndarray) -> np.ndarray:
 def rank_scores(x: np.ndarray) -> np.ndarray:
     """The normal scores of each column's ranks."""
     return np.column_stack([special.ndtri(mid_ranks(column)) for column in x.T])
+
+
+def rows_near(x: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """A mask of the fifth of the (rows, inputs) `x` that is nearest to a point, in ranks."""
+    levels = np.array(
+        [mid_ranks(np.append(column, at)) for column, at in zip(x.T, point, strict=True)]
+    )
+    distances = np.sum((levels[:, :-1] - levels[:, -1:]) ** 2, axis=0)
+    count = min(max(len(x) // 5, _FEWEST_NEAR), len(x))
+    return distances <= np.partition(distances, count - 1)[count - 1]
 
 
 def whitening(features: np.ndarray) -> np.ndarray:

@@ -45,6 +45,8 @@ def with_options(
     given = {name: value for name, value in options.items() if value is not None}
     parsed = settings_from_options(given)
     settings = replace(job.settings, **{name: getattr(parsed, name) for name in given})
+    if "method" in given:
+        settings = replace(settings, regressor=parsed.regressor)
     if "groups" in given and job.inputs.names:
         groups = resolve_groups(settings.groups, job.inputs.names, "groups", findings)
         settings = replace(settings, groups=groups)

@@ -1,15 +1,16 @@
 """The settings of an analysis: from a job, from keyword options, and back into the result."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from simcenter_gsa.core.caller import named
-from simcenter_gsa.core.options import OPTIONS, Settings, limits_by_name
+from simcenter_gsa.core.options import OPTIONS, REGRESSOR, Settings, limits_by_name
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job.checking.document import plain
 from simcenter_gsa.job.checking.findings import Findings
 from simcenter_gsa.job.checking.schema import Checked, schema_at
-from simcenter_gsa.job.checking.spelling import did_you_mean
+from simcenter_gsa.job.checking.spelling import abbreviated, did_you_mean
 from simcenter_gsa.job.variables.groups import parse_groups
 
 _LOCATIONS = {name: option.key for name, option in OPTIONS.items()}
@@ -31,6 +32,10 @@ def settings_from_job(job: Checked, findings: Findings) -> Settings:
 
 def settings_from_options(options: Mapping[str, Any]) -> Settings:
     """Options go by the names of Settings' fields or by the job's keys; None means the default."""
+    if hasattr(regressor := options.get("method"), "fit"):
+        _check_regressor(regressor)
+        others = settings_from_options({**options, "method": None})
+        return replace(others, method=REGRESSOR, regressor=regressor)
     findings = Findings("The list of options")
     values: dict[str, Any] = {}
     for option, value in _flattened(plain(options, findings.subject)):
@@ -74,6 +79,22 @@ def settings_record(settings: Settings) -> dict[str, Any]:
         if value is not None:
             (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
     return record
+
+
+def _check_regressor(regressor: Any) -> None:
+    """Refuse an estimator that is no regressor, or that cannot be copied for each fold."""
+    from sklearn.base import clone, is_classifier
+
+    try:
+        is_regressor = hasattr(clone(regressor), "predict") and not is_classifier(regressor)
+    except (TypeError, RuntimeError, AttributeError):
+        is_regressor = False
+    if not is_regressor:
+        message = (
+            f"method is {abbreviated(repr(regressor))}, which is no scikit-learn regressor. Give "
+            "one such as sklearn.svm.SVR(), with its brackets, or the name of a method."
+        )
+        raise InputError("invalid-value", message)
 
 
 def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

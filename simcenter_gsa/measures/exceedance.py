@@ -25,6 +25,7 @@ from simcenter_gsa.estimation.estimate import Curve, Estimate, EventEstimate, In
 from simcenter_gsa.estimation.integration.curves import CURVE_POINTS
 from simcenter_gsa.estimation.integration.lattice import lattice_points
 from simcenter_gsa.estimation.problem import NotApplicable, Question
+from simcenter_gsa.estimation.widening import count_bounds
 from simcenter_gsa.inputs.distributions.joint import JointDistribution, Points
 from simcenter_gsa.inputs.distributions.marginals import Discrete
 from simcenter_gsa.measures.importance_sampling import LEVEL_POINTS, adapted_centres, proposal
@@ -59,10 +60,16 @@ class Margin:
     """The (least, likely, most) fraction of the held-out error that is no noise."""
     beyond: float
     """How far the limit lies beyond every run; 0 if there are runs on both sides."""
+    rows: np.ndarray
+    """The numbers in the table of the runs that were held out."""
+
+
+class AlmostCertain(NotApplicable):
+    """The event, or its complement, is too rare to be sampled."""
 
 
 @dataclass(frozen=True, eq=False)
-class _LocalErrors:
+class LocalErrors:
     """The held-out errors of the runs that are nearest to the limit."""
 
     errors: np.ndarray
@@ -99,13 +106,13 @@ def estimate_event(
 ) -> EventEstimate:
     """Estimate the probability that `margin` is above zero, and the indices of that event."""
     rng, relevant = question.random("event"), distribution.linked_to(margin.active)
-    local = _local_errors(margin)
+    local = local_errors(margin)
     sample = _sample_near_the_limit(margin, distribution, relevant, local.noise, rng)
     inside = sample.inside(local.noise)
     rare = float(np.mean(inside))
     if rare < SMALLEST_PROBABILITY:
         how = "never" if sample.side > 0 else "always"
-        raise NotApplicable(f"By the fitted model, the output is almost {how} beyond the limit.")
+        raise AlmostCertain(f"By the fitted model, the output is almost {how} beyond the limit.")
 
     passes = 2 * np.sum(question.groups @ relevant) + 1
     picks = _resampled(
@@ -134,13 +141,39 @@ def estimate_event(
     return EventEstimate(1 - rare, (1 - high, 1 - low), estimate, is_limited)
 
 
-def _local_errors(margin: Margin) -> _LocalErrors:
+def almost_certain_event(
+    margin: Margin, distribution: JointDistribution, question: Question
+) -> EventEstimate:
+    """A probability of 0 or 1, where `estimate_event` has raised `AlmostCertain`.
+
+    The interval reaches the probability under noise of the largest size that the errors allow.
+    """
+    size = np.hypot(local_errors(margin).size, calibration.EVENT_EXTRAPOLATION * margin.beyond)
+    noise, relevant = question.critical_value * size, distribution.linked_to(margin.active)
+    sample = _sample_near_the_limit(margin, distribution, relevant, noise, question.random("event"))
+    most = max(float(np.mean(sample.inside(noise))), 2 * SMALLEST_PROBABILITY)
+    probability, interval = (0.0, (0.0, most)) if sample.side > 0 else (1.0, (1 - most, 1.0))
+    return EventEstimate(probability, interval, _no_indices(question), False)
+
+
+def counted_event(share: float, runs: float, question: Question) -> EventEstimate:
+    """The probability as the share of so many independent runs, with no indices."""
+    interval = count_bounds(share, runs, (1 - question.settings.confidence_level) / 2)
+    return EventEstimate(share, interval, _no_indices(question), False)
+
+
+def _no_indices(question: Question) -> Estimate:
+    nothing = Indices(*np.full((3, 2, len(question.groups)), np.nan))
+    return Estimate({MAIN: nothing, TOTAL: nothing})
+
+
+def local_errors(margin: Margin) -> LocalErrors:
     """Measure the surrogate's errors where they matter for the event."""
     nearest = np.argsort(np.abs(margin.predicted), kind="stable")
     nearest = nearest[: max(int(_NEAREST_SHARE * len(nearest)), _FEWEST_NEAREST)]
     errors = (margin.observed - margin.predicted)[nearest]
     size = np.sqrt(np.mean(errors**2))
-    return _LocalErrors(errors, size, *size * np.sqrt(1 - margin.lack_of_fit[::-1]))
+    return LocalErrors(errors, size, *size * np.sqrt(1 - margin.lack_of_fit[::-1]))
 
 
 def _sample_near_the_limit(
@@ -183,7 +216,7 @@ def _resampled(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.n
 
 def _error_of_the_fit(
     margin: Margin,
-    local: _LocalErrors,
+    local: LocalErrors,
     sample: _WeightedSample,
     members: Points,
     rare: float,

@@ -33,6 +33,8 @@ class Method:
     The race leaves out later surrogates once one fits almost exactly. The first is also the one
     that checks a direct method's table for noise.
     """
+    is_listed: bool = True
+    """Whether users name it and `auto` tries it. If not, only `method_named` finds it."""
 
 
 def _own_diagnostics(
@@ -74,11 +76,24 @@ class DirectMethod(Method):
 
 @cache
 def registered() -> dict[str, Method]:
-    """Every method in this folder by its name, in the order of their ranks."""
+    """Every listed method in this folder by its name, in the order of their ranks."""
     names = sorted(each.name for each in pkgutil.iter_modules(__path__))
     modules = {name: import_module(f"{__name__}.{name}") for name in names}
     found = {name: module.METHOD for name, module in modules.items() if hasattr(module, "METHOD")}
-    return dict(sorted(found.items(), key=lambda item: item[1].rank))
+    listed = [(name, method) for name, method in found.items() if method.is_listed]
+    return dict(sorted(listed, key=lambda item: item[1].rank))
+
+
+def method_named(name: str) -> Method:
+    """A method of this folder, listed or not."""
+    return registered().get(name) or import_module(f"{__name__}.{name}").METHOD
+
+
+def surrogate_method(name: str) -> SurrogateMethod:
+    """The same, where the name is known to be that of a surrogate."""
+    method = method_named(name)
+    assert isinstance(method, SurrogateMethod)
+    return method
 
 
 def surrogate_methods() -> dict[str, SurrogateMethod]:

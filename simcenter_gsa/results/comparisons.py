@@ -46,16 +46,19 @@ def rivals(subject: Subject, first: Effect) -> set[str]:
     return set(subject.inputs.names) - below.difference(subject.undetermined) - {first.name}
 
 
-def leader(subject: Subject) -> str | None:
-    """The input whose interval lies above zero and above those of all the others."""
-    lows, highs = [], []
+def leader(subject: Subject, given: str | None = None) -> str | None:
+    """The input whose interval lies above zero and above those of all the others.
+
+    A `given` input has no index, and is no rival.
+    """
+    lows, highs, names = [], [], [name for name in subject.inputs.names if name != given]
     for _, main_low, main_high, total_low, total_high in subject.bounds():
         lows.append(main_low if main_low > total_low else total_low)
         highs.append(main_high if main_high > total_high else total_high)
-    if not lows or len(lows) < len(subject.inputs.names) or subject.has_failed_check:
+    if not lows or len(lows) < len(names) or subject.has_failed_check:
         return None
     position = lows.index(max(lows))
-    name = subject.inputs.names[position]
+    name = names[position]
     del highs[position]
     is_clear = lows[position] > max(highs, default=0) + _ROUNDING
     return name if is_clear and set(subject.undetermined) <= {name} else None

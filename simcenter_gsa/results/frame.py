@@ -10,7 +10,7 @@ import pandas as pd
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.results import series
 from simcenter_gsa.results.storage.writing import collector_paused
-from simcenter_gsa.results.subject import Subject
+from simcenter_gsa.results.subject import Given, Interval, Subject
 
 
 @collector_paused()
@@ -38,6 +38,22 @@ def long_table(
         values = [event.probability[place] if event.probability else None for event in events]
         columns[f"probability{suffix}"] = repeated(values, float)
     return pd.DataFrame(columns)
+
+
+def levels_table(given: Given, section: str, inputs: Sequence[str]) -> pd.DataFrame:
+    """The long table of one `section` of each level in turn, without the given input's own rows."""
+    frames = []
+    for level in given.levels:
+        subjects: Sequence[Subject] = getattr(level, section)
+        frame = long_table(subjects, inputs, of_events=section == "events")
+        frame.insert(0, "level", level.value)
+        frame.insert(0, "given", given.input)
+        for name in ("mean", "deviation") if section == "outputs" else ():
+            known: list[Interval | None] = [getattr(own, f"fitted_{name}") for own in subjects]
+            values = np.array([own or [np.nan] * 3 for own in known], dtype=float).reshape(-1, 3)
+            frame[[name, f"{name}_low", f"{name}_high"]] = np.repeat(values, len(inputs), axis=0)
+        frames.append(frame[frame["input"] != given.input])
+    return pd.concat(frames, ignore_index=True)
 
 
 def wide_table(

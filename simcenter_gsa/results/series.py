@@ -12,7 +12,7 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
 from simcenter_gsa.results import comparisons
-from simcenter_gsa.results.subject import BASIC_KINDS, Interval, MeanCurve, Subject, label_of
+from simcenter_gsa.results.subject import BASIC_KINDS, Given, Interval, MeanCurve, Subject, label_of
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442")
@@ -226,6 +226,68 @@ def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution
         )
     title = f"the {extreme} of {output.name} over its steps" if extreme else output.name
     return Distribution(title, edges, counts, sorted(limits), distribution)
+
+
+@dataclass(frozen=True)
+class AlongLevels:
+    """A subject along the levels of the given input. A cell is None where there is no answer."""
+
+    input: str
+    labels: list[str]
+    is_text: bool
+    places: list[float]
+    """The levels' values, or for text their numbers."""
+    response_title: str
+    responses: list[Interval | None]
+    """The mean or the probability."""
+    indices: dict[str, dict[IndexKind, list[Interval | None]]]
+
+    def places_moved_by(self, share: float) -> list[float]:
+        """The places, moved by a share of their range so that two whiskers do not overlap."""
+        return [place + share * (self.places[-1] - self.places[0]) for place in self.places]
+
+
+def along_levels(subject: Subject, given: Given | None, most: int) -> AlongLevels | None:
+    """What a subject is at each level, with the indices of the `most` leading inputs there."""
+    at_levels = given.of(subject) if given else []
+    if given is None or not any(own and (own.method or own.exceedance) for own in at_levels):
+        return None
+    shown = [own if own and own.shows_indices else None for own in at_levels]
+    effects = sorted(
+        (e for own in shown if own for e in own.effects), key=lambda e: -e.larger.value
+    )
+    leading = list({effect.name: effect.position for effect in effects}.items())[:most]
+    values = [level.value for level in given.levels]
+    is_text = any(isinstance(value, str) for value in values)
+    return AlongLevels(
+        given.input,
+        list(map(label_of, values)),
+        is_text,
+        [float(place if is_text else value) for place, value in enumerate(values)],
+        "probability" if subject.is_indicator else "mean",
+        [_mean_or_probability(own) if own else None for own in at_levels],
+        {
+            name: {
+                kind: [own.indices[kind].at(at) if own else None for own in shown]
+                for kind in BASIC_KINDS
+            }
+            for name, at in leading
+        },
+    )
+
+
+def _mean_or_probability(subject: Subject) -> Interval | None:
+    return subject.exceedance.probability if subject.exceedance else subject.fitted_mean
+
+
+def values_of(cells: Sequence[Interval | None]) -> list[float | None]:
+    return [cell.value if cell else None for cell in cells]
+
+
+def known_points(
+    places: Sequence[float], cells: Sequence[Interval | None]
+) -> list[tuple[float, float]]:
+    return [(place, cell.value) for place, cell in zip(places, cells, strict=True) if cell]
 
 
 def _bins(count: int, most: int) -> tuple[np.ndarray, int]:

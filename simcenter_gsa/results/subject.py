@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
 from simcenter_gsa.core.kinds import KINDS, MAIN, TOTAL, IndexKind
@@ -62,6 +63,8 @@ class InputList:
     """The input that is a random generator's seed."""
     on_levels: Sequence[str] = ()
     """The numeric inputs whose distribution is the few values that they have in the table."""
+    stated_as: str = "declared"
+    """What to call distributions that the user chose: in a what-if, `assumed`."""
 
     @property
     def has_groups(self) -> bool:
@@ -146,6 +149,24 @@ class Exceedance(NamedTuple):
     limit: float
     probability: Interval | None
     runs_beyond: int | None
+    runs_failed: int = 0
+    counts_failures: bool = False
+    """Whether a failed run counts as beyond the limit."""
+
+    @property
+    def runs_left_out(self) -> int:
+        return 0 if self.counts_failures else self.runs_failed
+
+    @property
+    def reliability_index(self) -> Interval | None:
+        """-Phi^-1 of the probability, if that is finite. The ends of its interval need not be."""
+        if self.probability is None or not 0 < self.probability.value < 1:
+            return None
+        value, high, low = (
+            -NormalDist().inv_cdf(p) + 0.0 if 0 < p < 1 else math.copysign(math.inf, 0.5 - p)
+            for p in self.probability
+        )
+        return Interval(value, low, high)
 
 
 @dataclass(eq=False)
@@ -182,6 +203,9 @@ class Subject:
     log_of: str | None
     mean_under_distribution: Interval | None
     deviation_under_distribution: Interval | None
+    fitted_mean: Interval | None
+    fitted_deviation: Interval | None
+    """Those under the inputs' distribution too, but also where the user did not insist on that."""
     curves_by_input: Mapping[str, MeanCurve]
     histogram: Histogram | None
     runs: RunSample | None
@@ -289,6 +313,27 @@ class Subject:
             if (share := row.at(j))
         ]
         return sorted(found, key=lambda pair: -pair.share.value)
+
+
+class Level(NamedTuple):
+    """The subjects at one value of the given input."""
+
+    value: float | str
+    quantile: float | None
+    outputs: Sequence[Subject]
+    fields: Sequence[Subject]
+    events: Sequence[Subject]
+
+
+class Given(NamedTuple):
+    input: str
+    levels: Sequence[Level]
+
+    def of(self, subject: Subject) -> list[Subject | None]:
+        """One of the result's own subjects at each level."""
+        section = "events" if subject.exceedance else "fields" if subject.components else "outputs"
+        at_levels = (getattr(level, section) for level in self.levels)
+        return [next((own for own in each if own.name == subject.name), None) for each in at_levels]
 
 
 def label_of(level: str | float) -> str:

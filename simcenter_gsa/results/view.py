@@ -14,10 +14,12 @@ from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import (
     Dependence,
     Exceedance,
+    Given,
     Histogram,
     IndexList,
     InputList,
     Interval,
+    Level,
     MeanCurve,
     MethodFit,
     Reduction,
@@ -54,6 +56,9 @@ class ResultView:
         self.structure: str = structure.get("description", "")
         self.is_plain_sample = all(u["count"] >= self.rows for u in structure.get("units", ()))
         self.outside_runs: float | None = document.get("inputLaw", {}).get("outsideRuns")
+        law = document.get("inputLaw", {})
+        self.assumed = [m for m in law.get("marginals", ()) if m["name"] in law.get("assumed", ())]
+        """The marginals that a what-if has changed."""
         self.reduction = _reduction(document)
         self.stopping = _stopping(study)
         self.reused_runs: int = study.get("reusedAfterChange", 0)
@@ -86,12 +91,38 @@ class ResultView:
 
     @cached_property
     def events(self) -> list[Subject]:
-        entries = self.document.get("events", [])
+        return self._events(self.document.get("events", []))
+
+    @cached_property
+    def given(self) -> Given | None:
+        """The subjects at each level of one input, if that was asked for."""
+        entry = self.document.get("given")
+        levels = [
+            Level(
+                own["value"],
+                own.get("quantile"),
+                list(map(self._subject, own["outputs"])),
+                list(map(self._subject, own["aggregated"])),
+                self._events(own["events"]),
+            )
+            for own in (entry["levels"] if entry else ())
+        ]
+        return Given(entry["input"], levels) if entry and levels else None
+
+    def _events(self, entries: Sequence[JsonObject]) -> list[Subject]:
+        counts_failures = self.document["settings"].get("failedExceeds", False)
         by_name = {each.name: each for each in (*self.outputs, *self.fields)} if entries else {}
         events = [self._subject(entry) for entry in entries]
         for event, entry in zip(events, entries, strict=True):
-            event.exceedance, event.parent = _exceedance(entry), by_name.get(entry["output"])
-            event.explains_nothing = event.parent is not None and event.parent.explains_nothing
+            event.exceedance, event.parent = (
+                _exceedance(entry, counts_failures),
+                by_name.get(entry["output"]),
+            )
+            # Where failed runs count, the event has a fit of its own.
+            has_own_fit = counts_failures and entry.get("runsFailed", 1)
+            event.explains_nothing = bool(
+                event.parent and event.parent.explains_nothing and not has_own_fit
+            )
         return events
 
     def foremost(self, count: int) -> list[Subject]:
@@ -115,7 +146,7 @@ class ResultView:
         """Parse one entry of the document. Keys that older files lack get defaults."""
         check, distribution = entry.get("check", {}), entry.get("underLaw")
         histogram, runs = entry.get("histogram"), entry.get("runs")
-        scatter = entry.get("scatter", {})
+        scatter, moments = entry.get("scatter", {}), entry.get("moments", distribution)
         subject = Subject(
             name=entry["name"],
             inputs=self.inputs,
@@ -145,6 +176,8 @@ class ResultView:
             deviation_under_distribution=_interval(distribution, "stdDev")
             if distribution
             else None,
+            fitted_mean=_interval(moments, "mean") if moments else None,
+            fitted_deviation=_interval(moments, "stdDev") if moments else None,
             curves_by_input={
                 each["input"]: MeanCurve(each["input"], each["x"], each["mean"], each["trend"])
                 for each in entry.get("curves", ())
@@ -200,6 +233,7 @@ def _input_list(document: JsonObject) -> InputList:
             if (each["source"], each["family"]) == ("empirical", "categories")
             and each["mean"] is not None
         ],
+        stated_as="assumed" if distribution.get("assumed") else "declared",
     )
 
 
@@ -246,12 +280,13 @@ def _reduction(holder: JsonObject) -> Reduction | None:
     return Reduction(pca["components"], pca["varianceKept"]) if pca else None
 
 
-def _exceedance(entry: JsonObject) -> Exceedance:
+def _exceedance(entry: JsonObject, counts_failures: bool) -> Exceedance:
     side: Literal["above", "below"] = "above" if "above" in entry else "below"
     probability = _interval(entry, "probability")
     if probability and (probability.low, probability.high) == (0, 1):
         probability = None  # The number would be read, and its interval overlooked.
-    return Exceedance(entry["output"], side, entry[side], probability, entry.get("runsBeyond"))
+    counts = entry.get("runsBeyond"), entry.get("runsFailed", 0)
+    return Exceedance(entry["output"], side, entry[side], probability, *counts, counts_failures)
 
 
 def _stopping(study: JsonObject) -> Stopping | None:

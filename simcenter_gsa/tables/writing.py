@@ -1,10 +1,12 @@
-"""Samples as a plain CSV file."""
+"""Samples, or any columns, as a plain CSV file."""
 
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from simcenter_gsa.core.files import write_atomically
 from simcenter_gsa.core.samples import Samples
@@ -13,15 +15,44 @@ from simcenter_gsa.tables.cells import guard_formula
 from simcenter_gsa.tables.names import loose
 
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".npy", ".bin", ".gz")
+_CELLS_AT_ONCE = 200_000
 _ID_NAMES = ("run", "run_id", "run_number", "eval_id")
 
 
 def write_table(path: Path | str, samples: Samples) -> None:
     """Write a run number, the inputs and the outputs, with every digit of each value."""
+    check_csv_name(path)
+    write_atomically(path, _lines(samples))
+
+
+def check_csv_name(path: Path | str) -> None:
+    """Refuse a name that promises another format."""
     if Path(path).suffix.lower() in _OTHER_FORMATS:
         message = f"{path} would hold CSV text, whatever its name says. End the name with .csv."
         raise InputError("unsupported-format", message)
-    write_atomically(path, _lines(samples))
+
+
+def csv_lines(
+    columns: Mapping[str, np.ndarray], labels: Mapping[str, Sequence[str]]
+) -> Iterator[str]:
+    """The lines of a table with every digit. A mask is 0 or 1, and a missing value is blank.
+
+    A column that has `labels` holds places among them.
+    """
+    yield ",".join(map(_text_cell, columns)) + "\n"
+    step = max(_CELLS_AT_ONCE // len(columns), 1)
+    for at in range(0, len(next(iter(columns.values()))), step):
+        cells = [_cells(own[at : at + step], labels.get(name)) for name, own in columns.items()]
+        yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
+
+
+def _cells(values: np.ndarray, labels: Sequence[str] | None) -> list[str]:
+    if values.dtype == bool:
+        return ["1" if value else "0" for value in values.tolist()]
+    if labels is None:
+        return ["" if math.isnan(value) else repr(value) for value in values.tolist()]
+    texts = list(map(_text_cell, labels))
+    return ["" if math.isnan(value) else texts[int(value)] for value in values.tolist()]
 
 
 def _lines(samples: Samples) -> Iterator[str]:

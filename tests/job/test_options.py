@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from simcenter_gsa.core.options import Settings
+from simcenter_gsa.core.options import OPTIONS, Settings
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.job import load_job, settings_from_options, settings_record
 from tests.job.jobs import imported_job, refusal, sampled_job
@@ -29,7 +29,12 @@ def test_none_means_the_default():
 
 
 def test_options_go_by_the_names_of_the_fields():
-    assert settings_from_options(vars(UNUSUAL) | {"above": {}, "below": None}) == UNUSUAL
+    assert (
+        settings_from_options(
+            {n: getattr(UNUSUAL, n) for n in OPTIONS} | {"above": {}, "below": None}
+        )
+        == UNUSUAL
+    )
 
 
 def test_the_options_about_outputs_read_back_and_stand_in_a_job():

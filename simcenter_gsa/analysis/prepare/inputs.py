@@ -11,11 +11,15 @@ from simcenter_gsa.analysis.prepare import blanks
 from simcenter_gsa.analysis.prepare.ordering import column_order, ranks_of
 from simcenter_gsa.analysis.prepare.requests import known_name, table_name
 from simcenter_gsa.core import limits
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Question
+
+MOST_LEVELS = 30
+"""A given input with more values is taken at quantiles, or refused if they are labels."""
 
 _FEWEST_ROWS = 10
 _ROUNDING = 1e-13
@@ -44,6 +48,8 @@ class Inputs:
     """For each input that does not apply in some runs, a mask of those; `x` is made up there."""
     causes_of_gaps: list[int]
     """The inputs on which it depends whether a run is `complete`."""
+    constant_values: np.ndarray
+    """Those of `constants`."""
 
     @property
     def table_order(self) -> list[int]:
@@ -53,6 +59,17 @@ class Inputs:
     def named(self, columns: Iterable[int]) -> list[str]:
         """Names in the table's order."""
         return [self.names[j] for j in sorted(columns, key=lambda j: self.positions[j])]
+
+    def number_of(self, name: str, asker: str) -> int:
+        """The number of an input that varies. `asker` starts the message if there is none."""
+        name = known_name(name, (*self.varying, *self.constants), asker, "input")
+        if name not in self.names:
+            why = "is the noise input" if name == self.noise_input else "is the same in every run"
+            message = (
+                f"{asker} {name}, which {why}, so no fit knows its effect. Name another input."
+            )
+            raise InputError("invalid-option", message)
+        return self.names.index(name)
 
     @property
     def width(self) -> int:
@@ -136,6 +153,7 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
         seed,
         {place: made_up[j] for place, j in enumerate(kept[order].tolist()) if j in made_up},
         np.flatnonzero(np.isin(kept[order], causes)).tolist(),
+        low[~varies],
     )
     if complete.sum() < inputs.fewest_rows:
         raise too_few_rows(samples, int(complete.sum()), inputs.fewest_rows, gappy)
@@ -192,14 +210,26 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups,
         what = "inputs for second-order indices"
         limits.check_limit(len(names), limits.MAX_SECOND_ORDER_GROUPS, what, fewer)
 
+    given_input(inputs, settings)  # A wrong name is refused before any work.
     notices = []
     overlapping = bool(masks.sum(axis=0).max() > 1)
     if settings.shapley and overlapping:
         message = "Shapley effects are not given: they need groups that have no input in common."
         notices.append(Notice("overlapping-groups", message))
     hold_noise = np.array([inputs.noise_input in group for group in names])
-    question = Question(inputs.names, masks, settings, hold_noise if hold_noise.any() else None)
+    noise = hold_noise if hold_noise.any() else None
+    question = Question(inputs.names, masks, settings, noise, tuple(inputs.table_order))
     return question, Groups(names), notices
+
+
+def given_input(inputs: Inputs, settings: Settings) -> int | None:
+    """The number of the input that the option `given` names, if it names one."""
+    if settings.given is None:
+        return None
+    j = inputs.number_of(settings.given, f"The option {spelled('given').rstrip('=')} names")
+    what, remedy = f"labels of {inputs.names[j]} to give indices at", "Merge some of them."
+    limits.check_limit(len(inputs.labels.get(j, ())), MOST_LEVELS, what, remedy)
+    return j
 
 
 def check_size(samples: Samples, inputs: Inputs, question: Question) -> None:

@@ -103,6 +103,12 @@ def prepare_outputs(samples: Samples, settings: Settings) -> Prepared:
             events.append(
                 Event(title.get(name, name), label, places[name], above, limit, thresholds)
             )
+    if settings.failed_exceeds and not events:
+        message = (
+            f"{spelled('failed_exceeds')} has no effect without a limit. Give one with "
+            f"{spelled('above')} or {spelled('below')}."
+        )
+        notices.append(Notice("no-limit", message))
     return Prepared(
         replace(samples, y=y, output_names=tuple(names), fields=fields), log_of, events, notices
     )

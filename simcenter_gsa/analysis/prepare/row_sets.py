@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,10 +20,10 @@ from simcenter_gsa.inputs import ranks
 from simcenter_gsa.inputs.design.blind_spots import BlindSpots
 from simcenter_gsa.inputs.design.codes import row_labels
 from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
-from simcenter_gsa.inputs.distributions import overlap
+from simcenter_gsa.inputs.distributions import overlap, revising
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
 from simcenter_gsa.inputs.inference.infer import Inference, infer_distribution
 from simcenter_gsa.inputs.inference.origin import Origin
 from simcenter_gsa.inputs.inference.sample import InputSample
@@ -60,6 +60,34 @@ class RowSet:
     beyond: float
     """Of a declared distribution, the share that lies even beyond the range of an input's runs."""
     notices: list[Notice]
+    """Those about the distribution and the failed runs. `design_notices` has the rest."""
+
+    def assuming(self, marginals: Mapping[int, Marginal]) -> RowSet:
+        """The same runs, where the inputs with these numbers have other marginals."""
+        old = self.inference
+        distribution, *alternatives = (
+            revising.with_marginals(each, marginals)
+            for each in (old.distribution, *old.alternatives)
+        )
+        changed = distribution.linked_to(np.isin(np.arange(len(old.departs)), list(marginals)))
+        inference = replace(
+            old, distribution=distribution, alternatives=alternatives, departs=old.departs | changed
+        )
+        outside, beyond = _shares_outside(inference, self.x, is_declared=True)
+        return replace(self, inference=inference, outside=outside, beyond=beyond)
+
+    def given(self, constants: Mapping[int, Marginal]) -> RowSet:
+        """The same runs, with the distribution given that these inputs have one value each."""
+        every = [self.distribution, *self.inference.alternatives]
+        for j, constant in constants.items():
+            every = [revising.given(each, j, constant) for each in every]
+        inference = replace(self.inference, distribution=every[0], alternatives=every[1:])
+        return replace(self, inference=inference)
+
+    @property
+    def independent_runs(self) -> float:
+        """How many independent runs the rows are worth, at the least."""
+        return float(len(self.rows) / np.diag(self.structure.design_effect).max())
 
     @property
     def distribution(self) -> JointDistribution:
@@ -115,17 +143,9 @@ class RowSet:
         reweighting = None
         if departs.any():
             own = [
-                Empirical(np.sort(column))
-                if differs and j not in distribution.text_columns and declared
-                else marginal
-                for j, (column, marginal, differs, declared) in enumerate(
-                    zip(
-                        self.x.T,
-                        distribution.marginals,
-                        departs,
-                        distribution.declared,
-                        strict=True,
-                    )
+                _as_in_the_rows(column, marginal) if differs else marginal
+                for column, marginal, differs in zip(
+                    self.x.T, distribution.marginals, departs & distribution.declared, strict=True
                 )
             ]
             reweighting = Reweighting(
@@ -214,7 +234,7 @@ class RowSets:
             )
             notices.append(Notice("not-a-sample", message))
         outside, beyond = _shares_outside(inference, x, choice == "declared")
-        row_set = RowSet(
+        return RowSet(
             rows,
             usable,
             x,
@@ -227,7 +247,6 @@ class RowSets:
             beyond,
             notices,
         )
-        return replace(row_set, notices=notices + _design_notices(row_set, inputs))
 
     def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
         """Up to six outputs in these rows, which tell the tests of dependence what is at stake."""
@@ -259,6 +278,16 @@ class RowSets:
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
 
 
+def _as_in_the_rows(column: np.ndarray, stated: Marginal) -> Marginal:
+    """The marginal that an input has in the rows, which differs from the `stated` one."""
+    if isinstance(stated, Discrete) and stated.labels is not None:
+        values, counts = np.unique(column, return_counts=True)
+        if np.isin(stated.values, values).all():
+            return Discrete(values, counts / len(column), stated.labels)
+        return stated
+    return Empirical(np.sort(column))
+
+
 def _shares_outside(inference: Inference, x: np.ndarray, is_declared: bool) -> tuple[float, float]:
     """`RowSet.outside` and `beyond`. Unless they are declared, the ranges are the runs' own."""
     distribution, departs = inference.distribution, inference.departs
@@ -287,7 +316,7 @@ def at_a_time(blind: BlindSpots) -> str:
     return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
 
 
-def _design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
+def design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
     """Warn of what these runs cannot show."""
     notices = []
 

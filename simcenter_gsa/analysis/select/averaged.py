@@ -19,7 +19,7 @@ from simcenter_gsa.estimation.posterior.intervals import estimate_from_paths
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate, mean_square
 from simcenter_gsa.estimation.widening import covering
-from simcenter_gsa.methods import surrogate_methods
+from simcenter_gsa.methods import surrogate_method
 
 _WORTH_NARROWING, _SHARE_WORTH_NARROWING = 0.005, 0.25
 """The fit must cause so much of a half-width, and this share of it. A posterior takes off about a
@@ -43,6 +43,8 @@ class Averaged:
     """By method."""
     described: dict[str, Diagnostics]
     """The posterior's diagnostics, under its method."""
+    members: list[tuple[float, Surrogate]]
+    """What predicts for each member, with its weight."""
 
     def estimate(
         self,
@@ -83,7 +85,7 @@ def averaged(
     misses a study's target.
     """
     problem, target = ranked[0].problem, question.settings.target_error
-    offers = {name: surrogate_methods()[name].posterior for name in methods}
+    offers = {name: surrogate_method(name).posterior for name in methods}
     name, sample = next(((n, own) for n, own in offers.items() if own), ("", None))
     is_short = target is not None and estimate.error.max() > target
     is_patient = is_short or question.settings.method == name
@@ -106,7 +108,10 @@ def averaged(
     weights = {name: float(mixed.weights[0])}
     for fit, weight in zip(fits, mixed.weights[1:].tolist(), strict=True):
         weights[fit.method] = weights.get(fit.method, 0.0) + weight
-    return Averaged(mixed, refitted[0], posterior.has_edge, weights, {name: posterior.diagnostics})
+    members = list(zip(mixed.weights.tolist(), [posterior.centre, *refitted], strict=True))
+    return Averaged(
+        mixed, refitted[0], posterior.has_edge, weights, {name: posterior.diagnostics}, members
+    )
 
 
 def _is_worth_it(found: Decomposition, estimate: Estimate) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,20 +18,20 @@ from simcenter_gsa.analysis.select.race import (
     run_race,
     with_a_runner_up,
 )
+from simcenter_gsa.analysis.select.validation import Validated, validate
 from simcenter_gsa.core import calibration
 from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map
-from simcenter_gsa.estimation.estimate import POOLED, Estimate
+from simcenter_gsa.estimation.estimate import POOLED, Diagnostics, Estimate
 from simcenter_gsa.estimation.integration.own_dependence import (
     has_own_totals,
     totals_under_own_dependence,
 )
 from simcenter_gsa.estimation.intervals import estimate_from
-from simcenter_gsa.estimation.noise import ResidualEvidence, gather_evidence, lack_of_fit
+from simcenter_gsa.estimation.noise import ResidualEvidence
 from simcenter_gsa.estimation.one_step import Decomposition, measure
-from simcenter_gsa.estimation.output_forms import described
 from simcenter_gsa.estimation.problem import Problem, Question
-from simcenter_gsa.estimation.scatter import Scatter, scatter_of
+from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.estimation.unchecked import gap_ratio
 from simcenter_gsa.estimation.widening import (
     covering,
@@ -41,59 +40,11 @@ from simcenter_gsa.estimation.widening import (
     with_own_totals,
 )
 from simcenter_gsa.measures import delta
-from simcenter_gsa.methods import surrogate_methods
+from simcenter_gsa.methods import surrogate_method, surrogate_methods
 
 NOTICEABLE_NOISE = 0.02
 
 _EFFORT_FOR_A_LOSER, _EFFORT_FOR_AN_ALTERNATIVE = 0.15, 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Validated:
-    """A cross-fit, with what its residuals say about noise."""
-
-    fit: CrossFit
-    evidence: ResidualEvidence
-    decided: bool = False
-    """Whether it predicts the likelier class, because the output leaves nothing to chance."""
-
-    @property
-    def recognised(self) -> str | None:
-        """A sentence on the output's classes or point mass, if it has any."""
-        problem = self.fit.problem
-        sentence = described(problem.y[:, 0]) if problem.loadings.size == 1 else None
-        if sentence is None or self.fit.surrogate.decided() is None:
-            return sentence
-        how = (
-            "The inputs decide it, with a sharp boundary."
-            if self.decided
-            else "It seems partly a matter of chance."
-        )
-        return f"{sentence} {how}"
-
-    @cached_property
-    def scatter(self) -> Scatter:
-        """How the size of the residuals depends on the inputs."""
-        return scatter_of(self.fit)
-
-    def beside(self, rival_error: float) -> Validated:
-        """The same, given that another fit has this held-out error. No more than that is noise."""
-        explained = max(1 - rival_error / (self.fit.error + 1e-300), 0)
-        return replace(self, evidence=replace(self.evidence, explained_by_a_rival=explained))
-
-    def is_mostly_noise(self, question: Question) -> bool:
-        """Whether the residuals, and so their `scatter`, are more noise than lack of fit."""
-        return bool(self.lack_of_fit(question)[1] < 0.5)
-
-    def has_proven_noise(self, question: Question) -> bool:
-        """Whether some of the held-out error is surely noise, or the user has said so."""
-        is_named = question.settings.noise_input is not None
-        return is_named or bool(self.lack_of_fit(question)[2] < 1 - 1e-9)
-
-    def lack_of_fit(self, question: Question) -> np.ndarray:
-        """The (least, likely, most) fraction of the held-out error that is no noise."""
-        errors = np.mean(self.fit.residuals**2, axis=0) + 1e-300
-        return lack_of_fit(self.evidence, len(errors), question) @ errors / errors.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +63,14 @@ class SurrogateAnswer:
     """The numbers of the rows that were tested, and the answer's (rows, components) residuals."""
     is_runner_up: bool
     """Whether it answers because the winner of the race has failed the last check."""
+    checked: tuple[Estimate, Estimate]
+    """The estimate before and after other fits checked it."""
+    members: Sequence[tuple[float, Surrogate]] = ()
+    """If the answer is an average, its fits to all rows with their weights."""
+    of_ranks: Validated | None = None
+    """The fit from which delta was computed."""
+    is_only_a_check: bool = False
+    """Whether it only looked for noise in a direct method's table, and ran no race."""
 
     @property
     def method(self) -> str:
@@ -145,26 +104,27 @@ def fit_block(
     winner, _, estimate, failures = best
     rivals = [fit for fit in race.ranked if fit.method not in (winner.fit.method, *race.rejected)]
 
-    mixed = None
+    mixed, unchecked = None, estimate
     if not failures:
         mixed, estimate = _with_a_posterior(best, rivals, question, methods, each)
         others = _under_alternatives(block, question, winner, mixed, each)
-        estimate = for_alternatives(estimate, *others)
+        estimate = unchecked = for_alternatives(estimate, *others)
         estimate = _with_totals_checked(estimate, winner.fit, rivals, question)
         if _is_tested_in_part(block, question, winner.fit, estimate):
             estimate = covering(estimate, _second_opinion(race, winner.fit, question, each))
+    checked, of_ranks = (unchecked, estimate), None
     if DELTA in question.kinds and problem.loadings.size == 1:
         ranks = run_race(delta.on_ranks(problem), question, methods, each).ranked[0]
         of_ranks = validate(ranks, question)
-        deltas = delta.delta_indices(
-            problem, question, of_ranks.fit, of_ranks.lack_of_fit(question)
-        )
-        estimate = replace(estimate, indices={**estimate.indices, DELTA: deltas})
+        estimate = _with_delta(estimate, problem, question, of_ranks)
 
     weights, held_out = {winner.fit.method: 1.0}, (winner.fit.rows, winner.fit.residuals)
     if mixed:
         weights, held_out = mixed.weights, (np.arange(len(problem.x)), mixed.average.residuals)
-    answer = SurrogateAnswer(winner, {}, {}, failures, weights, held_out, bool(race.rejected))
+    members = mixed.members if mixed else ()
+    answer = SurrogateAnswer(
+        winner, {}, {}, failures, weights, held_out, bool(race.rejected), checked, members, of_ranks
+    )
     fits = {fit.method: fit for fit in (*race.ranked, winner.fit)}
     if mixed and answer.method in mixed.described:
         diagnostics = mixed.described[answer.method] | estimate.diagnostics
@@ -172,6 +132,40 @@ def fit_block(
     else:
         estimate = _described(estimate, fits[answer.method], question)
     return _with_the_others(answer, estimate, fits, race, question, each)
+
+
+def answer_from(
+    block: Block,
+    question: Question,
+    winner: Validated,
+    effort: float = 1.0,
+    of_ranks: Validated | None = None,
+) -> SurrogateAnswer:
+    """The answer from a cross-fit that was chosen already."""
+    fit = winner.fit
+    estimate = _estimate(block.problem, question, winner, effort)
+    estimate = for_alternatives(estimate, *_under_alternatives(block, question, winner, None, map))
+    if of_ranks and DELTA in question.kinds:
+        estimate = _with_delta(estimate, block.problem, question, of_ranks)
+    estimate = replace(estimate, diagnostics=_validation(fit))
+    return SurrogateAnswer(
+        winner,
+        {fit.method: estimate},
+        skipped={},
+        failures=[],
+        weights={fit.method: 1.0},
+        held_out=(fit.rows, fit.residuals),
+        is_runner_up=False,
+        checked=(estimate, estimate),
+        of_ranks=of_ranks,
+    )
+
+
+def _with_delta(
+    estimate: Estimate, problem: Problem, question: Question, of_ranks: Validated
+) -> Estimate:
+    deltas = delta.delta_indices(problem, question, of_ranks.fit, of_ranks.lack_of_fit(question))
+    return replace(estimate, indices={**estimate.indices, DELTA: deltas})
 
 
 def _best_sound_fit(
@@ -238,7 +232,7 @@ def _with_the_others(
         skipped.pop(name, None)
         if name == answer.method:
             continue
-        if name in fits and surrogate_methods()[name].is_always_reported:
+        if name in fits and surrogate_method(name).is_always_reported:
             of_loser = _of_a_loser(fits[name], question, estimate, each)
             estimates[name] = replace(of_loser, doubt=race.rejected.get(name))
         elif name in race.rejected:
@@ -258,31 +252,15 @@ def beside_the_answer(
 ) -> Estimate:
     """The estimate of a method that is always reported, and that the race did not need."""
     problem, splits = block.problem, answer.winner.fit.splits
-    candidate = next(iter(surrogate_methods()[name].candidates(problem, question)))
+    candidate = next(iter(surrogate_method(name).candidates(problem, question)))
     fit = CrossFit(problem, name, candidate, splits).extended(first_folds(splits))
     return _of_a_loser(fit, question, answer.estimate, map)
-
-
-def validate(fit: CrossFit, question: Question) -> Validated:
-    """Look for noise in the residuals. A classifier that finds none takes the likelier class."""
-    evidence, decided = gather_evidence(fit), fit.decided()
-    if decided is None or question.settings.noise_input is not None:
-        return Validated(fit, evidence)
-    if evidence.pure_error is not None:
-        sharp = evidence.pure_error[0] < calibration.SEPARABLE / 2
-    else:
-        sharp = evidence.training is None or evidence.training[0] < calibration.SEPARABLE
-        sharp &= fit.error < calibration.SEPARABLE
-    if not sharp:
-        return Validated(fit, evidence)
-    only_classes = fit.candidate.output_scale == "classes"
-    return Validated(decided, ResidualEvidence(len(fit.rows)) if only_classes else evidence, True)
 
 
 def _checked(block: Block, question: Question, fit: CrossFit) -> _Checked:
     """Estimate the indices with one fit, and put them to the last check."""
     validated, row_set, problem = validate(fit, question), block.row_set, block.problem
-    if surrogate_methods()[fit.method].is_stiff and question.settings.method == fit.method:
+    if surrogate_method(fit.method).is_stiff and question.settings.method == fit.method:
         validated = _with_the_others_asked(validated, question)
     found = measure(problem, question, validated.fit)
     estimate = estimate_from(problem, question, found, validated.evidence, validated.decided)
@@ -356,7 +334,10 @@ def _estimate(
 
 def _described(estimate: Estimate, fit: CrossFit, question: Question) -> Estimate:
     """Add the diagnostics of the fit that an estimate rests on."""
-    general, pooled = surrogate_methods()[fit.method].describe(fit.problem, question, fit.surrogate)
-    validation = {"outputScale": fit.candidate.output_scale, "folds": len(fit.folds)}
-    diagnostics = validation | general | estimate.diagnostics
+    general, pooled = surrogate_method(fit.method).describe(fit.problem, question, fit.surrogate)
+    diagnostics = _validation(fit) | general | estimate.diagnostics
     return replace(estimate, diagnostics=diagnostics, pooled_diagnostics=pooled)
+
+
+def _validation(fit: CrossFit) -> Diagnostics:
+    return {"outputScale": fit.candidate.output_scale, "folds": len(fit.folds)}

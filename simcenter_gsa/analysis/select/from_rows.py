@@ -11,12 +11,12 @@ from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.estimation.estimate import Diagnostics, DirectIndices
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.estimation.widening import with_direct_indices
-from simcenter_gsa.methods import surrogate_methods
+from simcenter_gsa.methods import surrogate_method
 
 
 def direct_indices(block: Block, question: Question, name: str) -> DirectIndices | None:
     """Those of one method, if it has any and may run. Pairs are many, so they need asking for."""
-    direct, method = surrogate_methods()[name].direct, question.settings.method
+    direct, method = surrogate_method(name).direct, question.settings.method
     if direct and method in (AUTO, name):
         with contextlib.suppress(NotApplicable):
             return direct(block.problem, question, method == name)

@@ -10,7 +10,7 @@ import numpy as np
 from simcenter_gsa.core import calibration
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Map, Split, splits_of
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
-from simcenter_gsa.methods import surrogate_methods
+from simcenter_gsa.methods import surrogate_method
 
 # Below these held-out errors, a further candidate could move no index by much.
 _WORTH_ANOTHER_SCALE = 3e-4
@@ -107,7 +107,7 @@ def _first_round(
     good = _WORTH_ANOTHER_METHOD * min(problem.y.shape[1], 3)
     settled = False
     for method in methods:
-        if len(methods) > 1 and len(problem.x) < surrogate_methods()[method].fewest_rows_to_race:
+        if len(methods) > 1 and len(problem.x) < surrogate_method(method).fewest_rows_to_race:
             skipped[method] = "There are too few runs for it."
             continue
         if settled:
@@ -117,7 +117,7 @@ def _first_round(
             continue
         fits = []
         try:
-            waiting = list(surrogate_methods()[method].candidates(problem, question))
+            waiting = list(surrogate_method(method).candidates(problem, question))
             while waiting:
                 candidate = waiting.pop(0)
                 fits.append(CrossFit(problem, method, candidate, splits).extended(folds, each))

@@ -118,12 +118,13 @@ class Scheduler:
         """Race the surrogates that the option `method` allows."""
         question, method, names = self.question, self.question.settings.method, surrogate_methods()
         if method != AUTO:
-            return fit_block(block, question, [method], each) if method in names else None
+            is_direct = method in direct_methods()
+            return None if is_direct else fit_block(block, question, [method], each)
         # Sums over the table will answer unless there is noise, which one surrogate can show.
         if is_summed and not self._needs_surrogate:
             fitted = fit_block(block, question, list(names)[:1], each)
             if fitted.estimate.noise(POOLED) <= NOTICEABLE_NOISE:
-                return fitted
+                return replace(fitted, is_only_a_check=True)
         return fit_block(block, question, list(names), each)
 
     @property
@@ -153,6 +154,7 @@ class Scheduler:
             point_of_row=None,
             design_effect=None,
         )
-        return fit_block(
+        fitted = fit_block(
             replace(block, problem=first_rows), question, list(surrogate_methods())[:1], each
         )
+        return replace(fitted, is_only_a_check=True)

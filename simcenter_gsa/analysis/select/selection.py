@@ -9,16 +9,14 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.select import checks
 from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE, SurrogateAnswer
+from simcenter_gsa.core.calibration import POOR_FIT
 from simcenter_gsa.core.kinds import DELTA, MAIN
 from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.estimation import widening
-from simcenter_gsa.estimation.estimate import POOLED, DirectIndices, Estimate, Indices
+from simcenter_gsa.estimation.estimate import POOLED, DirectIndices, Estimate
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.structure import Units
-
-POOR_FIT = 0.1
-"""A surrogate that misses more of the variance than this, noise aside, is not trusted."""
 
 _CLOSE_ENOUGH = 0.02
 """With less error than this, sums over the table answer even if a fit claims to be surer."""
@@ -48,6 +46,11 @@ class MethodSelection:
     """The (outputs + 1,) mask of the outputs of which the inputs explain nothing."""
     aliased: bool
     """Whether intervals are wider because the design confounds an effect with another."""
+
+    @property
+    def surrogate(self) -> SurrogateAnswer | None:
+        """The surrogates' answer, if they were fitted to all rows and raced."""
+        return None if self.fitted is None or self.fitted.is_only_a_check else self.fitted
 
     def distrust(self, method: str, output: int) -> str | None:
         """Why a method's indices for one output should not be relied on, if there is a reason."""
@@ -102,6 +105,7 @@ def select_method(
     confounded = widening.aliased_interactions(answer, in_aliased_pairs)
     aliased = bool(confounded.any() or row_set.blind.aliased_mains.any())
     answer = widening.for_aliased_pairs(answer, in_aliased_pairs)
+    answer = widening.with_noise_input(answer, question.hold_noise)
     return MethodSelection(
         method,
         forced,
@@ -217,10 +221,7 @@ def _opened(
 ) -> Estimate:
     """Open the intervals that cannot be vouched for. An impossible estimate gives no index."""
     if checks.out_of_range(answer):
-        indices = {
-            kind: Indices(*np.full((3, *own.value.shape), np.nan))
-            for kind, own in answer.indices.items()
-        }
+        indices = widening.withheld(answer).indices
     else:
         indices = widening.opened(answer, undetermined | has_failed, nothing).indices
     # Delta has a fit of its own, to the ranks, which extreme runs do not spoil.

@@ -10,7 +10,7 @@ from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.select.selection import MethodSelection, too_few_units
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.methods import DirectMethod, registered
+from simcenter_gsa.methods import DirectMethod, method_named
 
 _FLAT = 0.05
 PRECISE = 0.005
@@ -30,7 +30,7 @@ def to_declare() -> str:
 
 def reason(selection: MethodSelection, output: int) -> str:
     """Why the method was chosen."""
-    method, chosen = registered()[selection.method], selection.estimates[selection.method]
+    method, chosen = method_named(selection.method), selection.estimates[selection.method]
     title = f"The {method.title}"
     if selection.forced:
         return f"{title} was asked for."

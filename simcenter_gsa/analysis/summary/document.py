@@ -1,37 +1,46 @@
 """Write an analysis as the body of the result document.
 
-Each stored key is spelled out where its value is written: here, in `curves` or `previews`, or in
-the `Diagnostics` of a method. No name in the code is a key, so a rename cannot change a file.
+Each stored key is spelled out where its value is written: here, in `curves`, `distributions`
+or `previews`, or in the `Diagnostics` of a method. No name in the code is a key, so a rename
+cannot change a file.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.analysis.findings import Analysis
+from simcenter_gsa.analysis.findings import Analysis, Level
+from simcenter_gsa.analysis.prepare.inputs import given_input
+from simcenter_gsa.analysis.select import failed_runs
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.analysis.summary import advice, curves, previews, verdicts
+from simcenter_gsa.analysis.summary import advice, curves, distributions, previews, verdicts
 from simcenter_gsa.analysis.summary.json_numbers import number, rounded
 from simcenter_gsa.analysis.summary.pooling import block_weights, pooled
-from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL, IndexKind
+from simcenter_gsa.core.kinds import DELTA, KINDS, MAIN, TOTAL, IndexKind
 from simcenter_gsa.core.samples import Field
-from simcenter_gsa.estimation.estimate import POOLED, Estimate
-from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
-from simcenter_gsa.methods import registered
+from simcenter_gsa.estimation.estimate import POOLED, Estimate, EventEstimate
+from simcenter_gsa.measures.exceedance import SMALLEST_PROBABILITY
+from simcenter_gsa.methods import method_named
 
 Entry = dict[str, Any]
 
 _MOST_OUTPUTS_IN_FULL = 200
 _MOST_OUTPUTS_WITH_RUNS = 12
+_OF_ALL_LEVELS = ("runsBeyond", "runsFailed", "advice", "curves")
+"""The keys of an event that its entry at a single level leaves out."""
 
 
-def document_body(analysis: Analysis) -> Entry:
-    """The keys of a result that come from the analysis."""
+def document_body(analysis: Analysis, first: Entry | None = None) -> Entry:
+    """The keys of a result that come from the analysis.
+
+    A what-if takes the views of the runs themselves from the `first` document.
+    """
     writer, outcomes = _Writer(analysis), analysis.outcomes
     body: Entry = {
         "inputs": analysis.groups.names,
@@ -43,12 +52,15 @@ def document_body(analysis: Analysis) -> Entry:
             "units": [{"inputs": own.inputs, "count": own.count} for own in analysis.design.units],
         },
     }
-    if analysis.distribution:
-        body["inputLaw"] = writer.distribution(analysis.distribution)
-    body["outputs"] = writer.outputs()
+    if analysis.row_set:
+        body["inputLaw"] = distributions.input_law(analysis, analysis.row_set)
+    body["outputs"] = writer.outputs(first)
     body["aggregated"] = [writer.aggregated(field) for field in analysis.prepared.samples.fields]
     if analysis.events:
         body["events"] = [writer.event(outcome) for outcome in analysis.events]
+    if (j := given_input(analysis.inputs, analysis.question.settings)) is not None:
+        levels = [writer.level(level, j) for level in analysis.levels]
+        body["given"] = {"input": analysis.inputs.names[j], "levels": levels}
     return body | writer.reduction(outcomes)
 
 
@@ -60,7 +72,7 @@ class _Writer:
         self._samples, self._columns = analysis.prepared.samples, analysis.columns
         self._names = analysis.groups.names
 
-    def outputs(self) -> list[Entry]:
+    def outputs(self, first: Entry | None) -> list[Entry]:
         """The entry of each output column. With very many, each has only its indices."""
         samples = self._samples
         field_of = {k: field for field in samples.fields for k in field.columns}
@@ -79,16 +91,21 @@ class _Writer:
                 zip(outcome.block.columns, of_outputs, strict=True)
             ):
                 entries[column] |= {"method": outcome.selection.method, **indices}
-                entries[column] |= self._under_distribution(outcome, output)
+                if self._analysis.is_as_stated:
+                    entries[column] |= self._moments("underLaw", outcome, output)
                 entries[column] |= self._if_unexplained(outcome, output)
                 if column in is_scalar:
                     entries[column] |= self._certainty(outcome, output)
+                    entries[column] |= self._moments("moments", outcome, output)
                 if column in is_scalar and in_full:
                     entries[column] |= self._advice(outcome, output, column)
                     entries[column]["curves"] = curves.of_output(
                         self._analysis.inputs, outcome, output
                     )
-                    if column in shown:
+                    if first:
+                        earlier = first["outputs"][column]
+                        entries[column] |= {k: earlier[k] for k in previews.KEYS if k in earlier}
+                    elif column in shown:
                         entries[column] |= previews.of_output(self._analysis, outcome, output)
         none = self._no_indices(self._question.kinds)
         return [entry if entry["method"] else entry | none for entry in entries]
@@ -123,17 +140,21 @@ class _Writer:
 
     def event(self, outcome: EventOutcome) -> Entry:
         """The entry of an event."""
-        event, found = outcome.event, outcome.found
+        event, found, is_used = outcome.event, outcome.found, np.isfinite(outcome.seen.margins)
+        if failed_runs.counts_failures(outcome, self._question):
+            is_used |= outcome.seen.failed
         entry = {
             "name": event.name,
             "output": event.output,
             "above" if event.above else "below": event.limit,
             "probability": found and found.probability,
             "probabilityInterval": found and [float(end) for end in found.interval],
+            **_reliability(found),
             "runsBeyond": outcome.runs_beyond,
+            "runsFailed": int(outcome.seen.failed.sum()),
             "mean": found and found.probability,
             "variance": found and found.probability * (1 - found.probability),
-            "samplesUsed": outcome.runs,
+            "samplesUsed": int(np.sum(is_used)),
             "method": outcome.method,
             "reason": outcome.reason,
         }
@@ -141,16 +162,77 @@ class _Writer:
             return entry | self._no_indices([MAIN, TOTAL])
         more = "More runs, especially near the limit, would narrow the intervals."
         more = advice.ENOUGH if found.estimate.error[0] < advice.PRECISE else more
-        rare = min(found.probability, 1 - found.probability)
+        rare = max(min(found.probability, 1 - found.probability), SMALLEST_PROBABILITY)
+        shown = (
+            curves.of_event(self._analysis.inputs, found.estimate.curves, rare)
+            if found.estimate.curves
+            else []
+        )
         return (
             entry
             | self._entries(found.estimate, slice(POOLED), [])[0]
             | {
-                "estimatedError": rounded(found.estimate.error[0]),
+                "estimatedError": _error(found.estimate, 0),
                 "advice": advice.to_declare() if found.is_limited_by_distribution else more,
-                "curves": curves.of_event(self._analysis.inputs, found.estimate.curves, rare),
+                "curves": shown,
             }
         )
+
+    def level(self, level: Level, j: int) -> Entry:
+        """The entry of one level of the given input j: its scalar outputs, fields and events."""
+        samples, kinds = self._samples, [k for k in self._question.kinds if k is not DELTA]
+        steps = {k for field in samples.fields if not field.categorical for k in field.columns}
+        found = {
+            column: (outcome, output)
+            for outcome in level.outcomes
+            for output, column in enumerate(outcome.block.columns.tolist())
+        }
+
+        def entry_of(name: str, outcome: Outcome | None, output: int = POOLED) -> Entry:
+            entry: Entry = {
+                "name": name,
+                "mean": None,
+                "variance": None,
+                "samplesUsed": 0,
+                "method": None,
+            }
+            if outcome is None:
+                return entry | self._no_indices(kinds)
+            entry |= {
+                "samplesUsed": len(outcome.block.problem.x),
+                "method": outcome.selection.method,
+            }
+            entry |= self._entries(
+                outcome.selection.answer, slice(output, output + 1 or None), kinds
+            )[0]
+            entry |= self._if_unexplained(outcome, output) | self._certainty(outcome, output)
+            if output != POOLED and (own := self._moments("moments", outcome, output)):
+                mean, deviation = own["moments"]["mean"], own["moments"]["stdDev"]
+                entry |= {"mean": mean, "variance": number(np.square(deviation)), **own}
+            return entry
+
+        of_fields = ([o for o in level.outcomes if o.block.field == f.name] for f in samples.fields)
+        sections = {
+            "outputs": [
+                entry_of(name, *found.get(column, (None, POOLED)))
+                for column, name in enumerate(samples.output_names)
+                if column not in steps
+            ],
+            "aggregated": [
+                entry_of(field.name, pooled(own) if own else None)
+                for field, own in zip(samples.fields, of_fields, strict=True)
+            ],
+            "events": [
+                {key: own for key, own in self.event(outcome).items() if key not in _OF_ALL_LEVELS}
+                for outcome in level.events
+            ],
+        }
+        groups = self._question.groups
+        is_given = groups[:, j] & (groups.sum(axis=1) == 1)
+        for entry in chain(*sections.values()):
+            _without(entry, np.flatnonzero(is_given).tolist())
+        quantile = {} if level.quantile is None else {"quantile": level.quantile}
+        return {"value": level.value, **quantile, **sections}
 
     def reduction(self, outcomes: Sequence[Outcome]) -> Entry:
         """The key `pca`, if any of these blocks went through principal components."""
@@ -169,38 +251,6 @@ class _Writer:
             }
         }
 
-    def distribution(self, distribution: JointDistribution) -> Entry:
-        """The value of `inputLaw`."""
-        inputs, marginals = self._analysis.inputs, []
-        for j in inputs.table_order:
-            marginal = distribution.marginals[j]
-            family = marginal.name if isinstance(marginal, Continuous) else "empirical"
-            source = "fitted" if isinstance(marginal, Continuous) else "empirical"
-            mean, deviation = (
-                (None, None) if j in inputs.labels else map(number, marginal.moments())
-            )
-            marginals.append(
-                {
-                    "name": inputs.names[j],
-                    "source": "declared" if distribution.declared[j] else source,
-                    "family": "categories" if isinstance(marginal, Discrete) else family,
-                    "mean": mean,
-                    "stdDev": deviation,
-                }
-            )
-        dependence = [
-            {
-                "inputs": inputs.named(c.columns),
-                "kind": c.kind,
-                "source": "declared" if c.declared else "fitted",
-                **({} if c.declared else {"correlations": self._correlations(c.columns)}),
-            }
-            for c in sorted(distribution.copulas, key=lambda c: inputs.positions[c.columns].min())
-        ]
-        declared = self._question.settings.input_law == "declared"
-        outside = {"outsideRuns": self._analysis.outside} if declared else {}
-        return {"marginals": marginals, "dependence": dependence, **outside}
-
     def _log_of(self, name: str) -> Entry:
         log_of = self._analysis.prepared.log_of
         return {"logOf": log_of[name]} if name in log_of else {}
@@ -218,22 +268,10 @@ class _Writer:
             "method": None,
         }
 
-    def _correlations(self, columns: np.ndarray) -> list[Entry]:
-        return [
-            {"inputs": self._analysis.inputs.named(pair), "value": rounded(np.array(value))}
-            for pair, value in self._analysis.correlations.items()
-            if pair[0] in columns
-        ]
-
-    def _under_distribution(self, outcome: Outcome, output: int) -> Entry:
-        """The key `underLaw`: an output's mean and deviation under declared distributions."""
+    def _moments(self, key: str, outcome: Outcome, output: int) -> Entry:
+        """An output's mean and deviation under the inputs' distribution, if they are known."""
         moments, block = outcome.selection.answer.moments, outcome.block
-        if (
-            self._question.settings.input_law != "declared"
-            or moments is None
-            or outcome.selection.failures
-            or outcome.selection.undetermined.all()
-        ):
+        if moments is None or outcome.selection.failures or outcome.selection.undetermined.all():
             return {}
         sides, scale = np.array([-1, 1]), block.deviation[output]
         critical, mean = (
@@ -243,14 +281,14 @@ class _Writer:
         mean_reach = (critical * moments.mean_error + moments.mean_bias)[output]
         variance_reach = (critical * moments.variance_error + moments.variance_bias)[output]
         variances = np.maximum(moments.variance[output] + sides * variance_reach, 0)
-        return {
-            "underLaw": {
+        with np.errstate(over="ignore"):
+            entry = {
                 "mean": float(mean),
                 "meanInterval": (mean + sides * scale * mean_reach).tolist(),
                 "stdDev": float(scale * np.sqrt(moments.variance[output])),
                 "stdDevInterval": (scale * np.sqrt(variances)).tolist(),
             }
-        }
+        return {key: entry} if np.isfinite(np.hstack(list(entry.values()))).all() else {}
 
     def _certainty(self, outcome: Outcome, output: int) -> Entry:
         is_conclusive = verdicts.is_conclusive(outcome, output, self._question)
@@ -356,7 +394,26 @@ class _Writer:
             entry["heldOutError"] = number(estimate.missed(output))
         is_shared = output != POOLED and len(estimate.error) > 2
         entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
-        return {"title": registered()[name].title, **entry}
+        return {"title": method_named(name).title, **entry}
+
+
+def _reliability(found: EventEstimate | None) -> Entry:
+    """The keys of the reliability index, -Phi^-1(P); null where that is infinite."""
+
+    def index(probability: float) -> float | None:
+        return -NormalDist().inv_cdf(probability) + 0.0 if 0 < probability < 1 else None
+
+    return {
+        "reliabilityIndex": found and index(found.probability),
+        "reliabilityIndexInterval": found and [index(end) for end in found.interval[::-1]],
+    }
+
+
+def _without(entry: Entry, groups: Sequence[int]) -> None:
+    """Put nulls in an entry, in place of the indices of these groups."""
+    keys = (key for kind in KINDS if not kind.of_pairs for key in (kind.key, kind.interval_key))
+    for key in filter(entry.__contains__, keys):
+        entry[key] = [None if place in groups else own for place, own in enumerate(entry[key])]
 
 
 def _beyond_main(estimate: Estimate) -> list[IndexKind]:

@@ -10,6 +10,9 @@ from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 
+KEYS = ("histogram", "runs")
+"""Those that `of_output` writes."""
+
 _MOST_RUNS = 150
 _MOST_INPUTS = 8
 _BINS = (5, 30)

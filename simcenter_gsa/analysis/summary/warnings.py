@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.reduction import WELL_DESCRIBED
+from simcenter_gsa.analysis.prepare.row_sets import design_notices
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.select.selection import MethodSelection
 from simcenter_gsa.core.calibration import ROUGH_ERROR
@@ -95,6 +97,23 @@ class _Concern(NamedTuple):
     size: float = 0.0
     """The number that the message quotes."""
     cause: str = ""
+
+
+def notices_of(analysis: Analysis) -> list[Notice]:
+    """All the warnings of an analysis: about its table, its runs, its fits and its events."""
+    row_sets = dict.fromkeys(block.row_set for block in analysis.blocks)
+    of_runs = dict.fromkeys(
+        notice
+        for own in row_sets
+        for notice in (*own.notices, *design_notices(own, analysis.inputs))
+    )
+    names = analysis.prepared.samples.output_names
+    return [
+        *analysis.notices,
+        *of_runs,
+        *fit_notices(analysis.outcomes, names, analysis.question),
+        *(outcome.notice for outcome in analysis.events if outcome.notice),
+    ]
 
 
 def fit_notices(

@@ -95,6 +95,12 @@ class LatticeIntegral:
         self.mean = (self._weights * (self.redraws.at_base + self.redraws.at_donor)).mean(0) / 2
         self._shifts, self._rng = shifts, rng
 
+    @property
+    def means_by_shift(self) -> np.ndarray:
+        """E g on each shift of the lattice, (shifts, components)."""
+        both = self._weights * (self.redraws.at_base + self.redraws.at_donor) / 2
+        return self._by_copy(both).mean(axis=1)
+
     def variance(self) -> np.ndarray:
         """Var g on each shift of the lattice, (shifts, triangle)."""
         base, donor = self.redraws.at_base - self.mean, self.redraws.at_donor - self.mean

@@ -7,12 +7,13 @@ values, and `redraw` takes that of a base point and of a donor. All are (points,
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy import special
 
-from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
-from simcenter_gsa.inputs.ranks import mid_ranks, rank_scores
+from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
+from simcenter_gsa.inputs.ranks import mid_ranks, rank_scores, rows_near
 
 _MOST_ROWS = 10_000
 _MOST_CACHED_CELLS = 20_000_000
@@ -22,6 +23,7 @@ _COLLINEAR, _PART_OF_IT = 1e-3, 0.05
 _MOST_NEIGHBOURS = 12
 _ROWS_PER_NEIGHBOUR = 30
 _SLOPE_ROWS, _SLOPE_ROWS_PER_INPUT = 30, 10
+_ROWS_OF_A_LEVEL = 2_000
 
 
 def linear_equation(x: np.ndarray) -> np.ndarray:
@@ -44,17 +46,21 @@ class GaussianCopula:
         marginals: Sequence[Marginal],
         correlation: np.ndarray,
         draws: float = np.inf,
+        centre: np.ndarray | float = 0.0,
     ) -> None:
-        """`draws` is the number of draws that it was estimated from; infinite if declared."""
+        """`draws` is the number of draws that it was estimated from; infinite if declared.
+
+        Given another input, the scores have the mean `centre` and the covariance `correlation`.
+        """
         self.columns, self.draws, self.declared = columns, draws, draws == np.inf
         self._marginals = marginals
-        self._correlation = correlation
+        self._correlation, self._centre = correlation, centre
         variances, axes = np.linalg.eigh(correlation)
         self._root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
     def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values and their latent form, from independent uniform numbers."""
-        scores = special.ndtri(u) @ self._root
+        scores = special.ndtri(u) @ self._root + self._centre
         return self._physical(scores, np.ones(u.shape[1], dtype=bool)), scores
 
     def locate(self, x: np.ndarray) -> np.ndarray:
@@ -72,6 +78,40 @@ class GaussianCopula:
         inner = self._correlation[keep][:, keep]
         slopes = np.linalg.pinv(inner, hermitian=True) @ self._correlation[keep][:, ~keep]
         return self._physical(donor[:, ~keep] + (base - donor)[:, keep] @ slopes, ~keep)
+
+    def with_marginals(self, marginals: Sequence[Marginal]) -> GaussianCopula:
+        """The same normal scores, for members with these marginals."""
+        return GaussianCopula(self.columns, marginals, self._correlation, self.draws, self._centre)
+
+    def given(self, held: np.ndarray, value: float) -> Copula:
+        """The copula of the other members, where the one that is masked has this value."""
+        own, others = self._marginals[int(held.argmax())], list(compress(self._marginals, ~held))
+        level = own.cdf(np.array([value]))
+        if isinstance(own, Discrete):
+            # A level is a whole range of scores, given which the others are not normal.
+            rng, width = np.random.default_rng(0), own.weights[own.values == value].sum()
+            strata = (np.arange(_ROWS_OF_A_LEVEL)[:, None] + 0.5) / _ROWS_OF_A_LEVEL
+            u = rng.permuted(np.tile(strata, len(held) + 1), axis=0)
+            base = np.tile(special.ndtri(level + width * (u[:, :1] - 0.5)), len(held))
+            rows = self.redraw(held, base, self.draw(u[:, 1:])[1])
+            draws = min(self.draws * width, _ROWS_OF_A_LEVEL)
+            return EmpiricalCopula.of_rows(self.columns[~held], others, rows, draws)
+        centre, covariance = np.broadcast_to(self._centre, len(held)), self._correlation
+        slopes = covariance[~held][:, held] / covariance[held][:, held]
+        offset = special.ndtri(level.clip(1e-12, 1 - 1e-12)) - centre[held]
+        return GaussianCopula(
+            self.columns[~held],
+            others,
+            covariance[~held][:, ~held] - slopes @ covariance[held][:, ~held],
+            self.draws / (1 + float(offset @ offset)),  # A fitted line is less sure off its centre.
+            centre[~held] + slopes @ offset,
+        )
+
+    @property
+    def rank_correlation(self) -> np.ndarray:
+        """Spearman's correlation between each two continuous members."""
+        deviations = np.sqrt(np.diag(self._correlation)) + 1e-300
+        return 6 / np.pi * np.arcsin(self._correlation / np.outer(deviations, deviations) / 2)
 
     def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
         """The values of the masked members, from their normal scores."""
@@ -99,7 +139,7 @@ class EmpiricalCopula:
         is_patterned: bool = False,
     ) -> None:
         self.columns, self.draws, self.declared = columns, draws, draws == np.inf
-        self._is_patterned = is_patterned
+        self._marginals, self._is_patterned = marginals, is_patterned
         rows = rows[:: -(-len(rows) // _MOST_ROWS)]
         self._seen = rows[np.lexsort(rows.T[::-1])]
         self._rows = self._seen.copy()
@@ -118,6 +158,49 @@ class EmpiricalCopula:
         fresh = np.append(True, np.diff(self._seen, axis=0).any(axis=1))
         self._distinct, self._place = np.flatnonzero(fresh), np.cumsum(fresh) - 1
         self._alternatives: dict[bytes, np.ndarray] = {}
+
+    @classmethod
+    def of_rows(
+        cls, columns: np.ndarray, marginals: Sequence[Marginal], rows: np.ndarray, draws: float
+    ) -> EmpiricalCopula:
+        """The copula that draws these very rows. `marginals` say which members are discrete."""
+        own = [
+            marginal if isinstance(marginal, Discrete) else Empirical(np.sort(column))
+            for marginal, column in zip(marginals, rows.T, strict=True)
+        ]
+        return cls(columns, own, rows, draws)
+
+    def with_marginals(self, marginals: Sequence[Marginal]) -> EmpiricalCopula:
+        """The same ranks, for members with these marginals."""
+        rows, rng = self._rows.copy(), np.random.default_rng(0)
+        for j, (old, new) in enumerate(zip(self._marginals, marginals, strict=True)):
+            if new is not old:
+                # Ties are broken at random, so that the column takes the new marginal exactly.
+                order = np.lexsort([rng.random(len(rows)), rows[:, j]])
+                rows[order, j] = new.ppf((np.arange(len(rows)) + 0.5) / len(rows))
+        return EmpiricalCopula(self.columns, marginals, rows, self.draws, self._is_patterned)
+
+    def given(self, held: np.ndarray, value: float) -> EmpiricalCopula:
+        """The copula of the other members, where the one that is masked has this value.
+
+        It draws the rows that have the value, or else the nearest, moved there by a linear fit.
+        """
+        column, scores = self._rows[:, held], self._scores[:, held]
+        is_near = column[:, 0] == value
+        rows = self._rows[is_near]
+        if not (self._discrete[held].all() and is_near.any()):
+            is_near = rows_near(column, np.array([value]))
+            offsets = (
+                np.interp(value, np.sort(column[:, 0]), np.sort(scores[:, 0])) - scores[is_near]
+            )
+            line = np.hstack([offsets, np.ones_like(offsets)])
+            slopes = np.linalg.lstsq(line, self._scores[is_near], rcond=None)[0][:1]
+            rows = self._moved(
+                self._rows[is_near], self._scores[is_near] - offsets @ slopes, held | True
+            )
+        others = list(compress(self._marginals, ~held))
+        draws = self.draws * float(is_near.mean())
+        return EmpiricalCopula.of_rows(self.columns[~held], others, rows[:, ~held], draws)
 
     def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows of the table and their latent form, from independent uniform numbers."""
@@ -176,11 +259,14 @@ class EmpiricalCopula:
 
         near = near[:, : np.clip(count // _ROWS_PER_NEIGHBOUR, 2, _MOST_NEIGHBOURS)]
         moved = free[near] + (given[:, None] - given[near]) @ slopes
-        values = self._rows[self._distinct][:, ~keep][near]
-        for j, column in enumerate(np.flatnonzero(~keep)):
+        return self._moved(self._rows[self._distinct][:, ~keep][near], moved, ~keep)
+
+    def _moved(self, values: np.ndarray, scores: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Overwrite the (..., masked members) values of the continuous ones from new scores."""
+        for j, column in enumerate(np.flatnonzero(members)):
             if not self._discrete[column]:
                 known = np.sort(self._scores[:, column]), np.sort(self._rows[:, column])
-                values[:, :, j] = np.interp(moved[:, :, j], *known)
+                values[..., j] = np.interp(scores[..., j], *known)
         return values
 
 

@@ -115,9 +115,12 @@ _FORMS: dict[str, dict[str, _Form]] = {
     STRING_SET: {"Parameters": _Form(parameters.string_set, ("elements",))},
 }
 
+FAMILY_NAMES = tuple(_FORMS)
+
 
 def marginal_of(variable: Variable, datasets: Datasets, findings: Findings) -> Marginal:
     """`variable` fits the schema and has a distribution. Errors leave its name to the caller."""
+    variable = _with_a_deviation(variable)
     input_type = _input_type(variable, findings)
     form = _FORMS[variable["distribution"]][input_type]
     values = {key: _value(variable, key) for key in form.keys}
@@ -137,6 +140,29 @@ def marginal_of(variable: Variable, datasets: Datasets, findings: Findings) -> M
             "invalid-distribution",
             f"No {variable['distribution']} distribution fits {source}: {error}.",
         ) from None
+
+
+def keys_of(family: str) -> list[tuple[str, ...]]:
+    """For each way to state a distribution by numbers, the keys that it takes."""
+    forms = (form for name, form in _FORMS[family].items() if name != "Dataset")
+    return list(dict.fromkeys((*form.keys, *form.optional) for form in forms))
+
+
+def _with_a_deviation(variable: Variable) -> Variable:
+    """Turn a coefficient of variation into the standard deviation that it stands for."""
+    cov, mean = variable.get("cov"), variable.get("mean")
+    takes_one = any(_SYNONYMS.keys() & keys for keys in keys_of(variable["distribution"]))
+    if cov is None or not takes_one or variable.get("inputType") == "Dataset":
+        return variable
+    if _has(variable, "stdDev"):
+        raise InputError("duplicate-key", "It has both a cov and a standard deviation. Keep one.")
+    if not mean or cov <= 0:
+        raise InputError(
+            "invalid-distribution",
+            "cov is the standard deviation over the mean, so it must be above 0, and needs a "
+            "'mean' that is not 0.",
+        )
+    return {key: own for key, own in variable.items() if key != "cov"} | {"stdDev": cov * abs(mean)}
 
 
 def _input_type(variable: Variable, findings: Findings) -> str:

@@ -69,6 +69,16 @@ def thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
     return ticks[::2] if sum(len(label) + 1 for _, label in ticks) > _SMALL_CHART_LETTERS else ticks
 
 
+def label_ticks(x: Axis, labels: Sequence[str]) -> list[tuple[float, str]]:
+    """Ticks for labels at 0, 1, 2, ...: cut to the room of a small chart, or else numbered."""
+    room = _SMALL_CHART_LETTERS // len(labels) - 1
+    short = [label if len(label) <= room else f"{label[: room - 1]}…" for label in labels]
+    if room < 3 or len(set(short)) < len(short):
+        step = -(-len(labels) // _ENOUGH_TICKS)
+        return [(x.at(place), f"#{place + 1}") for place in range(0, len(labels), step)]
+    return [(x.at(place), label) for place, label in enumerate(short)]
+
+
 def _tick_label(value: float, step: float) -> str:
     if value == 0:
         return "0"
@@ -108,6 +118,16 @@ def _point(x: Axis, y: Axis, across: float, up: float) -> str:
 def dots_path(x: Axis, y: Axis, points: Iterable[tuple[float, float]]) -> str:
     """Lines of no length, which a round cap shows as dots however the box is stretched."""
     return "".join(f"M{_point(x, y, *point)}h0" for point in points)
+
+
+def whiskers_path(
+    x: Axis, y: Axis, places: Sequence[float], cells: Sequence[Interval | None]
+) -> str:
+    """An upright line over each interval."""
+    known = ((place, cell) for place, cell in zip(places, cells, strict=True) if cell)
+    return "".join(
+        f"M{_point(x, y, at, own.low)} {_point(x, y, at, own.high)}" for at, own in known
+    )
 
 
 def columns_path(x: Axis, y: Axis, edges: Sequence[float], heights: Sequence[float]) -> str:

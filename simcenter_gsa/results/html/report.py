@@ -6,11 +6,13 @@ from pathlib import Path
 import jinja2
 
 from simcenter_gsa._version import __version__
+from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results import series
 from simcenter_gsa.results.html import charts
+from simcenter_gsa.results.side_by_side.comparison import TITLES, Comparison, in_words
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import BASIC_KINDS
-from simcenter_gsa.results.text import overview, provenance, statements, wording
+from simcenter_gsa.results.text import levels, overview, provenance, statements, wording
 from simcenter_gsa.results.view import ResultView
 
 MOST = {
@@ -38,6 +40,11 @@ def notebook_table(view: ResultView) -> str:
     return _render("notebook.html", view)
 
 
+def comparison_page(comparison: Comparison) -> str:
+    template = _environment().get_template("comparison.html")
+    return template.render(comparison=comparison, TITLES=TITLES, in_words=in_words)
+
+
 @collector_paused()
 def _render(template: str, view: ResultView) -> str:
     return _environment().get_template(template).render(view=view, level=wording.level(view))
@@ -56,6 +63,8 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(decimal=wording.decimal, span=wording.span, counted=wording.counted)
     environment.globals.update(
         charts=charts,
+        levels=levels,
+        listed=listed,
         overview=overview,
         statements=statements,
         provenance=provenance,

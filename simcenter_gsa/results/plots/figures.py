@@ -17,7 +17,17 @@ from simcenter_gsa.results.subject import Subject
 from simcenter_gsa.results.text import statements, wording
 from simcenter_gsa.results.view import ResultView
 
-PICTURES = ("indices", "curves", "field", "pairs", "histogram", "predictions", "outputs", "batches")
+PICTURES = (
+    "indices",
+    "curves",
+    "field",
+    "pairs",
+    "given",
+    "histogram",
+    "predictions",
+    "outputs",
+    "batches",
+)
 
 _MOST_SUBJECTS = 4
 _MOST_BARS = 20
@@ -92,6 +102,9 @@ def _pictures(view: ResultView, named: list[Subject] | None) -> Iterator[_Pictur
     few = [*view.foremost(_MOST_SUBJECTS), *view.events[:_MOST_SUBJECTS]]
     for subject in few if named is None else named:
         yield from _of_indices(subject, wording.level(view))
+        shown = series.along_levels(subject, view.given, _MOST_CURVES)
+        if shown and (shown.indices or any(shown.responses)):
+            yield _along_levels(subject, shown)
         yield from _of_data(subject, view.events)
     if view.stopping:
         draw = [partial(panels.batches, view.stopping)]
@@ -134,6 +147,13 @@ def _along_field(field: Subject) -> _Picture:
     return _Picture("field", f"{field.name}: along the field", draw, size, title=field.name)
 
 
+def _along_levels(subject: Subject, shown: series.AlongLevels) -> _Picture:
+    draw = [partial(panels.response_at_levels, shown)] * any(shown.responses)
+    draw += [partial(panels.indices_at_levels, shown, name) for name in shown.indices]
+    label = f"{subject.name}: at each level of {shown.input}"
+    return _Picture("given", label, draw, (6.5, 1.2 + 1.3 * len(draw)), title=label)
+
+
 def _curves(subject: Subject) -> _Picture:
     draw = [partial(panels.response, each) for each in series.responses(subject, _MOST_CURVES)]
     rows = -(-len(draw) // 4)
@@ -164,6 +184,8 @@ def _new_figure(picture: _Picture) -> Figure:
     for draw, axes in zip(picture.panels, grid, strict=False):
         draw(axes)
     legends = [legend for axes in grid[:count] if (legend := axes.get_legend())]
+    for axes in grid[: count - 1] if is_stacked else ():
+        axes.set_xlabel("")
     for legend in legends[1:]:
         legend.remove()
     if picture.title:

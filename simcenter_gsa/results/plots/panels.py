@@ -77,6 +77,11 @@ def trace(profile: series.Profile, name: str, axes: Axes) -> None:
         colour = COLOURS[kind]
         axes.plot(profile.steps, line.values, color=colour, label=kind.name, zorder=3 - order)
         axes.fill_between(profile.steps, line.low, line.high, color=colour, alpha=0.2, lw=0)
+    _as_a_trace(name, axes)
+
+
+def _as_a_trace(name: str, axes: Axes) -> None:
+    """Label a low panel of one input's indices."""
     axes.set_ylabel(name, parse_math=False, rotation=0, ha="right", va="center")
     axes.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
@@ -86,6 +91,31 @@ def spread(profile: series.Profile, axes: Axes) -> None:
     axes.plot(profile.steps, profile.deviation, color="0.4")
     axes.set(xlabel="component", ylabel="standard\ndeviation", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def response_at_levels(shown: series.AlongLevels, axes: Axes) -> None:
+    """Draw the mean, or the probability, at each level of the given input."""
+    _at_levels(shown, shown.responses, 0, axes, color=LINE_COLOUR)
+    axes.set_ylabel(shown.response_title)
+
+
+def indices_at_levels(shown: series.AlongLevels, name: str, axes: Axes) -> None:
+    for shift, (kind, cells) in zip((-0.01, 0.01), shown.indices[name].items(), strict=True):
+        _at_levels(shown, cells, shift, axes, color=COLOURS[kind], label=kind.name)
+    _as_a_trace(name, axes)
+
+
+def _at_levels(
+    shown: series.AlongLevels, cells: list[Interval | None], shift: float, axes: Axes, **style: Any
+) -> None:
+    """Draw values with whiskers. Labels have no order, so no line joins them."""
+    value, low, high = np.array([cell or [np.nan] * 3 for cell in cells]).T
+    places = shown.places_moved_by(shift)
+    axes.plot(places, value, "o" if shown.is_text else "o-", markersize=4, **style)
+    axes.vlines(places, low, high, color=style["color"], lw=1)
+    if shown.is_text:
+        _set_names(axes.xaxis, shown.labels, rotation=45, ha="right")
+    axes.set_xlabel(shown.input, parse_math=False)
 
 
 def response(shown: series.Response, axes: Axes) -> None:

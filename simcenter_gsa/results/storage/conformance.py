@@ -134,9 +134,11 @@ def _picture_faults(document: dict[str, Any]) -> Iterator[_Fault]:
 
 
 def _entries(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
-    for section in ("outputs", "aggregated", "events"):
-        for position, entry in enumerate(document.get(section, [])):
-            yield [section, position], entry
+    levels = enumerate(document.get("given", {}).get("levels", ()))
+    for place, holder in (([], document), *((["given", "levels", at], own) for at, own in levels)):
+        for section in ("outputs", "aggregated", "events"):
+            for position, entry in enumerate(holder.get(section, [])):
+                yield [*place, section, position], entry
 
 
 def _holders_of_indices(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:

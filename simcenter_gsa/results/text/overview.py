@@ -5,7 +5,7 @@ from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.comparisons import NOTABLE
 from simcenter_gsa.results.subject import InputList, Subject
-from simcenter_gsa.results.text import statements, wording
+from simcenter_gsa.results.text import provenance, statements, wording
 from simcenter_gsa.results.text.statements import MOST_NAMED, Statement, stated
 from simcenter_gsa.results.text.wording import counted
 from simcenter_gsa.results.view import ResultView, Stopping
@@ -18,7 +18,8 @@ def about_data(view: ResultView, *, brief: bool = False) -> list[Statement]:
             "Table": "" if brief and view.is_plain_sample else view.structure,
             "Levels": _levels(view.inputs),
             "Dependence": _dependence(view.inputs),
-            "As declared": _outside_runs(view.outside_runs),
+            "What if": _assumed(view),
+            f"As {view.inputs.stated_as}": _outside_runs(view.outside_runs, view.inputs.stated_as),
             "Runs": _stopping(view.stopping) if view.stopping else "",
             "Reused": _reused(view.reused_runs),
         }
@@ -132,13 +133,18 @@ def _dependence(inputs: InputList) -> str:
     )
 
 
-def _outside_runs(share: float | None) -> str:
+def _assumed(view: ResultView) -> str:
+    parts = [f"{own['name']} is {provenance.marginal(own)}" for own in view.assumed]
+    return f"This is a what-if, in which {'; '.join(parts)}." if parts else ""
+
+
+def _outside_runs(share: float | None, stated_as: str) -> str:
     if share is None:
         return ""
     doubt = ", where the fit can only extrapolate" if share >= NOTABLE else ""
     return (
-        f"The indices are those of the declared distributions, of which {wording.percent(share)} "
-        f"lies outside the runs{doubt}."
+        f"The indices are those of the {stated_as} distributions, of which "
+        f"{wording.percent(share)} lies outside the runs{doubt}."
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results.subject import Reduction
+from simcenter_gsa.results.subject import Reduction, label_of
 from simcenter_gsa.results.text import wording
 from simcenter_gsa.results.view import JsonObject, ResultView
 
@@ -18,6 +18,7 @@ _DISTRIBUTION_SOURCES = {
     "fitted": "Recognised in the data",
     "empirical": "Taken from the data as they are",
 }
+_FAMILIES = {"empirical": "as in the runs", "categories": "one of several values"}
 _OUTPUT_SCALES = {
     "log": "fitted to the logarithm",
     "classes": "fitted as classes",
@@ -46,6 +47,8 @@ def method_details(method: JsonObject) -> str:
     nouns = [noun for noun in ("term", "tree", "network", "cell") if f"{noun}s" in method]
     parts = [wording.counted(method[f"{noun}s"], noun) for noun in nouns]
     parts += [phrase.format(method[key]) for key, phrase in phrases.items() if key in method]
+    if "regressor" in method:
+        parts.append(method["regressor"])
     if method.get("model") in _PROBABILITY_MODELS:
         parts.append(_PROBABILITY_MODELS[method["model"]])
     if counts := _all_of(method.get("components", {})):
@@ -91,6 +94,22 @@ def reduction(pca: Reduction) -> str:
     return f"Analysed through {count}, with {pca.variance_kept:.1%} of the variance."
 
 
+def marginal(entry: JsonObject) -> str:
+    """One input's distribution, to follow "is"."""
+    if values := [label_of(value) for value in entry.get("values", ())]:
+        pairs = zip(values, entry["weights"], strict=False)
+        shares = listed([f"{value} ({100 * weight:.3g}%)" for value, weight in pairs], _MOST_LISTED)
+        return f"held at {values[0]}" if len(values) == 1 else f"one of {shares}"
+    family: str = _FAMILIES.get(entry["family"]) or entry["family"]
+    mean, deviation = entry.get("mean"), entry.get("stdDev")
+    if mean is None or deviation is None:
+        return family
+    return (
+        f"{family}, with mean {wording.quantity(mean, deviation)} "
+        f"and standard deviation {wording.quantity(deviation)}"
+    )
+
+
 def _table_lines(table: JsonObject) -> list[str]:
     sizes = {key: table[key] for key in ("format", "rows", "columns") if key in table}
     details = _spelled_out({**sizes, **table.get("assumed", {})})
@@ -128,7 +147,7 @@ def _dependence_lines(dependence: list[JsonObject]) -> list[str]:
 def _spelled_out(values: Mapping[str, Any]) -> str:
     """{'decimalMark': ','} as 'decimal mark: ","', so that new keys need no code here."""
     return "; ".join(
-        f"{_words(key)}: {_value(value)}"
+        f"{_words(key)}: {setting(value)}"
         for key, value in values.items()
         if value not in (None, [], {}, "")
     )
@@ -139,15 +158,15 @@ def _words(key: str) -> str:
     return " ".join(word if word.isupper() else word.lower() for word in words)
 
 
-def _value(value: Any) -> str:
+def setting(value: Any) -> str:
     """A setting's JSON value in words."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, Mapping):
         return f"({_spelled_out(value)})"
     if isinstance(value, list):
-        shown = [f"{{{listed(v)}}}" if isinstance(v, list) else _value(v) for v in value]
+        shown = [f"{{{listed(v)}}}" if isinstance(v, list) else setting(v) for v in value]
         return listed(shown, _MOST_LISTED)
     if isinstance(value, str) and not any(map(str.isalnum, value)):
         return "tab" if value == "\t" else f'"{value}"'
-    return str(value)
+    return "" if value is None else str(value)

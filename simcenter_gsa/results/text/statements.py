@@ -11,6 +11,7 @@ from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.comparisons import NEGLIGIBLE, NOTABLE
 from simcenter_gsa.results.subject import Dependence, Effect, MeanCurve, Subject
 from simcenter_gsa.results.text import wording
+from simcenter_gsa.results.text.chances import probability
 from simcenter_gsa.results.text.wording import counted, percent
 
 MOST_NAMED = 4
@@ -43,7 +44,7 @@ def about(subject: Subject, level: str) -> list[Statement]:
     nature = {
         "Recognised": _recognised(subject),
         "Labels": _label_shares(subject),
-        "As declared": under_distribution(subject, level),
+        f"As {subject.inputs.stated_as}": under_distribution(subject, level),
     }
     if not subject.effects:
         ending = {"No indices": _why_no_indices(subject), "Not shown": _undetermined(subject)}
@@ -96,32 +97,6 @@ def nothing_explained(name: str) -> str:
     )
 
 
-def probability(subject: Subject, level: str) -> str:
-    """Give an event's probability, and how many runs bear it out."""
-    event = subject.exceedance
-    if event is None:
-        return ""
-    whole = " at some step" if subject.parent and subject.parent.components else ""
-    if event.probability is None:
-        text = f"These runs give no probability of {subject.name}{whole}."
-    else:
-        value = event.probability.value
-        text = (
-            f"The probability of {subject.name}{whole} is {wording.chance(value)}"
-            f"{wording.odds(value)}, with a {level} interval of "
-            f"{wording.chance_span(event.probability)}."
-        )
-    if event.runs_beyond is None:
-        return text
-    count = f"{event.runs_beyond:,}" if event.runs_beyond else "none"
-    text += f" That happens in {count} of the {counted(subject.runs_used, 'run')}"
-    if not event.runs_beyond and event.probability is not None:
-        return f"{text}, so the number rests on extrapolation."
-    if subject.parent and subject.parent.mean_under_distribution:
-        return f"{text}, which need not follow the declared distributions."
-    return f"{text}."
-
-
 def under_distribution(subject: Subject, level: str) -> str:
     """Give the mean and deviation under the declared distributions, if the result has them."""
     moments = {
@@ -132,8 +107,8 @@ def under_distribution(subject: Subject, level: str) -> str:
     if not parts:
         return ""
     return (
-        f"Under the declared distributions, {subject.name} has {listed(parts)}, with {level} "
-        "intervals."
+        f"Under the {subject.inputs.stated_as} distributions, {subject.name} has {listed(parts)}, "
+        f"with {level} intervals."
     )
 
 

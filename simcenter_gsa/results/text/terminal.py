@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 
-from rich.cells import cell_len, chop_cells
+from rich.cells import cell_len
 
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.storage.writing import collector_paused
-from simcenter_gsa.results.subject import Effect, Interval, Subject
-from simcenter_gsa.results.text import overview, statements, wording
+from simcenter_gsa.results.subject import Effect, Given, Interval, Subject
+from simcenter_gsa.results.text import levels, overview, statements, wording
+from simcenter_gsa.results.text.layout import columns, printable, wrapped
 from simcenter_gsa.results.text.statements import Statement
 from simcenter_gsa.results.view import ResultView
-
-WIDTH = 80
 
 _MOST_TABLES = 4
 _MOST_LINES = 12
@@ -32,6 +31,9 @@ def summary(view: ResultView, bar: str = "#-") -> str:
         blocks += [list(_subject_lines(event, level, bar)) for event in view.events]
     else:
         blocks.append(list(_event_lines(view.events, level)))
+    if view.given:
+        shown = [*view.foremost(_MOST_TABLES), *view.events[:_MOST_TABLES]]
+        blocks += [list(_level_lines(each, view.given)) for each in shown if each.method]
     blocks.append(_sentences(overview.about_data(view, brief=True)))
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -41,23 +43,6 @@ def warnings(view: ResultView) -> list[str]:
     if len(view.warnings) > _MOST_LINES:
         texts.append(f"And {wording.counted(len(view.warnings) - _MOST_LINES, 'more warning')}.")
     return ["\n".join(wrapped(text)) for text in texts]
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey rather than show."""
-    return "".join(c if c.isprintable() or c in "\xa0\u3000" else ascii(c)[1:-1] for c in text)
-
-
-def wrapped(text: str, indent: str = "") -> list[str]:
-    """Like textwrap, but by terminal cells: East Asian characters take two."""
-    room = WIDTH - len(indent)
-    lines: list[str] = []
-    for word in printable(text).split(" "):
-        if lines and cell_len(lines[-1]) + 1 + cell_len(word) <= room:
-            lines[-1] += f" {word}"
-        else:
-            lines.extend(chop_cells(word, room) or [""])
-    return [indent + line for line in lines]
 
 
 def _sentences(found: list[Statement], indent: str = "") -> list[str]:
@@ -135,10 +120,7 @@ def _leading(subject: Subject) -> str:
         return "nothing explained"
     if not subject.effects:
         return "no indices"
-    drivers = "  ".join(
-        f"{e.name} ({wording.decimal(e.main.value, 2)}, {wording.decimal(e.total.value, 2)})"
-        for e in comparisons.drivers(subject)[:2]
-    )
+    drivers = "  ".join(map(wording.effect, comparisons.drivers(subject)[:2]))
     return f"{subject.error:6.3f}  {drivers or 'none is clear'}"
 
 
@@ -157,7 +139,9 @@ def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
         names = ", ".join(effect.name for effect in drivers)
         if not event.is_trusted:
             names += " (not to be trusted)"
-        elif event.exceedance.runs_beyond == 0:
+        elif event.exceedance.runs_left_out:
+            names += " (failed runs left out)"
+        elif event.exceedance.runs_beyond == 0 and not event.exceedance.runs_failed:
             names += " (extrapolated)"
         return f"{wording.chance(estimate.value):>11} {wording.chance_span(estimate):>20}  {names}"
 
@@ -165,6 +149,14 @@ def _event_lines(events: list[Subject], level: str) -> Iterator[str]:
     yield from _table(("event", heading), [(e.name, cells(e)) for e in events[:_MOST_LINES]])
     if len(events) > _MOST_LINES:
         yield f"  and {wording.counted(len(events) - _MOST_LINES, 'more event')}"
+
+
+def _level_lines(subject: Subject, given: Given) -> Iterator[str]:
+    """The table of one subject at each level of the given input."""
+    yield from wrapped(f"{subject.name} at each level of {given.input}")
+    heading, rows = levels.table(subject, given)
+    yield from ("", *columns(list(zip(heading, *rows, strict=True))), "")
+    yield from wrapped(levels.sentence(subject, given), "  ")
 
 
 def _table(heading: tuple[str, str], rows: list[tuple[str, str]]) -> Iterator[str]:

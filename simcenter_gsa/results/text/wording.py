@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results.subject import Interval, Subject
+from simcenter_gsa.results.subject import Effect, Interval, Subject
 from simcenter_gsa.results.view import ResultView
 
 _LEAST_PLAIN_CHANCE = 1e-6
@@ -57,6 +57,17 @@ def odds(probability: float) -> str:
     if not _LEAST_PLAIN_CHANCE <= probability <= 0.1:
         return ""
     return f" (about 1 in {float(f'{1 / probability:.2g}'):,.0f})"
+
+
+def reliability(index: Interval) -> str:
+    """A reliability index with its interval, of which an end may be infinite."""
+    value, low, high = (f"{own:.2f}".replace("inf", "infinity") for own in index)
+    return f"{value} ({low} to {high})"
+
+
+def effect(each: Effect) -> str:
+    """An input with its main and total index in brackets."""
+    return f"{each.name} ({decimal(each.main.value, 2)}, {decimal(each.total.value, 2)})"
 
 
 def level(view: ResultView) -> str:

@@ -28,16 +28,22 @@ def read_labels(
     table: Table, column: int, declared: Sequence[str]
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """Each row's position among the labels, and the labels: the declared first, then the rest."""
-    cells = table.texts.get(column) or [_number_label(v) for v in table.values[:, column].tolist()]
-    spelling = _DeclaredSpelling(declared)
-    label_of = {cell: spelling.of(_tidy(cell)) for cell in set(cells)}
-    counts = Counter(label_of[cell] for cell in cells)
+    cells = labels_as_declared(table, column, declared)
+    counts = Counter(cells)
     found = set(counts) - _missing_labels(counts, declared)
     known = tuple(declared) if found & set(declared) else ()
     labels = known + tuple(sorted(found - set(known)))
     table.notices += _label_notices(table, column, labels, known, counts)
     position = {label: float(index) for index, label in enumerate(labels)}
-    return np.array([position.get(label_of[cell], math.nan) for cell in cells]), labels
+    return np.array([position.get(cell, math.nan) for cell in cells]), labels
+
+
+def labels_as_declared(table: Table, column: int, declared: Sequence[str]) -> list[str]:
+    """Each row's label, in its declared spelling if it has one."""
+    cells = table.texts.get(column) or [_number_label(v) for v in table.values[:, column].tolist()]
+    spelling = _DeclaredSpelling(declared)
+    label_of = {cell: spelling.of(_tidy(cell)) for cell in set(cells)}
+    return [label_of[cell] for cell in cells]
 
 
 def read_outcomes(table: Table, column: int) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -265,7 +265,7 @@ def test_an_event_of_a_field_beyond_every_run():
     assert said_of_event(documents.field(4, "abc"), event)["Probability"] == (
         "The probability of stress > 4 at some step is 0.00012 (about 1 in 8,100), with a 95% "
         "interval of 0.000092 to 0.00017. That happens in none of the 1,000 runs, so the number "
-        "rests on extrapolation."
+        "rests on extrapolation. The reliability index is 3.67 (3.60 to 3.74)."
     )
 
 

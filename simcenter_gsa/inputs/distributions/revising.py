@@ -1,0 +1,51 @@
+"""A joint distribution with other marginals, or given the value of one input."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.inputs.distributions.marginals import Marginal
+
+
+def with_marginals(
+    distribution: JointDistribution, stated: Mapping[int, Marginal]
+) -> JointDistribution:
+    """The distribution with these inputs' marginals as stated, and the same dependence of ranks."""
+    changed = _stating(distribution, stated)
+    copulas = (
+        copula.with_marginals([changed.marginals[j] for j in copula.columns])
+        if stated.keys() & set(copula.columns.tolist())
+        else copula
+        for copula in distribution.copulas
+    )
+    return replace(changed, copulas=tuple(copulas))
+
+
+def given(distribution: JointDistribution, j: int, constant: Marginal) -> JointDistribution:
+    """The conditional distribution, where input j has the one value of the marginal `constant`.
+
+    The inputs that depend on it keep their entries in `marginals`, but their copula draws them
+    given that value.
+    """
+    value, copulas = float(constant.ppf(np.full(1, 0.5))[0]), []
+    for copula in distribution.copulas:
+        if j not in copula.columns:
+            copulas.append(copula)
+        elif len(copula.columns) > 1:
+            copulas.append(copula.given(copula.columns == j, value))
+    return replace(_stating(distribution, {j: constant}), copulas=tuple(copulas))
+
+
+def _stating(distribution: JointDistribution, stated: Mapping[int, Marginal]) -> JointDistribution:
+    """These marginals in place of the old ones, and known without error."""
+    return replace(
+        distribution,
+        marginals=tuple(stated.get(j, own) for j, own in enumerate(distribution.marginals)),
+        declared=tuple(j in stated or own for j, own in enumerate(distribution.declared)),
+        draws=tuple(np.inf if j in stated else own for j, own in enumerate(distribution.draws)),
+        shape_errors={j: own for j, own in distribution.shape_errors.items() if j not in stated},
+    )

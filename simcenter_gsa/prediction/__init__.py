@@ -1,0 +1,1 @@
+"""The surrogate that an analysis leaves behind: predictions with intervals, and its file."""
