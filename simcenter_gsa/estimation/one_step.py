@@ -124,7 +124,7 @@ def measure(
 ) -> Decomposition:
     """Measure the terms of a cross-fit under the distribution of `problem`.
 
-    An `effort` below 1 takes that share of the integration points, and leaves out the curves.
+    An `effort` below 1 takes that share of the integration points. Up to 0.5, it has no curves.
     """
     return _OneStep(problem, question, fit, effort).decomposition()
 
@@ -249,7 +249,7 @@ class _OneStep:
             freedom=self._degrees_of_freedom(squares),
             units=self._sums.freedom + 1,
             shifts=len(whole.integration),
-            curves=self._curves() if self._effort == 1 else [],
+            curves=self._curves() if self._effort > 0.5 else [],
         )
 
     def _projectors(

@@ -59,6 +59,8 @@ class SurrogateMethod(Method):
     """With fewer it has no part in a race against others, although it may be reported."""
     is_stiff: bool = False
     """Whether what it misses can pass for noise, so that the other surrogates must be asked."""
+    is_erratic: bool = False
+    """Whether a fit to all rows may turn out worse than its folds. Their mean then predicts."""
     posterior: Sampler | None = None
     """If it can draw sample paths, the intervals come from those."""
     direct: Callable[[Problem, Question, bool], DirectIndices] | None = None

@@ -45,4 +45,5 @@ METHOD = SurrogateMethod(
     suits="slanted jumps, flags and many labels",
     rank=30,
     candidates=candidates,
+    is_erratic=True,
 )

@@ -19,6 +19,7 @@ from simcenter_gsa.estimation.estimate import POOLED
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
+from simcenter_gsa.methods import surrogate_method
 from simcenter_gsa.prediction.error_model import fit_errors
 from simcenter_gsa.prediction.predictor import Part, Predictor
 from simcenter_gsa.prediction.region import Region
@@ -127,7 +128,10 @@ def _members(fitted: SurrogateAnswer) -> tuple[np.ndarray, list[Surrogate], np.n
         weights = np.array([weight for weight, _ in kept])
         return weights / weights.sum(), [own for _, own in kept], *fitted.held_out
     fit = fitted.winner.undecided or fitted.winner.fit
-    return np.ones(1), [fitted.winner.whole], fit.rows, fit.residuals
+    members = [fitted.winner.whole]
+    if surrogate_method(fit.method).is_erratic:
+        members += [fold.surrogate for fold in fit.folds]
+    return np.full(len(members), 1 / len(members)), members, fit.rows, fit.residuals
 
 
 def _without_rounding(ends: np.ndarray) -> np.ndarray:

@@ -27,7 +27,8 @@ from simcenter_gsa.inputs.distributions.marginals import (
     is_constant,
 )
 
-_EFFORT = 1.0
+_EFFORT = 0.6
+"""The integrals can be most of an analysis, and a what-if should be quicker than that."""
 _UNSUPPORTED = 1e-3
 """A fit is made again if more of the assumed marginal than this lies where its own has nothing.
 Polynomials of a bounded input are flat there, and those of a lognormal one have no meaning."""
@@ -62,7 +63,7 @@ def _reweighted(analysis: Analysis, marginals: dict[int, Marginal], jobs: int | 
         if first.flag is None:
             if failed_runs.counts_failures(first, question):
                 return first.unanswered(first.reason)
-            return answer_event(first.event, first.seen, outcomes, question)
+            return answer_event(first.event, first.seen, outcomes, question, is_what_if=True)
         old, asked = first.flag.block, failed_runs.flag_question(question)
         block = _under(old, row_set_for(old.row_set))
         if block.row_set.out_of_reach or not _can_serve(old, marginals):

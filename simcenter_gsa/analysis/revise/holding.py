@@ -26,7 +26,7 @@ from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
 from simcenter_gsa.inputs.ranks import rows_near
-from simcenter_gsa.measures.exceedance import AlmostCertain, Margin, almost_certain_event
+from simcenter_gsa.measures.exceedance import Margin
 
 Constants = Mapping[int, Marginal]
 """For each input that is held, a marginal with its one value."""
@@ -196,13 +196,7 @@ def _from_the_margin(
         here, there = here[np.argsort(here)], there[np.argsort(here)]
         predicted, errors = margin.predict(x[here]), (margin.observed - margin.predicted)[there]
         versions.insert(0, replace(margin, observed=predicted + errors, predicted=predicted))
-    found = []
-    for version in versions:
-        try:
-            found.append(events.under_each_distribution(version, lead.outcome, question))
-        except AlmostCertain:
-            distribution = lead.outcome.block.row_set.distribution
-            found.append(almost_certain_event(version, distribution, question))
+    found = [events.with_a_bound(version, lead.outcome, question) for version in versions]
     return widening.event_covering(found[0], found[-1])
 
 

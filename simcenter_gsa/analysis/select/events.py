@@ -16,7 +16,12 @@ from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.estimate import POOLED, Estimate, EventEstimate
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
-from simcenter_gsa.measures.exceedance import Margin, estimate_event
+from simcenter_gsa.measures.exceedance import (
+    AlmostCertain,
+    Margin,
+    almost_certain_event,
+    estimate_event,
+)
 from simcenter_gsa.methods import grid
 
 _FAR_BEYOND = 3.0
@@ -60,9 +65,16 @@ class EventOutcome:
 
 
 def answer_event(
-    event: Event, seen: Seen, outcomes: Sequence[Outcome], question: Question
+    event: Event,
+    seen: Seen,
+    outcomes: Sequence[Outcome],
+    question: Question,
+    is_what_if: bool = False,
 ) -> EventOutcome:
-    """Answer one event, from what the runs show of it and from the fits of its output."""
+    """Answer one event, from what the runs show of it and from the fits of its output.
+
+    A what-if may all but rule the event out, and then has a bound to compare.
+    """
     counted = EventOutcome(event, seen)
     try:
         parts = margins.steps_of(event, seen, outcomes)
@@ -71,8 +83,8 @@ def answer_event(
             reason = "It is a sum over the grid, which holds the combinations of the inputs."
             found = summed(lead.block.problem, seen.margins[lead.block.row_set.rows], question)
             return replace(counted, method=lead.selection.method, found=found, reason=reason)
-        margin = _fitted_margin(event, parts, seen, question)
-        found = under_each_distribution(margin, lead, question)
+        margin = margins.with_even_noise(_fitted_margin(event, parts, seen, question), event)
+        found = (with_a_bound if is_what_if else under_each_distribution)(margin, lead, question)
     except NotApplicable as obstacle:
         return counted.unanswered(str(obstacle))
     if lead.block.problem.reweighting is None:
@@ -96,6 +108,14 @@ def under_each_distribution(margin: Margin, lead: Outcome, question: Question) -
     for distribution in inference.alternatives:
         found = widening.event_covering(found, estimate_event(margin, distribution, question))
     return found
+
+
+def with_a_bound(margin: Margin, lead: Outcome, question: Question) -> EventEstimate:
+    """The same, or else a probability of 0 or 1 if the event or its complement is too rare."""
+    try:
+        return under_each_distribution(margin, lead, question)
+    except AlmostCertain:
+        return almost_certain_event(margin, lead.block.row_set.distribution, question)
 
 
 def for_what_no_run_shows(found: EventEstimate, lead: Outcome) -> EventEstimate:

@@ -14,6 +14,8 @@ from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.estimation.surrogate import Surrogate
 from simcenter_gsa.measures.exceedance import Margin
 
+Predict = Callable[[np.ndarray], np.ndarray]
+
 _MOST_STEPS = 300
 
 
@@ -127,7 +129,43 @@ def margin_of(parts: Sequence[Steps], seen: Seen, question: Question) -> Margin:
     )
 
 
-def fitted_to(parts: Sequence[Steps], rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def with_even_noise(margin: Margin, event: Event) -> Margin:
+    """The margin as a logarithm of output over limit, if its noise is more nearly even that way.
+
+    An event's noise is taken to be normal and of one size. Scatter between ground motions, for one,
+    is a factor on the output instead. The likelier scale is taken (Box and Cox 1964).
+    """
+    at_zero = (-1 if event.above else 1) * event.thresholds[0]
+    is_noisy = margin.lack_of_fit[1] < 0.5 and np.ptp(event.thresholds) == 0
+    if not is_noisy or at_zero == 0 or (margin.observed / at_zero >= 1).any():
+        return margin
+    least = np.min(1 - margin.observed / at_zero) / 2
+
+    def logarithm(plain: np.ndarray) -> np.ndarray:
+        return -at_zero * np.log(np.maximum(1 - plain / at_zero, least))
+
+    observed, predicted = logarithm(margin.observed), logarithm(margin.predicted)
+    near = np.argsort(np.abs(predicted), kind="stable")[: len(predicted) // 2]
+    errors, plain_errors = (observed - predicted)[near], (margin.observed - margin.predicted)[near]
+    stretch = np.exp(np.mean(observed[near]) / -at_zero)
+    if errors.std() * stretch >= plain_errors.std():
+        return margin
+
+    def of(predict: Predict) -> Predict:
+        # The fit predicts the mean, whose logarithm is above the mean logarithm.
+        return lambda x: logarithm(predict(x)) + errors.mean()
+
+    return replace(
+        margin,
+        predict=of(margin.predict),
+        folds=[of(fold) for fold in margin.folds],
+        observed=observed,
+        predicted=predicted + errors.mean(),
+        beyond=float(max(-observed.max(), observed.min(), 0.0)) if margin.beyond else 0.0,
+    )
+
+
+def fitted_to(parts: Sequence[Steps], rows: np.ndarray) -> Predict:
     """The margin from fits to these rows of the table alone."""
     surrogates = [
         p.winner.fit.fit(
@@ -138,9 +176,7 @@ def fitted_to(parts: Sequence[Steps], rows: np.ndarray) -> Callable[[np.ndarray]
     return _joined(parts, surrogates)
 
 
-def _joined(
-    parts: Sequence[Steps], surrogates: Sequence[Surrogate]
-) -> Callable[[np.ndarray], np.ndarray]:
+def _joined(parts: Sequence[Steps], surrogates: Sequence[Surrogate]) -> Predict:
     return lambda x: np.max(
         [part.margin(own.predict(x)) for part, own in zip(parts, surrogates, strict=True)], axis=0
     )

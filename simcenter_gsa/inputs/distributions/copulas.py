@@ -24,6 +24,9 @@ _MOST_NEIGHBOURS = 12
 _ROWS_PER_NEIGHBOUR = 30
 _SLOPE_ROWS, _SLOPE_ROWS_PER_INPUT = 30, 10
 _ROWS_OF_A_LEVEL = 2_000
+_WORTH_OF_A_MOVED_ROW = 0.5
+"""A straight line moves it only roughly. Counted whole, such rows gave intervals that held 86% of
+the time for `clayton` in `benchmarks/what_ifs.py at_levels`."""
 
 
 def linear_equation(x: np.ndarray) -> np.ndarray:
@@ -187,9 +190,9 @@ class EmpiricalCopula:
         """
         column, scores = self._rows[:, held], self._scores[:, held]
         is_near = column[:, 0] == value
-        rows = self._rows[is_near]
+        rows, worth = self._rows[is_near], 1.0
         if not (self._discrete[held].all() and is_near.any()):
-            is_near = rows_near(column, np.array([value]))
+            is_near, worth = rows_near(column, np.array([value])), _WORTH_OF_A_MOVED_ROW
             offsets = (
                 np.interp(value, np.sort(column[:, 0]), np.sort(scores[:, 0])) - scores[is_near]
             )
@@ -199,7 +202,7 @@ class EmpiricalCopula:
                 self._rows[is_near], self._scores[is_near] - offsets @ slopes, held | True
             )
         others = list(compress(self._marginals, ~held))
-        draws = self.draws * float(is_near.mean())
+        draws = self.draws * worth * float(is_near.mean())
         return EmpiricalCopula.of_rows(self.columns[~held], others, rows[:, ~held], draws)
 
     def draw(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -37,7 +37,11 @@ def given(distribution: JointDistribution, j: int, constant: Marginal) -> JointD
             copulas.append(copula)
         elif len(copula.columns) > 1:
             copulas.append(copula.given(copula.columns == j, value))
-    return replace(_stating(distribution, {j: constant}), copulas=tuple(copulas))
+    # How well a marginal's bounds are known says nothing of the distribution given another input.
+    followers = distribution.linked_to(np.arange(len(distribution.marginals)) == j)
+    shape_errors = {k: own for k, own in distribution.shape_errors.items() if not followers[k]}
+    held = _stating(distribution, {j: constant})
+    return replace(held, copulas=tuple(copulas), shape_errors=shape_errors)
 
 
 def _stating(distribution: JointDistribution, stated: Mapping[int, Marginal]) -> JointDistribution:

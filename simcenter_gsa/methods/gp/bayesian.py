@@ -95,8 +95,17 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
         question.input_names,
     ) | {"folds": rows}
     has_edge = bool(np.mean([draw.kernel.steepness for draw in draws]) > calibration.STEEP_SLANT)
-    centre = process_at(problem, likelihood.coordinates, mode)
+    # One process is quicker to predict with than all. The mode fits too closely to stand for them.
+    middle = np.mean(states, axis=0)
+    gaps = [np.sum((_left_out(d) - predictions) ** 2) for d in (likelihood.at(middle)[0], *draws)]
+    centre = process_at(problem, likelihood.coordinates, [middle, *states][np.argmin(gaps)])
     return Posterior(paths, problem.y - predictions, surprise, has_edge, diagnostics, centre)
+
+
+def _left_out(draw: Draw) -> np.ndarray:
+    """Each row's (rows, components) prediction from the others, by one draw."""
+    residuals, deviation = draw.left_out()
+    return draw.scale.mean(draw.scale.values - residuals, deviation)
 
 
 def _leave_one_out(
@@ -110,7 +119,7 @@ def _leave_one_out(
     predictions, squares, densities = [], [], []
     for draw in draws:
         residuals, deviation = draw.left_out()
-        predictions.append(draw.scale.mean(draw.scale.values - residuals, deviation))
+        predictions.append(_left_out(draw))
         squares.append((residuals / deviation) ** 2)
         densities.append(
             draw.scale.log_stretch() - np.log(deviation[:, 0]) - squares[-1] @ shares / 2
