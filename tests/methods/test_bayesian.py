@@ -25,6 +25,7 @@ from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, E
 from simcenter_gsa.methods import gp
 from simcenter_gsa.methods.gp import bayesian
 from simcenter_gsa.methods.gp.bayesian import Paths
+from simcenter_gsa.methods.gp.bells import factor_between
 from simcenter_gsa.methods.gp.hamiltonian import sample_chain
 from simcenter_gsa.methods.gp.kernel import Kernel, Pairs
 from simcenter_gsa.methods.gp.likelihood import Likelihood
@@ -339,3 +340,10 @@ def test_that_process_answers_for_forty_records_with_intervals_that_hold():
     for kind, truth in zip(("mainInterval", "totalInterval"), case.truth, strict=True):
         low, high = np.transpose(found[kind])
         assert (low - 0.01 < truth).all() and (truth < high + 0.01).all()
+
+
+@pytest.mark.parametrize("smooth", [0.01, 0.5, 40])
+def test_the_series_of_a_bell_is_exact_near_the_rows_and_far_from_them(smooth):
+    rows, z = normal(40, 1) + 3, np.append(3 * normal(200, 1, 1), [[1e4]], axis=0)
+    found = factor_between(z, rows, 0.3, smooth, np.dtype(float))(slice(None))
+    assert found == approx(0.7 + 0.3 * np.exp(-smooth * (z - rows.T) ** 2), rel=0, abs=1e-12)

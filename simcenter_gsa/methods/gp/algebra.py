@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import DTypeLike
 
-CELLS_AT_ONCE = 100_000
+CELLS_AT_ONCE = 200_000
 """Of a prediction's kernel matrix: within the cache, yet enough for threads to share out."""
 
 

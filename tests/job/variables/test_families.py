@@ -193,6 +193,12 @@ def test_an_impossible_distribution_names_the_input_and_the_key(distribution, ke
     assert expected in error.message
 
 
+@pytest.mark.parametrize("distribution", ["Normal", "Lognormal", "Weibull", "Gumbel", "Gamma"])
+def test_a_coefficient_of_variation_stands_for_the_deviation(distribution):
+    assert marginal(distribution, mean=40, cov=0.1).moments() == pytest.approx((40, 4))
+    assert "cov" in refusal(sampled_job(variable(distribution, mean=40, cov=0.1, stdDev=5))).message
+
+
 def test_moments_under_the_wrong_input_type_are_used_with_a_warning():
     job = load_job(sampled_job(variable("Lognormal", "Parameters", mean=250, stdDev=50)))
     assert job.inputs.marginals[0].moments() == pytest.approx((250, 50))
