@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and the tutorial. The report's needs Chromium on the PATH."""
+"""Draw the pictures of the README and the tutorial. Those of pages need Chromium on the PATH."""
 
 import io
 import shutil
@@ -14,8 +14,11 @@ import simcenter_gsa as gsa
 DOCS = Path(__file__).parent
 BEAM = DOCS.parent / "examples" / "beam"
 LIMIT = 16
-TIMBERS = {"today": "inputs.txt", "planed": "planed.txt", "graded": "graded.txt"}
-REPORT_SIZE = (980, 945)
+TIMBERS = {
+    "planed": {"depth": "Normal(220, 2.5)", "width": "Normal(75, 1.25)"},
+    "graded": {"modulus": "Lognormal(mean=11.09, cov=0.065)"},
+}
+REPORT_SIZE, CHOICE_SIZE = (980, 945), (980, 585)
 
 
 def analyse(**options):
@@ -48,43 +51,30 @@ def draw_limit(result):
     save_figure(figure, "tutorial-limit.png")
 
 
-def draw_choice(results):
-    figure, axes = plt.subplots(figsize=(6, 1.9), layout="constrained")
-    for timber, result in results.items():
-        event = result.to_dict()["events"][0]
-        value, low, high = (100 * p for p in (event["probability"], *event["probabilityInterval"]))
-        axes.barh(timber, value, xerr=[[value - low], [high - value]], color="#0072b2", capsize=3)
-    axes.invert_yaxis()
-    axes.set_xlabel(f"Beams that sag more than {LIMIT} mm (%), with 95% intervals")
-    axes.spines[["top", "right"]].set_visible(False)
-    save_figure(figure, "tutorial-choice.png")
-
-
-def photograph_report(result):
+def photograph(write, name, size):
+    """`write` makes a page at a path. The picture is the top of that page."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
-        raise SystemExit("Chromium is not on the PATH, so report.png stays as it is.")
+        raise SystemExit(f"Chromium is not on the PATH, so {name} stays as it is.")
     with tempfile.TemporaryDirectory() as folder:
-        page, image = Path(folder, "report.html"), Path(folder, "report.png")
-        result.report(page)
-        size = "--window-size={},{}".format(*REPORT_SIZE)
-        flags = ["--headless", "--no-sandbox", "--hide-scrollbars", size, f"--screenshot={image}"]
+        page, image = Path(folder, "page.html"), Path(folder, name)
+        write(page)
+        window = "--window-size={},{}".format(*size)
+        flags = ["--headless", "--no-sandbox", "--hide-scrollbars", window, f"--screenshot={image}"]
         subprocess.run([browser, *flags, page.as_uri()], check=True, capture_output=True)
-        save(image, "report.png")
+        save(image, name)
 
 
 def main():
-    plain = analyse()
-    what_ifs = {
-        timber: analyse(
-            distributions=BEAM / file, input_law="declared", above={"deflection": LIMIT}
-        )
-        for timber, file in TIMBERS.items()
-    }
+    plain, today = (
+        analyse(),
+        analyse(distributions=BEAM / "inputs.txt", above={"deflection": LIMIT}),
+    )
+    choices = {"today": today} | {name: today.what_if(own) for name, own in TIMBERS.items()}
     draw_curves(plain)
-    draw_limit(analyse(distributions=BEAM / TIMBERS["today"], above={"deflection": LIMIT}))
-    draw_choice(what_ifs)
-    photograph_report(plain)
+    draw_limit(today)
+    photograph(lambda page: gsa.compare(choices, report=page), "tutorial-choice.png", CHOICE_SIZE)
+    photograph(plain.report, "report.png", REPORT_SIZE)
 
 
 if __name__ == "__main__":

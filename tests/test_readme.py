@@ -1,4 +1,4 @@
-"""The commands and the Python that the README, the tutorial and analysing.md show are run."""
+"""The commands and the Python that the README, the tutorial and the guides show are run."""
 
 import json
 import re
@@ -8,8 +8,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import simcenter_gsa as gsa
 from simcenter_gsa.cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -82,10 +84,10 @@ def test_the_tutorial_leads_to_the_right_decision(follow):
     deflection = runpy.run_path("make_runs.py")["deflection"]
     normal, span = np.random.default_rng(0).normal(size=(5, 10**6)), np.linspace(3.9, 4.1, 10**6)
     intervals = []
-    for timber, stiffness, size in (("graded", 0.5, 1), ("planed", 1, 0.5)):
+    for timber, scatter, size in (("graded", 0.065, 1), ("planed", 0.13, 0.5)):
         sag = deflection(
             2 * np.exp(0.2 * normal[0]),
-            11 * np.exp(0.13 * stiffness * normal[1]),
+            11.09 * np.exp(scatter * normal[1] - scatter**2 / 2),
             220 + 5 * size * normal[2],
             75 + 2.5 * size * normal[3],
             span,
@@ -99,11 +101,21 @@ def test_the_tutorial_leads_to_the_right_decision(follow):
 
 def test_the_recipes_for_existing_data(follow):
     printed = follow("docs/analysing.md")
-    deviations = re.findall(r"\) and standard deviation (\S+)", printed)
+    deviations = re.findall(r" (?:today|graded) \S+ \(.*?\) (\S+) \(", printed)[:2]
     assert list(map(float, deviations)) == pytest.approx([2.5, 2.2], abs=0.05)
     told = ["total index of seed", "log(drift)", "Borgonovo's delta", "all 45 combinations"]
+    told += ["drift > 2 at each level of pga", "counting 18 failed runs as beyond the limit"]
     assert [words for words in told if words not in printed] == []
     assert "suspect-value" not in printed
+
+
+def test_the_page_on_the_surrogate(follow):
+    assert "Warning" not in follow("docs/surrogate.md")
+    names = {"gsa": gsa}
+    exec("".join(text for kind, text in blocks("docs/surrogate.md") if kind == "python"), names)
+    runs, predicted = pd.read_csv("beam/runs.csv"), pd.read_csv("predicted.csv")
+    assert list(predicted["deflection"]) == pytest.approx(list(runs["deflection"]), abs=0.05)
+    assert names["surrogate"].score(runs, runs) > 0.999
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
