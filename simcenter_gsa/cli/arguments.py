@@ -86,18 +86,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     parser.set_defaults(progress="auto")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for_users = (
-        _run,
-        _analyze,
-        _sample,
-        _validate,
-        _prepare,
-        _collect,
-        _report,
-        _compare,
-        _predict,
-    )
-    for add in (*for_users, _example, _workflow, _quofem):
+    for_studies = (_run, _analyze, _sample, _validate, _prepare, _collect)
+    for add in (*for_studies, _report, _compare, _predict, _example, _workflow, _quofem):
         add(commands)
     return parser
 

@@ -58,10 +58,8 @@ class Part:
         value, distance = components @ self.loadings, self.region.distance(x)
         low, high = value.copy(), value.copy()
         for other in others:
-            low, high = (
-                np.minimum(low, other @ self.loadings),
-                np.maximum(high, other @ self.loadings),
-            )
+            outputs = other @ self.loadings
+            low, high = np.minimum(low, outputs), np.maximum(high, outputs)
         reach = self.errors.half_widths(self.region.filled(x), components) + distance[:, None]
         return self._in_units(np.array([value, low - reach, high + reach])), distance > 0
 

@@ -61,10 +61,8 @@ class Region:
         A fit knows a discrete input only at its levels. A point between them is interpolated on the
         simplex that holds it (Kuhn 1960), which takes one more corner for each such input.
         """
-        corner, columns = (
-            self.filled(x),
-            [j for j, own in enumerate(self.levels) if own is not None],
-        )
+        corner = self.filled(x)
+        columns = [j for j, own in enumerate(self.levels) if own is not None]
         upper, fractions = np.empty((2, len(x), len(columns)))
         for place, j in enumerate(columns):
             levels = np.asarray(self.levels[j])

@@ -165,8 +165,8 @@ class Result:
             after a heat map if there are more outputs.
         picture
             Draw only this: "indices", "curves", "field", "pairs", "histogram", "predictions",
-            "given" (along the levels), "outputs" (the heat map) or
-            "batches" (how a study's error fell).
+            "given" (along the levels), "outputs" (the heat map) or "batches" (how a study's
+            error fell).
         ax
             Axes to draw into, in place of new figures; `picture` is then "indices" by default.
             Each panel takes the next axes, the most important first, until none is left.

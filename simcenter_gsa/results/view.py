@@ -55,8 +55,8 @@ class ResultView:
         self.warnings = [_notice(each) for each in document["warnings"]]
         self.structure: str = structure.get("description", "")
         self.is_plain_sample = all(u["count"] >= self.rows for u in structure.get("units", ()))
-        self.outside_runs: float | None = document.get("inputLaw", {}).get("outsideRuns")
         law = document.get("inputLaw", {})
+        self.outside_runs: float | None = law.get("outsideRuns")
         self.assumed = [m for m in law.get("marginals", ()) if m["name"] in law.get("assumed", ())]
         """The marginals that a what-if has changed."""
         self.reduction = _reduction(document)
@@ -114,10 +114,8 @@ class ResultView:
         by_name = {each.name: each for each in (*self.outputs, *self.fields)} if entries else {}
         events = [self._subject(entry) for entry in entries]
         for event, entry in zip(events, entries, strict=True):
-            event.exceedance, event.parent = (
-                _exceedance(entry, counts_failures),
-                by_name.get(entry["output"]),
-            )
+            event.exceedance = _exceedance(entry, counts_failures)
+            event.parent = by_name.get(entry["output"])
             # Where failed runs count, the event has a fit of its own.
             has_own_fit = counts_failures and entry.get("runsFailed", 1)
             event.explains_nothing = bool(

@@ -58,15 +58,14 @@ class _FailedOrBeyond(Surrogate):
 
     @property
     def active(self) -> np.ndarray:
-        return self.of_failing.active | True
+        return np.ones_like(self.of_failing.active)
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         failing = self.failures.mean + self.failures.deviation * self.of_failing.predict(x)
         failing = np.clip(failing, 0, 1)
         chance = failing + (1 - failing) * special.ndtr(self.margin(x)[:, None] / self.error)
-        return (
-            (chance > 0.5 if self.is_sharp else chance) - self.flags.mean
-        ) / self.flags.deviation
+        flag = chance > 0.5 if self.is_sharp else chance
+        return (flag - self.flags.mean) / self.flags.deviation
 
     def decided(self) -> Surrogate:
         return replace(self, is_sharp=True)
@@ -109,16 +108,10 @@ def from_the_flag(counted: EventOutcome, flag: Outcome, question: Question) -> E
     """The event whose probability is the mean of a flag, and whose indices are that flag's."""
     block, answer = flag.block, flag.selection.answer
     assert answer.moments is not None
-    weights, critical = (
-        block.problem.row_weights(np.arange(len(block.problem.x))),
-        question.critical_value,
-    )
-    runs = (
-        block.row_set.independent_runs
-        / len(block.row_set.rows)
-        * weights.sum() ** 2
-        / np.sum(weights**2)
-    )
+    weights = block.problem.row_weights(np.arange(len(block.problem.x)))
+    worth_of_a_row = block.row_set.independent_runs / len(block.row_set.rows)
+    runs = worth_of_a_row * weights.sum() ** 2 / np.sum(weights**2)
+    critical = question.critical_value
     value = float(np.clip(block.mean[0] + block.deviation[0] * answer.moments.mean[0], 0, 1))
     # As in Wilson's (1927) interval, runs that were all predicted rightly still leave a doubt.
     least = critical**2 / (2 * runs)

@@ -106,6 +106,8 @@ def notices_of(analysis: Analysis) -> list[Notice]:
         notice
         for own in row_sets
         for notice in (*own.notices, *design_notices(own, analysis.inputs))
+        # An assumption takes the place of a declaration, and of what the table said against it.
+        if notice.code != "declared-law-mismatch" or set(notice.inputs) - set(analysis.assumed)
     )
     names = analysis.prepared.samples.output_names
     return [

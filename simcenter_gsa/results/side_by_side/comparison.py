@@ -114,11 +114,8 @@ def _moments(view: ResultView, subject: Subject) -> dict[str, Interval | None]:
     if subject.components:
         return {}
     mean, deviation = subject.fitted_mean, subject.fitted_deviation
-    if (
-        mean is None
-        and view.document["settings"].get("inputLaw", "auto") == "auto"
-        and not view.assumed
-    ):
+    runs_follow_it = view.document["settings"].get("inputLaw", "auto") == "auto"
+    if mean is None and runs_follow_it and not view.assumed:
         mean, deviation = Interval.of(subject.mean, None), Interval.of(subject.deviation, None)
     return {"mean": mean, "deviation": deviation}
 

@@ -1,7 +1,5 @@
 """A subject at each level of the given input, as a sentence and as the cells of a table."""
 
-import itertools
-
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.subject import Given, Level, Subject, label_of
@@ -12,44 +10,34 @@ from simcenter_gsa.results.text.statements import MOST_NAMED
 def sentence(subject: Subject, given: Given) -> str:
     """Say what the levels are, and which input leads at which of them."""
     quantiles = [f"{level.quantile:.0%}" for level in given.levels if level.quantile]
-    opening = f"The levels are the {listed(quantiles)} quantiles of {given.input}. " * bool(
-        quantiles
-    )
+    opening = ""
+    if quantiles:
+        opening = f"The levels are the {listed(quantiles)} quantiles of {given.input}. "
     leaders = [comparisons.leader(own, given.input) if own else None for own in given.of(subject)]
     if not any(leaders):
         return f"{opening}No input clearly leads at any level."
     if len(set(leaders)) == 1:
         return f"{opening}{leaders[0]} matters most at every level."
-    parts = [
-        f"{name} {'matters most ' * (order == 0)}where {given.input} is "
-        + listed(
-            [
-                _label(level)
-                for level in itertools.compress(given.levels, (own == name for own in leaders))
-            ]
-        )
-        for order, name in enumerate(list(dict.fromkeys(filter(None, leaders)))[:MOST_NAMED])
-    ]
-    return f"{opening}{'; '.join(parts)}{'; elsewhere none clearly leads' * (None in leaders)}."
+    parts: list[str] = []
+    for name in list(dict.fromkeys(filter(None, leaders)))[:MOST_NAMED]:
+        where = [_label(at) for at, own in zip(given.levels, leaders, strict=True) if own == name]
+        verb = "" if parts else " matters most"
+        parts.append(f"{name}{verb} where {given.input} is {listed(where)}")
+    if None in leaders:
+        parts.append("elsewhere none clearly leads")
+    return f"{opening}{'; '.join(parts)}."
 
 
 def table(subject: Subject, given: Given) -> tuple[list[str], list[list[str]]]:
     """The heading, and a row for each level: what the subject is there."""
-    heading = (
-        ["probability (interval)"]
-        if subject.exceedance
-        else []
-        if subject.components
-        else ["mean", "deviation"]
-    )
-    rows = [
-        [
-            _label(level),
-            *(_response(own) or ["unknown"] * len(heading))[: len(heading)],
-            _leading(own),
-        ]
-        for level, own in zip(given.levels, given.of(subject), strict=True)
-    ]
+    if subject.exceedance:
+        heading = ["probability (interval)"]
+    else:
+        heading = [] if subject.components else ["mean", "deviation"]
+    rows = []
+    for level, own in zip(given.levels, given.of(subject), strict=True):
+        response = _response(own) or ["unknown"] * len(heading)
+        rows.append([_label(level), *response[: len(heading)], _leading(own)])
     return [given.input, *heading, "leading (main, total)"], rows
 
 

@@ -93,6 +93,13 @@ def test_beyond_the_runs_the_answer_is_doubted_and_then_withheld():
     assert assuming(result, x1="Uniform(2, 3)")["outputs"][0]["main"] == [None, None]
 
 
+def test_an_assumption_takes_the_place_of_a_refuted_declaration():
+    x = uniform(100)
+    result = gsa.analyze(x, x.sum(axis=1), distributions={"x1": stats.uniform(0, 0.5)})
+    assert "declared-law-mismatch" in warnings(assuming(result, x2="Uniform(0.2, 0.8)"))
+    assert "declared-law-mismatch" not in warnings(assuming(result, x1="Uniform(0.2, 0.8)"))
+
+
 @pytest.mark.parametrize(
     ("assumptions", "words"),
     [
