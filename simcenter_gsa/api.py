@@ -101,6 +101,9 @@ def run(
     if is_regressor(model):
         function = as_a_function(model, study.inputs.names)
         run_options = replace(run_options, model=function, vectorized=True)
+        if hasattr(model, "_notices_as_a_model"):
+            notices = model._notices_as_a_model(_design_frame(study))
+            study = replace(study, notices=(*study.notices, *notices))
     with contextlib.ExitStack() as stack:
         if job is None and not study.outputs:
             study, run_options = function_study.with_outputs(study, run_options)
@@ -182,11 +185,14 @@ def sample(
     They are the rows that `run` uses with the same arguments. `sampling` is "Sobol" (the default),
     "LHS" or "Monte Carlo".
     """
-    import pandas as pd
-
     _require(samples=samples)
     job = job_from_declaration(declare(distributions, correlation_matrix))
-    job = with_options(job, {"seed": seed}, samples, sampling)
+    return _design_frame(with_options(job, {"seed": seed}, samples, sampling))
+
+
+def _design_frame(job: Job) -> pd.DataFrame:
+    import pandas as pd
+
     design = simulation.design_of(job)
     frame = pd.DataFrame(design.x, columns=list(design.input_names))
     for column, labels in design.labels.items():

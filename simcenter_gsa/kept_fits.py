@@ -73,9 +73,10 @@ class KeptFits:
 
     def what_if(self, assumptions: Any, progress: Progress = no_progress) -> Result:
         """The result under these assumptions too."""
-        first, stated = self.first, read_assumptions(assumptions)
-        assumed = {**self.assumed, **with_the_tables_names(stated, first.analysis.inputs)}
-        analysis = with_levels(assuming(first.analysis, assumed, first.jobs), first.jobs, progress)
+        first, inputs = self.first, self.first.analysis.inputs
+        stated = read_assumptions(assumptions, inputs.named(inputs.labels))
+        assumed = {**self.assumed, **with_the_tables_names(stated, inputs)}
+        analysis = assuming(first.analysis, assumed, first.jobs, progress)
         document = first.document(analysis, document_body(analysis, first.body))
         return Result(document, replace(self, assumed=assumed))
 

@@ -84,7 +84,7 @@ def _record_failure(error: GsaError, destinations: Destinations, display: Displa
         display.message("warning", second.message, second.code)
     if destinations.has_earlier_report():
         display.message("log", f"{destinations.report} still shows an earlier run.")
-    if destinations.surrogate and destinations.surrogate.exists():
+    if destinations.has_earlier_surrogate():
         display.message("log", f"{destinations.surrogate} is still that of an earlier run.")
 
 

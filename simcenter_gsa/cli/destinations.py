@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import zipfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -55,6 +56,10 @@ class Destinations:
             message = f"--save-surrogate {path} must name a file of its own, such as surrogate.npz."
             raise InputError("unwritable-destination", message)
         check_destination(path, inputs)
+
+    def has_earlier_surrogate(self) -> bool:
+        path = self.surrogate
+        return path is not None and zipfile.is_zipfile(path) and not may_be_input(path)
 
     def model_files_at_risk(self, job: Job, driver: Path | None) -> list[Path]:
         """Destinations that the model may read, or that hold the study's finished runs."""

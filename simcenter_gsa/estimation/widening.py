@@ -11,6 +11,7 @@ The analysis takes the steps in this order:
     with_bounded_totals      the limit that those set to another surrogate's totals
     covering                 a second surrogate, where the runs leave gaps
     as_doubted               in a what-if, what those three steps added to the first answer
+    for_lost_components      in a what-if, what principal components left out
     with_direct_indices      a method's own indices, in place of those of its surrogate
     for_noise_in_totals      a pick-and-freeze estimate, beside a surrogate that found noise
     for_disputed_mains       main indices that the rows alone contradict
@@ -81,6 +82,24 @@ def as_doubted(estimate: Estimate, before: Estimate, after: Estimate) -> Estimat
         below, above = np.nan_to_num([old.low - new.low, new.high - old.high])
         wider = _reaching(own, own.low - below, own.high + above)
         indices[kind] = wider.within(-1 if kind.of_pairs else 0, 1)
+    return replace(estimate, indices=indices)
+
+
+def for_lost_components(estimate: Estimate, lost: np.ndarray, before: np.ndarray) -> Estimate:
+    """Allow for the (outputs + 1,) variance that principal components have `lost`, as far as its
+    share has grown from `before`.
+
+    An index is the squared sine of an angle between functions, and an error with the share e of
+    the variance turns a function by at most arcsin sqrt(e).
+    """
+    if estimate.moments is None or not lost.any():
+        return estimate
+    turn = np.arcsin(np.sqrt(np.clip(lost / estimate.moments.variance - before, 0, 1)))[:, None]
+    indices = {}
+    for kind, own in estimate.indices.items():
+        angle = np.arcsin(np.sqrt(np.clip(own.value, 0, 1)))
+        ends = np.sin(np.clip([angle - turn, angle + turn], 0, np.pi / 2)) ** 2
+        indices[kind] = _reaching(own, *ends)
     return replace(estimate, indices=indices)
 
 

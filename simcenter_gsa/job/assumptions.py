@@ -26,15 +26,16 @@ _SHORT_KEYS = {
     **dict.fromkeys(("lower", "low", "min"), "lowerbound"),
     **dict.fromkeys(("upper", "high", "max"), "upperbound"),
 }
+_TRUTH = {"false": 0.0, "true": 1.0}
 _IN_ORDER = ("Normal", "Uniform", "Loguniform", "Triangular", "Constant")
 """The families whose numbers nobody would read in two ways, and so need no keys."""
 
 
-def read_assumptions(assumptions: Any) -> dict[str, Marginal]:
+def read_assumptions(assumptions: Any, text_inputs: Iterable[str] = ()) -> dict[str, Marginal]:
     """The marginal of each named input.
 
     A value is whatever `distributions` takes, an entry of a job's `randomVariables`, or text: a
-    number, a family with its keys, or labels.
+    number, a family with its keys, or labels. For the `text_inputs`, a number is a label too.
     """
     if not isinstance(assumptions, Mapping) or not assumptions:
         raise InputError(
@@ -42,7 +43,11 @@ def read_assumptions(assumptions: Any) -> dict[str, Marginal]:
             f"what_if was given {abbreviated(repr(assumptions))}. Give a dict from an input's name "
             "to its distribution, as in {'E': scipy.stats.norm(200, 5)}.",
         )
-    return {str(name): _marginal(str(name), value) for name, value in assumptions.items()}
+    texts = set(map(fold, text_inputs))
+    return {
+        str(name): _marginal(str(name), value, fold(str(name)) in texts)
+        for name, value in assumptions.items()
+    }
 
 
 def check_assumed_names(assumed: Iterable[str], inputs: Sequence[str]) -> None:
@@ -54,11 +59,11 @@ def check_assumed_names(assumed: Iterable[str], inputs: Sequence[str]) -> None:
             raise InputError("unknown-name", message)
 
 
-def _marginal(name: str, value: Any) -> Marginal:
+def _marginal(name: str, value: Any, is_text: bool) -> Marginal:
     findings = Findings(f"The assumption for {name}")
     if isinstance(value, str):
-        call, number = _CALL.fullmatch(value), parse_number(value)
-        if number is not None:
+        call, number = _CALL.fullmatch(value), _TRUTH.get(fold(value), parse_number(value))
+        if number is not None and not is_text:
             value = number
         elif call and (
             _family(call[1]) or "=" in call[2] or parse_number(call[2].split(",")[0]) is not None

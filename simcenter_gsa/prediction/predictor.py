@@ -109,6 +109,15 @@ class Predictor:
             missed[part.columns] = part.missed
         return missed
 
+    def far_beyond(self, x: np.ndarray) -> tuple[float, list[str]]:
+        """The share of the points well outside the range of the runs, and the inputs that are."""
+        used, regions = x[:, self.used], {part.region for part in self.parts}
+        found = np.zeros(used.shape, dtype=bool)
+        for region in regions:
+            found |= region.far_beyond(used)
+        names = [self.inputs[j].name for j in sorted(self.used[found.any(axis=0)].tolist())]
+        return float(found.any(axis=1).mean()), names
+
     def values(self, x: np.ndarray) -> np.ndarray:
         """The (points, outputs) predictions at (points, inputs) `x`."""
         found = np.tile(self.constants, (len(x), 1))

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simcenter_gsa.analysis.prepare.inputs import few_values
 from simcenter_gsa.estimation.problem import Problem
 from simcenter_gsa.inputs.distributions.marginals import Discrete
 from simcenter_gsa.inputs.distributions.overlap import Band
+
+_WELL_OUTSIDE = 0.25
+"""Standard deviations. The bounds of a uniform input are mostly nearer to 30 runs than that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Region:
         x, marginals = problem.x, problem.marginals
         is_text = np.isin(np.arange(x.shape[1]), problem.distribution.text_columns)
         levels = [
-            np.unique(column) if isinstance(marginal, Discrete) else None
+            np.unique(column) if isinstance(marginal, Discrete) else few_values(column)
             for column, marginal in zip(x.T, marginals, strict=True)
         ]
         low, middle, high = np.quantile(x, [0, 0.5, 1], axis=0, method="nearest")
@@ -54,6 +58,11 @@ class Region:
             gaps[:, j] = ~np.isin(x[:, j], np.asarray(self.levels[j]))
         off_the_band = self.band.distance(x[:, ~self.is_text]) if self.band else 0.0
         return np.hypot(np.hypot.reduce(gaps, axis=1), off_the_band)
+
+    def far_beyond(self, x: np.ndarray) -> np.ndarray:
+        """The (points, inputs) mask of the numbers that lie well outside the range of the runs."""
+        slack = _WELL_OUTSIDE * self.deviation
+        return ((x < self.low - slack) | (x > self.high + slack)) & ~self.is_text
 
     def corners(self, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Points on the levels with (points, 1) weights, whose weighted mean is each point.

@@ -8,13 +8,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 
 from simcenter_gsa.core.caller import called_from_python, warn_of
-from simcenter_gsa.core.messages import listed
+from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.prediction.predictor import Predictor
 from simcenter_gsa.prediction.storage.archive import read_predictor, write_predictor
 from simcenter_gsa.tables.points import read_points
+
+_NOTABLE = 0.01
 
 
 class FittedSurrogate(RegressorMixin, BaseEstimator):
@@ -67,14 +70,34 @@ class FittedSurrogate(RegressorMixin, BaseEstimator):
 
             index = X.index if isinstance(X, pd.DataFrame) else None
             return pd.DataFrame(self._predictor.columns(x), index=index)
+        if names := self._predictor.far_beyond(x)[1]:
+            message = (
+                f"Some values of {listed(names)} lie well beyond the runs, where a prediction is a "
+                "guess. intervals=True marks those rows."
+            )
+            warn_of([Notice("beyond-the-runs", message)], stacklevel=2)
         values = self._predictor.values(x)
         return values[:, 0] if values.shape[1] == 1 else values
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of the variance of `y` that the predictions explain, averaged over outputs."""
+        """The share of the variance of `y` that the predictions explain, averaged over outputs.
+
+        Failed runs, which are NaN, are left out.
+        """
         names = list(self._predictor.outputs)
         is_named = set(names) <= set(getattr(y, "columns", ()))
-        return super().score(X, y[names] if is_named else y, sample_weight)
+        predicted = np.reshape(self.predict(X), (-1, len(names)))
+        try:
+            true = np.asarray(y[names] if is_named else y, dtype=float).reshape(predicted.shape)
+        except (TypeError, ValueError):
+            message = f"y must hold a number for each row of X and each of {listed(names)}."
+            raise InputError("bad-shape", message) from None
+        weights = np.ones(len(true)) if sample_weight is None else np.asarray(sample_weight)
+        scores = [
+            r2_score(own[is_known], fitted[is_known], sample_weight=weights[is_known])
+            for own, fitted, is_known in zip(true.T, predicted.T, np.isfinite(true).T, strict=True)
+        ]
+        return float(np.mean(scores))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the surrogate file, which `load_surrogate` and the command `predict` read."""
@@ -84,6 +107,16 @@ class FittedSurrogate(RegressorMixin, BaseEstimator):
         """Refuse: scikit-learn needs the method, and to do nothing would flatter a validation."""
         message = "A surrogate is fitted already. For other runs, take analyze(X, y).surrogate."
         raise InputError("no-surrogate", message)
+
+    def _notices_as_a_model(self, points: Any) -> list[Notice]:
+        """The warning for a study whose `points` leave the runs that this was fitted to."""
+        share, names = self._predictor.far_beyond(read_points(points, self._predictor.inputs)[0])
+        message = (
+            f"In {share:.0%} of the study's points, {listed(names)} lies well beyond the runs that "
+            "the surrogate was fitted to. It only guesses there, often with no slope, and the "
+            "intervals do not allow for that. Use what_if on the first result, or add runs."
+        )
+        return [Notice("beyond-the-runs", message, inputs=tuple(names))] * (share >= _NOTABLE)
 
     @property
     def _output_columns(self) -> dict[str, Any]:

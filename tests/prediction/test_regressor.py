@@ -87,6 +87,21 @@ def test_rows_beyond_the_runs_are_marked_and_get_wider_intervals():
     assert widths[0] < 0.01 < 1 < min(widths[1:])
 
 
+def test_plain_predictions_and_a_study_warn_far_beyond_the_runs(surrogate):
+    with pytest.warns(gsa.GsaWarning, match="values of a lie well beyond"):
+        surrogate.predict({"a": 2, "b": 1, "idle": 0})
+    distributions = {"a": stats.uniform(0, 3), "b": stats.uniform(), "idle": 0.5}
+    result = gsa.run(model=surrogate, distributions=distributions, samples=32, method="pce", jobs=1)
+    assert "beyond-the-runs" in [warning.code for warning in result.warnings]
+
+
+def test_the_score_leaves_out_failed_runs(surrogate):
+    fresh = table(50, 1)
+    assert surrogate.score(fresh, bowl(fresh).mask(fresh["a"] < 0.2)) == approx(1)
+    with pytest.raises(gsa.InputError, match="must hold a number"):
+        surrogate.score(fresh, ["high"] * 50)
+
+
 def test_fields_logarithms_and_constants_come_back_in_their_own_units():
     def outputs(x):
         steps = 100 * np.outer(x[:, 0], np.arange(1, 21)) + x[:, 1:]

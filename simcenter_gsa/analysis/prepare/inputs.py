@@ -222,6 +222,12 @@ def pose_question(inputs: Inputs, settings: Settings) -> tuple[Question, Groups,
     return question, Groups(names), notices
 
 
+def few_values(column: np.ndarray) -> np.ndarray | None:
+    """The rising values of a column that repeats a few, as a grid or hazard stripes do."""
+    values = np.unique(column)
+    return values if len(values) <= min(MOST_LEVELS, len(column) / 2) else None
+
+
 def given_input(inputs: Inputs, settings: Settings) -> int | None:
     """The number of the input that the option `given` names, if it names one."""
     if settings.given is None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simcenter_gsa.analysis.prepare.inputs import Inputs
+from simcenter_gsa.analysis.prepare.inputs import Inputs, few_values
 from simcenter_gsa.analysis.prepare.ordering import row_order
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import Notice, listed
@@ -20,7 +20,7 @@ from simcenter_gsa.inputs import ranks
 from simcenter_gsa.inputs.design.blind_spots import BlindSpots
 from simcenter_gsa.inputs.design.codes import row_labels
 from simcenter_gsa.inputs.design.structure import FEWEST_UNITS, Structure
-from simcenter_gsa.inputs.distributions import overlap, revising
+from simcenter_gsa.inputs.distributions import overlap
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
@@ -61,28 +61,15 @@ class RowSet:
     """Of a declared distribution, the share that lies even beyond the range of an input's runs."""
     notices: list[Notice]
     """Those about the distribution and the failed runs. `design_notices` has the rest."""
+    of_all_runs: Inference | None = None
+    """If failure depends on some inputs, the distribution with the failed runs too."""
+    is_between_levels: bool = False
+    """Whether a what-if puts an input between the few values that it has in the runs."""
 
-    def assuming(self, marginals: Mapping[int, Marginal]) -> RowSet:
-        """The same runs, where the inputs with these numbers have other marginals."""
-        old = self.inference
-        distribution, *alternatives = (
-            revising.with_marginals(each, marginals)
-            for each in (old.distribution, *old.alternatives)
-        )
-        changed = distribution.linked_to(np.isin(np.arange(len(old.departs)), list(marginals)))
-        inference = replace(
-            old, distribution=distribution, alternatives=alternatives, departs=old.departs | changed
-        )
-        outside, beyond = _shares_outside(inference, self.x, is_declared=True)
-        return replace(self, inference=inference, outside=outside, beyond=beyond)
-
-    def given(self, constants: Mapping[int, Marginal]) -> RowSet:
-        """The same runs, with the distribution given that these inputs have one value each."""
-        every = [self.distribution, *self.inference.alternatives]
-        for j, constant in constants.items():
-            every = [revising.given(each, j, constant) for each in every]
-        inference = replace(self.inference, distribution=every[0], alternatives=every[1:])
-        return replace(self, inference=inference)
+    def few_values(self, j: int) -> np.ndarray | None:
+        """The values of an input that is a number, if the runs repeat a few."""
+        is_text = j in self.distribution.text_columns
+        return None if is_text else few_values(self.x[:, j])
 
     @property
     def independent_runs(self) -> float:
@@ -98,6 +85,12 @@ class RowSet:
     def is_laid_out(self) -> bool:
         """Whether a sampler paired the inputs' values by a rule."""
         return self.origin.patterned or bool(self.origin.stepped.any())
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether the runs step through levels that stand for the ranges between them."""
+        on_levels = [isinstance(own, Discrete) for own in self.distribution.marginals]
+        return bool((self.origin.stepped & ~np.array(on_levels)).any())
 
     @property
     def is_fair_sample(self) -> bool:
@@ -233,7 +226,7 @@ class RowSets:
                 "with the sample command."
             )
             notices.append(Notice("not-a-sample", message))
-        outside, beyond = _shares_outside(inference, x, choice == "declared")
+        outside, beyond = shares_outside(inference, x, choice == "declared")
         return RowSet(
             rows,
             usable,
@@ -246,6 +239,7 @@ class RowSets:
             outside,
             beyond,
             notices,
+            self.of(inputs.complete).inference if censored else None,
         )
 
     def _some_outputs(self, rows: np.ndarray) -> np.ndarray | None:
@@ -288,7 +282,7 @@ def _as_in_the_rows(column: np.ndarray, stated: Marginal) -> Marginal:
     return Empirical(np.sort(column))
 
 
-def _shares_outside(inference: Inference, x: np.ndarray, is_declared: bool) -> tuple[float, float]:
+def shares_outside(inference: Inference, x: np.ndarray, is_declared: bool) -> tuple[float, float]:
     """`RowSet.outside` and `beyond`. Unless they are declared, the ranges are the runs' own."""
     distribution, departs = inference.distribution, inference.departs
     if not (is_declared or departs.any()):

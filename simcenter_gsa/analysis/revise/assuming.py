@@ -10,14 +10,15 @@ import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.prepare.blocks import Block
-from simcenter_gsa.analysis.prepare.inputs import Inputs
+from simcenter_gsa.analysis.prepare.inputs import Inputs, few_values
 from simcenter_gsa.analysis.prepare.requests import known_name
 from simcenter_gsa.analysis.prepare.row_sets import RowSet
-from simcenter_gsa.analysis.revise import fits, holding
+from simcenter_gsa.analysis.revise import fits, holding, row_sets
+from simcenter_gsa.analysis.revise.levels import with_levels
 from simcenter_gsa.analysis.select import failed_runs
 from simcenter_gsa.analysis.select.events import EventOutcome, answer_event
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.core.messages import listed
+from simcenter_gsa.core.messages import Progress, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.inputs.distributions.marginals import (
@@ -29,13 +30,17 @@ from simcenter_gsa.inputs.distributions.marginals import (
 
 _EFFORT = 0.6
 """The integrals can be most of an analysis, and a what-if should be quicker than that."""
+_ROUNDING = 1e-3
+"""A constant within this share of a step from a level is that level, written with fewer digits."""
 _UNSUPPORTED = 1e-3
 """A fit is made again if more of the assumed marginal than this lies where its own has nothing.
 Polynomials of a bounded input are flat there, and those of a lognormal one have no meaning."""
 
 
-def assuming(analysis: Analysis, stated: Mapping[str, Marginal], jobs: int | None) -> Analysis:
-    """The analysis as it would be if the named inputs had these marginals.
+def assuming(
+    analysis: Analysis, stated: Mapping[str, Marginal], jobs: int | None, progress: Progress
+) -> Analysis:
+    """The analysis, with its levels, as it would be if the named inputs had these marginals.
 
     A constant is taken as knowledge of the input, which the inputs that depend on it follow.
     """
@@ -43,6 +48,7 @@ def assuming(analysis: Analysis, stated: Mapping[str, Marginal], jobs: int | Non
     constants = {j: own for j, own in marginals.items() if is_constant(own)}
     others = {j: own for j, own in marginals.items() if j not in constants}
     found = _reweighted(analysis, others, jobs) if others else holding.with_fits(analysis, jobs)
+    found = with_levels(found, jobs, progress, constants)
     if constants:
         found = holding.with_constants(found, constants, jobs)
     return replace(found, assumed=tuple(analysis.inputs.named(marginals)))
@@ -51,7 +57,7 @@ def assuming(analysis: Analysis, stated: Mapping[str, Marginal], jobs: int | Non
 def _reweighted(analysis: Analysis, marginals: dict[int, Marginal], jobs: int | None) -> Analysis:
     """Answer each block and then each event, with the rows weighted towards these marginals."""
     question, firsts = analysis.question, {each.block: each for each in analysis.outcomes}
-    row_set_for = cache(lambda row_set: row_set.assuming(marginals))
+    row_set_for = cache(lambda row_set: row_sets.assuming(row_set, marginals, analysis.inputs))
     blocks = {old: _under(old, row_set_for(old.row_set)) for old in analysis.blocks}
 
     def of_block(old: Block) -> Outcome | None:
@@ -66,7 +72,7 @@ def _reweighted(analysis: Analysis, marginals: dict[int, Marginal], jobs: int | 
             return answer_event(first.event, first.seen, outcomes, question, is_what_if=True)
         old, asked = first.flag.block, failed_runs.flag_question(question)
         block = _under(old, row_set_for(old.row_set))
-        if block.row_set.out_of_reach or not _can_serve(old, marginals):
+        if block.row_set.out_of_reach or not _can_serve(old, block, marginals):
             counted = EventOutcome(first.event, first.seen)
             return failed_runs.answer_with_failures(counted, block.row_set, outcomes, question)
         flag = _answer(first.flag, old, block, marginals, asked)
@@ -94,7 +100,7 @@ def _answer(
     """Answer a block from the `first` fit of the `old` one, or from a new fit if need be."""
     if block.row_set.out_of_reach:
         return None
-    if first and first.selection.surrogate and _can_serve(old, marginals):
+    if first and first.selection.surrogate and _can_serve(old, block, marginals):
         winner = first.selection.surrogate.winner.under(block.problem)
         return fits.revised(first, block, winner, question, _EFFORT)
     try:
@@ -106,8 +112,10 @@ def _answer(
     return fits.selected(first, block, fitted, question)
 
 
-def _can_serve(block: Block, marginals: dict[int, Marginal]) -> bool:
+def _can_serve(block: Block, revised: Block, marginals: dict[int, Marginal]) -> bool:
     """Whether fits that were made for the block's own marginals can predict under these."""
+    if block.row_set.of_all_runs is not revised.row_set.of_all_runs:
+        return False  # They were made for the range where runs succeed.
     for j, new in marginals.items():
         old = block.problem.marginals[j]
         if isinstance(old, Discrete):
@@ -141,8 +149,9 @@ def _in_the_tables_terms(stated: Mapping[str, Marginal], inputs: Inputs) -> dict
     for name, marginal in stated.items():
         j = inputs.names.index(name)
         found[j] = _with_codes(name, marginal, inputs.labels.get(j))
-        if is_constant(marginal):
-            _check_within(name, marginal.moments()[0], j, inputs)
+        if is_constant(marginal) and j not in inputs.labels:
+            value = _among_the_runs(name, marginal.moments()[0], inputs.x[inputs.complete, j])
+            found[j] = Discrete(np.array([value]), np.ones(1))
     return found
 
 
@@ -163,12 +172,20 @@ def _with_codes(name: str, marginal: Marginal, labels: Sequence[str] | None) -> 
     return Discrete(np.flatnonzero(weights).astype(float), weights[weights > 0], tuple(labels))
 
 
-def _check_within(name: str, value: float, j: int, inputs: Inputs) -> None:
-    """Refuse a constant that no run is near."""
-    column = inputs.x[inputs.complete, j]
-    if j not in inputs.labels and not column.min() <= value <= column.max():
-        raise InputError(
-            "invalid-assumption",
-            f"{name} is assumed to be {value:.6g}, but the runs have it from {column.min():.6g} to "
-            f"{column.max():.6g}. Choose a value between those, or add runs.",
-        )
+def _among_the_runs(name: str, value: float, column: np.ndarray) -> float:
+    """A constant as the runs have it. Refuse one that no run is near."""
+    levels = few_values(column)
+    if levels is None:
+        if column.min() <= value <= column.max():
+            return value
+        have, remedy = f"from {column.min():.6g} to {column.max():.6g}", "a value between those"
+    else:
+        nearest = float(levels[np.abs(levels - value).argmin()])
+        if abs(nearest - value) <= _ROUNDING * np.diff(levels).min():
+            return nearest
+        have, remedy = f"only at {listed([f'{own:.6g}' for own in levels], 12)}", "one of those"
+    raise InputError(
+        "invalid-assumption",
+        f"{name} is assumed to be {value:.6g}, but the runs have it {have}. Choose {remedy}, or "
+        "add runs.",
+    )

@@ -19,6 +19,7 @@ from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.options import AUTO
 from simcenter_gsa.core.workers import Workers
 from simcenter_gsa.estimation import widening
+from simcenter_gsa.estimation.integration.moments import with_pooled
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.methods import direct_methods, surrogate_methods
 
@@ -49,6 +50,8 @@ def revised(
     assert before is not None
     fitted = answer_from(block, question, winner, effort, before.of_ranks)
     estimate = widening.as_doubted(fitted.estimate, *before.checked)
+    lost = (with_pooled(own.problem, own.problem.lost) for own in (block, first.block))
+    estimate = widening.for_lost_components(estimate, *lost)
     fitted = replace(
         fitted,
         estimates={fitted.method: estimate},

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
-from simcenter_gsa.analysis.revise import fits
+from simcenter_gsa.analysis.revise import fits, row_sets
 from simcenter_gsa.analysis.select import events, failed_runs, margins
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
-from simcenter_gsa.core.messages import listed
+from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.crossfit import EXACT, CrossFit, Fold
@@ -81,25 +81,29 @@ def with_fits(analysis: Analysis, jobs: int | None) -> Analysis:
 
 
 def with_constants(analysis: Analysis, constants: Constants, jobs: int | None) -> Analysis:
-    """The analysis with these inputs held. Each output must have runs at or near their values."""
+    """The analysis with these inputs held. An output needs runs at or near their values."""
     question = analysis.question
     found = fits.each_on_a_thread(
         lambda outcome: held(outcome, constants, question, 1.0), analysis.outcomes, jobs
     )
     known = [each for each in found if each]
-    if len(known) < len(found):
-        names = listed(analysis.inputs.named(constants))
-        raise InputError(
-            "invalid-assumption",
-            f"Fewer than {_FEWEST_ROWS} good runs have the value that is assumed for {names}. "
-            "Choose one that more runs have, give a distribution, or add runs.",
+    names, notices = analysis.prepared.samples.output_names, list(analysis.notices)
+    pairs = zip(analysis.outcomes, found, strict=True)
+    if lacking := [names[k] for first, own in pairs if not own for k in first.block.columns]:
+        message = (
+            f"Fewer than {_FEWEST_ROWS} good runs of {listed(lacking)} are at or near the value "
+            f"that is assumed for {listed(analysis.inputs.named(constants))}, so there is no "
+            "answer. Choose one that more runs have, give a distribution, or add runs."
         )
+        if not known:
+            raise InputError("invalid-assumption", message)
+        notices.append(Notice("too-few-rows", message, outputs=tuple(lacking)))
     answered = fits.each_on_a_thread(
         lambda event: held_event(event, known, constants, question, 1.0), analysis.events, jobs
     )
     outcomes = [each.outcome for each in known]
     blocks = [each.block for each in outcomes] or analysis.blocks
-    return replace(analysis, blocks=blocks, outcomes=outcomes, events=answered)
+    return replace(analysis, blocks=blocks, outcomes=outcomes, events=answered, notices=notices)
 
 
 def held(first: Outcome, constants: Constants, question: Question, effort: float) -> Held | None:
@@ -119,7 +123,7 @@ def held(first: Outcome, constants: Constants, question: Question, effort: float
 
     share = float(y.var(axis=0).sum() / old.problem.y.var(axis=0).sum())
     centre, spread = y.mean(axis=0), float(np.sqrt(max(share, EXACT)))
-    row_set = old.row_set.given(constants)
+    row_set = row_sets.given(old.row_set, constants)
     problem = _at_rows(old.problem, rows, is_held)
     problem = replace(
         problem,
@@ -196,7 +200,10 @@ def _from_the_margin(
         here, there = here[np.argsort(here)], there[np.argsort(here)]
         predicted, errors = margin.predict(x[here]), (margin.observed - margin.predicted)[there]
         versions.insert(0, replace(margin, observed=predicted + errors, predicted=predicted))
-    found = [events.with_a_bound(version, lead.outcome, question) for version in versions]
+    found = [
+        events.under_each_distribution(own, lead.outcome, question, may_be_bounded=True)
+        for own in versions
+    ]
     return widening.event_covering(found[0], found[-1])
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis, Level
-from simcenter_gsa.analysis.prepare.inputs import MOST_LEVELS, given_input
+from simcenter_gsa.analysis.prepare.inputs import MOST_LEVELS, few_values, given_input
 from simcenter_gsa.analysis.revise import fits, holding
 from simcenter_gsa.core.messages import Progress
 from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
@@ -18,8 +18,10 @@ _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _EFFORT = 0.5
 
 
-def with_levels(analysis: Analysis, jobs: int | None, progress: Progress) -> Analysis:
-    """Add the answers at the levels of the given input, if there is one."""
+def with_levels(
+    analysis: Analysis, jobs: int | None, progress: Progress, known: holding.Constants | None = None
+) -> Analysis:
+    """Add the answers at the levels of the given input, if there is one, with the `known` held."""
     j = given_input(analysis.inputs, analysis.question.settings)
     if j is None or analysis.distribution is None:
         return analysis
@@ -28,12 +30,17 @@ def with_levels(analysis: Analysis, jobs: int | None, progress: Progress) -> Ana
     question = replace(analysis.question, settings=replace(analysis.question.settings, delta=False))
     # Runs that failed have levels too, which matter if they count.
     flags = [event.flag.block.row_set.distribution for event in analysis.events if event.flag]
-    marginal = (flags or [analysis.distribution])[0].marginals[j]
-    labels = analysis.inputs.labels.get(j)
+    marginal = (known or {}).get(j) or (flags or [analysis.distribution])[0].marginals[j]
+    labels, values = (
+        analysis.inputs.labels.get(j),
+        few_values(analysis.inputs.x[analysis.inputs.complete, j]),
+    )
+    if values is not None and not isinstance(marginal, Discrete):
+        marginal = Discrete(values, np.full(len(values), 1 / len(values)))  # No run lies between.
 
     def at(place: tuple[float, float | None]) -> Level:
         value, quantile = place
-        constants = {j: Discrete(np.array([value]), np.ones(1), labels)}
+        constants = {**(known or {}), j: Discrete(np.array([value]), np.ones(1), labels)}
         found = (holding.held(each, constants, question, _EFFORT) for each in fitted.outcomes)
         held = [each for each in found if each]
         events = [holding.held_event(e, held, constants, question, _EFFORT) for e in fitted.events]

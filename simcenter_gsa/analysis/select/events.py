@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.estimate import POOLED, Estimate, EventEstimate
 from simcenter_gsa.estimation.problem import NotApplicable, Problem, Question
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.measures.exceedance import (
     AlmostCertain,
     Margin,
@@ -84,7 +86,7 @@ def answer_event(
             found = summed(lead.block.problem, seen.margins[lead.block.row_set.rows], question)
             return replace(counted, method=lead.selection.method, found=found, reason=reason)
         margin = margins.with_even_noise(_fitted_margin(event, parts, seen, question), event)
-        found = (with_a_bound if is_what_if else under_each_distribution)(margin, lead, question)
+        found = under_each_distribution(margin, lead, question, may_be_bounded=is_what_if)
     except NotApplicable as obstacle:
         return counted.unanswered(str(obstacle))
     if lead.block.problem.reweighting is None:
@@ -101,21 +103,25 @@ def answer_event(
     )
 
 
-def under_each_distribution(margin: Margin, lead: Outcome, question: Question) -> EventEstimate:
-    """Estimate the event, with intervals that cover each distribution that the table allows."""
+def under_each_distribution(
+    margin: Margin, lead: Outcome, question: Question, may_be_bounded: bool
+) -> EventEstimate:
+    """Estimate the event, with intervals that cover each distribution that the table allows.
+
+    If it `may_be_bounded`, one that is too rare to sample gets 0 or 1 and a bound.
+    """
+
+    def under(distribution: JointDistribution) -> EventEstimate:
+        try:
+            return estimate_event(margin, distribution, question)
+        except AlmostCertain:
+            if not may_be_bounded:
+                raise
+            return almost_certain_event(margin, distribution, question)
+
     inference = lead.block.row_set.inference
-    found = estimate_event(margin, inference.distribution, question)
-    for distribution in inference.alternatives:
-        found = widening.event_covering(found, estimate_event(margin, distribution, question))
-    return found
-
-
-def with_a_bound(margin: Margin, lead: Outcome, question: Question) -> EventEstimate:
-    """The same, or else a probability of 0 or 1 if the event or its complement is too rare."""
-    try:
-        return under_each_distribution(margin, lead, question)
-    except AlmostCertain:
-        return almost_certain_event(margin, lead.block.row_set.distribution, question)
+    every = map(under, (inference.distribution, *inference.alternatives))
+    return reduce(widening.event_covering, every)
 
 
 def for_what_no_run_shows(found: EventEstimate, lead: Outcome) -> EventEstimate:

@@ -117,6 +117,8 @@ def from_the_flag(counted: EventOutcome, flag: Outcome, question: Question) -> E
     least = critical**2 / (2 * runs)
     reach = least + np.hypot(critical * block.deviation[0] * answer.moments.mean_error[0], least)
     reach += block.row_set.outside * bool(block.problem.reweighting)
+    if block.row_set.is_between_levels:
+        reach += block.deviation[0] * np.ravel(answer.moments.mean_bias)[0]
     curves = [
         Curve(
             c.x, np.clip(block.mean + block.deviation * c.mean, 0, 1), block.deviation * c.scatter

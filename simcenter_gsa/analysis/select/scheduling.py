@@ -110,9 +110,12 @@ class Scheduler:
     def _attempt(self, block: Block, name: str) -> Estimate | str:
         """A direct method's estimate, or why it has none."""
         try:
-            return direct_methods()[name].estimate(block.problem, self.question)
+            found = direct_methods()[name].estimate(block.problem, self.question)
         except NotApplicable as obstacle:
             return str(obstacle)
+        if found.is_exact and self.question.settings.method == AUTO and block.row_set.has_ranges:
+            return "It sums over the levels alone, and those stand for ranges."
+        return found
 
     def _surrogates(self, block: Block, is_summed: bool, each: Map) -> SurrogateAnswer | None:
         """Race the surrogates that the option `method` allows."""

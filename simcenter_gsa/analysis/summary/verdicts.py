@@ -14,6 +14,7 @@ from simcenter_gsa.estimation.estimate import POOLED
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.estimation.scatter import Scatter
+from simcenter_gsa.inputs.distributions.marginals import is_constant
 
 _FIXABLE_ALONE, _FIXABLE_TOGETHER = 0.01, 0.02
 _MOSTLY_UNEXPLAINED = 0.5
@@ -42,6 +43,8 @@ def fixable(outcome: Outcome, output: int, question: Question) -> list[int]:
     value, high = np.maximum(total.value[output], 0), total.high[output]
     # An input must also stay if it causes failures or gaps, or sets the size of the noise.
     kept = np.isin(np.arange(question.groups.shape[1]), row_set.censored)
+    # One that a what-if holds constant has no index, however much it matters.
+    kept |= [is_constant(own) for own in row_set.distribution.marginals]
     if selection.fitted and selection.answer.noise(output) > _FIXABLE_ALONE:
         kept[list(selection.fitted.winner.scatter.effects)] = True
     # Each total's interval allows for all that the fit misses, which a set can hold only once.

@@ -106,8 +106,6 @@ def notices_of(analysis: Analysis) -> list[Notice]:
         notice
         for own in row_sets
         for notice in (*own.notices, *design_notices(own, analysis.inputs))
-        # An assumption takes the place of a declaration, and of what the table said against it.
-        if notice.code != "declared-law-mismatch" or set(notice.inputs) - set(analysis.assumed)
     )
     names = analysis.prepared.samples.output_names
     return [
@@ -167,7 +165,7 @@ def _concerns(
     method = selection.estimates[selection.method]
     for output, name in names.items() if selection.method != "mc" else ():
         if block.problem.lost[output] > WELL_DESCRIBED:
-            yield _Concern("poorly-reduced", block.problem.lost[output]), name
+            yield _Concern("poorly-reduced", min(block.problem.lost[output], 1.0)), name
         if whole_field and not selection.forced and selection.fits_poorly(output):
             yield _Concern("poor-fit", min(method.missed(output), 1.0)), name
 

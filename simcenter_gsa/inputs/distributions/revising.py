@@ -8,7 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
-from simcenter_gsa.inputs.distributions.marginals import Marginal
+from simcenter_gsa.inputs.distributions.marginals import Discrete, Marginal
+
+_STRATA = 4_096
+_DECIMALS_OF_A_STEP = 3
+"""A value this near to a level is that level, written with fewer digits."""
 
 
 def with_marginals(
@@ -42,6 +46,23 @@ def given(distribution: JointDistribution, j: int, constant: Marginal) -> JointD
     shape_errors = {k: own for k, own in distribution.shape_errors.items() if not followers[k]}
     held = _stating(distribution, {j: constant})
     return replace(held, copulas=tuple(copulas), shape_errors=shape_errors)
+
+
+def rounded_to(levels: np.ndarray, marginal: Marginal) -> tuple[Discrete, Discrete] | None:
+    """The marginal rounded down and up to the rising `levels`; None if that changes nothing."""
+    if isinstance(marginal, Discrete):
+        values, weights = marginal.values, marginal.weights
+    else:
+        values, weights = marginal.ppf((np.arange(_STRATA) + 0.5) / _STRATA), np.ones(_STRATA)
+    places = np.round(np.interp(values, levels, np.arange(len(levels))), _DECIMALS_OF_A_STEP)
+    if (places % 1 == 0).all():
+        return None
+
+    def on_levels(whole: np.ndarray) -> Discrete:
+        mass = np.bincount(whole.astype(int), weights, len(levels))
+        return Discrete(levels[mass > 0], mass[mass > 0] / mass.sum())
+
+    return on_levels(np.floor(places)), on_levels(np.ceil(places))
 
 
 def _stating(distribution: JointDistribution, stated: Mapping[int, Marginal]) -> JointDistribution:

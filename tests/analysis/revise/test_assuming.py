@@ -93,6 +93,51 @@ def test_beyond_the_runs_the_answer_is_doubted_and_then_withheld():
     assert assuming(result, x1="Uniform(2, 3)")["outputs"][0]["main"] == [None, None]
 
 
+def test_between_hazard_stripes_the_intervals_cover_both():
+    x = pd.DataFrame({"pga": [0.1, 0.4, 0.8, 1.6] * 50, "u": uniform(200)[:, 0]})
+    y = np.sqrt(x["pga"]) + x["u"]
+    result = gsa.analyze(x, y.rename("y"), distributions={"u": stats.uniform()}, above={"y": 1.9})
+    found, mean = assuming(result, pga="Uniform(1, 1.44)"), (1.2**3 - 1) / 1.5 / 0.44
+    assert covers([found["outputs"][0]["moments"]["meanInterval"]], mean + 0.5)
+    assert covers([found["events"][0]["probabilityInterval"]], mean - 0.9)
+    assert "levels-as-ranges" in warnings(found)
+    with pytest.raises(gsa.InputError, match=r"only at 0\.1, 0\.4, 0\.8 and 1\.6"):
+        result.what_if({"pga": 1.2})
+
+
+def test_what_principal_components_left_out_may_come_to_matter():
+    x, t = uniform(200, 3), np.linspace(0, 1, 30)
+    y = x[:, :1] * 5 * np.sin(6 * t) + x[:, 1:2] * t + 0.2 * x[:, 2:] * t**8
+    last = assuming(gsa.analyze(x, y, fields={"u": 30}), x1=0.5)["outputs"][-1]
+    assert covers(last["mainInterval"][1:], [1 / 1.04, 0.04 / 1.04])
+
+
+def test_where_runs_fail_the_what_if_is_for_all_values_and_says_so():
+    x = uniform(450, 3)
+    y = np.where(x @ [1, 1, 0.3] < 1.6, x @ [1, 1, 0.3], np.nan)
+    found = assuming(gsa.analyze(x, y), x2="Uniform(0.6, 1)")
+    assert covers([found["outputs"][0]["moments"]["meanInterval"]], 1.45)
+    assert "includes the range where runs fail" in warnings(found)["failure-depends-on-input"]
+
+
+def test_a_held_input_is_not_called_negligible_and_each_output_stands_alone():
+    x = uniform(200, 3)
+    y = np.column_stack([x @ [1, 5, 0], np.where(x[:, 1] > 0.2, x[:, 2], np.nan)])
+    found = assuming(gsa.analyze(x, y), x2=0.1)
+    assert found["outputs"][0]["fixable"] == ["x3"]
+    assert found["outputs"][1]["main"] == [None] * 3
+    assert "good runs of y2" in warnings(found)["too-few-rows"]
+
+
+def test_labels_that_look_like_numbers_or_truth_values():
+    x = pd.DataFrame(
+        {"grade": ["01", "1", "1A"] * 20, "on": [True, False] * 30, "u": uniform(60)[:, 0]}
+    )
+    y = x["grade"].map({"01": 0, "1": 1, "1A": 3}) + 10 * x["on"] + x["u"]
+    (output,) = assuming(gsa.analyze(x, y), grade="01", on="True")["outputs"]
+    assert output["moments"]["mean"] == approx(10.5, abs=0.1)
+
+
 def test_an_assumption_takes_the_place_of_a_refuted_declaration():
     x = uniform(100)
     result = gsa.analyze(x, x.sum(axis=1), distributions={"x1": stats.uniform(0, 0.5)})

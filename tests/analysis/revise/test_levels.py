@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from SALib.sample import morris
 from scipy import stats
 
 import simcenter_gsa as gsa
-from tests.studies import covers, document, normal
+from tests.studies import covers, document, normal, uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcenter_gsa.GsaWarning")
 
@@ -45,6 +46,28 @@ def test_the_frame_the_summary_and_the_pictures_show_them(result, tmp_path):
     (figure,) = result.plot("y > 3", picture="given")
     drawn = figure.axes[0].lines[0].get_ydata()
     assert drawn == approx(stats.norm.sf(3, [0.5, 1, 2], np.hypot([0.5, 1, 2], 1)), rel=0.03)
+
+
+def test_a_what_if_has_its_own_levels(result):
+    frame = result.what_if({"b": 1}).to_frame(given=True).query("input == 'a'")
+    assert list(frame["mean"]) == approx([1.5, 2, 3], abs=0.02)
+    assert list(frame["main"]) == approx([1, 1, 1], abs=0.01)
+    assert list(result.what_if({"h": 2}).to_frame(given=True)["level"]) == [2, 2]
+
+
+def test_morris_trajectories_that_fill_their_grid_still_stand_for_ranges():
+    x = morris.sample({"num_vars": 3, "names": list("abc"), "bounds": [[0, 1]] * 3}, 40, seed=1)
+
+    def model(x):
+        return 20 * x[:, 0] ** 3 + 12 * x[:, 1] + x[:, 2]
+
+    result = gsa.analyze(x, model(x), given="x1")
+    found, variances = result.to_dict(), np.array([400 * (1 / 7 - 1 / 16), 12, 1 / 12])
+    assert found["outputs"][0]["main"] == approx(variances / variances.sum(), abs=0.005)
+    assert [own["value"] for own in found["given"]["levels"]] == approx([0, 1 / 3, 2 / 3, 1])
+    fresh = uniform(200, 3)
+    _, low, high, _ = result.surrogate.predict(fresh, intervals=True).to_numpy(float).T
+    assert np.mean((low <= model(fresh)) & (model(fresh) <= high)) > 0.9
 
 
 def test_a_continuous_input_with_a_partner_that_follows_it():
