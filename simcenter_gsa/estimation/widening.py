@@ -86,15 +86,16 @@ def as_doubted(estimate: Estimate, before: Estimate, after: Estimate) -> Estimat
 
 
 def for_lost_components(estimate: Estimate, lost: np.ndarray, before: np.ndarray) -> Estimate:
-    """Allow for the (outputs + 1,) variance that principal components have `lost`, as far as its
-    share has grown from `before`.
+    """Allow for the (outputs + 1,) variance that principal components have `lost`, if its share
+    has grown from `before`: in full once that has doubled.
 
     An index is the squared sine of an angle between functions, and an error with the share e of
     the variance turns a function by at most arcsin sqrt(e).
     """
     if estimate.moments is None or not lost.any():
         return estimate
-    turn = np.arcsin(np.sqrt(np.clip(lost / estimate.moments.variance - before, 0, 1)))[:, None]
+    share = np.minimum(lost / estimate.moments.variance, 1)
+    turn = np.arcsin(np.sqrt(share * np.clip(share / (before + 1e-300) - 1, 0, 1)))[:, None]
     indices = {}
     for kind, own in estimate.indices.items():
         angle = np.arcsin(np.sqrt(np.clip(own.value, 0, 1)))
