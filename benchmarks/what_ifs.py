@@ -1,6 +1,6 @@
 """What-ifs, answers at given levels and diverged runs, against brute force on the model itself.
 
-python benchmarks/what_ifs.py [--first-seed 100] [--seeds 3] [--each] [PART ...]
+python benchmarks/what_ifs.py [--first-seed 100] [--seeds 4] [--each] [PART ...]
 """
 
 from __future__ import annotations
