@@ -267,7 +267,9 @@ def _indices(
     If the user named a noise input, each point's own noise is that input's value.
     """
     members, size, inputs = sample.points[picks], len(picks), len(distribution.marginals)
-    donor = distribution.draw(np.resize(lattice_points(2 * size, inputs, 1, rng), (size, inputs)))
+    # The first rows of a lattice cover only a part of its first coordinate.
+    levels = rng.permutation(lattice_points(2 * size, inputs, 1, rng))
+    donor = distribution.draw(np.resize(levels, (size, inputs)))
     own_noise = sample.side * noise * sample.normals[picks]
     known_noise = own_noise if question.settings.noise_input else None
 

@@ -5,6 +5,12 @@ from scipy import stats
 
 import simcenter_gsa as gsa
 from benchmarks.events import exact_delta
+from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.core.options import Settings
+from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.inputs.distributions import parameters
+from simcenter_gsa.inputs.distributions.joint import JointDistribution
+from simcenter_gsa.measures.exceedance import Margin, estimate_event
 from tests.studies import (
     covers,
     declared_normal,
@@ -194,3 +200,20 @@ def test_delta_sees_an_input_that_moves_only_the_spread():
     x = normal(500, 2)
     found = output(x, x[:, 0] * np.exp(x[:, 1] / 2), delta=True)
     assert found["main"][1] < 0.02 and found["deltaInterval"][1][0] > 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_inputs_that_act_alike_get_the_same_total_from_a_costly_fit(seed):
+    """Such a fit gets few points. Those must still redraw each input over its whole range."""
+
+    def predict(x):
+        return x.sum(axis=1) - 2.5 * np.sqrt(12)
+
+    margins, rows = predict(normal(100, 12)), np.arange(100)
+    margin = Margin(
+        predict, [predict], 1e9, np.ones(12, bool), margins, margins, np.ones(3), 0.0, rows
+    )
+    inputs = JointDistribution((parameters.normal(0, 1),) * 12, (True,) * 12, (np.inf,) * 12)
+    question = Question(tuple("abcdefghijkl"), np.eye(12, dtype=bool), Settings(seed=seed))
+    total = estimate_event(margin, inputs, question).estimate.indices[TOTAL].value[0]
+    assert total == approx([1 - closed_index(11 / 12, stats.norm.sf(2.5))] * 12, abs=0.04)
