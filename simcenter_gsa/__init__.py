@@ -13,7 +13,7 @@ from simcenter_gsa.errors import GsaError, GsaWarning, InputError, ModelError
 
 if TYPE_CHECKING:
     from simcenter_gsa.prediction.regressor import load_surrogate
-    from simcenter_gsa.public import analyze, run, sample
+    from simcenter_gsa.public import analyze, run, sample, suggest
     from simcenter_gsa.results.result import Result, load
     from simcenter_gsa.results.side_by_side.frame import compare
 
@@ -30,12 +30,14 @@ __all__ = [
     "load_surrogate",
     "run",
     "sample",
+    "suggest",
 ]
 
 _HOMES = {
     "analyze": "public",
     "run": "public",
     "sample": "public",
+    "suggest": "public",
     "Result": "results.result",
     "load": "results.result",
     "load_surrogate": "prediction.regressor",

@@ -11,25 +11,32 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simcenter_gsa import simulation, tables
+from simcenter_gsa.core.caller import warn_of
 from simcenter_gsa.core.cores import usable_cores
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
-from simcenter_gsa.core.samples import Output
+from simcenter_gsa.core.options import Settings
+from simcenter_gsa.core.samples import Output, Samples
 from simcenter_gsa.engine import evaluate, run_job
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.job import Job, declared_distribution, load_job, settings_from_options
 from simcenter_gsa.job.building import job_from_declaration, with_options
 from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.importing import described_by
+from simcenter_gsa.job.spec import Sampling
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.models.functions.regressors import as_a_function, is_regressor
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     from distributed import Client
+
+    from simcenter_gsa.suggestions import Suggestion
 
 PathLike = str | os.PathLike[str]
 Distributions = Mapping[str, Any] | PathLike
@@ -61,8 +68,9 @@ def run(
     Give `model`, `distributions` and `samples`, or a `job`: the path of a job file, or its
     contents as a dict. Keywords take the place of the job's own settings.
 
-    `model` is called with one keyword argument for each input, with arrays if `vectorized`;
-    or it is a fitted scikit-learn regressor.
+    `sampling` is "Sobol" (the default), "LHS", "Monte Carlo", or "Adaptive", which chooses runs
+    near the limits of `above` and `below`. `model` is called with one keyword argument for each
+    input, with arrays if `vectorized`; or it is a fitted scikit-learn regressor.
     `distributions` maps each input's name to a SciPy distribution. `outputs` names what the model
     returns, and `fields` gives the length of each series; without them, a first call shows it.
     `workdir` keeps the runs so that the study can be resumed, and `reuse` keeps them although the
@@ -138,6 +146,104 @@ def analyze(
     `distributions` maps inputs' names to SciPy distributions; the table speaks for the others.
     """
     settings, jobs = settings_from_options(options), _workers(jobs)
+    columns = inputs, outputs, fields, along
+    table = _read(X, Y, settings, *columns, distributions, random_variables, correlation_matrix)
+    return evaluate(
+        table.samples,
+        table.settings,
+        table.declared,
+        notices=table.notices,
+        jobs=jobs,
+        progress=progress or no_progress,
+    )
+
+
+def suggest(
+    X: Any,
+    Y: Any = None,
+    *,
+    count: int,
+    inputs: Sequence[str] | None = None,
+    outputs: Sequence[str] | None = None,
+    fields: Mapping[str, int] | None = None,
+    along: str | None = None,
+    distributions: Distributions | None = None,
+    random_variables: Sequence[Mapping[str, Any]] | None = None,
+    correlation_matrix: Any = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """The `count` runs that would best extend a table, as rows of its inputs.
+
+    The other arguments are those of `analyze`. With `above` or `below` the runs are chosen near
+    those limits; otherwise they are Sobol' points. Run them, append them with all their digits, and
+    analyse or suggest again.
+
+    The frame's `attrs` has `summary`, `narrowing` and any inferred `distributions`.
+    """
+    _workers(jobs)
+    columns = inputs, outputs, fields, along
+    stated = distributions, random_variables, correlation_matrix
+    table = _read(X, Y, settings_from_options(options), *columns, *stated)
+    found = _suggestion(table, count)
+    warn_of(found.notices, stacklevel=3)
+    frame = _frame(found.columns, found.labels)
+    frame.attrs = {
+        "summary": " ".join(found.sentences),
+        "narrowing": found.narrowing,
+        "distributions": found.inferred,
+    }
+    return frame
+
+
+def suggestion(
+    path: Path,
+    output_paths: Sequence[Path],
+    count: int,
+    *,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[str] | None,
+    fields: Mapping[str, int] | None,
+    along: str | None,
+    distributions: Path | None,
+    **options: Any,
+) -> Suggestion:
+    """`suggest` for the command line, which words and writes it in its own way."""
+    columns, settings = (inputs, outputs, fields, along), settings_from_options(options)
+    return _suggestion(_read(path, output_paths, settings, *columns, distributions), count)
+
+
+def _suggestion(table: _Table, count: int) -> Suggestion:
+    from simcenter_gsa.suggestions import suggestion_for
+
+    if isinstance(count, bool) or not hasattr(count, "__index__") or count < 1:
+        raise InputError("invalid-option", f"count is {count!r}. Give a whole number, 1 or more.")
+    return suggestion_for(table.samples, table.settings, table.declared, int(count), table.notices)
+
+
+class _Table(NamedTuple):
+    """Runs that exist already, with what the caller says of them."""
+
+    samples: Samples
+    settings: Settings
+    declared: DeclaredDistribution | None
+    notices: Sequence[Notice]
+
+
+def _read(
+    X: Any,
+    Y: Any,
+    settings: Settings,
+    inputs: Sequence[str] | None,
+    outputs: Sequence[str] | None,
+    fields: Mapping[str, int] | None,
+    along: str | None,
+    distributions: Distributions | None,
+    random_variables: Sequence[Mapping[str, Any]] | None = None,
+    correlation_matrix: Any = None,
+) -> _Table:
+    """Read the runs and the distributions that the arguments of `analyze` name."""
     request: dict[str, Any] = {
         "inputs": _names(inputs),
         "outputs": _outputs(outputs, fields),
@@ -162,14 +268,7 @@ def analyze(
         samples = tables.read_samples(Path(X), *paths, **request, **described_by(distribution))
     else:
         samples = tables.samples_from_arrays(X, Y, **request, **described_by(distribution))
-    return evaluate(
-        samples,
-        settings,
-        distribution,
-        notices=notices,
-        jobs=jobs,
-        progress=progress or no_progress,
-    )
+    return _Table(samples, settings, distribution, notices)
 
 
 def sample(
@@ -187,22 +286,40 @@ def sample(
     """
     _require(samples=samples)
     job = job_from_declaration(declare(distributions, correlation_matrix))
-    return _design_frame(with_options(job, {"seed": seed}, samples, sampling))
+    return _design_frame(_drawn_at_once(with_options(job, {"seed": seed}, samples, sampling)))
 
 
 def _design_frame(job: Job) -> pd.DataFrame:
+    design = simulation.design_of(job)
+    labels = {design.input_names[column]: own for column, own in design.labels.items()}
+    return _frame(dict(zip(design.input_names, design.x.T, strict=True)), labels)
+
+
+def _frame(columns: Mapping[str, np.ndarray], labels: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """A DataFrame of these columns, with text for those that hold places among `labels`."""
     import pandas as pd
 
-    design = simulation.design_of(job)
-    frame = pd.DataFrame(design.x, columns=list(design.input_names))
-    for column, labels in design.labels.items():
-        frame[design.input_names[column]] = [labels[int(at)] for at in design.x[:, column]]
+    frame = pd.DataFrame(columns)
+    for name, own in labels.items():
+        frame[name] = [own[int(at)] for at in columns[name]]
     return frame
+
+
+def _drawn_at_once(job: Job) -> Job:
+    """Refuse a job whose rows are not known before the model has run."""
+    if isinstance(job.source, Sampling) and job.source.method == "Adaptive":
+        raise InputError(
+            "nothing-to-sample",
+            "Adaptive sampling chooses runs from the outputs of earlier ones, so it cannot write "
+            "them all now. Use prepare and collect; or draw about 40 Sobol' points, run them, and "
+            "go on with suggest.",
+        )
+    return job
 
 
 def write_design(job: Job, path: Path) -> int:
     """Write the job's design, and return its number of rows."""
-    design = simulation.design_of(job)
+    design = simulation.design_of(_drawn_at_once(job))
     tables.write_table(path, design)
     return len(design.x)
 

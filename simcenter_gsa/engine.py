@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from simcenter_gsa import simulation
 from simcenter_gsa._version import __version__
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.pipeline import analyse, check_analysable
+from simcenter_gsa.analysis.planning import Planner
 from simcenter_gsa.analysis.summary.verdicts import largest_error
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
 from simcenter_gsa.core.options import Settings
-from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.samples import NextRuns, Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.job import (
@@ -36,6 +39,16 @@ def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples,
     """`run_job`, which also hands back the runs."""
     job = _noting_an_idle_target(job)
     analyses: dict[int, Analysis] = {}
+    samples = collect(job, options, progress, _assessor(job, options, analyses))
+    if analysis := analyses.get(len(samples.x)):
+        return samples, _result(samples, job.notices, analysis, options.jobs, progress)
+    return samples, evaluate(
+        samples, job.settings, job.inputs, notices=job.notices, jobs=options.jobs, progress=progress
+    )
+
+
+def _assessor(job: Job, options: RunOptions, analyses: dict[int, Analysis]) -> simulation.Assess:
+    """What judges a study's batches. It leaves the last analysis in `analyses`, by its runs."""
 
     def assess(samples: Samples, check_wanted: Callable[[], None]) -> float | None:
         analyses.clear()
@@ -48,12 +61,19 @@ def conduct(job: Job, options: RunOptions, progress: Progress) -> tuple[Samples,
         analyses[len(samples.x)] = found
         return largest_error(found)
 
-    samples = collect(job, options, progress, assess)
-    if analysis := analyses.get(len(samples.x)):
-        return samples, _result(samples, job.notices, analysis, options.jobs, progress)
-    return samples, evaluate(
-        samples, job.settings, job.inputs, notices=job.notices, jobs=options.jobs, progress=progress
-    )
+    return assess
+
+
+def _chooser(job: Job) -> simulation.Choose:
+    """What picks a study's next batch from its runs so far, and from as many drawn ones."""
+
+    def choose(samples: Samples, drawn: np.ndarray) -> NextRuns:
+        try:
+            return Planner(samples, job.settings, job.inputs).plan(drawn).runs
+        except InputError:
+            return NextRuns(drawn, np.zeros(len(drawn), dtype=bool))  # Too few good runs so far.
+
+    return choose
 
 
 def collect(
@@ -69,7 +89,7 @@ def collect(
         )
     # What cannot be analysed is refused before it costs a run.
     check_analysable(simulation.design_of(job), job.settings, job.outputs)
-    return simulation.simulate(job, options, progress, assess)
+    return simulation.simulate(job, options, progress, assess, _chooser(job))
 
 
 def _noting_an_idle_target(job: Job) -> Job:
@@ -116,7 +136,7 @@ def _result(
 def prepare(job: Job, options: RunOptions, progress: Progress) -> simulation.Prepared:
     """Write the folders of the runs that are left, unless those could not be analysed."""
     check_analysable(simulation.design_of(job), job.settings, job.outputs)
-    return simulation.prepare(job, options, progress)
+    return simulation.prepare(job, options, progress, _assessor(job, options, {}), _chooser(job))
 
 
 @dataclass(frozen=True)

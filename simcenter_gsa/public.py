@@ -47,8 +47,8 @@ def _with_keywords(signature: inspect.Signature, defaults: Mapping[str, Any]) ->
     return signature.replace(parameters=[*own, *more])
 
 
-analyze = _for_python(
-    api.analyze, {name: each.default for name, each in OPTIONS.items() if not each.needs_model}
-)
+_FOR_A_TABLE = {name: each.default for name, each in OPTIONS.items() if not each.needs_model}
+analyze = _for_python(api.analyze, _FOR_A_TABLE)
+suggest = _for_python(api.suggest, _FOR_A_TABLE)
 run = _for_python(api.run, dict.fromkeys(OPTIONS))  # None leaves the job's own setting.
 sample = _for_python(api.sample, {})

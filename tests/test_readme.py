@@ -118,6 +118,11 @@ def test_the_page_on_the_surrogate(follow):
     assert names["surrogate"].score(runs, runs) > 0.999
 
 
+def test_the_page_on_choosing_runs(capsys):
+    exec("".join(text for kind, text in blocks("docs/choosing.md") if kind == "python"), {})
+    assert "were chosen to find a limit" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(

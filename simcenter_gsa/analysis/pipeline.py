@@ -22,7 +22,7 @@ from simcenter_gsa.analysis.prepare.inputs import (
 from simcenter_gsa.analysis.prepare.outputs import Columns, describe_outputs, output_notices
 from simcenter_gsa.analysis.prepare.requests import Event, prepare_outputs, table_name
 from simcenter_gsa.analysis.prepare.row_sets import RowSets, check_declaration
-from simcenter_gsa.analysis.select import failed_runs
+from simcenter_gsa.analysis.select import chosen_events, failed_runs
 from simcenter_gsa.analysis.select.events import EventOutcome, answer_event
 from simcenter_gsa.analysis.select.margins import Seen
 from simcenter_gsa.analysis.select.scheduling import Outcome, Scheduler
@@ -58,7 +58,7 @@ def analyse(
     samples = prepared.samples
     columns = _described(samples, inputs)
     notices += remarks + prepared.notices
-    notices += output_notices(samples, columns, inputs.complete, inputs.fewest_rows)
+    notices += output_notices(samples, columns, inputs)
 
     # Each piece of work has one BLAS thread, so that the number of workers cannot change a bit.
     with threadpool_limits(1), ExitStack() as at_the_end:
@@ -80,7 +80,10 @@ def analyse(
         blocks, outcomes = blocks + [each.block for each in refitted], outcomes + refitted
 
         def answered(event: Event) -> EventOutcome:
-            counted = EventOutcome(event, Seen.of(event, samples.y, inputs.complete))
+            seen = Seen.of(event, samples.y, inputs.complete | inputs.chosen)
+            counted = EventOutcome(event, seen)
+            if inputs.chosen.any():
+                return chosen_events.answer(counted, row_sets, inputs, question)
             if failed_runs.counts_failures(counted, question):
                 all_runs = row_sets.of(inputs.complete)
                 return failed_runs.answer_with_failures(counted, all_runs, outcomes, question)

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import re
 import sys
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.print_help(sys.stderr)
         parser.exit(2)
     # argparse gives up on an optional positional once an option has come between.
-    while arguments.command == "analyze" and unknown and not unknown[0].startswith("-"):
+    while "output_tables" in arguments and unknown and not unknown[0].startswith("-"):
         arguments.output_tables.append(Path(unknown.pop(0)))
     # quoFEM may append flags that are meant for other engines.
     if unknown and arguments.command != "workflow":
@@ -48,6 +49,34 @@ def options_among(arguments: argparse.Namespace) -> dict[str, Any]:
         for name, option in OPTIONS.items()
         if name in given
     }
+
+
+def table_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flags that `analyze` and `suggest` share, as the keywords of `api` take them."""
+    plain = {key: vars(arguments)[key] for key in ("inputs", "outputs", "along", "distributions")}
+    fields = dict(arguments.fields) if arguments.fields else None
+    return {**plain, "fields": fields, **options_among(arguments)}
+
+
+def flags_among(arguments: argparse.Namespace) -> list[str]:
+    """The same flags as words, for a command that the user can copy."""
+    given, words = {key: own for key, own in vars(arguments).items() if own is not None}, []
+
+    def word(value: Any) -> str:
+        if isinstance(value, tuple):
+            return "=".join(map(word, value))
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+    for key in filter(given.__contains__, ("outputs", "inputs", "fields")):
+        cells = io.StringIO()
+        csv.writer(cells, lineterminator="").writerow(map(word, given[key]))
+        words += [f"--{key}", cells.getvalue()]
+    flags = {"along": "--along", "distributions": "--distributions"}
+    for key, flag in (flags | {key: own.flag for key, own in OPTIONS.items() if own.flag}).items():
+        values = given.get(key, [])
+        for value in values if isinstance(values, list) else [values]:
+            words += [flag] if value is True else [flag, word(value)]
+    return words
 
 
 def _with_values_attached(words: Sequence[str]) -> list[str]:
@@ -86,7 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     parser.set_defaults(progress="auto")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
-    for_studies = (_run, _analyze, _sample, _validate, _prepare, _collect)
+    for_studies = (_run, _analyze, _sample, _suggest, _validate, _prepare, _collect)
     for add in (*for_studies, _report, _compare, _predict, _example, _workflow, _quofem):
         add(commands)
     return parser
@@ -133,6 +162,29 @@ def _analyze(commands: Any) -> None:
         "analyze X.txt Y.txt --distributions params.txt",
         'analyze runs.csv --outputs drift --assume "E=Normal(11, 0.7)"',
     )
+    _add_tables(parser)
+    _add_shared_options(parser)
+
+
+def _suggest(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "suggest",
+        "choose the next runs for a table of runs",
+        "suggest runs.csv --outputs drift --above drift=0.02 --count 10 -o next.csv",
+    )
+    add = parser.add_argument
+    add("--count", type=_positive, default=10, metavar="N", help="runs to choose (default: 10)")
+    _add_output(parser, "NEXT.csv", "next.csv")
+    _add_tables(parser)
+    add(
+        "--jobs", type=_positive, metavar="N", help="accepted as by analyze; choosing uses one core"
+    )
+    _add_progress(parser)
+
+
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    """Add the tables of runs, and the flags that say what to ask of them."""
     add = parser.add_argument
     add("table", type=Path, metavar="TABLE", help="one row per run: the inputs, or everything")
     add(
@@ -165,7 +217,6 @@ def _analyze(commands: Any) -> None:
         help="declare the inputs: a job file, or a SALib parameter file",
     )
     _add_options(parser, needs_model=False)
-    _add_shared_options(parser)
 
 
 def _sample(commands: Any) -> None:
@@ -337,7 +388,11 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
         'cov=0.05)", or one value; repeatable',
     )
     add("--jobs", type=_positive, metavar="N", help="workers to use (default: all cores)")
-    add(
+    _add_progress(parser)
+
+
+def _add_progress(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--progress",
         choices=["auto", "json", "none"],
         default="auto",

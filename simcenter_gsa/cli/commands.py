@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simcenter_gsa.cli import results, streams, studies
-from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, options_among
+from simcenter_gsa.cli import results, streams, studies, suggest
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, table_keywords
 from simcenter_gsa.cli.delivery import (
     as_command_error,
     assumptions_among,
@@ -75,14 +75,9 @@ def _analyze(arguments: Namespace, display: Display) -> None:
         return api.analyze(
             arguments.table,
             arguments.output_tables,
-            inputs=arguments.inputs,
-            outputs=arguments.outputs,
-            fields=dict(arguments.fields) if arguments.fields else None,
-            along=arguments.along,
-            distributions=arguments.distributions,
             jobs=arguments.jobs,
             progress=display.progress,
-            **options_among(arguments),
+            **table_keywords(arguments),
         )
 
     deliver_result(lambda to: interruptibly(lambda: work(to)), arguments, display)
@@ -145,6 +140,7 @@ _COMMANDS: dict[str, Callable[[Namespace, Display], None]] = {
     "collect": studies.collect,
     "analyze": _analyze,
     "sample": _sample,
+    "suggest": suggest.suggest,
     "validate": studies.validate,
     "report": results.report,
     "compare": results.compare,

@@ -7,7 +7,7 @@ import json
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,8 @@ from simcenter_gsa.results.text.layout import printable, wrapped
 
 if TYPE_CHECKING:
     import rich.progress
+
+    from simcenter_gsa.core.samples import Chance
 
 EVENT_FORMAT_VERSION = 1
 
@@ -32,7 +34,8 @@ class Display:
         self._began = self._stage_began = self._last_shown = clock()
         self._stage, self._done, self._total = "starting", 0, 1
         self._done_at_start = 0
-        self._estimate: dict[str, float | None] = {}
+        self._estimate: dict[str, Any] = {}
+        self._chance = ""
 
     def progress(self, stage: str, done: int, total: int) -> None:
         """The library's progress callback."""
@@ -45,7 +48,13 @@ class Display:
 
     def estimate(self, error: float | None, target: float) -> None:
         """The error of the indices after a batch of runs, if they have any."""
-        self._estimate = {"estimatedError": error, "targetError": target}
+        self._estimate |= {"estimatedError": error, "targetError": target}
+        self._show_progress(is_new=True)
+
+    def chances(self, chances: Sequence[Chance]) -> None:
+        """The events' probabilities after a batch of a study that chooses its runs."""
+        self._estimate["probabilities"] = [own.record() for own in chances]
+        self._chance = next((own.in_brief() for own in chances), "")
         self._show_progress(is_new=True)
 
     def message(self, kind: str, text: str, code: str | None = None) -> None:
@@ -70,7 +79,7 @@ class Display:
         error, target = self._estimate.get("estimatedError"), self._estimate.get("targetError")
         left = self._time_left().replace("about", "at most") if target else self._time_left()
         parts = ["" if error is None else f"error {error:.3g} (target {target:g})", left]
-        return ", ".join(filter(None, parts))
+        return ", ".join(filter(None, [self._chance and f"P {self._chance}", *parts]))
 
     def _time_left(self) -> str:
         gained = self._done - self._done_at_start

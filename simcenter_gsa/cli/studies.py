@@ -50,6 +50,7 @@ def run(arguments: Namespace, display: Display) -> None:
             scheduler=arguments.scheduler,
             verify=arguments.verify,
             show_error=display.estimate,
+            show_chances=display.chances,
         )
         return engine.run_job(job, options, display.progress)
 
@@ -102,6 +103,9 @@ def collect(arguments: Namespace, display: Display) -> None:
     if found.failed > found.done and not found.left:
         show_wrapped("Mend the cause. For a fault under `read`, collect again; for any other:")
         return _show_command("prepare", arguments, "--retry-failed")
+    if found.to_choose and not found.left:
+        show(f"Up to {counted(found.to_choose, 'more run')} will be chosen. For the next batch:")
+        return _show_command("prepare", arguments)
     if found.left:
         show("Collect again later, prepare the rest anew, or make them here and analyse all:")
     else:

@@ -145,6 +145,27 @@ rows."""
 DELTA_UNSEEN = 0.5
 """What the surrogate misses can move delta by this, times the root of the lack of fit."""
 
+# Runs that are chosen near a limit: chosen by trial, on `benchmarks/adaptive.py --first-seed 0`.
+
+CHOOSING_DOUBT = 1.5
+"""Runs are chosen as if a process erred so many times as far as it expects. With 1 or 3, the
+indices of a series system or a yielding frame were further off."""
+EXPLORING_SHARE = 0.15
+"""Of the chosen runs. A third as many missed members of a series system; twice gained nothing."""
+EXPLORING_BEYOND, EXPLORING_SPREAD = 1.0, 1.6
+"""In normal scores, exploring runs lie the first beyond the reliability index, or if that is
+further, the second times as far out as a typical run."""
+LIKELY_STRETCH, WIDEST_STRETCH = 1.0, 2.0
+"""The factors on a path's distance from its mean: for the value, and for the interval. With 1 for
+both, the interval often ends below the probability of a series system."""
+UNSEEN_REGION = 0.3
+"""Any index of such an event may be off by this, times the half-width of logit P up to 1."""
+NO_NOISE_PRIOR, PROOF_OF_NOISE = (-14.0, 1.0), 10.0
+"""`NOISE_PRIOR` for a model that has none, and what noise must gain over it in log density. Rough
+simulators gained up to 7. Noise on a smooth response gained 25 or more, with up to six inputs."""
+CLASS_NOISE_PRIOR = (-5.0, 3.0)
+"""The mean and deviation of the log of a classifier's noise. The inputs decide most failures."""
+
 # When to trust an answer: judgements.
 
 POOR_FIT = 0.1

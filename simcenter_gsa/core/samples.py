@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simcenter_gsa.core.messages import Notice
 
 if TYPE_CHECKING:
     import numpy as np
+
+
+BATCH_COLUMN = "gsa_batch"
+"""The column of a table that holds `Samples.batches`."""
 
 
 @dataclass(frozen=True)
@@ -69,3 +73,42 @@ class Samples:
     """When the engine drew a pick-and-freeze design: (members, inputs), true where a member takes
     its value from base sample B. The rows are then one star of members after another."""
     notices: tuple[Notice, ...] = ()
+    batches: np.ndarray | None = None
+    """If recorded: (runs,) the batch in which each run was chosen, or 0 if it was drawn."""
+
+
+class Chance(NamedTuple):
+    """What the runs so far say of an event's probability, as a quick estimate."""
+
+    event: str
+    probability: float
+    low: float
+    high: float
+
+    def in_brief(self) -> str:
+        return f"{self.probability:.3g} ({self.low:.3g} to {self.high:.3g})"
+
+    def record(self) -> dict[str, Any]:
+        """Its entry in a result, a progress event or the journal."""
+        ends = [self.low, self.high]
+        return {"event": self.event, "probability": self.probability, "probabilityInterval": ends}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Chance:
+        return cls(record["event"], record["probability"], *record["probabilityInterval"])
+
+
+@dataclass(frozen=True, eq=False)
+class NextRuns:
+    """Runs to make, in the columns and the codes of the samples that they extend."""
+
+    x: np.ndarray
+    is_chosen: np.ndarray
+    """(runs,) false for those that are drawn from the inputs' distribution."""
+    chances: tuple[Chance, ...] = ()
+    """Those of the events before these runs."""
+
+
+def relative_error(probability: float, low: float, high: float) -> float:
+    """The longer side of a probability's interval, over the rarer of it and its complement."""
+    return max(probability - low, high - probability) / max(min(probability, 1 - probability), 1e-9)

@@ -175,6 +175,8 @@ class CrossFit:
             _, kept, place, counts = np.unique(point[rows], True, True, True)
             means = np.column_stack([np.bincount(place, column) / counts for column in y.T])
             x, y = (x[kept], means) if len(kept) > 1 else (x, y)
+        if (chosen := self.problem.chosen) and not self.candidate.needs_a_sample:
+            x, y = np.vstack([x, chosen[0]]), np.vstack([y, chosen[1]])
         return self.candidate.learn(x, y, first)
 
     def _fitted(self, split: Split, first: Surrogate | None) -> Fold:

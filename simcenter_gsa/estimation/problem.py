@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
 
@@ -95,6 +95,21 @@ class Problem:
     reweighting: Reweighting | None = None
     pick_freeze: DesignRuns | NoDesign = NO_DESIGN
     """The runs as a pick-and-freeze design, or why they cannot be used as one."""
+    chosen: tuple[np.ndarray, np.ndarray] | None = None
+    """The x and y of further runs that are no sample. Regressions learn from them too, but they
+    test nothing and correct nothing."""
+
+    @property
+    def runs(self) -> int:
+        """The number of rows and of chosen runs."""
+        return len(self.x) + (len(self.chosen[0]) if self.chosen else 0)
+
+    def with_chosen(self) -> Problem:
+        """The same with the chosen runs after the rows, for what needs no sample."""
+        if self.chosen is None:
+            return self
+        x, y = self.chosen
+        return replace(self, x=np.vstack([self.x, x]), y=np.vstack([self.y, y]), chosen=None)
 
     @property
     def marginals(self) -> tuple[Marginal, ...]:

@@ -86,6 +86,8 @@ class Candidate:
     learn: Learner = field(repr=False)
     output_scale: str = "linear"
     """`linear`, `log`, `classes`, `censored` or `two-part`."""
+    needs_a_sample: bool = False
+    """Whether it describes the inputs too, and so must not see runs that were chosen."""
 
     @property
     def keeps_form(self) -> bool:

@@ -20,7 +20,7 @@ from simcenter_gsa.job.variables.groups import resolve_groups
 DEFAULT_SAMPLES = 256
 _SAMPLING_SCHEMAS: dict[str, dict[str, Any]] = {
     "samples": {"type": "integer", "minimum": 1},
-    "sampling": {"enum": ["Sobol", "LHS", "Monte Carlo"]},
+    "sampling": {"enum": ["Sobol", "LHS", "Monte Carlo", "Adaptive"]},
 }
 
 

@@ -8,7 +8,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from simcenter_gsa.core.limits import MAX_CELLS, MAX_INPUTS, MAX_OUTPUTS, check_limit
+from simcenter_gsa.core.limits import (
+    MAX_CELLS,
+    MAX_INPUTS,
+    MAX_INPUTS_TO_CHOOSE,
+    MAX_OUTPUTS,
+    check_limit,
+)
 from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
@@ -199,6 +205,16 @@ def check_study(
     if distribution.names and all(map(is_constant, distribution.marginals)):
         raise InputError(
             "no-varying-input", "Every input is a constant. Give at least one a distribution."
+        )
+    if sampling.method == "Adaptive" and (settings.above or settings.below):
+        remedy = "Use Sobol sampling, and hold the inputs that do not matter constant."
+        varying = sum(not is_constant(own) for own in distribution.marginals)
+        check_limit(varying, MAX_INPUTS_TO_CHOOSE, "inputs to choose runs for", remedy)
+    if settings.method == "mc" and sampling.method == "Adaptive":
+        raise InputError(
+            "invalid-option",
+            "The method mc needs a design of its own, so its runs cannot be chosen by Adaptive "
+            "sampling. Use the method auto, or Sobol sampling.",
         )
     if settings.method == "mc" and set(distribution.names).issuperset(chain(*settings.groups)):
         groups = settings.groups or tuple((name,) for name in distribution.names)

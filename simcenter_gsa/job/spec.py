@@ -32,10 +32,15 @@ class Sampling:
     """The engine draws the runs."""
 
     method: str
-    """`Monte Carlo`, `LHS` or `Sobol`."""
+    """`Monte Carlo`, `LHS`, `Sobol` or `Adaptive`."""
     samples: int
     """The number of runs, or the base size of a pick-and-freeze design."""
     seed: int
+
+    @property
+    def drawn_by(self) -> str:
+        """The method of the runs that are drawn, and not chosen."""
+        return "Sobol" if self.method == "Adaptive" else self.method
 
 
 @dataclass(frozen=True)
@@ -102,3 +107,9 @@ class Job:
     notices: tuple[Notice, ...] = ()
     data_files: tuple[Path, ...] = ()
     """The files behind inputs of input type `Dataset`."""
+
+    @property
+    def chooses_runs(self) -> bool:
+        """Whether the study chooses runs as it goes. With no limit, Sobol' points serve as well."""
+        is_adaptive = isinstance(self.source, Sampling) and self.source.method == "Adaptive"
+        return is_adaptive and bool(self.settings.above or self.settings.below)

@@ -31,7 +31,8 @@ def on_ranks(problem: Problem) -> Problem:
     scores = special.ndtri(mid_ranks(problem.y[:, 0]))
     # An output and its negative have mirrored scores; one sign serves both.
     scores = (scores - scores.mean()) / scores.std()
-    return replace(problem, y=scores[:, None] * (1 if scores[0] > 0 else -1), zero=None)
+    y = scores[:, None] * (1 if scores[0] > 0 else -1)
+    return replace(problem, y=y, zero=None, chosen=None)
 
 
 def delta_indices(problem: Problem, question: Question, fit: CrossFit, lack: np.ndarray) -> Indices:

@@ -43,6 +43,8 @@ def predictor_of(analysis: Analysis, jobs: int | None) -> Predictor:
 
     def part(block: Block) -> Part:
         region, first = region_of(block.row_set), firsts.get(block)
+        if block.problem.chosen:
+            region = Region.of(block.problem.with_chosen())
         return _part(block, first, places[block.columns], region, analysis.question)
 
     names = [name for name, known in zip(samples.output_names, is_known, strict=True) if known]

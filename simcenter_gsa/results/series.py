@@ -12,7 +12,15 @@ import numpy as np
 
 from simcenter_gsa.core.kinds import KINDS, IndexKind
 from simcenter_gsa.results import comparisons
-from simcenter_gsa.results.subject import BASIC_KINDS, Given, Interval, MeanCurve, Subject, label_of
+from simcenter_gsa.results.subject import (
+    BASIC_KINDS,
+    Given,
+    Interval,
+    MeanCurve,
+    Placement,
+    Subject,
+    label_of,
+)
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442")
@@ -211,10 +219,8 @@ def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution
         # The largest step of a field says nothing of a lower limit, nor the smallest of an upper.
         if asked is None or extreme == {"above": "minimum", "below": "maximum"}[asked.side]:
             continue
-        if output.log_of is None:
-            limits.append((asked.limit, event.name))
-        elif asked.limit > 0:
-            limits.append((math.log(asked.limit), event.name))
+        if output.log_of is None or asked.limit > 0:
+            limits.append((limit_as_analysed(event), event.name))
     mean, deviation, distribution = (
         subject.mean_under_distribution,
         subject.deviation_under_distribution,
@@ -226,6 +232,20 @@ def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution
         )
     title = f"the {extreme} of {output.name} over its steps" if extreme else output.name
     return Distribution(title, edges, counts, sorted(limits), distribution)
+
+
+def limit_as_analysed(event: Subject) -> float:
+    """An event's limit, or its logarithm if that of the output was analysed."""
+    assert event.exceedance is not None
+    limit = event.exceedance.limit
+    return math.log(limit) if event.parent and event.parent.log_of and limit > 0 else limit
+
+
+def outputs_around(limit: float, runs: Placement) -> list[float]:
+    """The values that a picture of the runs spans. Extreme chosen ones must not squeeze it."""
+    values = [limit, *(output for _, output in runs.drawn)]
+    low, high = min(values), max(values)
+    return values + [y for _, y in runs.chosen if 2 * low - high <= y <= 2 * high - low]
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,14 @@ class MethodFit(NamedTuple):
     diagnostics: Mapping[str, Any]
 
 
+class Placement(NamedTuple):
+    """Where the runs of an event went: pairs of one input's value and the output."""
+
+    input: str
+    drawn: Sequence[tuple[float, float]]
+    chosen: Sequence[tuple[float, float]]
+
+
 class Exceedance(NamedTuple):
     """What an event asks, and how likely it is."""
 
@@ -152,6 +160,10 @@ class Exceedance(NamedTuple):
     runs_failed: int = 0
     counts_failures: bool = False
     """Whether a failed run counts as beyond the limit."""
+    has_chosen_runs: bool = False
+    placement: Placement | None = None
+    history: Sequence[tuple[int, Interval]] = ()
+    """In a study that chose its runs, the runs so far and the probability after each batch."""
 
     @property
     def runs_left_out(self) -> int:

@@ -22,6 +22,7 @@ from simcenter_gsa.results.subject import (
     Level,
     MeanCurve,
     MethodFit,
+    Placement,
     Reduction,
     RunSample,
     Subject,
@@ -62,6 +63,7 @@ class ResultView:
         self.reduction = _reduction(document)
         self.stopping = _stopping(study)
         self.reused_runs: int = study.get("reusedAfterChange", 0)
+        self._chosen_runs: int = structure.get("chosenRuns", 0)
         self._lacks_verdicts = older_verdicts.lacks_verdicts(document)
 
     @cached_property
@@ -91,7 +93,12 @@ class ResultView:
 
     @cached_property
     def events(self) -> list[Subject]:
-        return self._events(self.document.get("events", []))
+        entries = self.document.get("events", [])
+        events = self._events(entries)
+        for event, entry in zip(events, entries, strict=True) if self._chosen_runs else ():
+            assert event.exceedance is not None
+            event.exceedance = _with_chosen_runs(event.exceedance, entry, self.document)
+        return events
 
     @cached_property
     def given(self) -> Given | None:
@@ -116,8 +123,8 @@ class ResultView:
         for event, entry in zip(events, entries, strict=True):
             event.exceedance = _exceedance(entry, counts_failures)
             event.parent = by_name.get(entry["output"])
-            # Where failed runs count, the event has a fit of its own.
-            has_own_fit = counts_failures and entry.get("runsFailed", 1)
+            # Where failed runs count or runs were chosen, the event has a fit of its own.
+            has_own_fit = (counts_failures and entry.get("runsFailed", 1)) or self._chosen_runs
             event.explains_nothing = bool(
                 event.parent and event.parent.explains_nothing and not has_own_fit
             )
@@ -285,6 +292,25 @@ def _exceedance(entry: JsonObject, counts_failures: bool) -> Exceedance:
         probability = None  # The number would be read, and its interval overlooked.
     counts = entry.get("runsBeyond"), entry.get("runsFailed", 0)
     return Exceedance(entry["output"], side, entry[side], probability, *counts, counts_failures)
+
+
+def _with_chosen_runs(event: Exceedance, entry: JsonObject, document: JsonObject) -> Exceedance:
+    """Add where the runs went, and how the probability settled."""
+    placement, stored = None, entry.get("placement")
+    if stored:
+        sets = (stored[key] for key in ("drawn", "chosen"))
+        pairs = (list(zip(own["x"], own["output"], strict=False)) for own in sets)
+        placement = Placement(stored["input"], *pairs)
+    steps = document.get("study", {}).get("probabilities", ())
+    history = [
+        (s["runs"], _interval(s, "probability")) for s in steps if s["event"] == entry["name"]
+    ]
+    if history and history[-1][0] == document["samples"]:
+        del history[-1]
+    history.append((document["samples"], event.probability))
+    is_what_if = document.get("inputLaw", {}).get("assumed")
+    known = [(runs, own) for runs, own in history if own and not is_what_if]
+    return event._replace(has_chosen_runs=True, placement=placement, history=known)
 
 
 def _stopping(study: JsonObject) -> Stopping | None:

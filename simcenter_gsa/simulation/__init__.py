@@ -9,6 +9,7 @@ from simcenter_gsa.simulation.design import design_of, run_count
 from simcenter_gsa.simulation.options import RunOptions
 
 if TYPE_CHECKING:
+    from simcenter_gsa.simulation.study.choosing import Choose
     from simcenter_gsa.simulation.study.elsewhere import Prepared, collect, prepare
     from simcenter_gsa.simulation.study.lifecycle import simulate
     from simcenter_gsa.simulation.study.status import Status, known_outputs, status_of
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Assess",
+    "Choose",
     "Prepared",
     "RunOptions",
     "Status",
@@ -33,6 +35,7 @@ _HOMES = {
     **dict.fromkeys(["Status", "known_outputs", "status_of"], "status"),
     "simulate": "lifecycle",
     "Assess": "target",
+    "Choose": "choosing",
 }
 
 

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 def design_of(job: Job) -> Samples:
-    """Draw the job's samples. They have no outputs yet."""
+    """Draw the job's samples. They have no outputs yet.
+
+    A study that chooses its runs takes only some of these.
+    """
     from simcenter_gsa.inputs.distributions.sampling import (
         draw,
         pick_freeze_design,
@@ -38,7 +41,7 @@ def design_of(job: Job) -> Samples:
         )
         members = pick_freeze_members(len(distribution.names), _groups(job), _both_ways(job))
     else:
-        x, members = draw(distribution, sampling.method, count, sampling.seed), None
+        x, members = draw(distribution, sampling.drawn_by, count, sampling.seed), None
     return Samples(
         distribution.names, x, (), np.empty((count, 0)), labels_of(job), pick_freeze=members
     )
@@ -80,7 +83,7 @@ def sampling_of(job: Job) -> Sampling:
         raise InputError(
             "nothing-to-sample",
             f"{job.path or 'The job'} imports its runs from tables, so there is nothing to draw. "
-            "Set UQ.samplingMethodData.method to Monte Carlo, LHS or Sobol.",
+            "Set UQ.samplingMethodData.method to Monte Carlo, LHS, Sobol or Adaptive.",
         )
     return job.source
 

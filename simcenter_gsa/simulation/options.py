@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from simcenter_gsa.core.caller import spelled
 if TYPE_CHECKING:
     from distributed import Client
 
+    from simcenter_gsa.core.samples import Chance
     from simcenter_gsa.simulation.runs import Success
 
 
@@ -58,3 +59,5 @@ class RunOptions:
     """Asked before runs are set aside. It returns whether to keep them, or raises to stop."""
     show_error: Callable[[float | None, float], None] | None = None
     """Called after each batch with the estimated error and the target."""
+    show_chances: Callable[[Sequence[Chance]], None] | None = None
+    """Called after each batch of a study that chooses its runs."""

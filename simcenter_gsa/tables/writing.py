@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from simcenter_gsa.core.files import write_atomically
-from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.samples import BATCH_COLUMN, Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import guard_formula
 from simcenter_gsa.tables.names import loose
@@ -58,6 +58,7 @@ def _cells(values: np.ndarray, labels: Sequence[str] | None) -> list[str]:
 def _lines(samples: Samples) -> Iterator[str]:
     """The lines of the file: a header, then each run with its number and all its digits."""
     names = [*samples.input_names, *samples.output_names]
+    names += [] if samples.batches is None else [BATCH_COLUMN]
     taken = set(map(loose, names))
     id_name = next(name for name in itertools.chain(_ID_NAMES, [""]) if loose(name) not in taken)
     yield ",".join(map(_text_cell, [id_name, *names])) + "\n"
@@ -67,6 +68,7 @@ def _lines(samples: Samples) -> Iterator[str]:
         cells = [repr(value) if math.isfinite(value) else "NaN" for value in values]
         for column, texts in labels.items():
             cells[column] = "" if math.isnan(values[column]) else texts[int(values[column])]
+        cells += [] if samples.batches is None else [str(samples.batches[row])]
         yield f"{row + 1},{','.join(cells)}\n"
 
 

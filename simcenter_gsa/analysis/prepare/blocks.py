@@ -13,6 +13,7 @@ from simcenter_gsa.analysis.prepare.outputs import Columns
 from simcenter_gsa.analysis.prepare.reduction import PrincipalComponents, reduce_outputs
 from simcenter_gsa.analysis.prepare.row_sets import RowSet, RowSets
 from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.estimation.output_forms import has_few_classes, point_mass
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.pick_freeze import Design
 
@@ -94,7 +95,7 @@ class Splitter:
             y, mean, deviation = self._standardised(row_set.rows, one)
             zero = float(-mean[0] / deviation[0]) if self._columns.one_signed[column] else None
             problem = replace(self._problem(row_set, one), y=y, zero=zero)
-            yield Block(one, row_set, problem, mean, deviation, field)
+            yield self._with_chosen(Block(one, row_set, problem, mean, deviation, field))
 
     def _problem(self, row_set: RowSet, columns: np.ndarray) -> Problem:
         runs = design_runs(self._design, self._question, row_set, self._samples.y, columns)
@@ -119,7 +120,25 @@ class Splitter:
                 weights=weights,
                 lost=reduction.lost,
             )
-            yield Block(columns, row_set, problem, mean, deviation, field, reduction, filled)
+            yield self._with_chosen(
+                Block(columns, row_set, problem, mean, deviation, field, reduction, filled)
+            )
+
+    def _with_chosen(self, block: Block) -> Block:
+        """Give the fits the chosen runs too, unless the output has classes or a point mass."""
+        problem, rows = block.problem, self._row_sets.chosen_order
+        if not len(rows) or has_few_classes(problem.y[:, 0]):
+            return block
+        if point_mass(problem.y[:, 0]) is not None:
+            return block
+        values = np.asarray(self._samples.y[:, block.columns][rows], dtype=float)
+        is_whole = np.isfinite(values).all(axis=1)
+        z = (values[is_whole] - block.mean) / block.deviation
+        y, zero = z @ np.linalg.pinv(problem.loadings), problem.zero
+        if zero is not None and not ((y - zero) * (problem.y[0] - zero) > 0).all():
+            zero = None
+        chosen = (self._inputs.x[rows[is_whole]], y) if len(y) else None
+        return replace(block, problem=replace(problem, chosen=chosen, zero=zero))
 
     def _by_gaps(self, members: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Columns with the same failed runs, or with about as many if there are many patterns."""

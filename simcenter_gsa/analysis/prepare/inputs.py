@@ -17,6 +17,7 @@ from simcenter_gsa.core.options import Settings
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Question
+from simcenter_gsa.inputs.design import marks
 
 MOST_LEVELS = 30
 """A given input with more values is taken at quantiles, or refused if they are labels."""
@@ -35,7 +36,9 @@ class Inputs:
     """(runs, inputs); a label's code is its place in alphabetical order."""
     labels: dict[int, tuple[str, ...]]
     complete: np.ndarray
-    """A mask of the runs with a value for every input."""
+    """A mask of the runs with a value for every input, less those that were `chosen`."""
+    chosen: np.ndarray
+    """A mask of the runs that were placed for an event's sake, and so are a sample of nothing."""
     constants: tuple[str, ...]
     ranks: np.ndarray
     """(complete runs, inputs)"""
@@ -136,7 +139,9 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
         labels[place] = tuple(sorted(own))
         codes = np.argsort(sorted(range(len(own)), key=own.__getitem__))
         x[complete, place] = codes[x[complete, place].astype(int)]
-    ranks = ranks_of(x if complete.all() else x[complete])
+    chosen = complete & _chosen(samples)
+    drawn = complete & ~chosen
+    ranks = ranks_of(x if drawn.all() else x[drawn])
     order = column_order(ranks, [names[j] for j in kept])
     constants = tuple(name for name, moves in zip(names, varies, strict=True) if not moves)
     made_up = {each.column: each.rows for each in inapplicable}
@@ -145,7 +150,8 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
         tuple(names[j] for j in kept[order]),
         x[:, order],
         {place: labels[j] for place, j in enumerate(order.tolist()) if j in labels},
-        complete,
+        drawn,
+        chosen,
         constants,
         ranks[:, order],
         kept[order],
@@ -157,6 +163,13 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
     )
     if complete.sum() < inputs.fewest_rows:
         raise too_few_rows(samples, int(complete.sum()), inputs.fewest_rows, gappy)
+    if drawn.sum() < inputs.fewest_rows:
+        raise InputError(
+            "too-few-rows",
+            f"{chosen.sum():,} runs in {source} were chosen near a limit, and only {drawn.sum()} "
+            f"were drawn from the inputs' distribution. It takes {inputs.fewest_rows} of those. "
+            "Analyse the chosen runs together with the table that they were suggested for.",
+        )
     notices = [blanks.notice(samples, inapplicable, complete)] if inapplicable else []
     if constants:
         message = f"No index is given for {listed(constants)}: the value is the same in every run."
@@ -176,6 +189,12 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
             )
         notices.append(Notice("missing-inputs", message, inputs=tuple(gappy)))
     return inputs, notices
+
+
+def _chosen(samples: Samples) -> np.ndarray:
+    """A mask of the runs that were chosen: by the record of their batch, or by their digits."""
+    recorded = np.zeros(len(samples.x), bool) if samples.batches is None else samples.batches != 0
+    return recorded if samples.study is not None else recorded | marks.marked_rows(samples.x)
 
 
 def too_few_rows(samples: Samples, usable: int, needed: int, gappy: list[str]) -> InputError:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Samples
@@ -96,11 +97,10 @@ def _few(rows: int) -> int:
     return int(np.clip(rows // 100, 1, 5))
 
 
-def output_notices(
-    samples: Samples, columns: Columns, complete: np.ndarray, fewest_rows: int
-) -> list[Notice]:
+def output_notices(samples: Samples, columns: Columns, inputs: Inputs) -> list[Notice]:
     """Warn of outputs that are constant, have gaps or a suspect value, or hang on a few rows."""
-    rows = int(complete.sum())
+    complete, fewest_rows = inputs.complete, inputs.fewest_rows
+    rows, run = int(complete.sum()), "drawn run" if inputs.chosen.any() else "run"
     enough = columns.count >= fewest_rows
 
     def names(mask: np.ndarray) -> tuple[str, ...]:
@@ -110,7 +110,7 @@ def output_notices(
     if (enough & columns.constant).any():
         message = (
             f"No index exists for {listed(names(enough & columns.constant))}: the value is the "
-            "same in every run, apart from rounding, so there is no variance to share out."
+            f"same in every {run}, apart from rounding, so there is no variance to share out."
         )
         notices.append(Notice("constant-output", message, outputs=names(enough & columns.constant)))
     failed = columns.count < rows
@@ -118,7 +118,7 @@ def output_notices(
         fewest, most = rows - columns.count[failed].max(), rows - columns.count.min()
         amount = f"{most:,}" if fewest == most else f"Between {fewest:,} and {most:,}"
         message = (
-            f"{amount} of {rows:,} runs gave no finite value for {listed(names(failed))}. Each "
+            f"{amount} of {rows:,} {run}s gave no finite value for {listed(names(failed))}. Each "
             "output is analysed on the runs that it has."
         )
         notices.append(Notice("failed-runs", message, outputs=names(failed)))

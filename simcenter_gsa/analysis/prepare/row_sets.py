@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.inputs import Inputs, few_values
-from simcenter_gsa.analysis.prepare.ordering import row_order
+from simcenter_gsa.analysis.prepare.ordering import ranks_of, row_order
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.options import Settings
-from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.samples import BATCH_COLUMN, Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Problem, Reweighting
 from simcenter_gsa.inputs import ranks
@@ -27,7 +27,7 @@ from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, E
 from simcenter_gsa.inputs.inference.infer import Inference, infer_distribution
 from simcenter_gsa.inputs.inference.origin import Origin
 from simcenter_gsa.inputs.inference.sample import InputSample
-from simcenter_gsa.inputs.inference.unfair import unfair_layout
+from simcenter_gsa.inputs.inference.unfair import first_appended_row, unfair_layout
 
 MOSTLY_OUTSIDE = 0.5
 """With more of a declared distribution than this beyond the runs' range, no index is given."""
@@ -189,6 +189,15 @@ class RowSets:
         """The structure of all the runs, whether they failed or not."""
         return Structure(self._inputs.x[self.order])
 
+    @cached_property
+    def chosen_order(self) -> np.ndarray:
+        """The numbers of the runs that were chosen, in random order."""
+        rows = np.flatnonzero(self._inputs.chosen)
+        if not len(rows):
+            return rows
+        ranked = ranks_of(self._inputs.x[rows])
+        return row_order(ranked, self._samples.y, rows, self._settings.seed, 1)
+
     def of(self, usable: np.ndarray) -> RowSet:
         """The row set for a (runs,) mask of usable rows."""
         key = np.packbits(usable).tobytes()
@@ -226,7 +235,10 @@ class RowSets:
                 "with the sample command."
             )
             notices.append(Notice("not-a-sample", message))
-        outside, beyond = shares_outside(inference, x, choice == "declared")
+        elif choice != "declared" and y is not None and _may_be_extended(sample):
+            notices += _appended_notices(rows, x, y)
+        reached = np.vstack([x, inputs.x[inputs.chosen]]) if inputs.chosen.any() else x
+        outside, beyond = shares_outside(inference, reached, choice == "declared")
         return RowSet(
             rows,
             usable,
@@ -270,6 +282,28 @@ class RowSets:
                 effect = np.maximum(effect, own * units.columns)
         chance = ranks.association([ranks.rank_features(failed.astype(float))], features, effect)
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
+
+
+def _may_be_extended(sample: InputSample) -> bool:
+    """Whether the rows are in no order that a sampler or a design would explain."""
+    origin = sample.origin
+    is_laid_out = origin.patterned or origin.stepped.any() or sample.blind.apart.any()
+    return not (sample.drawn or is_laid_out or sample.structure.partitions)
+
+
+def _appended_notices(rows: np.ndarray, x: np.ndarray, y: np.ndarray) -> list[Notice]:
+    """Warn if the table ends in runs of another kind, as chosen runs are that lost their mark."""
+    order = np.argsort(rows, kind="stable")
+    first = first_appended_row(x[order], y[order])
+    if first is None:
+        return []
+    message = (
+        f"From about data row {rows[order[first]] + 1:,} on, the outputs are unlike the earlier "
+        "ones. If those runs were chosen, as by suggest, they are no fair sample, and the indices "
+        f"and probabilities are wrong. Then add a column {BATCH_COLUMN}, with 1 for those rows and "
+        "0 for the others."
+    )
+    return [Notice("not-a-sample", message)]
 
 
 def _as_in_the_rows(column: np.ndarray, stated: Marginal) -> Marginal:

@@ -15,7 +15,7 @@ from simcenter_gsa.analysis.prepare.requests import known_name
 from simcenter_gsa.analysis.prepare.row_sets import RowSet
 from simcenter_gsa.analysis.revise import fits, holding, row_sets
 from simcenter_gsa.analysis.revise.levels import with_levels
-from simcenter_gsa.analysis.select import failed_runs
+from simcenter_gsa.analysis.select import chosen_events, failed_runs
 from simcenter_gsa.analysis.select.events import EventOutcome, answer_event
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.core.messages import Progress, listed
@@ -66,6 +66,11 @@ def _reweighted(analysis: Analysis, marginals: dict[int, Marginal], jobs: int | 
     outcomes = list(filter(None, fits.each_on_a_thread(of_block, list(blocks), jobs)))
 
     def of_event(first: EventOutcome) -> EventOutcome:
+        if first.fitted:
+            row_set = row_set_for(first.fitted.row_set)
+            return chosen_events.under(first, row_set, question, may_be_bounded=True)
+        if analysis.inputs.chosen.any():
+            return first
         if first.flag is None:
             if failed_runs.counts_failures(first, question):
                 return first.unanswered(first.reason)

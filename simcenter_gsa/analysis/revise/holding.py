@@ -14,7 +14,7 @@ import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.revise import fits, row_sets
-from simcenter_gsa.analysis.select import events, failed_runs, margins
+from simcenter_gsa.analysis.select import chosen_events, events, failed_runs, margins
 from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.core.messages import Notice, listed
@@ -169,6 +169,9 @@ def held_event(
             if flag
             else first.unanswered(too_few)
         )
+    if first.fitted:
+        row_set = row_sets.given(first.fitted.row_set, constants)
+        return chosen_events.under(first, row_set, question, may_be_bounded=True)
     if first.found is None or failed_runs.counts_failures(first, question):
         return first.unanswered(first.reason)
     try:
@@ -252,6 +255,7 @@ def _at_rows(problem: Problem, rows: np.ndarray, is_held: np.ndarray) -> Problem
     return replace(
         problem,
         zero=None,
+        chosen=None,
         units=tuple(of_row[rows] for of_row in problem.units),
         point_of_row=None if points is None else points[rows],
         reweighting=weighted,

@@ -133,8 +133,7 @@ def _is_quick(problem: Problem, question: Question) -> bool:
 def _suits(winner: CrossFit) -> bool:
     """Whether the rows can test a posterior, and continuous paths can stand for the output."""
     problem = winner.problem
-    rows, inputs = problem.x.shape
-    if comb(inputs, 2) > calibration.PAIRS_PER_ROW * rows:
+    if comb(problem.x.shape[1], 2) > calibration.PAIRS_PER_ROW * problem.runs:
         return False
     has_repeats = bool(problem.units) or problem.point_of_row is not None
     if has_repeats or problem.reweighting:

@@ -8,7 +8,9 @@ from functools import reduce
 
 import numpy as np
 
+from simcenter_gsa.adaptive.boundary import Boundary
 from simcenter_gsa.analysis.prepare.requests import Event
+from simcenter_gsa.analysis.prepare.row_sets import RowSet
 from simcenter_gsa.analysis.select import margins
 from simcenter_gsa.analysis.select.margins import Seen, Steps
 from simcenter_gsa.analysis.select.scheduling import Outcome
@@ -31,6 +33,14 @@ _FAR_BEYOND = 3.0
 
 
 @dataclass(frozen=True, eq=False)
+class FittedBoundary:
+    """An event's boundary, with the drawn runs and their distribution."""
+
+    boundary: Boundary
+    row_set: RowSet
+
+
+@dataclass(frozen=True, eq=False)
 class EventOutcome:
     """What was found of one event. Without `found`, `reason` says why there is no answer."""
 
@@ -44,6 +54,8 @@ class EventOutcome:
     """The fitted margin, if that gave the answer."""
     flag: Outcome | None = None
     """If failed runs count as beyond the limit, the fit of the flag that gave the answer."""
+    fitted: FittedBoundary | None = None
+    """If some runs were chosen, what gave the answer."""
 
     @property
     def runs(self) -> int:
@@ -56,8 +68,8 @@ class EventOutcome:
 
     @property
     def extremes(self) -> np.ndarray:
-        """Each run's value that is furthest towards the limit."""
-        return (1 if self.event.above else -1) * self.seen.known + self.event.thresholds[0]
+        """Each run's value that is furthest towards the limit; infinite if it has none."""
+        return (1 if self.event.above else -1) * self.seen.margins + self.event.thresholds[0]
 
     def unanswered(self, obstacle: str) -> EventOutcome:
         """The same event with no answer, for this reason."""
@@ -98,7 +110,7 @@ def answer_event(
         method=lead.selection.fitted.method,
         found=for_what_no_run_shows(found, lead),
         reason=f"It is computed from the fit of {event.output}, not by counting the runs.",
-        notice=_extrapolated(counted) if seen.beyond > 0 else None,
+        notice=extrapolated(counted) if seen.beyond > 0 else None,
         margin=margin,
     )
 
@@ -151,15 +163,20 @@ def _fitted_margin(event: Event, parts: Sequence[Steps], seen: Seen, question: Q
     """The margin that the surrogates predict, unless they cannot speak of the limit."""
     if parts[0].outcome.selection.unexplained_outputs[POOLED]:
         raise NotApplicable(f"The inputs explain nothing of {event.output}.")
+    require_runs_near(seen)
+    return margins.margin_of(margins.clear_of_ties(parts, seen), seen, question)
+
+
+def require_runs_near(seen: Seen) -> None:
+    """Refuse a limit that lies far beyond every run."""
     if seen.beyond > _FAR_BEYOND * seen.known.std():
         raise NotApplicable(
             f"The limit lies {seen.beyond / seen.known.std():.1f} standard deviations beyond every "
             "run. Add runs nearer to it."
         )
-    return margins.margin_of(margins.clear_of_ties(parts, seen), seen, question)
 
 
-def _extrapolated(outcome: EventOutcome) -> Notice:
+def extrapolated(outcome: EventOutcome) -> Notice:
     """The warning for a limit that lies beyond every run."""
     deviations = outcome.seen.beyond / outcome.seen.known.std()
     message = (

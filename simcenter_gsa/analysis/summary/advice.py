@@ -10,10 +10,14 @@ from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.select.selection import MethodSelection, too_few_units
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import listed
+from simcenter_gsa.core.samples import relative_error
+from simcenter_gsa.estimation.estimate import EventEstimate
 from simcenter_gsa.methods import DirectMethod, method_named
 
 _FLAT = 0.05
 PRECISE = 0.005
+_SETTLED = 0.05
+"""Most of such a relative error in a probability is that of its integral."""
 _RUNS_WHILE_SAMPLING, _RUNS_WHILE_LEARNING = 4, 2.5
 
 ENOUGH = "The indices need no more runs."
@@ -25,6 +29,21 @@ def to_declare() -> str:
         "Most of the error comes from estimating the inputs' distributions from the table. Declare "
         f"those that you know, with {spelled('distributions')}{if_job(' or in a job', '...')}: "
         "that costs no runs."
+    )
+
+
+def for_an_event(found: EventEstimate, has_chosen_runs: bool) -> str:
+    """What would narrow an event's intervals."""
+    if found.is_limited_by_distribution:
+        return to_declare()
+    is_settled = has_chosen_runs and relative_error(found.probability, *found.interval) < _SETTLED
+    if is_settled or found.estimate.error[0] < PRECISE:
+        return ENOUGH
+    if has_chosen_runs:
+        return "More chosen runs would narrow the intervals."
+    return (
+        "More runs near the limit would narrow the intervals; suggest, or Adaptive sampling, "
+        "chooses them."
     )
 
 
@@ -77,7 +96,9 @@ def runs_to_halve(outcome: Outcome, output: int) -> int | None:
         return None
     learning = parts is not None and parts.remainder[output] > 0.5
     factor = _RUNS_WHILE_LEARNING if learning else _RUNS_WHILE_SAMPLING
-    return int(float(f"{len(outcome.block.row_set.rows) * factor:.2g}"))
+    problem = outcome.block.problem
+    runs = len(outcome.block.row_set.rows) * factor + problem.runs - len(problem.x)
+    return int(float(f"{runs:.2g}"))
 
 
 def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
@@ -120,6 +141,8 @@ def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
         return "More runs would do little: most of the error is in the engine's own numerical sums."
     if outcome.block.problem.reweighting and row_set.outside > 0:
         return "Runs drawn from the chosen distributions would narrow the intervals most."
+    if outcome.block.problem.chosen:
+        return f"About {runs:,} runs in all would halve the intervals, if the new ones are drawn."
     return f"About {runs:,} runs in all would halve the intervals."
 
 

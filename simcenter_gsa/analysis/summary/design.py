@@ -31,6 +31,7 @@ class DesignDescription:
     description: str
     distinct_runs: int
     units: list[UnitCount]
+    chosen_runs: int = 0
 
 
 def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) -> DesignDescription:
@@ -73,4 +74,11 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
     if 2 * max(levels) > structure.rows:
         plain += ", with new input values in each run"
     units = units or [UnitCount(inputs.named(range(len(levels))), structure.rows)]
-    return DesignDescription(f"The {rows:,} runs {', and '.join(clauses) or plain}.", points, units)
+    kind = ", and ".join(clauses) or plain
+    if placed := int(inputs.chosen.sum()):
+        sentences = (
+            f"{placed:,} runs were chosen to find a limit, and are not counted as a sample of the "
+            f"inputs. The other {rows:,} {kind}."
+        )
+        return DesignDescription(sentences, points + placed, units, placed)
+    return DesignDescription(f"The {rows:,} runs {kind}.", points, units)

@@ -52,12 +52,17 @@ def document_body(analysis: Analysis, first: Entry | None = None) -> Entry:
             "units": [{"inputs": own.inputs, "count": own.count} for own in analysis.design.units],
         },
     }
+    if analysis.design.chosen_runs:
+        body["structure"]["chosenRuns"] = analysis.design.chosen_runs
     if analysis.row_set:
         body["inputLaw"] = distributions.input_law(analysis, analysis.row_set)
     body["outputs"] = writer.outputs(first)
     body["aggregated"] = [writer.aggregated(field) for field in analysis.prepared.samples.fields]
     if analysis.events:
-        body["events"] = [writer.event(outcome) for outcome in analysis.events]
+        body["events"] = [
+            writer.event(outcome) | previews.of_chosen_runs(analysis, outcome)
+            for outcome in analysis.events
+        ]
     if (j := given_input(analysis.inputs, analysis.question.settings)) is not None:
         levels = [writer.level(level, j) for level in analysis.levels]
         body["given"] = {"input": analysis.inputs.names[j], "levels": levels}
@@ -93,6 +98,8 @@ class _Writer:
                 entries[column] |= {"method": outcome.selection.method, **indices}
                 if self._analysis.is_as_stated:
                     entries[column] |= self._moments("underLaw", outcome, output)
+                if outcome.block.problem.chosen:
+                    entries[column] |= self._with_chosen(outcome, output)
                 entries[column] |= self._if_unexplained(outcome, output)
                 if column in is_scalar:
                     entries[column] |= self._certainty(outcome, output)
@@ -128,7 +135,7 @@ class _Writer:
         }
         for outcome in (o for o in analysis.events if o.event.output == field.name and o.runs):
             side = "maximum" if outcome.event.above else "minimum"
-            entry.setdefault("histogram", previews.histogram(outcome.extremes) | {"of": side})
+            entry.setdefault("histogram", previews.of_extremes(analysis, outcome) | {"of": side})
         if not own:
             return entry | self._no_indices(self._question.kinds)
         whole = pooled(own)
@@ -160,8 +167,6 @@ class _Writer:
         }
         if found is None or found.estimate.curves is None:
             return entry | self._no_indices([MAIN, TOTAL])
-        more = "More runs, especially near the limit, would narrow the intervals."
-        more = advice.ENOUGH if found.estimate.error[0] < advice.PRECISE else more
         rare = max(min(found.probability, 1 - found.probability), SMALLEST_PROBABILITY)
         shown = (
             curves.of_event(self._analysis.inputs, found.estimate.curves, rare)
@@ -173,7 +178,7 @@ class _Writer:
             | self._entries(found.estimate, slice(POOLED), [])[0]
             | {
                 "estimatedError": _error(found.estimate, 0),
-                "advice": advice.to_declare() if found.is_limited_by_distribution else more,
+                "advice": advice.for_an_event(found, outcome.fitted is not None),
                 "curves": shown,
             }
         )
@@ -290,6 +295,14 @@ class _Writer:
             }
         return {key: entry} if np.isfinite(np.hstack(list(entry.values()))).all() else {}
 
+    def _with_chosen(self, outcome: Outcome, output: int) -> Entry:
+        """The keys that a fit with chosen runs knows better than the drawn runs alone."""
+        entry: Entry = {"samplesUsed": outcome.block.problem.runs}
+        if not self._analysis.assumed and (own := self._moments("moments", outcome, output)):
+            mean, deviation = own["moments"]["mean"], own["moments"]["stdDev"]
+            entry |= {"mean": mean, "variance": number(np.square(deviation))}
+        return entry
+
     def _certainty(self, outcome: Outcome, output: int) -> Entry:
         is_conclusive = verdicts.is_conclusive(outcome, output, self._question)
         doubt = {} if is_conclusive else {"inconclusive": True}
@@ -366,7 +379,8 @@ class _Writer:
             entry["poorFit"] = True
         fitted = selection.fitted
         is_fitted = fitted is not None and fitted.method == selection.method and output != POOLED
-        if fitted and is_fitted and fitted.winner.recognised:
+        is_of_all_runs = not self._analysis.inputs.chosen.any()
+        if fitted and is_fitted and is_of_all_runs and fitted.winner.recognised:
             entry["recognised"] = fitted.winner.recognised
         return entry | self._scatter(outcome, output)
 

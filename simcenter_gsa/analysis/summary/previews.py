@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simcenter_gsa.analysis.findings import Analysis
+from simcenter_gsa.analysis.select.events import EventOutcome
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.core.kinds import MAIN, TOTAL
 
@@ -60,6 +61,28 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
         "histogram": histogram(values[block.row_set.usable & np.isfinite(values)]),
         "runs": runs,
     }
+
+
+def of_extremes(analysis: Analysis, outcome: EventOutcome) -> dict[str, Any]:
+    """The `histogram` of the drawn runs' values that are furthest towards an event's limit."""
+    values = outcome.extremes[analysis.inputs.complete]
+    return histogram(values[np.isfinite(values)])
+
+
+def of_chosen_runs(analysis: Analysis, outcome: EventOutcome) -> dict[str, Any]:
+    """An event's `placement`, if runs were chosen: their outputs along its leading input."""
+    inputs, found = analysis.inputs, outcome.found
+    numbers = [j for j in inputs.table_order if j not in {*inputs.labels, *inputs.stand_ins}]
+    if not (inputs.chosen.any() and found and numbers):
+        return {}
+    sizes = np.nan_to_num(found.estimate.totals_by_input(analysis.question.groups))
+    leading, values = max(numbers, key=lambda j: round(sizes[j], 6)), outcome.extremes
+    entry: dict[str, Any] = {"input": inputs.names[leading]}
+    for key, mask in (("drawn", inputs.complete), ("chosen", inputs.chosen)):
+        runs = np.column_stack([inputs.x[:, leading], values])[mask & np.isfinite(values)]
+        runs = runs[np.lexsort(runs.T[::-1])][:: len(runs) // (2 * _MOST_RUNS) + 1]
+        entry[key] = {"x": _short(runs[:, 0]), "output": _short(runs[:, 1])}
+    return {"placement": entry}
 
 
 def _short(values: np.ndarray) -> list[float]:

@@ -10,6 +10,7 @@ from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary.json_numbers import DECIMALS
 from simcenter_gsa.analysis.summary.pooling import pooled
 from simcenter_gsa.core.kinds import TOTAL
+from simcenter_gsa.core.samples import relative_error
 from simcenter_gsa.estimation.estimate import POOLED
 from simcenter_gsa.estimation.output_forms import has_few_classes
 from simcenter_gsa.estimation.problem import Question
@@ -77,7 +78,8 @@ def noise_model(outcome: Outcome, output: int, question: Question) -> Scatter | 
 def largest_error(analysis: Analysis) -> float | None:
     """The largest error of any output, field or event; None while one of them has no indices.
 
-    An output that never varies has none to wait for, unless no output varies.
+    An output that never varies has none to wait for, unless no output varies. In a study that
+    chooses its runs, the relative error of each probability counts too.
     """
     columns, samples = analysis.columns, analysis.prepared.samples
     varies = (columns.count > 1) & ~columns.constant
@@ -92,6 +94,9 @@ def largest_error(analysis: Analysis) -> float | None:
             errors.append(pooled(own).selection.answer.error[POOLED] if own else np.nan)
     errors += by_column[is_judged_alone].tolist()
     for each in analysis.events:
+        if samples.batches is not None:
+            found = each.found
+            errors.append(relative_error(found.probability, *found.interval) if found else np.nan)
         if varies[each.event.columns].any():
             errors.append(each.found.estimate.error[0] if each.found else np.nan)
     return round(float(max(errors)), DECIMALS) if errors and np.isfinite(errors).all() else None

@@ -200,12 +200,11 @@ def _about_the_runs(
     block: Block, selection: MethodSelection, question: Question
 ) -> Iterator[_Concern]:
     """The concerns that all the outputs of a block share."""
-    row_set = block.row_set
     if (
-        len(row_set.rows) < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
+        block.problem.runs < max(30, _ROWS_PER_INPUT * block.problem.x.shape[1])
         and not selection.answer.is_exact
     ):
-        yield _Concern("few-rows", len(row_set.rows))
+        yield _Concern("few-rows", block.problem.runs)
     runs = block.problem.pick_freeze
     if "mc" in selection.estimates and isinstance(runs, DesignRuns) and runs.stars_left_out:
         left, lost = runs.design.rows.shape[1], runs.stars_left_out

@@ -22,7 +22,7 @@ def draw(distribution: DeclaredDistribution, method: str, count: int, seed: int)
     Except with `LHS`, a larger count keeps the earlier rows bit for bit.
     """
     check_design_size(count, len(distribution.names))
-    points = _unit_points(method, count, len(_drawn_columns(distribution)), seed)
+    points = unit_points(method, count, len(_drawn_columns(distribution)), seed)
     return _to_inputs(distribution, points, stratified=method == "LHS")
 
 
@@ -47,7 +47,7 @@ def pick_freeze_design(
     check_separable(distribution, groups)
     check_design_size(pick_freeze_rows(base_size, len(groups), both_ways), len(distribution.names))
     # Two stretches of one Sobol' sequence depend on each other; two sets of its columns do not.
-    points = _unit_points(method, base_size, 2 * len(_drawn_columns(distribution)), seed)
+    points = unit_points(method, base_size, 2 * len(_drawn_columns(distribution)), seed)
     a, b = (
         _to_inputs(distribution, half, stratified=method == "LHS") for half in np.hsplit(points, 2)
     )
@@ -104,7 +104,7 @@ def _drawn_columns(distribution: DeclaredDistribution) -> list[int]:
     ]
 
 
-def _unit_points(method: str, count: int, dimension: int, seed: int) -> np.ndarray:
+def unit_points(method: str, count: int, dimension: int, seed: int) -> np.ndarray:
     """The (count, dimension) points of a sampling method in the unit cube."""
     generator = np.random.default_rng(seed)
     if method == "Monte Carlo":

@@ -13,6 +13,8 @@ _CROWDED = 0.08
 """Of an input's range. The fifth of a normal input's values that is most crowded spans 0.09."""
 _TOO_MANY = 2.0
 """The best rows' box holds this many times the rows that independent inputs would put in it."""
+_SURE_CHANGE, _TREND = 4.6, 3.0
+"""In standard errors. A random order exceeds the first somewhere about once in 3,000 times."""
 _TRADE_OFF, _STANDARD_ERRORS = 0.6, 4.0
 
 
@@ -28,6 +30,34 @@ def unfair_layout(sample: InputSample) -> str | None:
             "or an optimiser's"
         )
     return None
+
+
+def first_appended_row(x: np.ndarray, y: np.ndarray) -> int | None:
+    """Where the table goes on with runs whose outputs are unlike the earlier ones, if it does.
+
+    Both arrays are in the table's order. It is Pettitt's (1979) test of a change, by ranks. A table
+    that is sorted has a trend before the change too, or an input that parts the two stretches.
+    """
+    rows = len(x)
+    if not _FEWEST_ROWS <= rows <= _MOST_ROWS:
+        return None
+    ranks = np.column_stack([mid_ranks(column) - 0.5 for column in y.T])
+    before = np.arange(1, rows)[:, None]
+    scores = np.abs(np.cumsum(ranks, axis=0)[:-1]) * np.sqrt(12 * rows / before / (rows - before))
+    split, output = np.unravel_index(scores.argmax(), scores.shape)
+    first = int(split) + 1
+    if scores[split, output] < _SURE_CHANGE or first < _FEWEST_ROWS / 2:
+        return None
+    earlier = mid_ranks(y[:first, output]) - 0.5
+    trend = 12 * earlier @ (np.arange(first) / first - 0.5) / np.sqrt(first)
+    # Replicates and levels repeat their values, and such blocks are often written one by one.
+    is_parted = any(
+        own[:first].max() <= own[first:].min()
+        or own[:first].min() >= own[first:].max()
+        or (2 * len(np.unique(own)) < rows and not np.isin(own[first:], own[:first]).mean() > 0.5)
+        for own in np.hstack([x, y]).T
+    )
+    return None if abs(trend) > _TREND or is_parted else first
 
 
 def _crowds_around_the_best(sample: InputSample) -> bool:

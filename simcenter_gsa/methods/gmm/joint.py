@@ -83,7 +83,7 @@ def candidates(problem: Problem, question: Question) -> Iterator[Candidate]:
     """Offer one candidate, which chooses its inputs and its probability model on the first fold."""
     size = columns_of(problem, question) + problem.y.shape[1]
     rows = min(most_rows(question), max(_MOST_ROWS, int(2 * _MOST_PRODUCT_CELLS / size**2)))
-    yield Candidate(partial(_fit, problem, forms(question.settings), rows))
+    yield Candidate(partial(_fit, problem, forms(question.settings), rows), needs_a_sample=True)
 
 
 def _fit(

@@ -61,6 +61,7 @@ def _depth_in_a_tail(z: np.ndarray, runs: np.ndarray) -> np.ndarray:
 
 def is_affordable(problem: Problem, is_patient: bool) -> bool:
     """Whether the posterior would take some seconds, or for a patient caller under a minute."""
+    problem = problem.with_chosen()
     rows, inputs = problem.x.shape
     if is_patient:
         return rows <= _MOST_ROWS and rows**2 * inputs <= MOST_CELLS
@@ -77,6 +78,7 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
 
     Of a larger table, only the first rows decide the parameters. The paths pass through all rows.
     """
+    tested, problem = slice(len(problem.x)), problem.with_chosen()
     (rows, inputs), seen = problem.x.shape, _rows_of_the_chain(problem)
     of_seen, mode = find_mode(problem, problem.marginals, seen)
     rng = question.random("posterior")
@@ -99,7 +101,8 @@ def sample_posterior(problem: Problem, question: Question) -> Posterior:
     middle = np.mean(states, axis=0)
     gaps = [np.sum((_left_out(d) - predictions) ** 2) for d in (likelihood.at(middle)[0], *draws)]
     centre = process_at(problem, likelihood.coordinates, [middle, *states][np.argmin(gaps)])
-    return Posterior(paths, problem.y - predictions, surprise, has_edge, diagnostics, centre)
+    residuals = (problem.y - predictions)[tested]
+    return Posterior(paths, residuals, surprise[tested], has_edge, diagnostics, centre)
 
 
 def _left_out(draw: Draw) -> np.ndarray:

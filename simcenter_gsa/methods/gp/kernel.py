@@ -199,6 +199,10 @@ class Kernel:
 
         return matrix, gradient
 
+    def variance(self, z: np.ndarray) -> np.ndarray:
+        """The (points,) covariance of each of the points `z` with itself."""
+        return 1 + z**2 @ self._natural.slopes + self._natural.amplitudes.sum()
+
     def times(self, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The covariance of the points `z` with the rows, times (rows, columns) `weights`.
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -29,19 +31,31 @@ _EXPONENT = (0.6, 0.7)
 """The mean and deviation of its prior: both the linear and the log scale lie within one."""
 _FIRST_NOISE = np.log(0.1)
 """The search begins with much noise. From little, it would settle on fine detail in its place."""
-_JITTER, _RELATIVE_JITTER = 1e-7, 1e-8
+_JITTER, RELATIVE_JITTER = 1e-7, 1e-8
 """A very smooth output drives the amplitude up and the noise down. The second keeps the covariance
 far enough from singular for its inverse to be of use."""
-_LIMITS = (-30, 14)
+LIMITS = (-30, 14)
 """Of every parameter, so that a wild step of the chain cannot overflow."""
 _SINGLE_PRECISION_ERROR = 0.1
 """Rounding may be this share of the leave-one-out deviation, and so 1% of its variance."""
 
 
+class Density(Protocol):
+    """A posterior density of a process's parameters."""
+
+    def start(self) -> np.ndarray: ...
+
+    def energy(self, state: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+
+_Density = TypeVar("_Density", bound=Density)
+
+
 class Likelihood:
     """The posterior density of a state: log noise, exponent and kernel, as standard normals."""
 
-    def __init__(self, problem: Problem, coordinates: Coordinates) -> None:
+    def __init__(self, problem: Problem, coordinates: Coordinates, has_noise: bool = True) -> None:
+        """Unless it `has_noise`, the prior allows no more of that than rounding gives."""
         from scipy.linalg import block_diag
 
         self.coordinates = coordinates
@@ -50,7 +64,7 @@ class Likelihood:
         sizes = problem.y.std(axis=0) + 1e-300
         self.shares = sizes / sizes.sum()
         """How much each component counts."""
-        noise = calibration.NOISE_PRIOR
+        noise = calibration.NOISE_PRIOR if has_noise else calibration.NO_NOISE_PRIOR
         mean, covariance = kernel.prior(problem.x.shape[1])
         self._mean = np.append([noise[0], _EXPONENT[0]], mean)
         self._root = block_diag(noise[1], _EXPONENT[1], np.linalg.cholesky(covariance))
@@ -70,7 +84,7 @@ class Likelihood:
         weighted = draw.weights * self.shares
         misfit = np.sum(weighted * draw.scale.values) + log_determinant + state @ state
         by_entry = (draw.inverse - weighted @ draw.weights.T) / 2
-        by_entry[np.diag_indices_from(by_entry)] *= 1 + _RELATIVE_JITTER
+        by_entry[np.diag_indices_from(by_entry)] *= 1 + RELATIVE_JITTER
         of_values, of_stretch = draw.scale.derivatives()
         slopes = [
             (draw.noise - _JITTER) * np.trace(by_entry),
@@ -84,11 +98,11 @@ class Likelihood:
         from scipy.linalg import lapack
 
         check_stop()
-        parameters = np.clip(self._mean + self._root @ state, *_LIMITS)
+        parameters = np.clip(self._mean + self._root @ state, *LIMITS)
         noise = np.exp(parameters[0]) + _JITTER
         own = Kernel(parameters[2:], self._pairs)
         matrix, gradient = own.matrix()
-        np.fill_diagonal(matrix, matrix.diagonal() * (1 + _RELATIVE_JITTER) + noise)
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + RELATIVE_JITTER) + noise)
         factor, failed = lapack.dpotrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("rounding has made the covariance indefinite")
@@ -145,15 +159,23 @@ def described(
 def find_mode(
     problem: Problem, marginals: Sequence[Marginal], rows: int
 ) -> tuple[Likelihood, np.ndarray]:
-    """The likeliest state given the first `rows`, and their likelihood.
+    """The likeliest state given the first `rows`, and their likelihood."""
+    problem = replace(problem, x=problem.x[:rows], y=problem.y[:rows])
+    return likeliest(partial(Likelihood, problem), marginals, problem.x)
 
-    The inputs are taken as they are or on a log scale, whichever is likelier.
+
+def likeliest(
+    density_in: Callable[[Coordinates], _Density], marginals: Sequence[Marginal], x: np.ndarray
+) -> tuple[_Density, np.ndarray]:
+    """A density and its mode, with the inputs as they are or on a log scale, whichever is likelier.
+
+    `x` is a sample of the marginals, which sets those scales.
     """
-    problem, found = replace(problem, x=problem.x[:rows], y=problem.y[:rows]), {}
+    found = {}
     for logs in _LOGS:
-        coordinates = Coordinates.of(marginals, problem.x, logs)
-        if (key := coordinates(problem.x).tobytes()) not in found:
-            own = Likelihood(problem, coordinates)
+        coordinates = Coordinates.of(marginals, x, logs)
+        if (key := coordinates(x).tobytes()) not in found:
+            own = density_in(coordinates)
             found[key] = *descend(own.energy, own.start(), *_DESCENT), own
-    _, mode, likelihood = min(found.values(), key=lambda each: each[0])
-    return likelihood, mode
+    _, mode, density = min(found.values(), key=lambda each: each[0])
+    return density, mode

@@ -32,6 +32,10 @@ class Scale:
         """From (..., components) values on this scale to those of `Problem.y`."""
         return self.centre + self.spread * values
 
+    def place(self, value: float) -> float:
+        """From a value of a single component of `Problem.y` to this scale."""
+        return float((value - self.centre[0]) / self.spread[0])
+
     def mean(self, values: np.ndarray, deviation: np.ndarray | float) -> np.ndarray:
         """The mean of the output, where on this scale it is normal about these `values`."""
         at_nodes = [self.restore(values + node * deviation) for node in _NODES]
@@ -60,6 +64,10 @@ class PowerScale(Scale):
         logs = np.log1p(np.maximum(self.exponent * super().restore(values), -1 + 1e-15))
         highest = self.logs.max() + _REACH * np.ptp(self.logs)
         return self.zero + self.typical * np.exp(np.minimum(logs / self.exponent, highest))
+
+    def place(self, value: float) -> float:
+        size = np.log((value - self.zero) / self.typical)
+        return super().place(size * special.exprel(self.exponent * size))
 
     def log_stretch(self) -> np.ndarray:
         return self.exponent * self.logs[:, 0] - np.log(self.spread)

@@ -23,6 +23,7 @@ SHADES = (
 
 _SMALL_CHART_LETTERS = 20
 _ENOUGH_TICKS = 6
+_LEAST_CHANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,31 @@ class Axis:
         if len(counts) < 2 and about < _ENOUGH_TICKS:  # One tick gives no scale.
             return self.ticks(about + 1, whole=whole)
         return [(self.at(count * step), _tick_label(count * step, step)) for count in counts]
+
+
+@dataclass(frozen=True)
+class LogAxis(Axis):
+    """Places probabilities by their logarithms, of which `low` and `high` are the ends."""
+
+    @classmethod
+    def of_chances(cls, chances: Sequence[Interval]) -> LogAxis:
+        """Over their intervals, but no further than a factor of 30 from the last one's."""
+        ends = [math.log10(max(end, _LEAST_CHANCE)) for own in chances for end in own]
+        low, high = max(min(ends), min(ends[-3:]) - 1.5), min(max(ends), max(ends[-3:]) + 1.5)
+        return cls(low - 0.05, high + 0.05)
+
+    def at(self, value: float) -> float:
+        return super().at(math.log10(max(value, _LEAST_CHANCE)))
+
+    def ticks(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
+        if self.high - self.low < 0.7:
+            plain = Axis(10**self.low, 10**self.high).ticks(about)
+            return [(self.at(float(label)), label) for _, label in plain]
+        steps = (1, 2, 5) if self.high - self.low < about / 2 else (1,)
+        powers = range(math.floor(self.low), math.ceil(self.high) + 1)
+        values = [step * 10.0**power for power in powers for step in steps]
+        inside = (value for value in values if self.low <= math.log10(value) <= self.high)
+        return [(self.at(value), _tick_label(value, value)) for value in inside]
 
 
 def thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:

@@ -43,6 +43,8 @@ def _count(subject: Subject, event: Exceedance) -> str:
     text = f" That happens in {how_many} of the {counted(subject.runs_used, 'run')}"
     if not beyond and event.probability is not None:
         return f"{text}, so the number rests on extrapolation."
+    if event.has_chosen_runs:
+        return f"{text}, some of which were chosen to lie near the limit."
     if subject.parent and subject.parent.mean_under_distribution:
         return f"{text}, which need not follow the {subject.inputs.stated_as} distributions."
     return f"{text}."

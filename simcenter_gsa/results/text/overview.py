@@ -21,6 +21,7 @@ def about_data(view: ResultView, *, brief: bool = False) -> list[Statement]:
             "What if": _assumed(view),
             f"As {view.inputs.stated_as}": _outside_runs(view.outside_runs, view.inputs.stated_as),
             "Runs": _stopping(view.stopping) if view.stopping else "",
+            "Settling": " ".join(filter(None, map(_settling, view.events[:MOST_NAMED]))),
             "Reused": _reused(view.reused_runs),
         }
     )
@@ -167,6 +168,18 @@ def _stopping(stopping: Stopping) -> str:
     if stopping.runs_for_target:
         sentences.append(f"About {stopping.runs_for_target:,} runs in all would meet the target.")
     return " ".join(sentences)
+
+
+def _settling(event: Subject) -> str:
+    """Say how a probability's interval narrowed while runs were chosen."""
+    history = event.exceedance.history if event.exceedance else ()
+    if len(history) < 2:
+        return ""
+    first, last = (
+        f"{wording.chance_span(chance)} after {counted(runs, 'run')}"
+        for runs, chance in (history[0], history[-1])
+    )
+    return f"The interval for {event.name} was {first}, and {last}."
 
 
 def _reused(count: int) -> str:

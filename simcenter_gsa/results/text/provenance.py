@@ -75,7 +75,10 @@ def record(view: ResultView) -> Iterator[tuple[str, list[str]]]:
     for table in document.get("tables", []):
         yield "Table", _table_lines(table)
     if document.get("study"):
-        yield "Model runs", [_spelled_out({**document["study"], "batches": None})]
+        yield (
+            "Model runs",
+            [_spelled_out({**document["study"], "batches": None, "probabilities": None})],
+        )
     if units := document.get("structure", {}).get("units"):
         yield "Repetition", _unit_lines(units)
     if "inputLaw" in document:

@@ -123,7 +123,8 @@ def facts(subject: Subject) -> str:
         parts.append(f"field of {counted(subject.length, 'component')}")
     elif subject.mean is not None and subject.deviation is not None:
         mean = subject.mean if abs(subject.mean) > _ROUNDING * subject.deviation else 0.0
-        whose = "the runs have " if subject.mean_under_distribution else ""
+        stated = subject.mean_under_distribution
+        whose = "the runs have " if stated and stated.value != subject.mean else ""
         parts.append(f"{whose}mean {quantity(mean, subject.deviation)}")
         parts.append(f"standard deviation {quantity(subject.deviation)}")
     parts.append(counted(subject.runs_used, "run"))

@@ -94,6 +94,19 @@ class Ledger:
         is_out = self.outage is not None and self._has_a_number
         return self.first_runs_failed or is_out or self.too_many_failed(self.total)
 
+    def resize(self, x: np.ndarray, sources: Mapping[int, list[int]]) -> None:
+        """Become the ledger of a design that goes further than this one, or stops sooner."""
+        kept, added = min(len(x), self.total), max(len(x) - self.total, 0)
+        for row in [row for row in self._attempts if row >= kept]:
+            self._clear(row)
+        self.x, self.keys = x, run_keys(x)
+        self.y = np.vstack([self.y[:kept], np.full((added, self.y.shape[1]), np.nan)])
+        self.has_outputs, self.kept, self.made_by = (
+            np.pad(own[:kept], (0, added)) for own in (self.has_outputs, self.kept, self.made_by)
+        )
+        self.probes = [row for row in self.probes if row < len(x)]
+        self._replay(sources, start=kept)
+
     def too_many_failed(self, rows: int) -> bool:
         """Among the first `rows`."""
         failed = len(self.failures) if rows == self.total else sum(r < rows for r in self.failures)
@@ -170,9 +183,9 @@ class Ledger:
             stop += 1
         return range(start, stop)
 
-    def _replay(self, sources: Mapping[int, list[int]]) -> None:
-        """Fill in the rows from the journal's entries for the model versions in `sources`."""
-        rows = {key: row for row, key in enumerate(self.keys)}
+    def _replay(self, sources: Mapping[int, list[int]], start: int = 0) -> None:
+        """Fill in the rows from `start` on, from the entries of the versions in `sources`."""
+        rows = {key: row for row, key in enumerate(self.keys[start:], start)}
         whole = {n for n, columns in sources.items() if columns == list(range(self.y.shape[1]))}
         for entry in self._journal.entries(sources):
             if (row := rows.get(entry.key)) is None:

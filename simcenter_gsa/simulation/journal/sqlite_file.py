@@ -22,7 +22,7 @@ _TABLES = ("records", "designs", "runs")
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE records (
-    kind TEXT,         -- version, design or session
+    kind TEXT,         -- version, design, batch or session
     id INTEGER,
     record BLOB,       -- JSON
     checksum INTEGER   -- CRC-32 of the rest of the row, in every table

@@ -28,7 +28,7 @@ class Designs:
         self._journal, self._drawn = journal, design_of(job)
         self._inputs = len(job.inputs.names)
         size = sampling.samples if sampling.method == "LHS" else None
-        self._key = number_of(job.inputs.names, sampling.method, sampling.seed, size)
+        self._key = number_of(job.inputs.names, sampling.drawn_by, sampling.seed, size)
         self._distribution = _distribution(job)
         self._alike = {
             number: record

@@ -9,7 +9,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from simcenter_gsa.core.messages import Progress
@@ -39,9 +39,9 @@ class Dispatcher:
         self._ended: queue.SimpleQueue[Pending | None] = queue.SimpleQueue()
         self._has_succeeded = False
 
-    def run(self, calls: list[list[int]], batches: Batches) -> None:
+    def run(self, calls: Callable[[], list[list[int]]], batches: Batches) -> None:
         """Carry out the calls, each a list of rows, until there are enough or too many fail."""
-        self._waiting.extend(calls)
+        self._waiting.extend(calls())
         session, ledger, journal = self.session, self.session.ledger, self.session.journal
         # A function in this process would share its libraries' threads with the analysis.
         is_here = isinstance(self.executor, InProcessExecutor)
@@ -55,8 +55,11 @@ class Dispatcher:
                 while not batches.is_done and not ledger.must_stop:
                     self._submit(batches.limit)
                     self._receive()
+                    known = ledger.total
                     if not ledger.must_stop:
                         batches.advance(ledger, wake)
+                    if ledger.total > known:  # A batch is added only once all runs have ended.
+                        self._waiting.extend(calls())
             finally:
                 session.discard, journal.runs_go_on = session.folder.discard, None
                 self._save_late_successes()
@@ -94,7 +97,7 @@ class Dispatcher:
         else:
             self._record_failure(batch, handed_out, outcome)
         del self._running[pending]
-        return self.progress(STAGE, self.session.ledger.finished, self.session.ledger.total)
+        return self.progress(STAGE, self.session.ledger.finished, self.session.budget)
 
     def _record_success(self, batch: Batch, handed_out: float, outcome: Success) -> None:
         """Store the outputs under the version of the model that made them."""

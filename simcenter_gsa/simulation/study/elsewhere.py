@@ -26,11 +26,13 @@ from simcenter_gsa.simulation.models.kinds import DriverKind
 from simcenter_gsa.simulation.options import RunOptions
 from simcenter_gsa.simulation.runs import Batch
 from simcenter_gsa.simulation.stamps import Stamp, cksum
+from simcenter_gsa.simulation.study.choosing import Choose, ChosenBatches
 from simcenter_gsa.simulation.study.earlier.intake import Intake, take_in
 from simcenter_gsa.simulation.study.earlier.settling import settle_earlier_runs
 from simcenter_gsa.simulation.study.opening import opened, require_writable
 from simcenter_gsa.simulation.study.session import Session
 from simcenter_gsa.simulation.study.study_files import account, write_files
+from simcenter_gsa.simulation.study.target import Assess
 
 if TYPE_CHECKING:
     from simcenter_gsa.job.spec import Job
@@ -60,15 +62,28 @@ class Collected:
     done: int
     failed: int
     left: int
+    to_choose: int
+    """The runs of the budget that later batches may take."""
     example: str | None
     """The account of one run that has just been found to have failed."""
 
 
-def prepare(job: Job, options: RunOptions, progress: Progress = no_progress) -> Prepared:
-    """Write a folder for each run that is left, and the Slurm script that makes them all."""
+def prepare(
+    job: Job,
+    options: RunOptions,
+    progress: Progress = no_progress,
+    assess: Assess | None = None,
+    choose: Choose | None = None,
+) -> Prepared:
+    """Write a folder for each run that is left, and the Slurm script that makes them all.
+
+    A study that chooses its runs gets one batch, once the one before has been collected.
+    """
     with opened(job, options) as session:
         kind, study = _program_of(session), session.folder
         settle_earlier_runs(session, options)
+        if session.chain:
+            ChosenBatches(session, choose, assess, options).advance(session.ledger)
         rows = session.ledger.pending()
         size = max(1, kind.rows_per_call(len(rows)))
         calls = [rows[start : start + size] for start in range(0, len(rows), size)]
@@ -115,7 +130,8 @@ def collect(job: Job, options: RunOptions) -> Collected:
         if intake.failed:
             example = account(*next(iter(intake.failed.items())), session.folder.path)
         left = ledger.total - ledger.finished
-        return Collected(intake, ledger.succeeded, len(ledger.failures), left, example)
+        to_choose = session.budget - ledger.total
+        return Collected(intake, ledger.succeeded, len(ledger.failures), left, to_choose, example)
 
 
 def _delete_duplicates(session: Session) -> None:

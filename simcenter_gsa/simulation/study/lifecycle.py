@@ -20,6 +20,7 @@ from simcenter_gsa.simulation.executors.local import Executor, InProcessExecutor
 from simcenter_gsa.simulation.folders import TABLE
 from simcenter_gsa.simulation.models.functions.model import InProcessModel
 from simcenter_gsa.simulation.options import RunOptions
+from simcenter_gsa.simulation.study.choosing import Choose, ChosenBatches
 from simcenter_gsa.simulation.study.dispatch import STAGE, Dispatcher
 from simcenter_gsa.simulation.study.earlier.settling import settle_earlier_runs
 from simcenter_gsa.simulation.study.earlier.verifying import verify_stored_runs
@@ -35,15 +36,20 @@ _log = logging.getLogger(__name__)
 
 
 def simulate(
-    job: Job, options: RunOptions, progress: Progress = no_progress, assess: Assess | None = None
+    job: Job,
+    options: RunOptions,
+    progress: Progress = no_progress,
+    assess: Assess | None = None,
+    choose: Choose | None = None,
 ) -> Samples:
     """Run the model on the rows of the job's design that the journal does not hold yet.
 
-    With `assess` and a target error in the job's settings, stop as soon as that is met.
+    With `assess` and a target error in the job's settings, stop as soon as that is met. A job that
+    chooses its runs needs `choose`.
     """
     with opened(job, options) as session:
         settle_earlier_runs(session, options)
-        study = _Study(job, options, session, progress, assess)
+        study = _Study(job, options, session, progress, assess, choose)
         try:
             notices = study.complete()
         finally:
@@ -62,6 +68,7 @@ class _Study:
     session: Session
     progress: Progress
     assess: Assess | None
+    choose: Choose | None
 
     def __post_init__(self) -> None:
         self.batches = self._new_batches()
@@ -121,17 +128,19 @@ class _Study:
 
     def _announce(self) -> None:
         ledger = self.session.ledger
-        counts = ledger.total, ledger.finished, ledger.total - ledger.finished
+        counts = self.session.budget, ledger.finished, self.session.budget - ledger.finished
         _log.info(
             "The study in %s has %s runs: %s done, %s%s left.",
             *(self.session.folder.path, f"{counts[0]:,}", f"{counts[1]:,}"),
-            *("at most " * (len(self.batches.ends) > 1), f"{counts[2]:,}"),
+            *("at most " * self.batches.may_stop_early, f"{counts[2]:,}"),
         )
         if ledger.failures:
             count, option = f"{len(ledger.failures):,}", spelled("retry_failed")
             _log.warning("%s runs failed earlier; %s tries them again.", count, option)
 
     def _new_batches(self) -> Batches:
+        if self.session.chain:
+            return ChosenBatches(self.session, self.choose, self.assess, self.options)
         target, (total, inputs) = self.job.settings.target_error, self.session.design.x.shape
         if target is None or self.assess is None:
             return Batches([total], self.samples)
@@ -141,13 +150,13 @@ class _Study:
     def _run_pending(self) -> None:
         """Run the rows that have not ended, until none is left or the target error is met."""
         session, ledger = self.session, self.session.ledger
-        self.progress(STAGE, ledger.finished, ledger.total)
+        self.progress(STAGE, ledger.finished, session.budget)
         self.batches.advance(ledger)
         if not self.batches.is_done and not ledger.must_stop:
             executor = self._executor()
             if session.ledger is not ledger:
                 self.batches = self._new_batches()
-            Dispatcher(session, executor, self.progress).run(self._calls(), self.batches)
+            Dispatcher(session, executor, self.progress).run(self._calls, self.batches)
 
     def _calls(self) -> list[list[int]]:
         """No call reaches across the end of a batch."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from simcenter_gsa.core.samples import Samples, layout_of
 from simcenter_gsa.simulation.folders import StudyFolder
+from simcenter_gsa.simulation.journal.chain import Chain
 from simcenter_gsa.simulation.journal.ledger import Ledger
 from simcenter_gsa.simulation.journal.records import Journal
 from simcenter_gsa.simulation.journal.stored_design import Designs
@@ -50,8 +51,13 @@ class Session:
         self.notices = check_placeholders(kind, self.design.x)
         self.watch = Watch(kind.files(folder))
         self.versions = Versions(journal, kind, self.watch, last)
+        self.chain: Chain | None = None
+        """If the study chooses its runs, the batches that make up the design so far."""
+        if job.chooses_runs:
+            self.chain = Chain(journal, self.design_number, self.design, self.versions.matching())
+            self.design_number, self.design = self.chain.number, self.chain.design()
         self.reload()
-        for other in designs.pick_freeze_designs():
+        for other in () if self.chain else designs.pick_freeze_designs():
             self._use_if_further(other)
         self.kept: KeptFiles | None = None
         if (kind.spec.readers or kind.spec.keep) and not kind.spec.one_call:
@@ -64,6 +70,24 @@ class Session:
     @property
     def star_size(self) -> int:
         return _star_size(self.design)
+
+    @property
+    def budget(self) -> int:
+        """The most runs that the study makes."""
+        return self.chain.budget if self.chain else self.ledger.total
+
+    def follow_the_chain(self) -> None:
+        """Bring the design and the ledger up to date with the batches."""
+        assert self.chain is not None
+        self.design = self.chain.design()
+        self.ledger.resize(self.design.x, self.present)
+
+    def doubtful_failures(self) -> set[int]:
+        """The failed runs to try again. A batch's get one more try, or it might never end."""
+        ledger, rows = self.ledger, set(self.ledger.doubtful_failures())
+        if self.chain is None or ledger.must_stop:
+            return rows
+        return {row for row in rows if ledger.keys[row] not in self.chain.retried}
 
     def version(self, since: float = float("inf")) -> int:
         """The version under which to file a run that was handed out at `since`."""
@@ -167,7 +191,9 @@ class Session:
         outputs, layout, y = self.job.outputs, self.versions.today.layout, self.ledger.y[:size]
         names, fields = layout_of(outputs)
         y = y if layout == outputs else y[:, columns_of(outputs, layout)]
-        return replace(self.design, x=self.design.x[:size], output_names=names, y=y, fields=fields)
+        x, batches = self.design.x[:size], self.design.batches
+        batches = None if batches is None else batches[:size]
+        return replace(self.design, x=x, output_names=names, y=y, fields=fields, batches=batches)
 
     def _use_if_further(self, other: Samples) -> None:
         """Put the finished stars of a pick-and-freeze design in place of the first rows."""

@@ -38,11 +38,11 @@ def status_of(job: Job, options: RunOptions) -> Status:
     """Refuse a model that cannot run, without running or importing it."""
     with opened(job, options, only_to_look=True) as session:
         notices = [*session.notices, *_check_startable(session.kind)]
-        doubtful = set(session.ledger.doubtful_failures())
+        doubtful = session.doubtful_failures()
         take_in(session)
         forget_doubtful_failures(session, doubtful)
         ledger, watch = session.ledger, session.watch
-        left = ledger.total - ledger.finished
+        left = session.budget - ledger.finished
         unseen = {
             name for number in session.present for name in session.versions.all[number].unseen
         }

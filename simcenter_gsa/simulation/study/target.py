@@ -67,6 +67,10 @@ class Batches:
         return self.ends[len(self.errors) - (self.is_done and bool(self.errors))]
 
     @property
+    def may_stop_early(self) -> bool:
+        return len(self.ends) > 1
+
+    @property
     def limit(self) -> int:
         """Workers may go two batches ahead, rather than wait for the analysis."""
         return self.ends[min(len(self.errors) + 2, len(self.ends) - 1)]
@@ -85,17 +89,22 @@ class Batches:
             if not self._analysis.done():
                 return
             error, size, self._analysis = self._analysis.result(), self.size, None
-            self.errors.append(error)
-            is_small = error is not None and error <= self._target
-            self.is_met = is_small and not ledger.too_many_failed(size)
+            self._judge(error, size, ledger)
             self.is_done = self.is_met or size == self.ends[-1]
             is_far = error is None or error > _NEAR * self._target
             if is_far and len(self.errors) + 1 < len(self.ends):
                 del self.ends[len(self.errors)]
-            found = "there is no estimate yet" if error is None else f"the error is {error:.3g}"
-            _log.info("After %s runs %s; the target is %g.", f"{size:,}", found, self._target)
-            if self._report:
-                self._report(error, self._target)
+
+    def _judge(self, error: float | None, size: int, ledger: Ledger) -> None:
+        """Note and report the error of the first `size` runs."""
+        assert self._target is not None
+        self.errors.append(error)
+        is_small = error is not None and error <= self._target
+        self.is_met = is_small and not ledger.too_many_failed(size)
+        found = "there is no estimate yet" if error is None else f"the error is {error:.3g}"
+        _log.info("After %s runs %s; the target is %g.", f"{size:,}", found, self._target)
+        if self._report:
+            self._report(error, self._target)
 
     def close(self) -> None:
         self._is_cancelled = True

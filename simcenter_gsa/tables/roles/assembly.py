@@ -12,6 +12,7 @@ from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.core.samples import Field, Output, Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.columns import is_categorical, not_numbers
+from simcenter_gsa.tables.roles.bookkeeping import batches_in
 from simcenter_gsa.tables.roles.labels import read_labels, read_outcomes
 from simcenter_gsa.tables.roles.long_form import widen, widen_pair
 from simcenter_gsa.tables.roles.matching import Found
@@ -160,7 +161,9 @@ def _samples(
         )
     else:
         y = _output_matrix(second, [column for columns in outputs.values() for column in columns])
-    return Samples(tuple(inputs), x, tuple(names), y, labels, tuple(fields))
+    return Samples(
+        tuple(inputs), x, tuple(names), y, labels, tuple(fields), batches=batches_in(first)
+    )
 
 
 def _input_matrix(

@@ -9,14 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simcenter_gsa.core.samples import BATCH_COLUMN
 from simcenter_gsa.tables.cells import is_missing, is_number
-from simcenter_gsa.tables.columns import is_categorical
+from simcenter_gsa.tables.columns import is_categorical, not_numbers
 from simcenter_gsa.tables.names import loose
 from simcenter_gsa.tables.table import Table
 
 RUN_ID = "run id"
 COUNTER = "row counter"
 EMPTY = "empty"
+BATCH = "batch in which the run was chosen"
 
 _COUNTED = (
     "run|sample|sim|simulation|eval|evaluation|case|trial|reali[sz]ation|iter|iteration|job|row"
@@ -49,6 +51,8 @@ def bookkeeping_kind(table: Table, column: int) -> str | None:
     if table.width == 1:
         return None
     name = loose(table.name(column))
+    if name == loose(BATCH_COLUMN):
+        return BATCH
     if column in table.texts:
         return _text_kind(table, column, name)
     if table.names is None and table.lines is None:
@@ -63,6 +67,17 @@ def bookkeeping_kind(table: Table, column: int) -> str | None:
     if _DATE_NAME.fullmatch(name) and np.fmin.reduce(values) >= _EARLIEST_DATE:
         return "date"
     return _whole_number_kind(table, column, name) if float(values[0]).is_integer() else None
+
+
+def batches_in(table: Table) -> np.ndarray | None:
+    """The batch in which each run was chosen, if a column says so. A blank is 0, for drawn."""
+    names = list(map(loose, table.names or ()))
+    if loose(BATCH_COLUMN) not in names:
+        return None
+    column = names.index(loose(BATCH_COLUMN))
+    if column in table.texts:
+        raise not_numbers(table, column)
+    return np.nan_to_num(np.asarray(table.values[:, column], dtype=float))
 
 
 def is_unnamed(table: Table, column: int) -> bool:

@@ -13,6 +13,7 @@ from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.names import are_placeholders, match_names
 from simcenter_gsa.tables.roles.bookkeeping import (
+    BATCH,
     COUNTER,
     EMPTY,
     RUN_ID,
@@ -212,7 +213,7 @@ def record_left_out(table: Table, used: Sequence[Found], key: int | None, quiet:
     told = [
         f"{table.title(column)} ({reason})"
         for column, reason in reasons.items()
-        if reason not in (EMPTY, _NO_VALUES) and not (quiet and reason == _UNUSED)
+        if reason not in (EMPTY, BATCH, _NO_VALUES) and not (quiet and reason == _UNUSED)
     ]
     if told:
         or_job = if_job(", or the job's randomVariables")

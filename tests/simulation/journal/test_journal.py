@@ -66,6 +66,7 @@ KEYS = {
     "python": {"python": "model.py:model"},
     "shared": {"driver": "driver"},
 }
+MODELS["adaptive"], KEYS["adaptive"] = MODELS["driver"], KEYS["driver"]
 
 
 def lay_out(project, kind):
@@ -105,6 +106,17 @@ def test_a_stored_study_resumes_with_no_new_run_and_still_sees_a_change(
     assert version == 3 or Path(f"{path}-format{version}").read_bytes() == before
     project.write("model/k.dat" if kind == "driver" else "k.dat", "3\n")
     assert project.new_calls() == 12
+
+
+@needs_shell
+def test_a_stored_study_follows_the_batches_that_it_chose(project, restore):
+    restore(3, "adaptive")
+    project.sampling.update(method="Adaptive", samples=50)
+    project.job["GSA"] = {"above": {"y": 2.85}}
+    assert project.command("run") == 0
+    assert project.calls == 0
+    table = np.genfromtxt(project.study / "gsa-runs.csv", delimiter=",", names=True)
+    assert table["gsa_batch"].tolist() == [0] * 40 + [1] * 10
 
 
 @needs_shell

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 def settle_earlier_runs(session: Session, options: RunOptions) -> None:
     """Decide which stored runs count, and which stored failures are tried again."""
-    doubtful = set(session.ledger.doubtful_failures())
+    doubtful = session.doubtful_failures()
     intake = take_in(session, options.retry_failed, options.reuse)
     if options.reuse:
         _reuse(session, options)
