@@ -15,7 +15,7 @@ _POINTS, _MEMBERS, _CENTRES = 400_000, 20_000, 30
 
 
 def four_branches(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The series system of Waarts (2000), with its sign turned."""
+    """A series system with four regions of failure, one on each side of the origin."""
     along, across = (a + b) / np.sqrt(2), a - b
     return np.maximum(np.abs(along) - 0.1 * across**2 - 3, np.abs(across) - 6 / np.sqrt(2))
 

@@ -6,26 +6,29 @@
 from __future__ import annotations
 
 import contextlib
-import operator
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa import simulation, tables
+from simcenter_gsa.arguments import (
+    Distributions,
+    PathLike,
+    Table,
+    outputs_of,
+    path_of,
+    read_table,
+    workers_of,
+)
 from simcenter_gsa.core.caller import warn_of
-from simcenter_gsa.core.cores import usable_cores
-from simcenter_gsa.core.messages import Notice, Progress, no_progress
-from simcenter_gsa.core.options import Settings
-from simcenter_gsa.core.samples import Output, Samples
+from simcenter_gsa.core.messages import Progress, no_progress
 from simcenter_gsa.engine import evaluate, run_job
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
-from simcenter_gsa.job import Job, declared_distribution, load_job, settings_from_options
+from simcenter_gsa.job import Job, load_job, settings_from_options
 from simcenter_gsa.job.building import job_from_declaration, with_options
 from simcenter_gsa.job.declarations import declare
-from simcenter_gsa.job.importing import described_by
 from simcenter_gsa.job.spec import Sampling
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
@@ -38,8 +41,8 @@ if TYPE_CHECKING:
 
     from simcenter_gsa.suggestions import Suggestion
 
-PathLike = str | os.PathLike[str]
-Distributions = Mapping[str, Any] | PathLike
+
+_CHOOSING = "choosing runs"
 
 
 def run(
@@ -81,11 +84,11 @@ def run(
     from simcenter_gsa import function_study
 
     run_options = RunOptions(
-        driver=_path(driver),
+        driver=path_of(driver),
         model=model,
         vectorized=vectorized,
-        workdir=_path(workdir),
-        jobs=_workers(jobs),
+        workdir=path_of(workdir),
+        jobs=workers_of(jobs),
         scheduler=scheduler,
         reuse=bool(reuse),
         verify=bool(verify),
@@ -105,7 +108,7 @@ def run(
     else:
         source = Path(job) if isinstance(job, os.PathLike) else job
         study = source if isinstance(source, Job) else load_job(source)
-    study = with_options(study, options, samples, sampling, _outputs(outputs, fields))
+    study = with_options(study, options, samples, sampling, outputs_of(outputs, fields))
     if is_regressor(model):
         function = as_a_function(model, study.inputs.names)
         run_options = replace(run_options, model=function, vectorized=True)
@@ -145,9 +148,11 @@ def analyze(
 
     `distributions` maps inputs' names to SciPy distributions; the table speaks for the others.
     """
-    settings, jobs = settings_from_options(options), _workers(jobs)
+    settings, jobs = settings_from_options(options), workers_of(jobs)
     columns = inputs, outputs, fields, along
-    table = _read(X, Y, settings, *columns, distributions, random_variables, correlation_matrix)
+    table = read_table(
+        X, Y, settings, *columns, distributions, random_variables, correlation_matrix
+    )
     return evaluate(
         table.samples,
         table.settings,
@@ -182,11 +187,14 @@ def suggest(
 
     The frame's `attrs` has `summary`, `narrowing` and any inferred `distributions`.
     """
-    _workers(jobs)
+    workers_of(jobs)  # Choosing takes one core, but a slip in `jobs` is refused as elsewhere.
     columns = inputs, outputs, fields, along
     stated = distributions, random_variables, correlation_matrix
-    table = _read(X, Y, settings_from_options(options), *columns, *stated)
+    table = read_table(X, Y, settings_from_options(options), *columns, *stated)
+    report = progress or no_progress
+    report(_CHOOSING, 0, 1)
     found = _suggestion(table, count)
+    report(_CHOOSING, 1, 1)
     warn_of(found.notices, stacklevel=3)
     frame = _frame(found.columns, found.labels)
     frame.attrs = {
@@ -211,64 +219,15 @@ def suggestion(
 ) -> Suggestion:
     """`suggest` for the command line, which words and writes it in its own way."""
     columns, settings = (inputs, outputs, fields, along), settings_from_options(options)
-    return _suggestion(_read(path, output_paths, settings, *columns, distributions), count)
+    return _suggestion(read_table(path, output_paths, settings, *columns, distributions), count)
 
 
-def _suggestion(table: _Table, count: int) -> Suggestion:
+def _suggestion(table: Table, count: int) -> Suggestion:
     from simcenter_gsa.suggestions import suggestion_for
 
     if isinstance(count, bool) or not hasattr(count, "__index__") or count < 1:
         raise InputError("invalid-option", f"count is {count!r}. Give a whole number, 1 or more.")
     return suggestion_for(table.samples, table.settings, table.declared, int(count), table.notices)
-
-
-class _Table(NamedTuple):
-    """Runs that exist already, with what the caller says of them."""
-
-    samples: Samples
-    settings: Settings
-    declared: DeclaredDistribution | None
-    notices: Sequence[Notice]
-
-
-def _read(
-    X: Any,
-    Y: Any,
-    settings: Settings,
-    inputs: Sequence[str] | None,
-    outputs: Sequence[str] | None,
-    fields: Mapping[str, int] | None,
-    along: str | None,
-    distributions: Distributions | None,
-    random_variables: Sequence[Mapping[str, Any]] | None = None,
-    correlation_matrix: Any = None,
-) -> _Table:
-    """Read the runs and the distributions that the arguments of `analyze` name."""
-    request: dict[str, Any] = {
-        "inputs": _names(inputs),
-        "outputs": _outputs(outputs, fields),
-        "along": None if along is None else str(along),
-        "kept_inputs": _names(settings.noise_input) or (),
-    }
-    distribution = None
-    notices: Sequence[Notice] = ()
-    if distributions is not None and random_variables is not None:
-        message = "Both distributions and random_variables declare the inputs. Give only one."
-        raise InputError("invalid-option", message)
-    if distributions is not None:
-        declared = declare(distributions, correlation_matrix)
-        distribution, notices = declared.distribution, declared.notices
-        settings = replace(settings, groups=settings.groups or declared.groups)
-        request["declared_inputs"] = distribution.names
-    elif random_variables is not None or correlation_matrix is not None:
-        distribution = declared_distribution(random_variables or [], correlation_matrix)
-        request["inputs"] = request["inputs"] or distribution.names
-    if isinstance(X, str | os.PathLike):
-        paths = map(_path, Y if isinstance(Y, list | tuple) else [Y])
-        samples = tables.read_samples(Path(X), *paths, **request, **described_by(distribution))
-    else:
-        samples = tables.samples_from_arrays(X, Y, **request, **described_by(distribution))
-    return _Table(samples, settings, distribution, notices)
 
 
 def sample(
@@ -327,42 +286,3 @@ def write_design(job: Job, path: Path) -> int:
 def _require(**arguments: Any) -> None:
     if missing := [f"{name}=" for name, value in arguments.items() if value is None]:
         raise InputError("invalid-option", f"Without a job, give {' and '.join(missing)} too.")
-
-
-def _outputs(names: Sequence[str] | None, fields: Mapping[str, int] | None) -> list[Output] | None:
-    """The outputs that `names` and `fields` declare, or None if neither is given."""
-    if fields and not isinstance(fields, Mapping):
-        message = f"fields is {fields!r}. Give each field's length, as in {{'stress': 342}}."
-        raise InputError("invalid-option", message)
-    lengths = {str(name): length for name, length in (fields or {}).items()}
-    for name, length in lengths.items():
-        if not hasattr(length, "__index__") or length < 1:
-            message = f"The length of the field {name} is {length!r}. Give its number of columns."
-            raise InputError("invalid-option", message)
-    every = dict.fromkeys([*(_names(names) or ()), *lengths])
-    return [Output(name, int(lengths.get(name, 1))) for name in every] or None
-
-
-def _names(names: Any) -> list[str] | None:
-    if names is None:
-        return None
-    is_one = isinstance(names, str) or not hasattr(names, "__iter__")
-    return [str(names)] if is_one else [str(name) for name in names]
-
-
-def _path(path: PathLike | None) -> Path | None:
-    if path is not None and not isinstance(path, str | os.PathLike):
-        raise InputError(
-            "invalid-option", f"Expected the path of a file, not {type(path).__name__}."
-        )
-    return None if path is None else Path(path)
-
-
-def _workers(jobs: int | None) -> int | None:
-    if jobs is None:
-        return None
-    with contextlib.suppress(TypeError):
-        count = operator.index(jobs)
-        if count >= 1 or count == -1:
-            return usable_cores() if count == -1 else count
-    raise InputError("invalid-option", f"jobs is {jobs!r}. Give 1 or more, or -1 for all cores.")

@@ -89,16 +89,16 @@ def next_batch(
 
     owed = math.ceil(_LEAST_DRAWN * (drawn + chosen + count)) - drawn
     room = int(np.clip(min(count - owed, MOST_CHOSEN - chosen, _MOST_AT_ONCE), 0, count))
-    far = round(calibration.EXPLORING_SHARE * (chosen + room)) - round(
-        calibration.EXPLORING_SHARE * chosen
-    )
-    far = room if is_blind and not doubts else far
+    # Rounding the running total gives small batches their share too.
+    before, after = (round(calibration.EXPLORING_SHARE * n) for n in (chosen, chosen + room))
+    far = room if is_blind and not doubts else after - before
     near = room - far if doubts else 0
 
     x = next(iter(events.values())).x[:MOST_ROWS]
     rare = min((own.rare for own in known.values()), default=_UNSEEN)
-    avoided = [way for own in known.values() for way in own.beyond] + [failing] * bool(failing)
-    exploring = choosing.exploring(distribution, x, rare, far, list(filter(None, avoided)), rng)
+    avoided = [way for own in known.values() for way in own.beyond]
+    avoided += [failing] if failing else []
+    exploring = choosing.exploring(distribution, x, rare, far, avoided, rng)
     sharpening, narrowing = offered[:0], {}
     if near:
         planned = np.vstack([offered[: count - far - near], exploring])

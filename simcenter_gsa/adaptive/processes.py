@@ -1,7 +1,7 @@
 """Gaussian processes that are above zero where a run is beyond a limit, or fails.
 
 A posterior does not depend on why its runs were made, so long as each was chosen from earlier runs
-alone (Gelman et al. 2013, chapter 8). That is why it can answer where held-out rows cannot.
+alone. That is why it can answer where held-out rows cannot.
 """
 
 from __future__ import annotations

@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import io
 import re
 import sys
 from collections.abc import Sequence
@@ -56,27 +55,6 @@ def table_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     plain = {key: vars(arguments)[key] for key in ("inputs", "outputs", "along", "distributions")}
     fields = dict(arguments.fields) if arguments.fields else None
     return {**plain, "fields": fields, **options_among(arguments)}
-
-
-def flags_among(arguments: argparse.Namespace) -> list[str]:
-    """The same flags as words, for a command that the user can copy."""
-    given, words = {key: own for key, own in vars(arguments).items() if own is not None}, []
-
-    def word(value: Any) -> str:
-        if isinstance(value, tuple):
-            return "=".join(map(word, value))
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-    for key in filter(given.__contains__, ("outputs", "inputs", "fields")):
-        cells = io.StringIO()
-        csv.writer(cells, lineterminator="").writerow(map(word, given[key]))
-        words += [f"--{key}", cells.getvalue()]
-    flags = {"along": "--along", "distributions": "--distributions"}
-    for key, flag in (flags | {key: own.flag for key, own in OPTIONS.items() if own.flag}).items():
-        values = given.get(key, [])
-        for value in values if isinstance(values, list) else [values]:
-            words += [flag] if value is True else [flag, word(value)]
-    return words
 
 
 def _with_values_attached(words: Sequence[str]) -> list[str]:

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import json
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simcenter_gsa.cli import streams
-from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, flags_among, table_keywords
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, table_keywords
 from simcenter_gsa.cli.delivery import show_command, show_wrapped
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.core.files import check_destination, write_atomically
+from simcenter_gsa.core.options import OPTIONS
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.results.text.wording import counted
 
@@ -57,7 +60,7 @@ def _show_next_steps(found: Suggestion, arguments: Namespace, tables: list[Path]
     if found.inferred or arguments.input_law is None:
         stated["input_law"] = "declared"
     show_wrapped("Run the model on each row, and append the rows with all their digits. Then:")
-    flags = flags_among(Namespace(**vars(arguments) | stated))
+    flags = _flags_among(Namespace(**vars(arguments) | stated))
     show_command(["analyze", *tables, *flags])
 
 
@@ -70,3 +73,24 @@ def _write_distributions(runs: Path, inferred: dict[str, Any]) -> Path:
         path = runs.with_name(f"{runs.stem}-distributions-{number}.json")
     write_atomically(path, text)
     return path
+
+
+def _flags_among(arguments: Namespace) -> list[str]:
+    """The flags that `analyze` takes too, as words, for a command that the user can copy."""
+    given, words = {key: own for key, own in vars(arguments).items() if own is not None}, []
+
+    def word(value: Any) -> str:
+        if isinstance(value, tuple):
+            return "=".join(map(word, value))
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+    for key in filter(given.__contains__, ("outputs", "inputs", "fields")):
+        cells = io.StringIO()
+        csv.writer(cells, lineterminator="").writerow(map(word, given[key]))
+        words += [f"--{key}", cells.getvalue()]
+    flags = {"along": "--along", "distributions": "--distributions"}
+    for key, flag in (flags | {key: own.flag for key, own in OPTIONS.items() if own.flag}).items():
+        values = given.get(key, [])
+        for value in values if isinstance(values, list) else [values]:
+            words += [flag] if value is True else [flag, word(value)]
+    return words

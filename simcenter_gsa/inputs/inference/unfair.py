@@ -35,7 +35,7 @@ def unfair_layout(sample: InputSample) -> str | None:
 def first_appended_row(x: np.ndarray, y: np.ndarray) -> int | None:
     """Where the table goes on with runs whose outputs are unlike the earlier ones, if it does.
 
-    Both arrays are in the table's order. It is Pettitt's (1979) test of a change, by ranks. A table
+    Both arrays are in the table's order. The outputs' ranks are compared at each split. A table
     that is sorted has a trend before the change too, or an input that parts the two stretches.
     """
     rows = len(x)
