@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +34,8 @@ class Suggestion:
     inferred: dict[str, Any] | None
     """If the table had to speak for some input, the whole distribution in a job's keys."""
     notices: list[Notice]
+    dialect: Mapping[str, Any]
+    """How the table of inputs was read, as its entry in a result has it."""
 
 
 def suggestion_for(
@@ -65,17 +67,27 @@ def suggestion_for(
     inferred = None
     if unstated:
         inferred = declaration_of(row_set.distribution, inputs.names, inputs.table_order)
+        lost = {own["name"] for own in inferred["randomVariables"] if "distribution" not in own}
+        # It would take the place of the user's own declaration, and so must hold all of that.
+        inferred = inferred if lost <= set(unstated) else None
+    sentences = list(_sentences(plan, narrowing, bool(settings.above or settings.below)))
+    if runs.chances and row_set.distribution.estimated.any():
+        sentences.append(
+            "Those figures take the inferred distributions as exact; the analysis will not."
+        )
     return Suggestion(
         columns,
         {samples.input_names[j]: own for j, own in samples.labels.items()},
-        list(_sentences(plan, narrowing, bool(settings.above or settings.below))),
+        sentences,
         narrowing,
         inferred,
         [
             *(*notices, *samples.notices, *planner.notices, *row_set.notices),
             *_if_inferred(unstated, drawn),
             *_if_unmarked(samples, plan),
+            *_if_repeated(int(np.sum(~planner.are_new(runs.x))), count),
         ],
+        samples.tables[0]["assumed"] if samples.tables else {},
     )
 
 
@@ -119,11 +131,22 @@ def _gain(left: float) -> str:
 def _if_inferred(names: Sequence[str], drawn: int) -> Iterator[Notice]:
     if names:
         message = (
-            f"The distribution of {listed(names)} was inferred from {drawn:,} runs. A small "
-            "probability depends on its tails, which so few runs hardly show, and no chosen run "
-            f"can mend that. Check it, and declare it with {spelled('distributions')}."
+            f"The distribution of {listed(names)} was inferred from {drawn:,} runs, which hardly "
+            "show its tails, and suggested runs cannot mend that. Declare what you know with "
+            f"{spelled('distributions')}."
         )
         yield Notice("distributions-inferred", message, inputs=tuple(names))
+
+
+def _if_repeated(repeats: int, count: int) -> Iterator[Notice]:
+    if repeats:
+        message = (
+            f"{repeats:,} of the {count:,} runs repeat others, since the inputs have only a few "
+            "values. Unless the model is random, those add nothing. If the values stand for "
+            f"ranges, give those with {spelled('distributions')} and "
+            f"{spelled('input_law', 'declared')}."
+        )
+        yield Notice("runs-repeated", message)
 
 
 def _if_unmarked(samples: Samples, plan: Plan) -> Iterator[Notice]:
@@ -131,11 +154,10 @@ def _if_unmarked(samples: Samples, plan: Plan) -> Iterator[Notice]:
     runs = plan.runs
     is_marked = marked_rows(np.vstack([runs.x, samples.x]))[: len(runs.x)]
     if samples.batches is None and (runs.is_chosen & ~is_marked).any():
-        first = int(np.argmax(runs.is_chosen)) + 1
         message = (
             "These runs have too few continuous values to show in their digits that they were "
-            f"chosen. Give the table a column {BATCH_COLUMN}, with 1 for the suggested rows from "
-            f"number {first} on and 0 for all others. Without it they would be read as a sample, "
-            "and the answer would be wrong."
+            f"chosen. Give the table a column {BATCH_COLUMN}, with 1 for the last "
+            f"{wording.counted(int(runs.is_chosen.sum()), 'suggested row')} and 0 for all others. "
+            "Without it they would be read as a sample, and the answer would be wrong."
         )
         yield Notice("chosen-runs-unmarked", message)

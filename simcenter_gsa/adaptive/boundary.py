@@ -75,7 +75,7 @@ class Boundary:
         is_beyond = known > runs.limit
         if 0 < is_beyond.sum() < len(known) and _hides_the_distance(known, runs):
             ways.append(processes.of_classes(x[~failed], is_beyond, distribution, rng))
-        elif len(np.unique(known)) > 1 and np.sum(known == runs.limit) < 2:
+        elif len(np.unique(known)) > 1:
             # How far a collapse goes says nothing of the limit, and would swamp the fit.
             near = np.clip(known, *runs.limit + _FURTHEST * runs.reach * np.array([-1, 1]))
             ways.append(
@@ -84,7 +84,7 @@ class Boundary:
         if runs.counts_failures and 0 < failed.sum() < len(x):
             ways.append(processes.of_classes(x, failed, distribution, rng))
         if not ways:
-            raise NotApplicable("The runs stop at one value, and none goes beyond the limit.")
+            raise NotApplicable("The output is the same in every run, so none shows the limit.")
         return cls(list(zip(*ways, strict=True)))
 
 
@@ -93,7 +93,8 @@ def _hides_the_distance(values: np.ndarray, runs: EventRuns) -> bool:
     margins = values - runs.limit
     beyond = margins[margins > 0]
     jumps = len(beyond) >= _RUNS_THAT_SHOW_A_JUMP and np.quantile(beyond, 0.25) > runs.reach
-    return has_few_classes(values) or bool(np.sum(margins == 0) > 1 or jumps)
+    rests = margins.min() == 0 and np.sum(margins == 0) > 1
+    return has_few_classes(values) or bool(rests or jumps)
 
 
 @dataclass(frozen=True, eq=False)

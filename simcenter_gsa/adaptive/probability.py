@@ -124,7 +124,9 @@ def estimate_event(
 
     # Each member's own noise is one that puts it on this side.
     normals = -special.ndtri(spread.chances[picks] * rng.uniform(_LEAST, 1, len(of_point)))
-    members = Members(near.side, spread.value, near.points[spread.rows[of_point]], 1.0, normals)
+    worth = len(of_point) ** 2 / float(np.sum(np.bincount(of_point) ** 2))
+    points = near.points[spread.rows[of_point]]
+    members = Members(near.side, spread.value, points, 1.0, normals, worth)
     errors = spread.of_fit, spread.of_sampling
     unseen = calibration.UNSEEN_REGION * min(float(spread.of_fit.mean()), 1)
     return event_of(members, predict, relevant, *errors, distribution, question, rng, unseen)

@@ -93,9 +93,18 @@ class Planner:
         picked = np.vstack([batch.exploring, batch.sharpening])
         chosen = self._in_the_tables_terms(picked, offered[batch.drawn :], is_marked=True)
         self._try_rare_levels(chosen[: len(batch.exploring)])
-        x = np.vstack([offered[: batch.drawn], chosen])
-        runs = NextRuns(x, np.arange(len(x)) >= batch.drawn, batch.chances)
-        return Plan(runs, batch.narrowing)
+        # Among few combinations, the best pick may be a run that exists. Drawn ones stand in.
+        is_new = self.are_new(chosen) | (inputs.noise_input is not None)
+        drawn = len(offered) - int(is_new.sum())
+        x = np.vstack([offered[:drawn], chosen[is_new]])
+        runs = NextRuns(x, np.arange(len(x)) >= drawn, batch.chances)
+        return Plan(runs, batch.narrowing if is_new[len(batch.exploring) :].any() else {})
+
+    def are_new(self, rows: np.ndarray) -> np.ndarray:
+        """A mask of the rows that are neither in the samples nor earlier among themselves."""
+        earlier = self._samples.x
+        firsts = np.unique(np.vstack([earlier, rows]), axis=0, return_index=True)[1]
+        return np.isin(len(earlier) + np.arange(len(rows)), firsts)
 
     def _others(self, count: int) -> np.ndarray:
         """Rows whose columns are right for the inputs that no fit uses: constants, and a seed."""
@@ -138,7 +147,9 @@ class Planner:
                 low, high = marginal.ppf(np.array([0.16, 0.84]))
                 ends = marginal.support() if isinstance(marginal, Continuous) else (-np.inf, np.inf)
                 deviation = (high - low) / 2 or marginal.moments()[1]
-                column = with_marks(column, deviation, ends, inputs.x[inputs.chosen, j])
+                # Were a load and a strength equal, the run would lie exactly on a limit.
+                taken = np.append(inputs.x[inputs.chosen, j], rows[:, inputs.positions[:j]])
+                column = with_marks(column, deviation, ends, taken)
             rows[:, position] = column
         return rows
 

@@ -39,7 +39,7 @@ def suggest(arguments: Namespace, display: Display) -> None:
     )
     for notice in found.notices:
         display.message("warning", notice.message, notice.code)
-    lines = csv_lines(found.columns, found.labels)
+    lines = csv_lines(found.columns, found.labels, found.dialect)
     if is_piped:
         streams.deliver(lines)
         for sentence in found.sentences:

@@ -48,6 +48,8 @@ class Members:
     """The standard deviation of the margin's noise."""
     normals: np.ndarray
     """(points,) each one's own noise in those deviations, positive towards this side."""
+    worth: float | None = None
+    """How many independent points they are worth, if that is known."""
 
 
 def members_wanted(cost: float, relevant: np.ndarray, question: Question) -> int:
@@ -122,7 +124,7 @@ def _indices(
     found, stays = np.zeros((2, 2, len(groups))), chance_at(points.x, known_noise)
     # Resampling repeats some points of the event. A weighted sum of its inputs tells them apart.
     distinct = len(np.unique(points.x @ np.linspace(1, 2, inputs)))
-    count = max(distinct, size / 4)
+    count = members.worth or max(distinct, size / 4)
     for place in np.flatnonzero(groups @ relevant | is_seed):
         check_stop()
         # A point keeps its own noise exactly when it keeps the noise input.

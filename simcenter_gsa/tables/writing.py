@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from simcenter_gsa.tables.cells import guard_formula
 from simcenter_gsa.tables.names import loose
 
 _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".npy", ".bin", ".gz")
+_SEPARATORS = {"semicolon": ";", "tab": "\t", "bar": "|", "spaces": " "}
 _CELLS_AT_ONCE = 200_000
 _ID_NAMES = ("run", "run_id", "run_number", "eval_id")
 
@@ -33,24 +35,35 @@ def check_csv_name(path: Path | str) -> None:
 
 
 def csv_lines(
-    columns: Mapping[str, np.ndarray], labels: Mapping[str, Sequence[str]]
+    columns: Mapping[str, np.ndarray],
+    labels: Mapping[str, Sequence[str]],
+    like: Mapping[str, Any] | None = None,
 ) -> Iterator[str]:
     """The lines of a table with every digit. A mask is 0 or 1, and a missing value is blank.
 
-    A column that has `labels` holds places among them.
+    A column that has `labels` holds places among them. `like` is what was assumed in reading a
+    text table, whose separator, decimal mark and lack of a header these lines then share.
     """
-    yield ",".join(map(_text_cell, columns)) + "\n"
+    like = like if like and "separator" in like else {}
+    separator = _SEPARATORS.get(like.get("separator", ""), ",")
+    mark = like.get("decimalMark", ".") if separator != "," else "."
+    if like.get("header", True):
+        yield separator.join(map(_text_cell, columns)) + "\n"
     step = max(_CELLS_AT_ONCE // len(columns), 1)
     for at in range(0, len(next(iter(columns.values()))), step):
-        cells = [_cells(own[at : at + step], labels.get(name)) for name, own in columns.items()]
-        yield "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
+        cells = [
+            _cells(own[at : at + step], labels.get(name), mark) for name, own in columns.items()
+        ]
+        yield "".join(separator.join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def _cells(values: np.ndarray, labels: Sequence[str] | None) -> list[str]:
+def _cells(values: np.ndarray, labels: Sequence[str] | None, mark: str) -> list[str]:
     if values.dtype == bool:
         return ["1" if value else "0" for value in values.tolist()]
     if labels is None:
-        return ["" if math.isnan(value) else repr(value) for value in values.tolist()]
+        return [
+            "" if math.isnan(value) else repr(value).replace(".", mark) for value in values.tolist()
+        ]
     texts = list(map(_text_cell, labels))
     return ["" if math.isnan(value) else texts[int(value)] for value in values.tolist()]
 

@@ -131,6 +131,21 @@ def test_correlated_and_labelled_inputs_under_a_lower_limit():
     assert_probability(found, stats.norm.sf([5, 4.5], scale=np.sqrt(3)).mean(), 0.06)
 
 
+@pytest.mark.parametrize("limit", [0, 0.5])
+def test_strength_less_load_loses_nothing_to_runs_right_on_the_limit(limit):
+    distributions = {"R": stats.norm(5, 0.5), "S": stats.norm(2, 0.8)}
+    found = study(lambda R, S: np.round(R - S, 9), 60, distributions, below={"y": limit})
+    event = assert_probability(found, stats.norm.cdf(limit, 3, np.hypot(0.5, 0.8)), 0.05)
+    assert event["probabilityInterval"][1] < 1.2 * event["probabilityInterval"][0]
+
+
+def test_a_count_that_equals_its_limit_is_not_beyond_it():
+    distributions = dict.fromkeys("abc", stats.randint(0, 10))
+    assert_probability(
+        study(lambda a, b, c: a + b + c, 60, distributions, above={"y": 24}), 0.01, 0.06
+    )
+
+
 def test_noise_is_part_of_the_probability():
     rng = np.random.default_rng(0)
     found = study(lambda a, b, c: a + 0.3 * rng.normal(size=len(a)), 100, above={"y": 2.7})

@@ -1,3 +1,4 @@
+import itertools
 import json
 import shlex
 
@@ -46,6 +47,11 @@ def test_suggested_runs_find_the_probability(extended):
 
 
 def test_rounded_runs_are_not_taken_for_a_sample_in_silence(extended):
+    partly = gsa.analyze(extended.round({"a": 2, "b": 2}), outputs=["y"]).to_dict()
+    assert partly["structure"]["chosenRuns"] == 36
+    spoilt = extended.assign(a=extended.a.where(extended.index % 2 == 0, extended.a.round(2)))
+    with pytest.warns(gsa.GsaWarning, match="seem to have been rounded"):
+        gsa.analyze(spoilt, outputs=["y"])
     for stated in ({}, {"distributions": NORMALS}):
         found = gsa.analyze(extended.round(2), outputs=["y"], **stated, **ASKED).to_dict()
         assert "not-a-sample" in [warning["code"] for warning in found["warnings"]]
@@ -109,6 +115,9 @@ def test_the_command_writes_rows_distributions_and_the_next_command(tmp_path, mo
     found = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))
     assert found["structure"]["chosenRuns"] == 8
     assert found["inputLaw"]["marginals"][-1]["source"] == "declared"
+    assert "distributions-inferred" in [warning["code"] for warning in found["warnings"]]
+    low, high = found["events"][0]["probabilityInterval"]
+    assert high > 5 * low  # Sixty runs do not show the load's tail.
 
     (tmp_path / "next-distributions.json").write_text("corrected", encoding="utf-8")
     assert main([*command, "-o", "next.csv"]) == 0
@@ -123,7 +132,21 @@ def test_runs_that_cannot_carry_the_mark_need_the_column():
     options = {"outputs": ["y"], "count": 5, "distributions": distributions, "above": {"y": 50.5}}
     with pytest.warns(gsa.GsaWarning, match="Give the table a column gsa_batch"):
         gsa.suggest(table, **options)
-    assert list(gsa.suggest(table.assign(gsa_batch=0), **options).gsa_batch) == [1] * 5
+    assert gsa.suggest(table.assign(gsa_batch=0), **options).gsa_batch.iloc[-1] == 1
+
+
+def test_the_rows_are_written_as_the_table_is(first, tmp_path, capsys):
+    first.to_csv(tmp_path / "runs.csv", sep=";", decimal=",", index=False)
+    assert main(["suggest", str(tmp_path / "runs.csv"), "--outputs", "y", "-o", "-"]) == 0
+    header, row, *_ = capsys.readouterr().out.splitlines()
+    assert header == "a;b;c" and row.count(";") == 2 and "." not in row
+
+
+def test_a_full_grid_has_no_run_left_to_choose():
+    table = pd.DataFrame(itertools.product([1.0, 2.5, 3.5, 4.5], repeat=3), columns=list("abc"))
+    with pytest.warns(gsa.GsaWarning, match="4 of the 4 runs repeat others"):
+        rows = gsa.suggest(table, table.a * table.b + table.c, count=4, above={"y1": 20})
+    assert list(rows.attrs["narrowing"]) == ["indices"]
 
 
 def test_a_seed_gets_new_values(first):

@@ -14,7 +14,7 @@ from simcenter_gsa.core import limits
 from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.options import Settings
-from simcenter_gsa.core.samples import Samples
+from simcenter_gsa.core.samples import BATCH_COLUMN, Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.design import marks
@@ -171,6 +171,13 @@ def screen_inputs(samples: Samples, settings: Settings) -> tuple[Inputs, list[No
             "Analyse the chosen runs together with the table that they were suggested for.",
         )
     notices = [blanks.notice(samples, inapplicable, complete)] if inapplicable else []
+    if samples.batches is None and marks.seem_rounded(samples.x[chosen]):
+        message = (
+            f"The chosen runs in {source} seem to have been rounded. {chosen.sum():,} still end in "
+            f"{marks.ENDING}; any others are taken for a sample, which makes the answer wrong. Add "
+            f"a column {BATCH_COLUMN}, with 1 for each chosen run and 0 for the others."
+        )
+        notices.append(Notice("chosen-runs-unmarked", message))
     if constants:
         message = f"No index is given for {listed(constants)}: the value is the same in every run."
         notices.append(Notice("constant-input", message, inputs=constants))

@@ -18,6 +18,7 @@ from simcenter_gsa.analysis.select.margins import Seen
 from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 
+_REPEATED_VALUES = 3
 _METHOD = "gp"
 _REASON = "It is computed from a Gaussian process of all the runs, not by counting them."
 
@@ -34,7 +35,17 @@ def runs_of(
     limit = (1 if event.above else -1) * float(event.thresholds[0])
     reach = float(abs(middle) + high - low) or np.inf
     stated = question.settings.failed_exceeds, question.settings.noise_input is not None
-    return EventRuns(inputs.x[rows], margins[rows] + limit, limit, reach, *stated)
+    between = limit + _half_a_step(margins, drawn)
+    return EventRuns(inputs.x[rows], margins[rows] + limit, between, reach, *stated)
+
+
+def _half_a_step(margins: np.ndarray, drawn: np.ndarray) -> float:
+    """The margin between two values of an output that moves in steps, as a count does; else 0."""
+    if np.sum(np.unique(drawn, return_counts=True)[1] > 1) < _REPEATED_VALUES:
+        return 0.0
+    values = np.unique(margins[~np.isnan(margins)])
+    step, last = np.diff(values).min(), values[values <= 0].max(initial=-np.inf)
+    return float(last + step / 2) if -last < step else 0.0
 
 
 def answer(
@@ -44,6 +55,8 @@ def answer(
     seen, row_set = counted.seen, row_sets.of(inputs.complete)
     runs = runs_of(counted.event, seen, row_sets, inputs, question)
     is_crossed = 0 < runs.is_in_event.sum() < np.sum(~runs.failed | runs.counts_failures)
+    if not is_crossed and np.sum(seen.known == 0) > 1:
+        return counted.unanswered("The runs stop at the limit, and none goes beyond it.")
     try:
         boundary = Boundary.of(runs, row_set.distribution, question.random("processes"))
         if not is_crossed:

@@ -18,18 +18,19 @@ _BY_CHANCE = 1 / 900
 _STEPS_PER_DEVIATION = 20
 _MOST_DIGITS = 12
 _FALSE_ALARM = 1e-6
+_SPOILT = 0.25
 _CELLS_AT_ONCE = 200_000
 
 
 def with_marks(
-    values: np.ndarray, deviation: float, support: tuple[float, float], earlier: np.ndarray
+    values: np.ndarray, deviation: float, support: tuple[float, float], taken: np.ndarray
 ) -> np.ndarray:
     """One input's (runs,) values, each moved a little within the `support` to carry the mark.
 
-    A value takes more digits if it would otherwise repeat an `earlier` one.
+    A value takes more digits if it would otherwise repeat one that is `taken`.
     """
     coarsest = math.floor(math.log10(deviation / _STEPS_PER_DEVIATION))
-    taken, found = set(earlier.tolist()), []
+    used, found = set(taken.tolist()), []
     for value in values.tolist():
         # A small value keeps two digits of its own, since the input may vary on a log scale.
         start = min(coarsest, math.floor(math.log10(abs(value))) - 1) if value else coarsest
@@ -39,9 +40,9 @@ def with_marks(
             for k in (0, -1)
             if abs(value) / 10.0**power + k >= 0
         )
-        free = (own for own in near if support[0] < own < support[1] and own not in taken)
+        free = (own for own in near if support[0] < own < support[1] and own not in used)
         found.append(next(free, value))
-        taken.add(found[-1])
+        used.add(found[-1])
     return np.array(found)
 
 
@@ -58,7 +59,14 @@ def marked_rows(x: np.ndarray) -> np.ndarray:
     if not found or special.bdtrc(found - 1, int(is_short.sum()), _BY_CHANCE) > _FALSE_ALARM:
         return np.zeros(len(x), dtype=bool)
     counts = is_marked.sum(axis=1)
-    return 2 * counts > counts.max()
+    # Rounding may have spoilt most of a row's marks. One will do, unless chance gives some too.
+    return counts >= (1 if is_short.sum() * _BY_CHANCE < 1 else min(2, counts.max()))
+
+
+def seem_rounded(x: np.ndarray) -> bool:
+    """Whether many of these marked rows have fewer marks than others, as after rounding."""
+    counts = _endings(x)[1].sum(axis=1)
+    return bool(len(x) and np.mean(counts < counts.max()) > _SPOILT)
 
 
 def _endings(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

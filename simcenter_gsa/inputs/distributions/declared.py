@@ -21,3 +21,5 @@ class DeclaredDistribution:
     """(inputs, inputs) correlation of the normal scores, after Nataf; None when independent."""
     data_groups: Mapping[tuple[int, ...], np.ndarray] = field(default_factory=dict)
     """Inputs that are resampled together, with their (rows, members) table of values."""
+    inferred_from: Mapping[str, int] = field(default_factory=dict)
+    """For each marginal that is only the engine's own guess, the runs behind it."""

@@ -155,6 +155,13 @@ def _marginal_notices(sample: InputSample, marginals: Marginals) -> list[Notice]
             f"is a surprise, or insist on it with {spelled('input_law', 'declared')}."
         )
         notices.append(Notice("declared-law-mismatch", message, inputs=set_aside))
+    if marginals.unconfirmed:
+        message = (
+            f"The declared distribution of {listed(marginals.unconfirmed)} was only inferred from "
+            "runs, which hardly show its tails, and the intervals are wider to match. Correct it "
+            "from what you know, and then delete inferredFromRuns from its entry."
+        )
+        notices.append(Notice("distributions-inferred", message, inputs=marginals.unconfirmed))
     on_levels = np.array([isinstance(own, Discrete) for own in marginals.distribution.marginals])
     if ranged := _named(sample, sample.origin.stepped & ~on_levels):
         message = (

@@ -39,6 +39,8 @@ class Marginals:
     """The same with other marginals that the table cannot rule out."""
     refuted: np.ndarray
     """A mask of the inputs whose values are no sample of their declared marginal."""
+    unconfirmed: tuple[str, ...] = ()
+    """The inputs whose declared marginal the engine itself had inferred."""
 
     @property
     def is_declared(self) -> np.ndarray:
@@ -49,7 +51,27 @@ class Marginals:
 def settle_marginals(
     sample: InputSample, declared: DeclaredDistribution | None, insist: bool
 ) -> Marginals:
-    """Give each input its declared marginal if that stands, and else one fitted to its values."""
+    """Give each input its declared marginal if that stands, and else one fitted to its values.
+
+    A declared one that was only inferred keeps the error of the runs behind it.
+    """
+    found, runs = _settled(sample, declared, insist), declared.inferred_from if declared else {}
+    pairs = zip(sample.names, found.is_declared, strict=True)
+    unconfirmed = tuple(sorted(name for name, is_used in pairs if is_used and name in runs))
+
+    def doubted(distribution: JointDistribution) -> JointDistribution:
+        own = zip(sample.names, distribution.draws, strict=True)
+        return replace(
+            distribution, draws=tuple(runs[n] if n in unconfirmed else d for n, d in own)
+        )
+
+    if not unconfirmed:
+        return found
+    alternatives = list(map(doubted, found.alternatives))
+    return Marginals(doubted(found.distribution), alternatives, found.refuted, unconfirmed)
+
+
+def _settled(sample: InputSample, declared: DeclaredDistribution | None, insist: bool) -> Marginals:
     found, known, refuted = [], [], np.zeros(len(sample.names), dtype=bool)
     for j, name in enumerate(sample.names):
         check_stop()

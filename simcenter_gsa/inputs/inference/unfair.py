@@ -50,6 +50,7 @@ def first_appended_row(x: np.ndarray, y: np.ndarray) -> int | None:
         return None
     earlier = mid_ranks(y[:first, output]) - 0.5
     trend = 12 * earlier @ (np.arange(first) / first - 0.5) / np.sqrt(first)
+    drift = 12 * earlier[1:] @ earlier[:-1] / np.sqrt(first)  # As along a Markov chain.
     # Replicates and levels repeat their values, and such blocks are often written one by one.
     is_parted = any(
         own[:first].max() <= own[first:].min()
@@ -57,7 +58,7 @@ def first_appended_row(x: np.ndarray, y: np.ndarray) -> int | None:
         or (2 * len(np.unique(own)) < rows and not np.isin(own[first:], own[:first]).mean() > 0.5)
         for own in np.hstack([x, y]).T
     )
-    return None if abs(trend) > _TREND or is_parted else first
+    return None if max(abs(trend), drift) > _TREND or is_parted else first
 
 
 def _crowds_around_the_best(sample: InputSample) -> bool:

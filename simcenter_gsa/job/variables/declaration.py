@@ -17,7 +17,7 @@ from simcenter_gsa.job.checking.findings import Findings
 from simcenter_gsa.job.checking.schema import Checked, misspelt
 from simcenter_gsa.job.variables import dependence
 from simcenter_gsa.job.variables.datasets import Datasets
-from simcenter_gsa.job.variables.families import STRING_SET, Variable, marginal_of
+from simcenter_gsa.job.variables.families import INFERRED_FROM, STRING_SET, Variable, marginal_of
 from simcenter_gsa.job.variables.groups import parse_groups, resolve_groups
 
 _KEY = "randomVariables"
@@ -60,7 +60,9 @@ class DistributionReader:
             groups = self._data_groups(marginals)
         with self._checking():
             correlation = self._correlation(marginals, groups)
-        return DeclaredDistribution(self._names, marginals, correlation, groups)
+        runs = (self._job.get(_KEY, index, INFERRED_FROM) for index in range(len(self._names)))
+        inferred = {name: count for name, count in zip(self._names, runs, strict=True) if count}
+        return DeclaredDistribution(self._names, marginals, correlation, groups, inferred)
 
     @contextmanager
     def _checking(self, prefix: str = "") -> Iterator[None]:

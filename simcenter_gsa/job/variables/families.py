@@ -18,6 +18,7 @@ from simcenter_gsa.job.checking.spelling import abbreviated, parse_number
 from simcenter_gsa.job.variables.datasets import Datasets
 
 STRING_SET = "discrete_design_set_string"
+INFERRED_FROM = "inferredFromRuns"
 
 Variable = Mapping[str, Any]
 
@@ -38,7 +39,7 @@ _BOUNDS = ("lowerbound", "upperbound")
 _TRUNCATION = ("a", "b")
 _SYNONYMS = {"stdDev": "standardDev", "standardDev": "stdDev"}
 # What the GUI writes for every input, whatever its distribution.
-_BOOKKEEPING = {"name", "title", "value", "refCount", "variableClass", "dataDir"}
+_BOOKKEEPING = {"name", "title", "value", "refCount", "variableClass", "dataDir", INFERRED_FROM}
 _KEYS_REMEDY = "Remove what is not meant, or choose a distribution that takes it."
 
 

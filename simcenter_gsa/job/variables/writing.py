@@ -11,7 +11,7 @@ import numpy as np
 from simcenter_gsa.inputs.distributions.copulas import GaussianCopula
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Marginal
-from simcenter_gsa.job.variables.families import STRING_SET
+from simcenter_gsa.job.variables.families import INFERRED_FROM, STRING_SET
 
 _POINTS = 200_000
 _DIGITS = 10
@@ -46,6 +46,8 @@ def declaration_of(
     all the inputs that depend on each other, unless a correlation matrix can say how.
     """
     entries = [_entry(marginal) for marginal in distribution.marginals]
+    for entry, runs in zip(entries, distribution.draws, strict=True):
+        entry |= {INFERRED_FROM: int(runs)} if entry and math.isfinite(runs) else {}
     matrix = np.eye(len(names))
     for copula in distribution.copulas:
         members = copula.columns.tolist()

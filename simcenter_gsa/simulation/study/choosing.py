@@ -68,7 +68,7 @@ class ChosenBatches(Batches):
                 runs = stored[0].runs
             elif not is_last:
                 runs = self._next_runs(samples, basis, is_needed=not stored)
-            self._tell(runs.chances if runs and not is_last else ())
+            self._tell(runs.chances if runs and not is_last else (), is_news=not stored)
             if self._target is not None:
                 self._judge(self._error(samples, None if is_last else runs), self.size, ledger)
             self.is_done = self.is_met or is_last
@@ -124,9 +124,9 @@ class ChosenBatches(Batches):
             return NextRuns(paid, np.zeros(len(paid), dtype=bool), runs.chances)
         return runs
 
-    def _tell(self, chances: tuple[Chance, ...]) -> None:
+    def _tell(self, chances: tuple[Chance, ...], is_news: bool) -> None:
         self._history.append((self.size, chances))
-        for own in chances:
+        for own in chances if is_news else ():
             message = "After %s runs the probability of %s is about %s."
             _log.info(message, f"{self.size:,}", own.event, own.in_brief())
         if chances and self._show:
