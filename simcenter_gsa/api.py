@@ -33,6 +33,7 @@ from simcenter_gsa.job.spec import Sampling
 from simcenter_gsa.results.result import Result
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.models.functions.regressors import as_a_function, is_regressor
+from simcenter_gsa.tables.writing import check_csv_name
 
 if TYPE_CHECKING:
     import numpy as np
@@ -209,6 +210,7 @@ def suggestion(
     path: Path,
     output_paths: Sequence[Path],
     count: int,
+    destination: Path,
     *,
     inputs: Sequence[str] | None,
     outputs: Sequence[str] | None,
@@ -218,6 +220,7 @@ def suggestion(
     **options: Any,
 ) -> Suggestion:
     """`suggest` for the command line, which words and writes it in its own way."""
+    check_csv_name(destination)
     columns, settings = (inputs, outputs, fields, along), settings_from_options(options)
     return _suggestion(read_table(path, output_paths, settings, *columns, distributions), count)
 

@@ -18,6 +18,7 @@ from simcenter_gsa.inputs.design.marks import marked_rows
 from simcenter_gsa.inputs.distributions.declared import DeclaredDistribution
 from simcenter_gsa.job.variables.writing import declaration_of
 from simcenter_gsa.results.text import wording
+from simcenter_gsa.tables.writing import csv_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class Suggestion:
     notices: list[Notice]
     dialect: Mapping[str, Any]
     """How the table of inputs was read, as its entry in a result has it."""
+
+    def lines(self) -> Iterator[str]:
+        """The runs as a text table, written as the table of inputs is."""
+        return csv_lines(self.columns, self.labels, self.dialect)
 
 
 def suggestion_for(

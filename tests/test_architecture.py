@@ -26,7 +26,17 @@ MAY_IMPORT = {
     "job": {"inputs", "tables", "methods"},
     "simulation": {"inputs", "job", "tables"},
     "quofem": {"engine", "inputs", "job", "results", "simulation"},
-    "cli": {"api", "prediction", "engine", "job", "methods", "simulation", "results", "quofem"},
+    "cli": {
+        "api",
+        "prediction",
+        "engine",
+        "job",
+        "methods",
+        "simulation",
+        "results",
+        "quofem",
+        "suggestions",
+    },
 }
 
 

@@ -25,21 +25,23 @@ if TYPE_CHECKING:
 def suggest(arguments: Namespace, display: Display) -> None:
     """Choose the runs, and write them and any distributions that had to be inferred."""
     from simcenter_gsa import api
-    from simcenter_gsa.tables.writing import check_csv_name, csv_lines
 
     path, is_piped = arguments.output, arguments.output == STANDARD_OUTPUT
     tables = [arguments.table, *arguments.output_tables]
     if not is_piped:
-        check_csv_name(path)
         check_destination(path, list(filter(None, [*tables, arguments.distributions])))
     found = interruptibly(
         lambda: api.suggestion(
-            arguments.table, arguments.output_tables, arguments.count, **table_keywords(arguments)
+            arguments.table,
+            arguments.output_tables,
+            arguments.count,
+            path,
+            **table_keywords(arguments),
         )
     )
     for notice in found.notices:
         display.message("warning", notice.message, notice.code)
-    lines = csv_lines(found.columns, found.labels, found.dialect)
+    lines = found.lines()
     if is_piped:
         streams.deliver(lines)
         for sentence in found.sentences:

@@ -154,14 +154,18 @@ def test_queued_jobs_that_finish_after_the_engine_was_killed_are_taken_in(projec
     (project.outside / "hold").touch()
     with project.start("--jobs", "8") as process:
         wait_until(lambda: len(project.lines("pids")) == 8)
+        children = [child.pid for child in psutil.Process(process.pid).children()]
         process.kill()
-    wait_until(lambda: len(list(project.study.glob("workdir.*/gsa-status"))) == 8)
+    assert_ended(children)
+    # A driver that had only just started may not be noted as abandoned. Its run is made again.
+    noted = len(list(project.study.glob("workdir.*/gsa-status")))
+    assert noted >= 4
     (project.outside / "hold").unlink()
     time.sleep(0.05)  # A file's time is only so fine.
     for folder in project.study.glob("workdir.*"):
         # What the job that the driver had queued does, out of the engine's reach.
         subprocess.run(["sh", "driver"], cwd=folder, check=True)
-    assert project.new_calls() == 4
+    assert project.new_calls() == 12 - noted
     assert_right(project.run())
 
 
