@@ -128,5 +128,5 @@ def estimate_event(
     points = near.points[spread.rows[of_point]]
     members = Members(near.side, spread.value, points, 1.0, normals, worth)
     errors = spread.of_fit, spread.of_sampling
-    unseen = calibration.UNSEEN_REGION * min(float(spread.of_fit.mean()), 1)
+    unseen = calibration.UNSEEN_REGION * min(float(spread.of_fit.mean()), 1) ** 0.5
     return event_of(members, predict, relevant, *errors, distribution, question, rng, unseen)

@@ -158,8 +158,9 @@ further, the second times as far out as a typical run."""
 LIKELY_STRETCH, WIDEST_STRETCH = 1.0, 2.0
 """The factors on a path's distance from its mean: for the value, and for the interval. With 1 for
 both, the interval often ends below the probability of a series system."""
-UNSEEN_REGION = 0.3
-"""Any index of such an event may be off by this, times the half-width of logit P up to 1."""
+UNSEEN_REGION = 0.25
+"""Any index of such an event may be off by this, times the root of the fit's half-width of logit P
+up to 1. A member of a series system that is missed moves P by little, and its own total by 0.1."""
 NO_NOISE_PRIOR, PROOF_OF_NOISE = (-14.0, 1.0), 10.0
 """`NOISE_PRIOR` for a model that has none, and what noise must gain over it in log density. Rough
 simulators gained up to 7. Noise on a smooth response gained 25 or more, with up to six inputs."""
