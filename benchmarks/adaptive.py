@@ -1,6 +1,7 @@
 """Rare events from runs that the engine chooses, beside fixed samples and OpenTURNS.
 
-python benchmarks/adaptive.py [accuracy] [runs] [indices] [speed] [--seeds 4] [--first-seed 100]
+python benchmarks/adaptive.py [accuracy] [what-ifs] [runs] [indices] [speed] [--seeds 4]
+    [--first-seed 100]
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import time
 import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +26,7 @@ from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.job.declarations import declare
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
-from benchmarks.margins import MARGINS, response, true_event  # noqa: E402
+from benchmarks.margins import MARGINS, response, true_event, true_probability  # noqa: E402
 from benchmarks.models import Model, true_indices  # noqa: E402
 
 CASES = {0.003: 120, 1e-4: 200}
@@ -57,7 +59,7 @@ def outputs(model: Model, columns: dict) -> np.ndarray:
     return model.function(*x.T) + np.sqrt(model.noise) * np.array(noise)
 
 
-def study(name: str, limit: float, runs: int, sampling: str, seed: int, **options) -> dict:
+def study(name: str, limit: float, runs: int, sampling: str, seed: int) -> gsa.Result:
     warnings.simplefilter("ignore")
     model = MARGINS[name]
     return gsa.run(
@@ -70,8 +72,7 @@ def study(name: str, limit: float, runs: int, sampling: str, seed: int, **option
         seed=seed,
         jobs=1,
         **declaration(model),
-        **options,
-    ).to_dict()
+    )
 
 
 def index_scores(entry: dict, truth: np.ndarray) -> list[float]:
@@ -99,7 +100,7 @@ def scored(name: str, probability: float, runs: int, sampling: str, seeds: range
     """(seeds, scores)"""
     limit, truth = true_event(name, probability)
     of_output = true_indices(MARGINS[name])
-    found = (study(name, limit, runs, sampling, seed) for seed in seeds)
+    found = (study(name, limit, runs, sampling, seed).to_dict() for seed in seeds)
     return np.array([scores(own, probability, truth, of_output) for own in found])
 
 
@@ -121,6 +122,52 @@ def accuracy(seeds: range, pool: ProcessPoolExecutor) -> None:
                 f"| {median[2]:.2f} | {' | '.join(indices)} |",
                 flush=True,
             )
+
+
+CHANGES = {
+    "The leading input, one deviation up": (0, 1.0, 1.0),
+    "The leading input, one deviation down": (0, -1.0, 1.0),
+    "The leading input, a third as wide": (0, 0.0, 1 / 3),
+    "The second input, 1.5 times as wide": (1, 0.0, 1.5),
+    "The last input, one deviation up and twice as wide": (-1, 1.0, 2.0),
+}
+"""An input's rank by the event's total indices, its shift in deviations, and its scale."""
+
+
+def changed(frozen, shift: float, scale: float):
+    """A SciPy distribution, moved by `shift` deviations and stretched about its median."""
+    shapes, place, width = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
+    place = frozen.median() + scale * (place - frozen.median()) + shift * frozen.std()
+    return frozen.dist(*shapes, loc=place, scale=scale * width)
+
+
+def what_if_scores(name: str, seed: int) -> list[list[float]]:
+    """For each change: the factor by which P is off, whether it is held, the ratio of its ends."""
+    model, (limit, truth), found = MARGINS[name], true_event(name, 0.003), []
+    result = study(name, limit, CASES[0.003], "Adaptive", seed)
+    for rank, shift, scale in CHANGES.values():
+        j, distributions = np.argsort(-truth[1])[rank], list(model.distributions)
+        distributions[j] = changed(distributions[j], shift, scale)
+        probability = true_probability(replace(model, distributions=distributions), limit)
+        event = result.what_if({f"x{j + 1}": distributions[j]}).to_dict()["events"][0]
+        if event["probability"] is None:
+            found.append([np.nan] * 3)
+            continue
+        low, high = event["probabilityInterval"]
+        ratio = max(event["probability"], 1e-12) / max(probability, 1e-12)
+        found.append([max(ratio, 1 / ratio), low <= probability <= high, high / max(low, 1e-12)])
+    return found
+
+
+def what_ifs(seeds: range, pool: ProcessPoolExecutor) -> None:
+    cases = [(name, seed) for name, own in MARGINS.items() if not own.text for seed in seeds]
+    found = np.array(list(pool.map(what_if_scores, *zip(*cases, strict=True))))
+    print("| What if | Answered | P is off by a factor | Held | Ends |\n" + "|---" * 5 + "|")
+    for title, rows in zip(CHANGES, found.swapaxes(0, 1), strict=True):
+        answered = rows[~np.isnan(rows[:, 0])]
+        off, _, ends = np.median(answered, axis=0)
+        held = answered[:, 1].mean()
+        print(f"| {title} | {len(answered)} of {len(rows)} | {off:.2f} | {held:.0%} | {ends:.2f} |")
 
 
 def by_subsets(name: str, probability: float, size: int, seeds: range) -> np.ndarray:
@@ -221,7 +268,8 @@ def speed(seeds: range, pool: ProcessPoolExecutor) -> None:
 
 
 def main() -> None:
-    parts = {"accuracy": accuracy, "runs": runs_needed, "indices": indices, "speed": speed}
+    parts = {"accuracy": accuracy, "what-ifs": what_ifs, "runs": runs_needed}
+    parts |= {"indices": indices, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=4)

@@ -115,6 +115,16 @@ def true_event(name: str, probability: float) -> tuple[float, np.ndarray]:
     return limit, np.array([main, [stays - still_beyond(~u) for u in alone]]) / (1 - probability)
 
 
+def true_probability(model: Model, limit: float) -> float:
+    """The probability of exceeding a limit, by importance sampling of the model itself."""
+    rng, count = np.random.default_rng(1), len(model.distributions)
+    centres = adapted_centres(
+        lambda z: response(model, z) - limit, np.ones(count + 1, dtype=bool), rng, _CENTRES
+    )
+    z, weights = proposal(centres, rng.normal(size=(_POINTS, count + 2)))
+    return float(np.mean(weights * (response(model, z) > limit)))
+
+
 def _exceeded(y: np.ndarray, weights: np.ndarray, probability: float) -> float:
     order = np.argsort(-y)
     return float(y[order][np.searchsorted(np.cumsum(weights[order]), probability * len(y))])
