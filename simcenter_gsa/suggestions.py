@@ -157,8 +157,10 @@ def _if_repeated(repeats: int, count: int) -> Iterator[Notice]:
 def _if_unmarked(samples: Samples, plan: Plan) -> Iterator[Notice]:
     """Warn if the extended table would not show which of its rows were chosen."""
     runs = plan.runs
+    if samples.batches is not None or not runs.is_chosen.any():
+        return
     is_marked = marked_rows(np.vstack([runs.x, samples.x]))[: len(runs.x)]
-    if samples.batches is None and (runs.is_chosen & ~is_marked).any():
+    if (runs.is_chosen & ~is_marked).any():
         message = (
             "These runs have too few continuous values to show in their digits that they were "
             f"chosen. Give the table a column {BATCH_COLUMN}, with 1 for the last "

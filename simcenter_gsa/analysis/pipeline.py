@@ -80,7 +80,7 @@ def analyse(
         blocks, outcomes = blocks + [each.block for each in refitted], outcomes + refitted
 
         def answered(event: Event) -> EventOutcome:
-            seen = Seen.of(event, samples.y, inputs.complete | inputs.chosen)
+            seen = Seen.of(event, samples.y, inputs.usable)
             counted = EventOutcome(event, seen)
             if inputs.chosen.any():
                 return chosen_events.answer(counted, row_sets, inputs, question)

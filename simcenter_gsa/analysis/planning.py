@@ -78,7 +78,7 @@ class Planner:
 
     def _for_the_events(self, offered: np.ndarray) -> Plan:
         inputs, question = self.inputs, self._question
-        usable = inputs.complete | inputs.chosen
+        usable = inputs.usable
         events = {
             own.name: runs_of(
                 own, Seen.of(own, self._samples.y, usable), self._row_sets, inputs, question
@@ -112,7 +112,7 @@ class Planner:
         rows = np.tile(samples.x[self.row_set.rows[0]], (count, 1))
         if inputs.noise_input is not None:
             j = samples.input_names.index(inputs.noise_input)
-            seen = np.sort(samples.x[inputs.complete | inputs.chosen, j])
+            seen = np.sort(samples.x[inputs.usable, j])
             rng = self._question.random(f"seeds after {len(seen)}")
             is_count = j not in samples.labels and 2 * len(np.unique(seen)) > len(seen)
             rows[:, j] = seen[-1] + 1 + np.arange(count) if is_count else rng.choice(seen, count)

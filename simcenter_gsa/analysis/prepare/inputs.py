@@ -55,6 +55,11 @@ class Inputs:
     """Those of `constants`."""
 
     @property
+    def usable(self) -> np.ndarray:
+        """A mask of the runs with a value for every input, drawn or chosen."""
+        return self.complete | self.chosen
+
+    @property
     def table_order(self) -> list[int]:
         """The inputs' numbers, in the order of the user's table."""
         return np.argsort(self.positions).tolist()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +12,7 @@ from simcenter_gsa.analysis.prepare.ordering import ranks_of, row_order
 from simcenter_gsa.core.caller import if_job, spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.options import Settings
-from simcenter_gsa.core.samples import BATCH_COLUMN, Samples
+from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.estimation.problem import Problem, Reweighting
 from simcenter_gsa.inputs import ranks
@@ -27,7 +26,7 @@ from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, E
 from simcenter_gsa.inputs.inference.infer import Inference, infer_distribution
 from simcenter_gsa.inputs.inference.origin import Origin
 from simcenter_gsa.inputs.inference.sample import InputSample
-from simcenter_gsa.inputs.inference.unfair import first_appended_row, unfair_layout
+from simcenter_gsa.inputs.inference.unfair import unfair_notices
 
 MOSTLY_OUTSIDE = 0.5
 """With more of a declared distribution than this beyond the runs' range, no index is given."""
@@ -84,7 +83,7 @@ class RowSet:
     @property
     def is_laid_out(self) -> bool:
         """Whether a sampler paired the inputs' values by a rule."""
-        return self.origin.patterned or bool(self.origin.stepped.any())
+        return self.origin.is_laid_out
 
     @property
     def has_ranges(self) -> bool:
@@ -227,16 +226,8 @@ class RowSets:
             notices.append(
                 Notice("failure-depends-on-input", message, inputs=tuple(inputs.named(censored)))
             )
-        if choice != "declared" and (layout := unfair_layout(sample)):
-            message = (
-                f"The runs are not a fair sample: they {layout} do. The indices describe how these "
-                "runs vary, not how the inputs would. Give the inputs' distributions with "
-                f"{spelled('distributions')} and {spelled('input_law', 'declared')}, or draw runs "
-                "with the sample command."
-            )
-            notices.append(Notice("not-a-sample", message))
-        elif choice != "declared" and y is not None and _may_be_extended(sample):
-            notices += _appended_notices(rows, x, y)
+        if choice != "declared":
+            notices += unfair_notices(sample, rows)
         reached = np.vstack([x, inputs.x[inputs.chosen]]) if inputs.chosen.any() else x
         outside, beyond = shares_outside(inference, reached, choice == "declared")
         return RowSet(
@@ -284,28 +275,6 @@ class RowSets:
         return np.flatnonzero(chance[0] < _FAILURE_FALSE_ALARM / len(features)).tolist()
 
 
-def _may_be_extended(sample: InputSample) -> bool:
-    """Whether the rows are in no order that a sampler or a design would explain."""
-    origin = sample.origin
-    is_laid_out = origin.patterned or origin.stepped.any() or sample.blind.apart.any()
-    return not (sample.drawn or is_laid_out or sample.structure.partitions)
-
-
-def _appended_notices(rows: np.ndarray, x: np.ndarray, y: np.ndarray) -> list[Notice]:
-    """Warn if the table ends in runs of another kind, as chosen runs are that lost their mark."""
-    order = np.argsort(rows, kind="stable")
-    first = first_appended_row(x[order], y[order])
-    if first is None:
-        return []
-    message = (
-        f"From about data row {rows[order[first]] + 1:,} on, the outputs are unlike the earlier "
-        "ones. If those runs were chosen, as by suggest, they are no fair sample, and the indices "
-        f"and probabilities are wrong. Then add a column {BATCH_COLUMN}, with 1 for those rows and "
-        "0 for the others."
-    )
-    return [Notice("not-a-sample", message)]
-
-
 def _as_in_the_rows(column: np.ndarray, stated: Marginal) -> Marginal:
     """The marginal that an input has in the rows, which differs from the `stated` one."""
     if isinstance(stated, Discrete) and stated.labels is not None:
@@ -337,67 +306,3 @@ def check_declaration(declared: DeclaredDistribution | None, settings: Settings)
             "option out."
         )
         raise InputError("missing-distribution", message)
-
-
-def at_a_time(blind: BlindSpots) -> str:
-    """How many inputs a sweep varies together, as a phrase."""
-    return "one at a time" if blind.at_a_time == 1 else f"at most {blind.at_a_time} at a time"
-
-
-def design_notices(row_set: RowSet, inputs: Inputs) -> list[Notice]:
-    """Warn of what these runs cannot show."""
-    notices = []
-
-    def warn(code: str, message: str, columns: Iterable[int]) -> None:
-        notices.append(Notice(code, message, inputs=tuple(inputs.named(columns))))
-
-    apart = np.flatnonzero(row_set.blind.apart.any(axis=0))
-    if len(apart):
-        message = (
-            f"The runs vary {listed(inputs.named(apart))} {at_a_time(row_set.blind)} "
-            "around a base point. "
-            "Such runs cannot show every interaction, so the values describe these sweeps, the "
-            "intervals run from 0 to 1, and no input can be ruled out. Vary all inputs together, "
-            "as the sample command does."
-        )
-        warn("one-at-a-time", message, apart)
-    for columns in row_set.inference.inseparable:
-        consequence = (
-            "what the model does where they differ, as they do in the distribution that you chose. "
-            "All intervals run from 0 to 1. Add runs in which they differ, or use "
-            f"{spelled('input_law', 'auto')}"
-            if row_set.takes_apart(columns)
-            else "which of them acts. Unless they share a group, their intervals run from 0 to 1. "
-            "Keep them in one group, leave all but one out, or add runs in which they differ"
-        )
-        message = (
-            f"The inputs {listed(inputs.named(columns))} always move together, so the runs cannot "
-            f"show {consequence}."
-        )
-        warn("inseparable-inputs", message, columns)
-    if row_set.unrepeated_labels.any():
-        names = listed(inputs.named(np.flatnonzero(row_set.unrepeated_labels)))
-        message = (
-            f"Most runs have a value of {names} that no other run has, so its effect cannot be "
-            "told from noise, and its intervals start at 0. Repeat each value in several runs, or "
-            f"name the input with {spelled('noise_input')}."
-        )
-        warn("unrepeated-labels", message, np.flatnonzero(row_set.unrepeated_labels))
-    if row_set.too_few_levels:
-        message = (
-            "The runs have only two or three values of "
-            f"{listed(inputs.named(row_set.too_few_levels))}, "
-            "so the response between them is a guess, and the intervals run from 0 to 1. Add "
-            "runs between."
-        )
-        warn("outside-the-runs", message, row_set.too_few_levels)
-    if row_set.outside > 0 and row_set.inference.departs.any():
-        consequence = (
-            "no index is given" if row_set.out_of_reach else "the intervals are wider to match"
-        )
-        message = (
-            f"{row_set.outside:.1%} of the inputs' distribution lies outside the region of the "
-            f"runs, where the model's response is a guess, so {consequence}. Add runs there."
-        )
-        warn("outside-the-runs", message, np.flatnonzero(row_set.inference.departs))
-    return notices

@@ -58,9 +58,9 @@ def answer(
     if not is_crossed and np.sum(seen.known == 0) > 1:
         return counted.unanswered("The runs stop at the limit, and none goes beyond it.")
     try:
-        boundary = Boundary.of(runs, row_set.distribution, question.random("processes"))
-        if not is_crossed:
+        if not is_crossed and len(np.unique(seen.known)) > 1:
             events.require_runs_near(seen)
+        boundary = Boundary.of(runs, row_set.distribution, question.random("processes"))
     except NotApplicable as obstacle:
         return counted.unanswered(str(obstacle))
     notice = None if is_crossed else events.extrapolated(counted)

@@ -8,7 +8,8 @@ from math import prod
 import numpy as np
 
 from simcenter_gsa.analysis.prepare.inputs import Inputs
-from simcenter_gsa.analysis.prepare.row_sets import RowSets, at_a_time
+from simcenter_gsa.analysis.prepare.row_sets import RowSets
+from simcenter_gsa.analysis.summary.design_warnings import at_a_time
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.inputs.design.blind_spots import blind_spots
 from simcenter_gsa.inputs.design.codes import row_labels

@@ -11,9 +11,9 @@ import numpy as np
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.reduction import WELL_DESCRIBED
-from simcenter_gsa.analysis.prepare.row_sets import design_notices
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.select.selection import MethodSelection
+from simcenter_gsa.analysis.summary.design_warnings import design_notices
 from simcenter_gsa.core.calibration import ROUGH_ERROR
 from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL

@@ -50,6 +50,11 @@ class Origin:
     stepped: np.ndarray
     """A mask of the inputs whose few levels are steps over a range, as in Morris trajectories."""
 
+    @property
+    def is_laid_out(self) -> bool:
+        """Whether a sampler paired the inputs' values by a rule."""
+        return self.patterned or bool(self.stepped.any())
+
 
 def origin_of(x: np.ndarray, structure: Structure, text: Collection[int] = ()) -> Origin:
     """Look for the signs of a sampler in the (rows, inputs) table `x`; `text` are labels."""

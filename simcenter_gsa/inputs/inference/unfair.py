@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
+from simcenter_gsa.core.messages import Notice
+from simcenter_gsa.core.samples import BATCH_COLUMN
 from simcenter_gsa.inputs.inference.sample import InputSample
 from simcenter_gsa.inputs.ranks import mid_ranks
 
@@ -16,6 +19,33 @@ _TOO_MANY = 2.0
 _SURE_CHANGE, _TREND = 4.6, 3.0
 """In standard errors. A random order exceeds the first somewhere about once in 3,000 times."""
 _TRADE_OFF, _STANDARD_ERRORS = 0.6, 4.0
+
+
+def unfair_notices(sample: InputSample, rows: np.ndarray) -> list[Notice]:
+    """Warn if the runs, which have these row numbers, are no fair sample or end in such runs."""
+    if layout := unfair_layout(sample):
+        message = (
+            f"The runs are not a fair sample: they {layout} do. The indices describe how these "
+            "runs vary, not how the inputs would. Give the inputs' distributions with "
+            f"{spelled('distributions')} and {spelled('input_law', 'declared')}, or draw runs "
+            "with the sample command."
+        )
+        return [Notice("not-a-sample", message)]
+    # A sampler or a design would explain an order of the rows.
+    is_designed = sample.origin.is_laid_out or sample.blind.apart.any()
+    if sample.y is None or sample.drawn or is_designed or sample.structure.partitions:
+        return []
+    order = np.argsort(rows, kind="stable")
+    first = first_appended_row(sample.x[order], sample.y[order])
+    if first is None:
+        return []
+    message = (
+        f"From about data row {rows[order[first]] + 1:,} on, the outputs are unlike the earlier "
+        "ones. If those runs were chosen, as by suggest, they are no fair sample, and the indices "
+        f"and probabilities are wrong. Then add a column {BATCH_COLUMN}, with 1 for those rows and "
+        "0 for the others."
+    )
+    return [Notice("not-a-sample", message)]
 
 
 def unfair_layout(sample: InputSample) -> str | None:

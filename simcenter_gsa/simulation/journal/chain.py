@@ -43,6 +43,7 @@ class Chain:
         self._ended = {entry.key[0] for entry in entries if entry.outcome is not None}
         self.retried = {entry.key for entry in entries if entry.outcome is None}
         """The runs that have been given their attempts back before."""
+        self._records = journal.records("batch")
         self.batches: list[StoredBatch] = []
         while self.ends[-1] < self.budget and (stored := self.stored_next()):
             self.batches.append(
@@ -79,7 +80,6 @@ class Chain:
 
     def stored_next(self) -> list[StoredBatch]:
         """The stored batches that follow the last one, oldest first."""
-        records = self._journal.records("batch").items()
         return [
             StoredBatch(
                 number,
@@ -90,7 +90,7 @@ class Chain:
                 ),
                 record["basis"],
             )
-            for number, record in records
+            for number, record in self._records.items()
             if record["after"] == self._last_number
         ]
 
@@ -105,6 +105,7 @@ class Chain:
         }
         number = number_of(record["after"], record["inputs"])
         self._journal.put("batch", number, record)
+        self._records[number] = record
         self.batches.append(StoredBatch(number, runs, basis))
         self._record_the_design()
 

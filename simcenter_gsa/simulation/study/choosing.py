@@ -61,22 +61,29 @@ class ChosenBatches(Batches):
     def advance(self, ledger: Ledger, wake: Callable[[], None] | None = None) -> None:
         """Go on from each batch that has ended. The workers have nothing to do meanwhile."""
         while not (self.is_done or ledger.must_stop) and self._has_ended(ledger):
-            samples, is_last = self._runs_up_to(self.size), self.size == self._chain.budget
-            stored = self._chain.batches[self._place :]
-            basis, runs = self._basis(samples), None
-            if stored and stored[0].basis == basis:
-                runs = stored[0].runs
-            elif not is_last:
-                runs = self._next_runs(samples, basis, is_needed=not stored)
-            self._tell(runs.chances if runs and not is_last else (), is_news=not stored)
-            if self._target is not None:
-                self._judge(self._error(samples, None if is_last else runs), self.size, ledger)
-            self.is_done = self.is_met or is_last
-            if runs and not (self.is_done or stored):
-                self._chain.add(runs, basis)
-                self._session.follow_the_chain()
-                self.ends = self._chain.ends
-            self._place += not self.is_done
+            samples = self._runs_up_to(self.size)
+            if self.size == self._chain.budget:
+                self._take_stock(samples, (), ledger)
+                self.is_done = True
+            else:
+                self._go_on_from(samples, ledger)
+
+    def _go_on_from(self, samples: Samples, ledger: Ledger) -> None:
+        """Stop if the target is met. Else follow the next stored batch, or store a new one."""
+        basis, stored = self._basis(samples), self._chain.batches[self._place :]
+        if stored and stored[0].basis == basis:
+            runs = stored[0].runs
+        else:
+            runs = self._next_runs(samples, basis, is_needed=not stored)
+        self._take_stock(samples, runs.chances, ledger, is_news=not stored)
+        self.is_done = self.is_met
+        if self.is_done:
+            return
+        if not stored:
+            self._chain.add(runs, basis)
+            self._session.follow_the_chain()
+            self.ends = self._chain.ends
+        self._place += 1
 
     def record(self) -> dict[str, Any]:
         history = [
@@ -90,11 +97,6 @@ class ChosenBatches(Batches):
         while chain.batches and not any(map(ledger.has_ended, range(*chain.ends[-2:]))):
             chain.batches.pop()
         self._session.follow_the_chain()
-
-    def _has_ended(self, ledger: Ledger) -> bool:
-        while self._ended < self.size and ledger.has_ended(self._ended):
-            self._ended += 1
-        return self._ended == self.size
 
     def _runs_up_to(self, size: int) -> Samples:
         return replace(self._session.samples(size), study={})
@@ -124,18 +126,23 @@ class ChosenBatches(Batches):
             return NextRuns(paid, np.zeros(len(paid), dtype=bool), runs.chances)
         return runs
 
-    def _tell(self, chances: tuple[Chance, ...], is_news: bool) -> None:
+    def _take_stock(
+        self, samples: Samples, chances: tuple[Chance, ...], ledger: Ledger, is_news: bool = False
+    ) -> None:
+        """Note and show the probabilities after these runs, and judge the runs by any target."""
         self._history.append((self.size, chances))
         for own in chances if is_news else ():
             message = "After %s runs the probability of %s is about %s."
             _log.info(message, f"{self.size:,}", own.event, own.in_brief())
         if chances and self._show:
             self._show(chances)
+        if self._target is not None:
+            self._judge(self._error(samples, chances), self.size, ledger)
 
-    def _error(self, samples: Samples, runs: NextRuns | None) -> float | None:
+    def _error(self, samples: Samples, chances: tuple[Chance, ...]) -> float | None:
         """The largest error of these samples, or that of a probability which is far too large."""
         assert self._assess is not None and self._target is not None
-        quick = max((relative_error(*own[1:]) for own in runs.chances), default=0) if runs else 0
+        quick = max((relative_error(*own[1:]) for own in chances), default=0)
         if quick > _NEAR * self._target:
             return float(f"{quick:.3g}")
         return self._assess(samples, self._check_wanted)

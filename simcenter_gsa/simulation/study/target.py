@@ -77,11 +77,7 @@ class Batches:
 
     def advance(self, ledger: Ledger, wake: Callable[[], None] | None = None) -> None:
         """With `wake` the analysis runs in the background, and calls it at its end."""
-        while not self.is_done:
-            while self._ended < self.size and ledger.has_ended(self._ended):
-                self._ended += 1
-            if self._ended < self.size:
-                return
+        while not self.is_done and self._has_ended(ledger):
             if self._assess is None or self._target is None:
                 self.is_done = True
                 return
@@ -94,6 +90,12 @@ class Batches:
             is_far = error is None or error > _NEAR * self._target
             if is_far and len(self.errors) + 1 < len(self.ends):
                 del self.ends[len(self.errors)]
+
+    def _has_ended(self, ledger: Ledger) -> bool:
+        """Whether every run up to the end of the present batch has ended."""
+        while self._ended < self.size and ledger.has_ended(self._ended):
+            self._ended += 1
+        return self._ended >= self.size
 
     def _judge(self, error: float | None, size: int, ledger: Ledger) -> None:
         """Note and report the error of the first `size` runs."""
