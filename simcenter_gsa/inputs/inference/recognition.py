@@ -181,7 +181,7 @@ def _agrees_with_categories(declared: Discrete, column: np.ndarray) -> bool:
     seen = np.bincount(nearest, minlength=len(expected))
     # One draw of a rare value inflates Pearson's sum, and many small counts the likelihood ratio.
     pearson = np.sum((seen - expected) ** 2 / expected)
-    ratio = 2 * special.xlogy(seen, seen / expected).sum()
+    ratio = max(2 * special.xlogy(seen, seen / expected).sum(), 0)  # Rounding can go below 0.
     return bool(special.chdtrc(len(expected) - 1, min(pearson, ratio)) > _DECLARED_LEVEL)
 
 
