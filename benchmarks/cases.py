@@ -39,8 +39,11 @@ class Kind:
     tables: int
 
 
-def of_model(model: Model, rows: int, seed: int, declared: bool = False) -> Case:
-    """A random sample. If `declared`, every distribution that SciPy has is given with it."""
+def of_model(model: Model, rows: int, seed: int, declared: bool = False, **truth: int) -> Case:
+    """A random sample. If `declared`, every distribution that SciPy has is given with it.
+
+    `truth` may give the `points` from which the true indices are computed.
+    """
     x, y = model.sample(rows, seed)
     options: dict[str, Any] = {}
     if declared:
@@ -52,7 +55,7 @@ def of_model(model: Model, rows: int, seed: int, declared: bool = False) -> Case
     if declared and model.pairs:
         correlation = np.corrcoef(model.sample(400_000, 0)[0].T)
         options["correlation_matrix"] = np.where(np.abs(correlation) > 0.05, correlation, 0)
-    return Case(model.table(x), y, true_indices(model), options)
+    return Case(model.table(x), y, true_indices(model, **truth), options)
 
 
 def simulated(seed: int) -> Case:

@@ -123,11 +123,11 @@ class Model:
 class Truth:
     """A model's indices, by conditional sampling of the model itself on Sobol' points."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, points: int = _TRUTH_POINTS) -> None:
         self._model, self._count = model, len(model.distributions)
         self._active = list(range(self._count) if model.active is None else model.active)
-        own = qmc.Sobol(2 * len(self._active), seed=1).random(_TRUTH_POINTS).clip(1e-12, 1 - 1e-12)
-        self._u = np.full((2, _TRUTH_POINTS, self._count), 0.5)
+        own = qmc.Sobol(2 * len(self._active), seed=1).random(points).clip(1e-12, 1 - 1e-12)
+        self._u = np.full((2, points, self._count), 0.5)
         self._u[:, :, self._active] = np.array(np.hsplit(own, 2))
         self._levels = [model.levels(u) for u in self._u]
         self._x = [np.asfortranarray(model.inputs(levels)) for levels in self._levels]
@@ -173,9 +173,9 @@ class Truth:
 
 
 @cache
-def true_indices(model: Model) -> np.ndarray:
+def true_indices(model: Model, points: int = _TRUTH_POINTS) -> np.ndarray:
     """(main or total, inputs)"""
-    return Truth(model).main_and_total()
+    return Truth(model, points).main_and_total()
 
 
 def _quantile(model: Model, j: int, level: np.ndarray) -> np.ndarray:

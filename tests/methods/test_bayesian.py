@@ -181,7 +181,8 @@ def test_the_paths_spread_as_the_fits_of_a_better_member_do():
 
 def test_few_runs_of_simulators_get_narrower_intervals_that_hold(monkeypatch):
     names = "oscillator peak", "series life", "frame drift", "40 records"
-    cases = [of_model(SIMULATORS[name], 60, 1, declared=True) for name in names]
+    # These points give the truth to a small part of the intervals' width.
+    cases = [of_model(SIMULATORS[name], 60, 1, declared=True, points=2**14) for name in names]
     truth = np.hstack([case.truth.ravel() for case in cases])
 
     def intervals():
