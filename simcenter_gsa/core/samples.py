@@ -39,6 +39,17 @@ class Field:
     columns: range
     categorical: bool = False
     """Whether the columns are the 0/1 indicators of a text outcome's labels."""
+    steps: tuple[float, ...] = field(default=(), compare=False)
+    """The rising times or places of the columns, if the table gives them."""
+    along: str = field(default="", compare=False)
+    """What the steps are, if the table says."""
+    is_recognised: bool = False
+    """Whether the columns were given as separate outputs, and only their header joins them."""
+
+    @property
+    def keeps_outputs(self) -> bool:
+        """Whether each column has all the keys of an output of its own in the result."""
+        return self.categorical or self.is_recognised
 
 
 def layout_of(outputs: Sequence[Output]) -> tuple[tuple[str, ...], tuple[Field, ...]]:

@@ -1,5 +1,6 @@
 """Reading a study's runs from files."""
 
+import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -115,7 +116,7 @@ def _read_many(
 
 def _titles(paths: Sequence[Path]) -> list[str]:
     """Each file's name without its extension; files of one name also get their folder's."""
-    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    stems = [Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name)).stem for path in paths]
     return [
         stem if stems.count(stem) == 1 else f"{path.absolute().parent.name}/{stem}"
         for stem, path in zip(stems, paths, strict=True)

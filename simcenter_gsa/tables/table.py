@@ -48,6 +48,10 @@ class Table:
     """For each empty row that could be a run with no values, the number of rows above it."""
     blocks: dict[str, range] = field(default_factory=dict)
     """The columns that share a name: those of a matrix, or the steps of a long table's output."""
+    steps: dict[int, float] = field(default_factory=dict)
+    """The time or place of each column that has one apart from its name."""
+    along: str = ""
+    """What those steps are, if the file says."""
     assumed: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
@@ -73,6 +77,7 @@ class Table:
         part = replace(self, values=values, texts=texts, blocks={})
         part.names = [self.name(column) for column in columns]
         part.blank_columns = {at for at, old in enumerate(columns) if old in self.blank_columns}
+        part.steps = {at: self.steps[old] for at, old in enumerate(columns) if old in self.steps}
         if rows is not None:
             part.values, part.gaps = values[rows], ()
             part.texts = {at: [cells[row] for row in rows] for at, cells in texts.items()}
@@ -98,11 +103,13 @@ def side_by_side(parts: Sequence[Table], like: Table) -> Table:
     values = parts[0].values if len(parts) == 1 else np.hstack([part.values for part in parts])
     names: list[str] = []
     table = replace(like, values=values, names=names, texts={}, blank_columns=set(), blocks={})
+    table.steps, table.along = {}, next((part.along for part in parts if part.along), "")
     for part in parts:
         start = len(names)
         names += part.names or [""] * part.width
         table.texts |= {start + column: cells for column, cells in part.texts.items()}
         table.blank_columns |= {start + column for column in part.blank_columns}
+        table.steps |= {start + column: step for column, step in part.steps.items()}
         for name, columns in part.blocks.items():
             table.blocks[name] = range(start + columns.start, start + columns.stop)
     return table

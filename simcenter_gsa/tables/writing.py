@@ -48,7 +48,7 @@ def csv_lines(
     separator = _SEPARATORS.get(like.get("separator", ""), ",")
     mark = like.get("decimalMark", ".") if separator != "," else "."
     if like.get("header", True):
-        yield separator.join(map(_text_cell, columns)) + "\n"
+        yield separator.join(map(text_cell, columns)) + "\n"
     step = max(_CELLS_AT_ONCE // len(columns), 1)
     for at in range(0, len(next(iter(columns.values()))), step):
         cells = [
@@ -64,7 +64,7 @@ def _cells(values: np.ndarray, labels: Sequence[str] | None, mark: str) -> list[
         return [
             "" if math.isnan(value) else repr(value).replace(".", mark) for value in values.tolist()
         ]
-    texts = list(map(_text_cell, labels))
+    texts = list(map(text_cell, labels))
     return ["" if math.isnan(value) else texts[int(value)] for value in values.tolist()]
 
 
@@ -74,8 +74,8 @@ def _lines(samples: Samples) -> Iterator[str]:
     names += [] if samples.batches is None else [BATCH_COLUMN]
     taken = set(map(loose, names))
     id_name = next(name for name in itertools.chain(_ID_NAMES, [""]) if loose(name) not in taken)
-    yield ",".join(map(_text_cell, [id_name, *names])) + "\n"
-    labels = {column: list(map(_text_cell, texts)) for column, texts in samples.labels.items()}
+    yield ",".join(map(text_cell, [id_name, *names])) + "\n"
+    labels = {column: list(map(text_cell, texts)) for column, texts in samples.labels.items()}
     for row in range(len(samples.x)):
         values = samples.x[row].tolist() + (samples.y[row].tolist() if samples.output_names else [])
         cells = [repr(value) if math.isfinite(value) else "NaN" for value in values]
@@ -85,7 +85,8 @@ def _lines(samples: Samples) -> Iterator[str]:
         yield f"{row + 1},{','.join(cells)}\n"
 
 
-def _text_cell(text: str) -> str:
+def text_cell(text: str) -> str:
+    """Text as a cell of a CSV file, which no spreadsheet takes for a formula."""
     text = guard_formula(text)
     # Quotes also around other separators, which a spreadsheet in another locale would split at.
     return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"|\s]', text) else text

@@ -1,6 +1,7 @@
 """The files that hold named arrays, each opened with its own library."""
 
 import contextlib
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -21,6 +22,10 @@ class Stored(NamedTuple):
 
     shape: tuple[int, ...]
     read: Callable[[], Any]
+    own_name: str | None = None
+    """Its name within its group, where that may hold dots itself."""
+    columns: Mapping[str, "Stored"] | None = None
+    """Those of a data frame, by their paths."""
 
 
 Arrays = Iterator[dict[str, Stored]]
@@ -37,8 +42,8 @@ def _npz(path: Path) -> Arrays:
             return header(stream)[0]
 
     with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as file:
-        unpacked = sum(member.file_size for member in archive.infolist())
-        check_expansion(str(path), path.stat().st_size, unpacked)
+        size = sum(member.file_size for member in archive.infolist())
+        check_expansion(str(path), path.stat().st_size, size)
         yield {name: Stored(shape(f"{name}.npy"), partial(file.get, name)) for name in file.files}
 
 
@@ -54,11 +59,20 @@ def _mat(path: Path) -> Arrays:
         if isinstance(value, Mapping):
             for key, member in value.items():
                 yield from members(f"{name}.{key}", member)
-        elif isinstance(value, np.ndarray):
+        elif type(value) is np.ndarray:  # Objects and functions are subclasses.
             yield name, Stored(value.shape, lambda: value)
 
     arrays: dict[str, Stored] = {}
-    for name, shape, kind in whosmat(str(path)):
+    try:
+        listing = whosmat(str(path))
+    except TypeError:
+        # A class object has no shape, so SciPy cannot list the file. It can still load the rest.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # It calls all such objects None, and warns of that.
+            listing, values = [], loadmat(str(path), simplify_cells=True)
+        for name in (name for name in values if name[:2] != "__"):
+            arrays.update(members(name, values[name]))
+    for name, shape, kind in listing:
         if kind == "struct":
             arrays.update(members(name, read(name)))
         elif kind not in ("object", "opaque", "function", "sparse") and name[:2] != "__":

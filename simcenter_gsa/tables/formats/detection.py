@@ -6,13 +6,14 @@ from pathlib import Path
 
 from simcenter_gsa.core.text import decode
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.tables.formats.archive import read_archive
 from simcenter_gsa.tables.formats.binary import read_npy
-from simcenter_gsa.tables.formats.containers import OPENERS
-from simcenter_gsa.tables.formats.named_arrays import read_named_arrays
+from simcenter_gsa.tables.formats.compression import packing_of, unpacked, unpacked_start
+from simcenter_gsa.tables.formats.named_arrays import OPENERS, read_named_arrays
 from simcenter_gsa.tables.formats.parquet import read_parquet
 from simcenter_gsa.tables.formats.workbook import read_workbook
 from simcenter_gsa.tables.table import Expected, Table
-from simcenter_gsa.tables.text.reader import read_gzipped, read_text
+from simcenter_gsa.tables.text.reader import read_stream, read_text
 
 _SIGNATURES = {
     b"\x93NUMPY": "npy",
@@ -23,15 +24,15 @@ _SIGNATURES = {
     b"CDF\x01": "netcdf3",
     b"CDF\x02": "netcdf3",
     b"PAR1\x15": "parquet",
-    b"\x1f\x8b\x08": "gzip",
 }
+_OF_R = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0\0")
+_OF_R_AS_TEXT = (b"A\n2\n", b"A\n3\n", b"A\r\n2\r\n", b"A\r\n3\r\n")
+_PEEKED_BYTES = 4096
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich-text document",
     b"<?xml": "an XML document",
-    b"\xfd7zXZ": "an xz archive",
-    b"BZh91AY": "a bzip2 archive",
     b"version https://git-lfs": "a Git LFS pointer, not the data",
 }
 
@@ -39,6 +40,15 @@ _UNSUPPORTED = {
 def find_format(path: Path, declared_binary: bool) -> str:
     """The name of the file's format, judged by its first bytes before its name."""
     start = _first_bytes(path)
+    packing = packing_of(start)
+    contents = unpacked_start(path, packing, _PEEKED_BYTES) if packing else start
+    is_rds = path.suffix.lower() == ".rds"  # A column that is called A may start like one.
+    if contents.startswith(_OF_R + _OF_R_AS_TEXT * is_rds):
+        return "rdata"
+    if contents[257:263] in (b"ustar\0", b"ustar "):
+        return "tar"
+    if packing:
+        return packing
     for signature, name in _SIGNATURES.items():
         if start.startswith(signature):
             return "npz" if name == "xlsx" and _first_member(start).endswith(b".npy") else name
@@ -62,8 +72,12 @@ def read_table(path: Path, table_format: str, expected: Expected) -> Table:
         return read_parquet(path)
     if table_format in OPENERS:
         return read_named_arrays(path, table_format, expected)
-    readers = {"text": read_text, "gzip": read_gzipped, "xlsx": read_workbook}
-    return readers[table_format](path, expected)
+    readers = {"text": read_text, "xlsx": read_workbook, "tar": read_archive}
+    if table_format in readers:
+        return readers[table_format](path, expected)
+    table = read_stream(unpacked(path), path, expected)
+    table.format = table_format
+    return table
 
 
 def _first_member(start: bytes) -> bytes:
@@ -87,7 +101,7 @@ def _first_bytes(path: Path) -> bytes:
         if not path.is_file():
             raise OSError("it is a folder" if path.is_dir() else "it is a pipe or a device")
         with path.open("rb") as stream:
-            return stream.read(4096)
+            return stream.read(_PEEKED_BYTES)
     except InputError:
         raise
     except (OSError, ValueError) as error:

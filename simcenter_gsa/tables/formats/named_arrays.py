@@ -11,8 +11,10 @@ import numpy as np
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.formats.containers import OPENERS, Stored
+from simcenter_gsa.tables.formats import containers
+from simcenter_gsa.tables.formats.containers import Stored
 from simcenter_gsa.tables.formats.frames import table_from_data
+from simcenter_gsa.tables.formats.r_data import open_r_data
 from simcenter_gsa.tables.names import match_names
 from simcenter_gsa.tables.table import (
     Expected,
@@ -23,12 +25,15 @@ from simcenter_gsa.tables.table import (
     side_by_side,
 )
 
+OPENERS = {**containers.OPENERS, "rdata": open_r_data}
+
 
 def read_named_arrays(path: Path, table_format: str, expected: Expected) -> Table:
-    """Read an .npz, MATLAB, netCDF or HDF5 file as one table."""
+    """Read an .npz, MATLAB, R, netCDF or HDF5 file as one table."""
     try:
         with OPENERS[table_format](path) as arrays:
-            table = _table(_with_short_names(arrays, expected.names), str(path), expected)
+            named = _with_short_names(_opened_frames(arrays, expected.names), expected.names)
+            table = _table(named, str(path), expected)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each library has its own errors for each kind of damage.
@@ -41,9 +46,21 @@ def read_named_arrays(path: Path, table_format: str, expected: Expected) -> Tabl
     return table
 
 
+def _opened_frames(arrays: Mapping[str, Stored], asked: Sequence[str]) -> dict[str, Stored]:
+    """Each column of a data frame is an array, unless the whole frame is asked for by name."""
+    found: dict[str, Stored] = {}
+    for path, array in arrays.items():
+        columns = array.columns or {}
+        is_asked = {path, array.own_name} & set(asked) - {own.own_name for own in columns.values()}
+        found |= columns if columns and not is_asked else {path: array}
+    return found
+
+
 def _with_short_names(arrays: Mapping[str, Stored], asked: Sequence[str]) -> dict[str, Stored]:
     """An array in a group or a struct goes by its own name if that is unique, or by its path."""
-    leaves = {path: re.split(r"[/.](?=\D)", path)[-1] for path in arrays}
+    leaves = {
+        path: own.own_name or re.split(r"[/.](?=\D)", path)[-1] for path, own in arrays.items()
+    }
     counts = Counter(leaves.values())
     spelled = {name.lstrip("/"): name for name in asked}
     return {
@@ -94,6 +111,10 @@ def _shape(array: Stored) -> tuple[int, int]:
 
 def _columns(name: str, array: Stored, source: str) -> Table:
     """Read one array as a table, whose columns are named after it."""
+    if array.columns:
+        table = table_from_data(array.read(), source)
+        table.blocks = {name: range(table.width)}
+        return table
     values = np.asanyarray(array.read())
     if values.dtype.names:
         table = table_from_data(values.ravel(), source)

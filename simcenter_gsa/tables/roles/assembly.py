@@ -27,6 +27,7 @@ from simcenter_gsa.tables.roles.selection import (
     split_one_table,
     without_inputs,
 )
+from simcenter_gsa.tables.roles.steps import series_among, steps_of
 from simcenter_gsa.tables.table import Table
 
 
@@ -134,7 +135,7 @@ def _samples(
     )
     names: list[str] = []
     fields = []
-    indicators = {}
+    indicators, separate = {}, {}
     for name, columns in outputs.items():
         start, is_text = len(names), len(columns) == 1 and columns[0] in second.texts
         if is_text:
@@ -143,7 +144,12 @@ def _samples(
         else:
             names += Output(name, len(columns)).column_names
         if is_text or len(columns) > 1:
-            fields.append(Field(name, range(start, len(names)), categorical=is_text))
+            steps = () if is_text else steps_of(second, columns)
+            along = second.along if steps else ""
+            fields.append(Field(name, range(start, len(names)), is_text, steps, along))
+        elif name == second.name(columns[0]) or not request.outputs:
+            separate[start] = columns[0]
+    fields += series_among(second, separate, {*inputs, *outputs})
     check_limit(
         len(names),
         MAX_OUTPUTS,

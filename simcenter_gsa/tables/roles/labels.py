@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import is_missing, is_number, is_word, read_number, unguard_formula
@@ -22,6 +23,8 @@ _MOST_OUTCOMES = 20
 _RARITY = 5
 _SIMILARITY = 0.75
 _MOST_COMPARED_LABELS = 200
+_ALIKE = "which differ only in letter case or spaces"
+_CORRECT = "correct the cells if that is not meant."
 
 
 def read_labels(
@@ -119,20 +122,31 @@ def _label_notices(
             list(filter(is_word, new)) if any(map(is_number, new)) else []
         ),
         "which is rare and much like a common label": _slips(new, counts),
-        "which differ only in letter case or spaces": [
-            label for label in new if spellings[folded(label)] > 1
-        ],
+        _ALIKE: [label for label in new if spellings[folded(label)] > 1],
     }
     return [
         Notice(
             "doubtful-category",
             f"Column {table.title(column)} of {table.source} has "
             f"{listed([quoted(label) for label in found])}, {why}. Each counts as a category of "
-            "its own; correct the cells if that is not meant.",
+            f"its own; {_how_to_merge(found, counts) if why == _ALIKE else _CORRECT}",
         )
         for why, found in doubts.items()
         if found
     ]
+
+
+def _how_to_merge(alike: Sequence[str], counts: Counter[str]) -> str:
+    """The remedy for labels that are spelled in several ways, with the commonest of the first."""
+    usual, *others = sorted(
+        (label for label in counts if folded(label) == folded(alike[0])),
+        key=lambda own: -counts[own],
+    )
+    example = f" (replace {quoted(others[0])} by {quoted(usual)})" if others else ""
+    return (
+        f"to merge them, give the cells one spelling{example}. For an input, it is enough to list "
+        f"each label once with {spelled('distributions')}: cells match it in any case."
+    )
 
 
 def _slips(labels: Sequence[str], counts: Counter[str]) -> list[str]:

@@ -126,6 +126,8 @@ def _widen(table: Table, request: Request, inputs: list[int], outputs: Sequence[
             Table(table.source, table.format, values, Output(name, len(steps)).column_names)
         )
         parts[-1].blocks = {name: range(len(steps))} if len(steps) > 1 else {}
+        parts[-1].steps = {at: own for at, own in enumerate(steps) if isinstance(own, float)}
+        parts[-1].along = table.name(along)
     table.assumed["along"] = {"column": table.name(along), "steps": steps}
     if absent := runs * len(steps) - table.rows:
         message = (

@@ -94,21 +94,26 @@ def take_rows(values: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
 
 
 def without_numeric_header(table: Table, rows: int) -> Table:
-    """Drop a first row of evenly spaced times, or pandas' 0, when it is one row too many."""
+    """Drop a first row of rising times, or pandas' 0, when it is one row too many."""
     if table.names or table.texts or table.lines is None or table.rows != rows + 1:
         return table
-    top = table.values[0]
+    corner = int(np.isnan(table.values[0, 0]) and table.width > 2)  # Blank over pandas' index.
+    top, below = table.values[0, corner:], table.values[1:, corner:]
     steps = np.diff(top) if (np.abs(top) < 1e300).all() else np.zeros(1)
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min()
-    if not even and not np.array_equal(top, np.arange(table.width)):
+    # Uneven steps, as of frequencies, are told from a run only if no run rises like them.
+    rises = len(top) >= _FEWEST_SURE_STEPS and steps.min() > 0
+    stands_out = rises and not (below[:, 1:] > below[:, :-1]).all(axis=1).any()
+    if not (even or stands_out or np.array_equal(top, np.arange(len(top)))):
         return table
-    if table.width < _FEWEST_SURE_STEPS and top[-1] in table.values[1:, -1]:
+    if len(top) < _FEWEST_SURE_STEPS and top[-1] in below[:, -1]:
         return table
     table.assumed["rowsLeftOut"].append({"line": table.lines[0], "reason": "header of numbers"})
     message = f"The numbers on {table.place(0)} of {table.source} were taken for column names."
     table.notices.append(Notice("rows-left-out", message))
     gaps = [gap - 1 for gap in table.gaps if gap]
-    return replace(table, values=table.values[1:], lines=table.lines[1:], gaps=gaps)
+    runs = replace(table, values=table.values[1:], lines=table.lines[1:], gaps=gaps)
+    return replace(runs, steps=dict(enumerate(top.tolist(), start=corner)))
 
 
 def _edge_columns(table: Table) -> list[int]:

@@ -46,9 +46,12 @@ def find_dialect(lines: Sequence[str], expected: Expected, source: str) -> Diale
 def unwrap_lines(lines: list[str]) -> list[str]:
     """A spreadsheet that took each line for one cell saves it with quotes around it."""
     top = [line for line in lines[:_JUDGED_LINES] if line]
-    if len(top) < 2 or not all(_QUOTED_LINE.fullmatch(line) for line in top[1:]):
+    # A title with no separator in it needs no quotes.
+    cells = [line for line in top[1:] if _QUOTED_LINE.fullmatch(line) or re.search(r"[,;\t]", line)]
+    if not cells or cells[-1] != top[-1] or not all(map(_QUOTED_LINE.fullmatch, cells)):
         return lines
-    if is_number(top[-1][1:-1]) or not any(map(is_number, re.split(r"[\s,;]", top[-1][1:-1])[1:])):
+    inner = top[-1][1:-1]
+    if is_number(inner) or not any(map(is_number, re.split(r'[\s,;"]', inner)[1:])):
         return lines
     return [line[1:-1].replace('""', '"') if line[:1] == '"' else line for line in lines]
 

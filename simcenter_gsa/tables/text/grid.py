@@ -46,6 +46,9 @@ def build_table(
         set_column(table, column, cells, mark)
         if not any(map(str.strip, cells)):
             table.blank_columns.add(column)
+    if layout.header and layout.counts_columns:
+        numbers = enumerate(layout.header.cells[: layout.width])
+        table.steps = {column: float(cell) for column, cell in numbers if cell.strip()}
     _record(table, layout, mark, sorted(left_out))
     return table
 
@@ -143,6 +146,9 @@ def _even_rows(body: Sequence[Row], layout: HeaderRows, table: Table) -> list[Se
     needed = 1 + max(layout.numeric, default=width - 1)
     if any(len(row.cells) < width for row in body):
         needed = max(needed, _numbers_width(body, needed, width))
+    if layout.header and layout.names and len(layout.header.cells) >= width:
+        # The header itself has empty cells over the rest, so that holds notes.
+        needed = min(needed, filled_width(layout.names))
     even = []
     for index, (_, cells, _) in enumerate(body):
         if len(cells) != width:

@@ -24,6 +24,8 @@ class HeaderRows:
     """Where the data start."""
     header: Row | None
     names: tuple[str, ...] | None
+    counts_columns: bool = False
+    """Whether the header is 0, 1, 2 and so on, which are no names."""
 
 
 def is_prose(line: str) -> bool:
@@ -58,11 +60,14 @@ def find_layout(
         _refuse_misfit_header(above, first, body, wanted, source, table_format)
         return HeaderRows(body.width, body.numeric, first.line, None, None)
     names = _names(header, body)
+    # Empty cells at the end of a header make room for notes that only later rows have.
+    has_notes = len(header.cells) > max(len(names), body.width) + 1
+    names += ("",) * (len(header.cells) - len(names)) * has_notes
     width = max(len(names), body.width)
-    if _counts_columns(header, below) and not named_by_numbers:
+    if counts := _counts_columns(header, below) and not named_by_numbers:
         # The corner cell still marks the first column as pandas' index.
         names = tuple(name and f"column {name}" for name in names) if not names[0] else ()
-    return HeaderRows(width, body.numeric, first.line, header, names or None)
+    return HeaderRows(width, body.numeric, first.line, header, names or None, counts)
 
 
 def _end_of_preamble(rows: Sequence[Row], body: Body, wanted: set[str]) -> int:
@@ -157,8 +162,8 @@ def _fits(row: Row, body: Body, wanted: set[str]) -> bool:
     # Cells beside the table, such as notes, have no name.
     padded = len(row.cells) >= body.width and width > 1 and (wanted or width >= 0.6 * body.width)
     if row.comment:
-        # In "#,a,b," the mark is the first column's name, and each column has its cell.
-        return bool(padded) and len(row.cells) == body.width and bool(wanted or not row.cells[0])
+        # In "#,a,b," the mark is the first column's name, and empty cells stand over the notes.
+        return bool(padded) and bool(wanted or not row.cells[0])
     return width >= body.usual_width or bool(padded)
 
 

@@ -1,15 +1,13 @@
-"""Text tables, plain or gzipped."""
+"""Text tables."""
 
-import gzip
 import io
 import itertools
-import zlib
 from pathlib import Path
 from typing import BinaryIO
 
 from simcenter_gsa.core.text import code_page_notice, decode
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.tables.table import MAX_COLUMNS, Expected, Table, check_expansion, check_size
+from simcenter_gsa.tables.table import MAX_COLUMNS, Expected, Table, check_size
 from simcenter_gsa.tables.text.bulk import blocks_of, read_bulk
 from simcenter_gsa.tables.text.dialect import find_dialect, unwrap_lines
 from simcenter_gsa.tables.text.grid import build_table
@@ -34,27 +32,10 @@ _SEPARATOR_NAMES = {
 
 def read_text(path: Path, expected: Expected) -> Table:
     with path.open("rb") as stream:
-        return _read_stream(stream, path, expected)
+        return read_stream(stream, path, expected)
 
 
-def read_gzipped(path: Path, expected: Expected) -> Table:
-    """Unpack a gzipped text table, within the limit on expansion, and read it."""
-    unpacked, packed_bytes = io.BytesIO(), path.stat().st_size
-    try:
-        with gzip.open(path) as stream:
-            for block in blocks_of(stream):
-                unpacked.write(block)
-                check_expansion(str(path), packed_bytes, unpacked.tell())
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(
-            "damaged-file", f"{path} is a damaged gzip file ({error}). Copy or pack it again."
-        ) from error
-    table = _read_stream(unpacked, path, expected)
-    table.format = "gzip"
-    return table
-
-
-def _read_stream(stream: BinaryIO, path: Path, expected: Expected) -> Table:
+def read_stream(stream: BinaryIO, path: Path, expected: Expected) -> Table:
     """A large file is read in bulk if it goes on as plainly as it starts, else cell by cell."""
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
