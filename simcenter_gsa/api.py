@@ -31,8 +31,10 @@ from simcenter_gsa.job.building import job_from_declaration, with_options
 from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.spec import Sampling
 from simcenter_gsa.results.result import Result
+from simcenter_gsa.results.view import ResultView
 from simcenter_gsa.simulation import RunOptions
 from simcenter_gsa.simulation.models.functions.regressors import as_a_function, is_regressor
+from simcenter_gsa.tables import sheets
 from simcenter_gsa.tables.writing import check_csv_name
 
 if TYPE_CHECKING:
@@ -284,6 +286,18 @@ def write_design(job: Job, path: Path) -> int:
     design = simulation.design_of(_drawn_at_once(job))
     tables.write_table(path, design)
     return len(design.x)
+
+
+def check_index_table(path: Path) -> None:
+    """Refuse a workbook for which the package is missing."""
+    sheets.check_writable(path)
+
+
+def write_index_table(result: Result, path: Path) -> None:
+    """Write a result's indices as a workbook if the name ends with .xlsx, or else as CSV."""
+    from simcenter_gsa.results.spreadsheet import sheets_of
+
+    sheets.write_sheets(path, sheets_of(ResultView(result.document)))
 
 
 def _require(**arguments: Any) -> None:

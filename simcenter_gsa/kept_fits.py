@@ -10,15 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simcenter_gsa.analysis.explore.entries import with_predictions
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.revise.assuming import assuming, with_the_tables_names
 from simcenter_gsa.analysis.revise.levels import with_levels
 from simcenter_gsa.analysis.summary.document import document_body
 from simcenter_gsa.analysis.summary.warnings import notices_of
 from simcenter_gsa.core.messages import Notice, Progress, no_progress
+from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.inputs.distributions.marginals import Marginal
 from simcenter_gsa.job.assumptions import read_assumptions
 from simcenter_gsa.results.result import Result
+from simcenter_gsa.results.units import unused_units
+from simcenter_gsa.results.view import ResultView
 
 if TYPE_CHECKING:
     from simcenter_gsa.prediction.predictor import Predictor
@@ -52,8 +56,12 @@ class _First:
         return FittedSurrogate._of(self.predictor)
 
     def document(self, analysis: Analysis, body: Document) -> Document:
-        notices = (*self.notices, *notices_of(analysis))
-        return {**copy.deepcopy(self.head), **body, "warnings": [n.record() for n in notices]}
+        whole = interruptibly(lambda: with_predictions(body, analysis))
+        document = {**copy.deepcopy(self.head), **whole, "warnings": []}
+        notices = [*self.notices, *notices_of(analysis)]
+        if units := dict(analysis.question.settings.units):
+            notices += unused_units(units, ResultView(document).names)
+        return document | {"warnings": [notice.record() for notice in notices]}
 
 
 @dataclass(frozen=True, eq=False)

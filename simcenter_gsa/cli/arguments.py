@@ -1,14 +1,13 @@
 """The commands, their options and their help."""
 
 import argparse
-import csv
-import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from simcenter_gsa._version import __version__
+from simcenter_gsa.cli import values
 from simcenter_gsa.core.options import OPTIONS, Option, limits_by_name
 
 PROGRAM = "simcenter-gsa"
@@ -43,11 +42,11 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def options_among(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options that were given as flags, as the keywords of `api` take them."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    return {
-        name: limits_by_name(given[name]) if option.types == ["object"] else given[name]
-        for name, option in OPTIONS.items()
-        if name in given
-    }
+    options = {name: given[name] for name in OPTIONS if name in given}
+    for name, pairs in options.items():
+        if OPTIONS[name].types == ["object"]:
+            options[name] = limits_by_name(pairs) if OPTIONS[name].holds_limits else dict(pairs)
+    return options
 
 
 def table_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -121,7 +120,7 @@ def _run(commands: Any) -> None:
         "run scInput.json --driver templatedir/driver --jobs 8",
     )
     _add_study(parser)
-    _add_options(parser, needs_model=True)
+    _add_options(parser, lambda option: option.needs_model or option.is_wording)
     _add_earlier_runs(parser)
     add = parser.add_argument
     add("--verify", action="store_true", help="repeat one stored run before any is reused")
@@ -152,11 +151,20 @@ def _suggest(commands: Any) -> None:
         "suggest runs.csv --outputs drift --above drift=0.02 --count 10 -o next.csv",
     )
     add = parser.add_argument
-    add("--count", type=_positive, default=10, metavar="N", help="runs to choose (default: 10)")
+    add(
+        "--count",
+        type=values.positive,
+        default=10,
+        metavar="N",
+        help="runs to choose (default: 10)",
+    )
     _add_output(parser, "NEXT.csv", "next.csv")
     _add_tables(parser)
     add(
-        "--jobs", type=_positive, metavar="N", help="accepted as by analyze; choosing uses one core"
+        "--jobs",
+        type=values.positive,
+        metavar="N",
+        help="accepted as by analyze; choosing uses one core",
     )
     _add_progress(parser)
 
@@ -172,7 +180,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         metavar="OUTPUT_TABLE",
         help="the outputs; several files give outputs named after them",
     )
-    names: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "a,b"}
+    names: dict[str, Any] = {"type": values.names, "action": "extend", "metavar": "a,b"}
     add(
         "--outputs",
         **names,
@@ -182,7 +190,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     add("--inputs", **names, help="the input columns (default: all the others)")
     add(
         "--fields",
-        type=_fields,
+        type=values.fields,
         action="extend",
         metavar="NAME=LENGTH,...",
         help="outputs that are a time series or a mesh",
@@ -194,7 +202,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="declare the inputs: a job file, or a SALib parameter file",
     )
-    _add_options(parser, needs_model=False)
+    _add_options(parser, lambda option: not option.needs_model)
 
 
 def _sample(commands: Any) -> None:
@@ -207,7 +215,12 @@ def _sample(commands: Any) -> None:
     )
     add = parser.add_argument
     add("job", type=Path, metavar="FILE", help="a job file, or a SALib parameter file")
-    add("--samples", type=_positive, metavar="N", help="rows to draw (default: the job's, or 256)")
+    add(
+        "--samples",
+        type=values.positive,
+        metavar="N",
+        help="rows to draw (default: the job's, or 256)",
+    )
     add("--seed", type=int, metavar="N", help="fixes the sample (default: the job's, or 0)")
     _add_output(parser, "TABLE.csv", None)
 
@@ -240,6 +253,8 @@ def _report(commands: Any) -> None:
     )
     parser.add_argument("result", type=Path, metavar="RESULT.json", help="from run or analyze")
     _add_output(parser, "FILE.html", "report.html")
+    _add_table(parser)
+    _add_options(parser, lambda option: option.is_wording)
 
 
 def _compare(commands: Any) -> None:
@@ -301,10 +316,10 @@ def _quofem(commands: Any) -> None:
         )
 
 
-def _add_options(parser: argparse.ArgumentParser, needs_model: bool) -> None:
+def _add_options(parser: argparse.ArgumentParser, applies: Callable[[Option], bool]) -> None:
     """Add the flags of `core.options`. One that is not given is None."""
     for name, option in OPTIONS.items():
-        if option.flag and option.needs_model == needs_model:
+        if option.flag and applies(option):
             parsing = _parsing(option)
             text = f"{option.help[0].lower()}{option.help[1:].rstrip('.')}".replace("%", "%%")
             if parsing.get("action") == "append":
@@ -319,7 +334,8 @@ def _parsing(option: Option) -> dict[str, Any]:
     kind = option.types[0]
     if kind == "boolean":
         return {"action": "store_true"}
-    readers = {"integer": int, "number": _number, "string": str, "object": _event}
+    pair = values.event if option.holds_limits else values.unit
+    readers = {"integer": int, "number": values.number, "string": str, "object": pair}
     if kind == "array":
         return {"type": readers[option.types[1]], "action": "append", "metavar": option.metavar}
     action = "append" if kind == "object" else "store"
@@ -356,17 +372,28 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     _add_output(parser, "RESULT.json", "result.json")
     add = parser.add_argument
     add("--report", type=Path, metavar="FILE.html", help="also write a report")
+    _add_table(parser)
     add("--save-surrogate", type=Path, metavar="FILE.npz", help="also keep the fit, for predict")
     add(
         "--assume",
-        type=_assumption,
+        type=values.assumption,
         action="append",
         metavar="NAME=DISTRIBUTION",
         help='answer as if this input had another distribution, such as "E=Normal(mean=11, '
         'cov=0.05)", or one value; repeatable',
     )
-    add("--jobs", type=_positive, metavar="N", help="workers to use (default: all cores)")
+    add("--jobs", type=values.positive, metavar="N", help="workers to use (default: all cores)")
     _add_progress(parser)
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--table",
+        dest="index_table",
+        type=Path,
+        metavar="FILE.csv",
+        help="also write the indices as a table; FILE.xlsx gives a workbook",
+    )
 
 
 def _add_progress(parser: argparse.ArgumentParser) -> None:
@@ -376,49 +403,3 @@ def _add_progress(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="json prints one event per line on standard error",
     )
-
-
-def _names(text: str) -> list[str]:
-    """Split at commas; a name that holds a comma goes in double quotes."""
-    cells = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
-    names = [cell.strip() for cell in cells if cell.strip()]
-    if not names:
-        raise argparse.ArgumentTypeError("give one or more names, separated by commas")
-    return names
-
-
-def _fields(text: str) -> list[tuple[str, int]]:
-    fields = [item.rpartition("=") for item in _names(text)]
-    if not all(name for name, _, _ in fields):
-        raise argparse.ArgumentTypeError("write each field as NAME=LENGTH, such as stress=342")
-    return [(name.strip(), _positive(length)) for name, _, length in fields]
-
-
-def _event(text: str) -> tuple[str, float]:
-    name, _, limit = text.rpartition("=")
-    if not name.strip():
-        raise argparse.ArgumentTypeError("write the event as NAME=V, such as drift=0.02")
-    return name.strip(), _number(limit)
-
-
-def _assumption(text: str) -> tuple[str, str]:
-    """Split at the last "=" that stands before the distribution's own brackets."""
-    match = re.fullmatch(r"(.+?)=(\s*[^=()]+(?:\(.*\))?\s*)", text, re.DOTALL)
-    if not match or not match[2].strip() or match[1].count("(") > match[1].count(")"):
-        raise argparse.ArgumentTypeError(
-            'write it in quotes as NAME=DISTRIBUTION, such as "E=Normal(mean=11, cov=0.05)"'
-        )
-    return match[1].strip(), match[2].strip()
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, such as -1.5e3") from None
-
-
-def _positive(text: str) -> int:
-    if not text.strip().isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
-    return int(text)

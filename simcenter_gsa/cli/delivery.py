@@ -10,6 +10,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams
@@ -17,6 +18,7 @@ from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
 from simcenter_gsa.cli.destinations import Destinations
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.errors import GsaError, InputError, as_error
+from simcenter_gsa.results.storage.file_names import misleading_name
 from simcenter_gsa.results.text import layout, terminal
 from simcenter_gsa.results.view import ResultView
 
@@ -35,7 +37,12 @@ def deliver_result(
     work: Callable[[Destinations], Result], arguments: Namespace, display: Display
 ) -> None:
     """Do the work of `run` or `analyze`, and leave its result or its error at the destination."""
-    destinations = Destinations(arguments.output, arguments.report, arguments.save_surrogate)
+    others = {
+        "Report": arguments.report,
+        "Surrogate": arguments.save_surrogate,
+        "Table": arguments.index_table,
+    }
+    destinations = Destinations(arguments.output, *others.values())
     is_piped = arguments.output == STANDARD_OUTPUT
     try:
         with streams.output_diverted() if is_piped else contextlib.nullcontext():
@@ -52,18 +59,29 @@ def deliver_result(
         show(terminal.summary(ResultView(result.document), _bar_characters()) + "\n")
     for warning in result.document["warnings"]:
         display.message("warning", warning["message"], warning["code"])
+    warn_of_names(
+        display, result=arguments.output, report=arguments.report, table=arguments.index_table
+    )
     if arguments.report:
-        result.report(arguments.report)
+        result._write_report(arguments.report)
+    if arguments.index_table:
+        from simcenter_gsa import api
+
+        api.write_index_table(result, arguments.index_table)
     if arguments.save_surrogate:
         from simcenter_gsa.prediction.storage.archive import write_predictor
 
         write_predictor(arguments.save_surrogate, result._kept("surrogate").predictor)
-    if not is_piped:
-        show_wrapped(f"Result: {arguments.output}")
-        if arguments.report:
-            show_wrapped(f"Report: {arguments.report}")
-        if arguments.save_surrogate:
-            show_wrapped(f"Surrogate: {arguments.save_surrogate}")
+    for what, path in {"Result": arguments.output, **others}.items():
+        if path and not is_piped:
+            show_wrapped(f"{what}: {path}")
+
+
+def warn_of_names(display: Display, **paths: Path | None) -> None:
+    """Warn of each file whose name promises another format. The keywords say what each holds."""
+    for content, path in paths.items():
+        for notice in misleading_name(path, content) if path else ():
+            display.message("warning", notice.message, notice.code)
 
 
 def assumptions_among(arguments: Namespace) -> list[str]:
@@ -84,6 +102,8 @@ def _record_failure(error: GsaError, destinations: Destinations, display: Displa
         display.message("warning", second.message, second.code)
     if destinations.has_earlier_report():
         display.message("log", f"{destinations.report} still shows an earlier run.")
+    if destinations.has_earlier_table():
+        display.message("log", f"{destinations.table} still shows an earlier run.")
     if destinations.has_earlier_surrogate():
         display.message("log", f"{destinations.surrogate} is still that of an earlier run.")
 

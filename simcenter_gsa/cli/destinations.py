@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams
-from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
+from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
 from simcenter_gsa.core.files import check_destination
 from simcenter_gsa.errors import GsaError, InputError
 from simcenter_gsa.results.storage import writing
@@ -24,12 +24,19 @@ _MARKS_OF_OUR_FILES = (b'"formatVersion"', b"simcenter-gsa")
 
 
 class Destinations:
-    """The result file, the report and the surrogate file of `run` and `analyze`."""
+    """The files that `run` and `analyze` write."""
 
-    def __init__(self, result: Path, report: Path | None, surrogate: Path | None = None) -> None:
+    def __init__(
+        self,
+        result: Path,
+        report: Path | None,
+        surrogate: Path | None = None,
+        table: Path | None = None,
+    ) -> None:
         self.result = result
         self.report = report
         self.surrogate = surrogate
+        self.table = table
         self._takes_error = False
 
     def check(self, inputs: Iterable[Path], *, complete: bool) -> None:
@@ -40,7 +47,10 @@ class Destinations:
             check_destination(self.result, inputs)
         self._takes_error = complete or not may_be_input(self.result)
         if self.surrogate:
-            self._check_surrogate(self.surrogate, inputs)
+            others = [self.result, self.report]
+            _check_own_file("--save-surrogate", self.surrogate, "surrogate.npz", others, inputs)
+        if self.table:
+            check_table(self.table, [self.result, self.report, self.surrogate], inputs)
         if self.report is None:
             return
         if self.report == STANDARD_OUTPUT or _resolved(self.report) == _resolved(self.result):
@@ -50,12 +60,8 @@ class Destinations:
             )
         check_destination(self.report, inputs)
 
-    def _check_surrogate(self, path: Path, inputs: list[Path]) -> None:
-        others = [_resolved(each) for each in (self.result, self.report) if each]
-        if path == STANDARD_OUTPUT or _resolved(path) in others:
-            message = f"--save-surrogate {path} must name a file of its own, such as surrogate.npz."
-            raise InputError("unwritable-destination", message)
-        check_destination(path, inputs)
+    def has_earlier_table(self) -> bool:
+        return self.table is not None and os.path.isfile(self.table) and _is_index_table(self.table)  # noqa: PTH113
 
     def has_earlier_surrogate(self) -> bool:
         path = self.surrogate
@@ -71,7 +77,7 @@ class Destinations:
         roots = [_resolved(folder) for folder in folders]
         return [
             path
-            for path in filter(None, [self.result, self.report, self.surrogate])
+            for path in filter(None, [self.result, self.report, self.surrogate, self.table])
             if is_own_name(path.name)
             or (may_be_input(path) and any(map(_resolved(path).is_relative_to, roots)))
         ]
@@ -85,7 +91,7 @@ class Destinations:
             self._takes_error = False
             streams.deliver(writing.json_text(result.document))
         else:
-            result.save(self.result)
+            result._write(self.result)
             self._takes_error = False
 
     def write_error(self, error: GsaError) -> Path | None:
@@ -98,6 +104,34 @@ class Destinations:
             streams.deliver(writing.json_text(writing.error_document(error)))
             return None
         return writing.write_error(self.result, error)
+
+
+def check_table(path: Path, others: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse a `--table` that cannot be written, before any work is done."""
+    from simcenter_gsa import api
+
+    _check_own_file("--table", path, "indices.csv", others, inputs)
+    api.check_index_table(path)
+
+
+def _check_own_file(
+    flag: str, path: Path, example: str, others: Iterable[Path | None], inputs: Iterable[Path]
+) -> None:
+    if path == STANDARD_OUTPUT or _resolved(path) in map(_resolved, filter(None, others)):
+        message = f"{flag} {path} must name a file of its own, such as {example}."
+        raise InputError("unwritable-destination", message)
+    check_destination(path, inputs)
+
+
+def _is_index_table(path: Path) -> bool:
+    """Whether the file starts as those that `--table` writes do."""
+    with contextlib.suppress(OSError, KeyError, zipfile.BadZipFile):
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as stream:
+                return PROGRAM.encode() in stream.read(1_000)
+        with path.open("rb") as stream:
+            return stream.read(100).startswith(b"output,input,main,")
+    return False
 
 
 def files_of(job: Job) -> list[Path]:
@@ -113,6 +147,8 @@ def files_of(job: Job) -> list[Path]:
 def may_be_input(path: Path) -> bool:
     """Whether something stands at `path` that does not look like a file that the engine wrote."""
     if path.suffix.lower() in (".json", ".html", ".htm") or not os.path.isfile(path):  # noqa: PTH113
+        return False
+    if _is_index_table(path):
         return False
     with contextlib.suppress(OSError), path.open("rb") as stream:
         head = stream.read(200)

@@ -7,26 +7,46 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from simcenter_gsa.cli import streams
-from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
-from simcenter_gsa.cli.delivery import show, show_wrapped
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT, options_among
+from simcenter_gsa.cli.delivery import show, show_wrapped, warn_of_names
+from simcenter_gsa.cli.destinations import check_table
 from simcenter_gsa.cli.progress import Display
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.core.workers import interruptibly
 from simcenter_gsa.results.text.wording import counted
+from simcenter_gsa.results.units import unused_units
 from simcenter_gsa.results.view import ResultView
 
 
 def report(arguments: Namespace, display: Display) -> None:
-    """Draw a stored result as a web page."""
+    """Draw a stored result as a web page, and perhaps write its table."""
     from simcenter_gsa.results.html.report import page
     from simcenter_gsa.results.result import load
 
-    if arguments.output == STANDARD_OUTPUT:
-        streams.deliver([page(ResultView(load(arguments.result).document))])
-        return
-    check_destination(arguments.output, [arguments.result])
-    load(arguments.result).report(arguments.output)
-    show_wrapped(f"Report: {arguments.output}")
+    table = arguments.index_table
+
+    def check_against(read: Sequence[Path]) -> None:
+        if arguments.output != STANDARD_OUTPUT:
+            check_destination(arguments.output, read)
+        if table:
+            check_table(table, [arguments.output], read)
+
+    check_against([arguments.result])
+    result = load(arguments.result)
+    check_against([Path(own["path"]) for own in result.document.get("tables", [])])
+    settings, given = result.document["settings"], options_among(arguments)
+    settings |= given | {"units": settings.get("units", {}) | given.get("units", {})}
+    view = ResultView(result.document)
+    for notice in unused_units(given.get("units", {}), view.names):
+        display.message("warning", notice.message, notice.code)
+    warn_of_names(display, report=arguments.output, table=table)
+    _write(arguments.output, [page(view)], f"Report: {arguments.output}")
+    if table:
+        from simcenter_gsa import api
+
+        api.write_index_table(result, table)
+        if arguments.output != STANDARD_OUTPUT:
+            show_wrapped(f"Table: {table}")
 
 
 def compare(arguments: Namespace, display: Display) -> None:
@@ -44,6 +64,7 @@ def compare(arguments: Namespace, display: Display) -> None:
     if page != STANDARD_OUTPUT:
         show(summary(comparison))
     if page:
+        warn_of_names(display, report=page)
         _write(page, [comparison_page(comparison)], f"\nReport: {page}")
 
 

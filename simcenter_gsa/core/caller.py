@@ -57,6 +57,11 @@ def named(option: str) -> str:
     return option if _caller.get().in_python else flag or option
 
 
+def as_called(on_the_command_line: str, in_python: str) -> str:
+    """Whichever of the two texts suits the caller."""
+    return in_python if _caller.get().in_python else on_the_command_line
+
+
 def if_job(text: str, otherwise: str = "") -> str:
     """Words about a job file, unless the call is known to have none."""
     return text if _caller.get().may_have_job else otherwise

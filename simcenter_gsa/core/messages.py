@@ -15,7 +15,7 @@ _ONLY_INFORMATIVE = {
     "constant-input",
     "encoding-guessed",
     "joined-on-run-id",
-    "main-above-total",
+    "main-above-total",  # Only older results have it.
     "path-replaced",
     "rows-left-out",
 }

@@ -28,6 +28,8 @@ class Option:
     metavar: str | None = None
     needs_model: bool = False
     """Whether it applies only where the engine runs the model."""
+    is_wording: bool = False
+    """Whether it changes only the words around a result, and so no number."""
     default: Any = None
     """None also stands for an empty list."""
 
@@ -36,6 +38,11 @@ class Option:
         """The JSON types that its value may have."""
         stated = self.schema.get("type", "string")
         return [stated] if isinstance(stated, str) else list(stated)
+
+    @property
+    def holds_limits(self) -> bool:
+        """Whether its value gives each named output a number, or several."""
+        return self.schema is _LIMITS
 
 
 def _option(default: Any, key: str, schema: Mapping[str, Any], help: str, **more: Any) -> Any:
@@ -226,6 +233,25 @@ class Settings:
         "The share of the outputs' variance that the principal components keep.",
         flag="--pca-variance",
         metavar="SHARE",
+    )
+    title: str | None = _option(
+        None,
+        "GSA.title",
+        {"type": "string"},
+        "The heading of the report.",
+        flag="--title",
+        metavar="TEXT",
+        is_wording=True,
+    )
+    units: tuple[tuple[str, str], ...] = _option(
+        (),
+        "GSA.units",
+        {"type": "object", "additionalProperties": {"type": "string"}},
+        "The unit that the report and the plots show for the named input or output. No value is "
+        "converted.",
+        flag="--unit",
+        metavar="NAME=UNIT",
+        is_wording=True,
     )
     regressor: Any = None
     """The scikit-learn regressor that was given as `method`, which then is `REGRESSOR`."""

@@ -45,6 +45,7 @@ def with_options(
     given = {name: value for name, value in options.items() if value is not None}
     parsed = settings_from_options(given)
     settings = replace(job.settings, **{name: getattr(parsed, name) for name in given})
+    settings = replace(settings, units=tuple(dict(job.settings.units + parsed.units).items()))
     if "method" in given:
         settings = replace(settings, regressor=parsed.regressor)
     if "groups" in given and job.inputs.names:

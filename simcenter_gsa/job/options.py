@@ -20,7 +20,7 @@ _FIELD_BY_OPTION = {field: field for field in _LOCATIONS} | {
     for spelling in (location[-1], ".".join(location[1:]))
 }
 _LISTS = [name for name, option in OPTIONS.items() if option.types[0] == "array"]
-_EVENTS = [name for name, option in OPTIONS.items() if option.types == ["object"]]
+_EVENTS = [name for name, option in OPTIONS.items() if option.holds_limits]
 _NESTED_BLOCKS = {location[1] for location in _LOCATIONS.values() if len(location) == 3}
 
 
@@ -76,6 +76,8 @@ def settings_record(settings: Settings) -> dict[str, Any]:
             value = list(value)
         elif field in _EVENTS:
             value = limits_by_name(value)
+        elif field == "units":
+            value = dict(value) or None
         if value is not None:
             (record.setdefault(blocks[0], {}) if blocks else record)[key] = value
     return record
@@ -129,6 +131,7 @@ def _settings(values: Mapping[str, Any], groups_key: str, findings: Findings) ->
     for field in given.keys() & _EVENTS:
         events = given[field].items()
         given[field] = tuple((name, one) for name, limits in events for one in _distinct(limits))
+    given["units"] = tuple(given.get("units", {}).items())
     groups = given.pop("groups", "")
     with findings.collecting():
         given["groups"] = parse_groups(groups, groups_key)

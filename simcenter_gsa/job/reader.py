@@ -154,6 +154,7 @@ def _read_settings(
 ) -> Settings:
     """Read the options, and match the names in groups to the inputs."""
     settings = settings_from_job(job, findings)
+    settings = replace(settings, units=tuple((_units(job) | dict(settings.units)).items()))
     is_named = [
         job.sound("randomVariables", index, "name") for index in range(len(distribution.names))
     ]
@@ -161,6 +162,14 @@ def _read_settings(
         return settings
     groups = resolve_groups(settings.groups, distribution.names, "RVsensitivityGroup", findings)
     return replace(settings, groups=groups)
+
+
+def _units(job: Checked) -> dict[str, str]:
+    """The `unit` of each input and output that has one."""
+    entries = (
+        job.get(key, at) for key in ("randomVariables", "EDP") for at in range(job.length(key))
+    )
+    return {own["name"]: str(own["unit"]) for own in entries if own and own.get("unit")}
 
 
 def _read_tables(job: Checked, folder: Path, findings: Findings) -> ImportedTables | None:

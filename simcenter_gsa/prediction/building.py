@@ -55,7 +55,7 @@ def predictor_of(analysis: Analysis, jobs: int | None) -> Predictor:
         fields=[
             (log_of.get(field.name, field.name), places[field.columns])
             for field in samples.fields
-            if is_known[field.columns].all() and not field.categorical
+            if is_known[field.columns].all() and not field.keeps_outputs
         ],
         constants=columns.mean[is_known],
         is_logarithm=np.array([name in log_of for name in names], dtype=bool),

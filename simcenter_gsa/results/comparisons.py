@@ -4,8 +4,8 @@ Whether an answer can be trusted at all was judged by the analysis, and is read 
 """
 
 from simcenter_gsa.core.calibration import ROUGH_ERROR
-from simcenter_gsa.core.kinds import MAIN, TOTAL
-from simcenter_gsa.results.subject import Dependence, Effect, Subject
+from simcenter_gsa.core.kinds import MAIN, SHAPLEY, TOTAL
+from simcenter_gsa.results.subject import Dependence, Effect, Interval, Subject
 
 NEGLIGIBLE = 0.01
 """A share of the variance that no decision turns on."""
@@ -20,12 +20,30 @@ _ROUNDING = 0.001
 def drivers(subject: Subject) -> list[Effect]:
     """The inputs whose effect can be told from zero, the most important first."""
     effects = [] if subject.has_failed_check else subject.effects
-    return [e for e in effects if e.larger.value >= NEGLIGIBLE and e.larger.low > 0]
+    return [
+        e for e in effects if e.share.value >= NEGLIGIBLE and max(e.share.low, e.larger.low) > 0
+    ]
 
 
 def with_a_direction(subject: Subject) -> set[str]:
-    """The inputs whose main effect is sure enough to say which way it goes."""
-    return {e.name for e in drivers(subject) if e.main.value >= NEGLIGIBLE and e.main.low > 0}
+    """The inputs whose main effect is sure enough to say which way it goes, and is their own."""
+    sure = (e for e in drivers(subject) if _is_sure(e.main))
+    return {e.name for e in sure if _is_sure(e.total) or not has_partners(e, subject)}
+
+
+def acts_through_partners(effect: Effect, subject: Subject) -> bool:
+    """Whether an input tells of the output, and yet the output may not use it at all."""
+    return has_partners(effect, subject) and _is_sure(effect.main) and not _is_sure(effect.total)
+
+
+def has_partners(effect: Effect, subject: Subject) -> bool:
+    """Whether the input varies together with others."""
+    members = set(subject.inputs.members[effect.position])
+    return any(not members.isdisjoint(each) for each in subject.inputs.dependent)
+
+
+def _is_sure(index: Interval) -> bool:
+    return index.value >= NEGLIGIBLE and index.low > 0
 
 
 def dependence_that_matters(subject: Subject) -> list[Dependence]:
@@ -42,7 +60,7 @@ def dependence_that_matters(subject: Subject) -> list[Dependence]:
 
 def rivals(subject: Subject, first: Effect) -> set[str]:
     """The other inputs that may matter as much as `first`."""
-    below = {e.name for e in subject.effects if e.larger.high + _ROUNDING < first.larger.low}
+    below = {e.name for e in subject.effects if e.share.high + _ROUNDING < first.share.low}
     return set(subject.inputs.names) - below.difference(subject.undetermined) - {first.name}
 
 
@@ -55,6 +73,8 @@ def leader(subject: Subject, given: str | None = None) -> str | None:
     for _, main_low, main_high, total_low, total_high in subject.bounds():
         lows.append(main_low if main_low > total_low else total_low)
         highs.append(main_high if main_high > total_high else total_high)
+    if subject.ranks_by_shapley:
+        lows, highs = map(list, zip(*filter(None, subject.indices[SHAPLEY].ends), strict=True))
     if not lows or len(lows) < len(names) or subject.has_failed_check:
         return None
     position = lows.index(max(lows))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simcenter_gsa.core.kinds import IndexKind
-from simcenter_gsa.results import series
+from simcenter_gsa.results import profiles
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import Given, Interval, Subject
 
@@ -28,10 +28,10 @@ def long_table(
         columns["output"] = repeated([event.output for event in events])
     columns["input"] = np.array(list(inputs) * len(subjects), dtype=object)
     absent = [None] * len(inputs)
-    for kind in series.kinds_in(subjects):
+    for kind in profiles.kinds_in(subjects):
         lists = (s.indices[kind].ends if kind in s.indices else absent for s in subjects)
         ends = np.array([pair or (None, None) for each in lists for pair in each], dtype=float)
-        columns[kind.name] = series.index_table(subjects, kind, len(inputs)).ravel()
+        columns[kind.name] = profiles.index_table(subjects, kind, len(inputs)).ravel()
         columns[f"{kind.name}_low"], columns[f"{kind.name}_high"] = ends.reshape(-1, 2).T
     columns["method"] = repeated([each.method for each in subjects])
     for place, suffix in enumerate(("", "_low", "_high") if of_events else ()):
@@ -64,7 +64,7 @@ def wide_table(
         return None
     columns = pd.Index([each.name for each in subjects], name="output")
     if not kind.of_pairs:
-        values = series.index_table(subjects, kind, len(inputs)).T
+        values = profiles.index_table(subjects, kind, len(inputs)).T
         return pd.DataFrame(values, pd.Index(inputs, name="input"), columns)
     pairs = list(itertools.combinations(range(len(inputs)), 2))
     matrices = [each.pair_indices.get(kind) for each in subjects]

@@ -13,6 +13,7 @@ from simcenter_gsa.core.caller import called_from_python, warn_of
 from simcenter_gsa.core.files import check_destination, write_atomically
 from simcenter_gsa.core.messages import Notice, Progress
 from simcenter_gsa.errors import InputError
+from simcenter_gsa.results.storage.file_names import misleading_name
 from simcenter_gsa.results.storage.reading import read_document
 from simcenter_gsa.results.storage.writing import collector_paused, json_text
 from simcenter_gsa.results.view import ResultView
@@ -141,13 +142,13 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result file. An interruption leaves the earlier file whole."""
-        write_atomically(self._destination(path), json_text(self.document))
+        self._write(path)
+        _warn_of_name(path, "result")
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the report, one HTML file that needs no other."""
-        from simcenter_gsa.results.html.report import page
-
-        write_atomically(self._destination(path), page(ResultView(self.document)))
+        self._write_report(path)
+        _warn_of_name(path, "report")
 
     def plot(
         self,
@@ -165,6 +166,7 @@ class Result:
             after a heat map if there are more outputs.
         picture
             Draw only this: "indices", "curves", "field", "pairs", "histogram", "predictions",
+            "band" (a field's own values), "interaction" (contours over two inputs),
             "given" (along the levels), "outputs" (the heat map) or "batches" (how a study's
             error fell).
         ax
@@ -198,6 +200,14 @@ class Result:
         """A pickle holds what a result file does. The fits are large, and hold functions."""
         return {name: value for name, value in vars(self).items() if name != "_fits"}
 
+    def _write(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(self._destination(path), json_text(self.document))
+
+    def _write_report(self, path: str | os.PathLike[str]) -> None:
+        from simcenter_gsa.results.html.report import page
+
+        write_atomically(self._destination(path), page(ResultView(self.document)))
+
     def _kept(self, what: str) -> Fits:
         if self._fits is None:
             raise _NoFits(
@@ -219,6 +229,11 @@ class Result:
         tables = self.document.get("tables", [])
         check_destination(destination, [Path(table["path"]) for table in tables])
         return destination
+
+
+def _warn_of_name(path: str | os.PathLike[str], content: str) -> None:
+    with called_from_python(has_job=False):
+        warn_of(misleading_name(Path(path), content), stacklevel=3)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

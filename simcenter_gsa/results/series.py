@@ -19,8 +19,10 @@ from simcenter_gsa.results.subject import (
     MeanCurve,
     Placement,
     Subject,
+    has_nothing_between,
     label_of,
 )
+from simcenter_gsa.results.units import with_unit
 
 # Okabe and Ito's palette, which the common kinds of colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#e69f00", "#56b4e9", "#009e73", "#cc79a7", "#f0e442")
@@ -32,98 +34,14 @@ LINE_COLOUR, LIMIT_COLOUR, DISTRIBUTION_COLOUR, RUN_COLOUR = (
     "#8795a3",
 )
 
-_MOST_TRACES = 8
-_MOST_POINTS = 400
-_MOST_COLUMNS = 200
 _MOST_CATEGORIES = 12
 _TAIL_SHARE = 0.02
 
 
-@dataclass(frozen=True)
-class Trace:
-    """One input's index along a field; NaN where there is none."""
-
-    values: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-
-@dataclass(frozen=True)
-class Profile:
-    steps: np.ndarray
-    deviation: np.ndarray
-    traces: dict[str, dict[IndexKind, Trace]]
-    """The field's most important inputs by name, each with its `main` and `total`."""
-    pooled: int
-    """Components behind each point."""
-
-
-def profile_of(field: Subject) -> Profile:
-    """Neighbours are pooled as a whole field is, by variance; their band spans all of them."""
-    components = field.components
-    starts, pooled = _bins(len(components), _MOST_POINTS)
-    deviation = np.array([component.deviation for component in components], dtype=float)
-    largest = np.fmax.reduce(deviation)
-    weights = np.nan_to_num(deviation / largest if largest > 0 else deviation) ** 2
-    lists = {kind: [each.indices[kind] for each in components] for kind in BASIC_KINDS}
-
-    def trace(kind: IndexKind, position: int) -> Trace:
-        values = np.array([each.values[position] for each in lists[kind]], dtype=float)
-        intervals = (each.ends[position] for each in lists[kind])
-        low, high = np.array([ends or (None, None) for ends in intervals], dtype=float).T
-        mean = _pool(values, weights + np.finfo(float).eps, starts)
-        return Trace(mean, np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts))
-
-    leading = field.effects[:_MOST_TRACES]
-    return Profile(
-        steps=_pool(np.arange(1.0, len(components) + 1), np.ones(len(components)), starts),
-        deviation=np.fmax.reduceat(deviation, starts),
-        traces={e.name: {kind: trace(kind, e.position) for kind in lists} for e in leading},
-        pooled=pooled,
-    )
-
-
-@dataclass(frozen=True)
-class HeatMap:
-    """Indices of the most important inputs over many outputs."""
-
-    inputs: list[str]
-    values: dict[IndexKind, np.ndarray]
-    """For each kind: (inputs, columns), NaN where there is no index."""
-    pooled: int
-    """Outputs averaged in each column."""
-
-
-def index_table(subjects: Sequence[Subject], kind: IndexKind, inputs: int) -> np.ndarray:
-    """The indices as (subjects, inputs), with NaN where there is none."""
-    absent = [None] * inputs
-    rows = [s.indices[kind].values if kind in s.indices else absent for s in subjects]
-    return np.array(rows, dtype=float).reshape(len(subjects), inputs)
-
-
-def kinds_in(subjects: Sequence[Subject]) -> list[IndexKind]:
-    """The kinds of index for single inputs that any of them has."""
-    return [k for k in KINDS if not k.optional or any(k in s.indices for s in subjects)]
-
-
-def heat_map(subjects: Sequence[Subject], most_inputs: int) -> HeatMap:
-    """The indices of the leading inputs across many outputs, with neighbours pooled to fit."""
-    inputs = subjects[0].inputs.names
-    tables = {kind: index_table(subjects, kind, len(inputs)).T for kind in kinds_in(subjects)}
-    # A heat map has no intervals, so it cannot show that these numbers mean nothing.
-    is_void = [each.has_failed_check or each.explains_nothing for each in subjects]
-    for table in tables.values():
-        table[:, is_void] = np.nan
-    # An input that drives a single output must not lose its place to a mild effect on all.
-    importance = np.nan_to_num(np.fmax(*(tables[kind] for kind in BASIC_KINDS)))
-    chosen = np.argsort(-importance.max(axis=1), kind="stable")[:most_inputs]
-    chosen = chosen[np.argsort(-importance[chosen].mean(axis=1), kind="stable")]
-    starts, pooled = _bins(len(subjects), _MOST_COLUMNS)
-    weights = np.ones(len(subjects))
-    return HeatMap(
-        inputs=[inputs[position] for position in chosen],
-        values={kind: _pool(table[chosen], weights, starts) for kind, table in tables.items()},
-        pooled=pooled,
+def limits_of(subject: Subject, events: Sequence[Subject]) -> list[tuple[float, str]]:
+    """Each limit that was asked about an output, with its event's name."""
+    return sorted(
+        (e.exceedance.limit, e.heading) for e in events if e.exceedance and e.parent is subject
     )
 
 
@@ -139,7 +57,7 @@ def pair_matrix(subject: Subject, kind: IndexKind, most: int) -> tuple[list[str]
 
 @dataclass(frozen=True)
 class Response:
-    """A mean curve with the runs behind it."""
+    """A mean curve with the runs behind it, in the output's own units."""
 
     curve: MeanCurve
     categories: list[tuple[str, float]]
@@ -151,14 +69,25 @@ class Response:
 
 
 def responses(subject: Subject, most: int) -> list[Response]:
-    return [_response(curve, subject) for curve in subject.curves[:most]]
+    return [_in_own_units(_response(curve, subject), subject) for curve in subject.curves[:most]]
+
+
+def _in_own_units(shown: Response, subject: Subject) -> Response:
+    own = subject.in_own_units
+    means = [None if mean is None else own(mean) for mean in shown.curve.mean]
+    categories, runs = ([(x, own(y)) for x, y in each] for each in (shown.categories, shown.runs))
+    return Response(shown.curve._replace(mean=means), categories, runs, shown.off_scale)
 
 
 def trend_word(curve: MeanCurve, subject: Subject) -> str:
     """The word for a curve's trend; none if its input may have no main effect at all."""
     if curve.trend != "flat" and curve.input not in comparisons.with_a_direction(subject):
+        own = (effect for effect in subject.effects if effect.name == curve.input)
+        is_borrowed = any(comparisons.acts_through_partners(effect, subject) for effect in own)
+        return "through its partners" if is_borrowed else ""
+    if curve.is_categorical and curve.trend != "flat":
         return ""
-    return {"mixed": "up and down", "categories": ""}.get(curve.trend, curve.trend)
+    return "up and down" if curve.trend == "mixed" else curve.trend
 
 
 def _response(curve: MeanCurve, subject: Subject) -> Response:
@@ -191,12 +120,19 @@ def _near_the_rest(values: Sequence[float]) -> np.ndarray:
 def predictions(subject: Subject) -> list[tuple[float, float]]:
     """The true value and the held-out prediction of each sampled run that has one."""
     pairs = zip(subject.runs.output, subject.runs.predicted, strict=False) if subject.runs else ()
-    return [(true, predicted) for true, predicted in pairs if predicted is not None]
+    own = subject.in_own_units
+    return [(own(true), own(predicted)) for true, predicted in pairs if predicted is not None]
+
+
+def unpredicted(subject: Subject) -> list[float]:
+    """The extreme runs that every fit has seen, as it may in a large table."""
+    pairs = zip(subject.runs.output, subject.runs.predicted, strict=False) if subject.runs else ()
+    return [subject.in_own_units(true) for true, predicted in pairs if predicted is None]
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """A histogram with what is marked on it, all on the scale of the analysed output."""
+    """A histogram with what is marked on it, all in the output's own units."""
 
     title: str
     edges: Sequence[float]
@@ -205,6 +141,7 @@ class Distribution:
     """Where each event's limit lies, and the event's name."""
     under_distribution: Interval | None
     """The mean under the declared distribution, give or take one standard deviation."""
+    is_logarithmic: bool
 
 
 def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution | None:
@@ -220,32 +157,34 @@ def distribution_of(subject: Subject, events: Sequence[Subject]) -> Distribution
         if asked is None or extreme == {"above": "minimum", "below": "maximum"}[asked.side]:
             continue
         if output.log_of is None or asked.limit > 0:
-            limits.append((limit_as_analysed(event), event.name))
+            limits.append((asked.limit, event.heading))
     mean, deviation, distribution = (
         subject.mean_under_distribution,
         subject.deviation_under_distribution,
         None,
     )
     if mean and deviation and not extreme:
-        distribution = Interval(
-            mean.value, mean.value - deviation.value, mean.value + deviation.value
-        )
-    title = f"the {extreme} of {output.name} over its steps" if extreme else output.name
-    return Distribution(title, edges, counts, sorted(limits), distribution)
+        ends = (mean.value + side * deviation.value for side in (0, -1, 1))
+        distribution = Interval(*map(output.in_own_units, ends))
+    title = f"the {extreme} of {output.title} over its steps" if extreme else output.title
+    edges = list(map(output.in_own_units, edges))
+    return Distribution(title, edges, counts, sorted(limits), distribution, bool(output.log_of))
 
 
-def limit_as_analysed(event: Subject) -> float:
-    """An event's limit, or its logarithm if that of the output was analysed."""
-    assert event.exceedance is not None
-    limit = event.exceedance.limit
-    return math.log(limit) if event.parent and event.parent.log_of and limit > 0 else limit
+def placement_of(event: Subject) -> tuple[Placement, list[float]]:
+    """Where an event's runs went, and the outputs that their picture spans, in the user's units.
 
-
-def outputs_around(limit: float, runs: Placement) -> list[float]:
-    """The values that a picture of the runs spans. Extreme chosen ones must not squeeze it."""
-    values = [limit, *(output for _, output in runs.drawn)]
-    low, high = min(values), max(values)
-    return values + [y for _, y in runs.chosen if 2 * low - high <= y <= 2 * high - low]
+    Extreme chosen runs must not squeeze the picture.
+    """
+    asked, output = event.exceedance, event.parent or event
+    assert asked is not None and asked.placement is not None
+    name, drawn, chosen = asked.placement
+    is_logarithm = output.log_of and asked.limit > 0
+    spanned = [math.log(asked.limit) if is_logarithm else asked.limit, *(y for _, y in drawn)]
+    low, high = min(spanned), max(spanned)
+    spanned += [y for _, y in chosen if 2 * low - high <= y <= 2 * high - low]
+    runs = ([(x, output.in_own_units(y)) for x, y in each] for each in (drawn, chosen))
+    return Placement(name, *runs), list(map(output.in_own_units, spanned))
 
 
 @dataclass(frozen=True)
@@ -255,6 +194,7 @@ class AlongLevels:
     input: str
     labels: list[str]
     is_text: bool
+    """Whether they are labels, or the two positions of a switch."""
     places: list[float]
     """The levels' values, or for text their numbers."""
     response_title: str
@@ -278,14 +218,15 @@ def along_levels(subject: Subject, given: Given | None, most: int) -> AlongLevel
     )
     leading = list({effect.name: effect.position for effect in effects}.items())[:most]
     values = [level.value for level in given.levels]
-    is_text = any(isinstance(value, str) for value in values)
+    is_text = has_nothing_between(values)
+    mean = "geometric mean" if subject.log_of else "mean"
     return AlongLevels(
         given.input,
         list(map(label_of, values)),
         is_text,
         [float(place if is_text else value) for place, value in enumerate(values)],
-        "probability" if subject.is_indicator else "mean",
-        [_mean_or_probability(own) if own else None for own in at_levels],
+        "probability" if subject.is_indicator else with_unit(mean, subject.unit),
+        [_mean_or_probability(own, subject) if own else None for own in at_levels],
         {
             name: {
                 kind: [own.indices[kind].at(at) if own else None for own in shown]
@@ -296,8 +237,10 @@ def along_levels(subject: Subject, given: Given | None, most: int) -> AlongLevel
     )
 
 
-def _mean_or_probability(subject: Subject) -> Interval | None:
-    return subject.exceedance.probability if subject.exceedance else subject.fitted_mean
+def _mean_or_probability(at_level: Subject, whole: Subject) -> Interval | None:
+    if at_level.exceedance:
+        return at_level.exceedance.probability
+    return at_level.fitted_mean and Interval(*map(whole.in_own_units, at_level.fitted_mean))
 
 
 def values_of(cells: Sequence[Interval | None]) -> list[float | None]:
@@ -308,15 +251,3 @@ def known_points(
     places: Sequence[float], cells: Sequence[Interval | None]
 ) -> list[tuple[float, float]]:
     return [(place, cell.value) for place, cell in zip(places, cells, strict=True) if cell]
-
-
-def _bins(count: int, most: int) -> tuple[np.ndarray, int]:
-    size = -(-count // most)
-    return np.arange(0, count, size), size
-
-
-def _pool(values: np.ndarray, weights: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Weighted means over bins of the last axis, leaving NaN out."""
-    weight = np.add.reduceat(np.where(np.isnan(values), 0, weights), starts, axis=-1)
-    total = np.add.reduceat(np.nan_to_num(values) * weights, starts, axis=-1)
-    return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)

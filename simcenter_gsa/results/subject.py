@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, Literal, NamedTuple
 
-from simcenter_gsa.core.kinds import KINDS, MAIN, TOTAL, IndexKind
+from simcenter_gsa.core.kinds import KINDS, MAIN, SHAPLEY, TOTAL, IndexKind
+from simcenter_gsa.results.units import with_unit
 
 BASIC_KINDS = tuple(kind for kind in KINDS if not kind.optional)
+_LARGEST_LOGARITHM = 700
 
 
 class Interval(NamedTuple):
@@ -65,6 +67,11 @@ class InputList:
     """The numeric inputs whose distribution is the few values that they have in the table."""
     stated_as: str = "declared"
     """What to call distributions that the user chose: in a what-if, `assumed`."""
+    units: Mapping[str, str] = field(default_factory=dict)
+
+    def title(self, name: str) -> str:
+        """An input as an axis names it."""
+        return with_unit(name, self.units.get(name, ""))
 
     @property
     def has_groups(self) -> bool:
@@ -78,6 +85,13 @@ class Effect(NamedTuple):
     name: str
     main: Interval
     total: Interval
+    shapley: Interval | None = None
+    """Only where the inputs are ranked by it."""
+
+    @property
+    def share(self) -> Interval:
+        """What the inputs are ranked by."""
+        return self.shapley or self.larger
 
     @property
     def larger(self) -> Interval:
@@ -101,7 +115,7 @@ class MeanCurve(NamedTuple):
 
     @property
     def is_categorical(self) -> bool:
-        return self.trend == "categories" or any(isinstance(x, str) for x in self.x)
+        return self.trend == "categories" or has_nothing_between(self.x)
 
     @property
     def by_label(self) -> list[tuple[str, float]]:
@@ -122,6 +136,23 @@ class RunSample(NamedTuple):
     output: Sequence[float]
     predicted: Sequence[float | None]
     inputs: Mapping[str, Sequence[Any]]
+
+
+class Band(NamedTuple):
+    """The 5th, 50th and 95th percentile of the runs at each step of a field."""
+
+    low: Sequence[float | None]
+    median: Sequence[float | None]
+    high: Sequence[float | None]
+
+
+class Surface(NamedTuple):
+    """The mean of a subject on a grid of two inputs, with a row for each `y`."""
+
+    inputs: Sequence[str]
+    x: Sequence[Any]
+    y: Sequence[Any]
+    mean: Sequence[Sequence[float]]
 
 
 class Reduction(NamedTuple):
@@ -227,6 +258,13 @@ class Subject:
     length: int | None
     is_categorical: bool
     """A text outcome: its components are the indicators of its labels."""
+    unit: str = ""
+    """Of the output itself, also where its logarithm was analysed."""
+    steps: Sequence[float] = ()
+    """The times or places of a field's components, if the table gave them."""
+    along: str = ""
+    band: Band | None = None
+    interaction: Surface | None = None
     components: Sequence[Subject] = ()
     label: str | None = None
     """On a component of a text outcome, the label that it indicates."""
@@ -237,6 +275,28 @@ class Subject:
     @property
     def deviation(self) -> float | None:
         return None if self.variance is None else math.sqrt(max(self.variance, 0))
+
+    @property
+    def title(self) -> str:
+        """What an axis in the output's own units calls it."""
+        return with_unit(self.log_of or self.name, self.unit)
+
+    @property
+    def heading(self) -> str:
+        """Its name. That of an event ends with a limit, and gets the unit."""
+        return f"{self.name} {self.parent.unit}".rstrip() if self.parent else self.name
+
+    def in_own_units(self, value: float) -> float:
+        """An analysed value as the user knows it, with any logarithm undone."""
+        return math.exp(min(value, _LARGEST_LOGARITHM)) if self.log_of else value
+
+    @property
+    def ranks_by_shapley(self) -> bool:
+        """Under dependence, only Shapley effects share the variance out without overlap."""
+        if not self.inputs.dependent or SHAPLEY not in self.indices:
+            return False
+        shapley, main = self.indices[SHAPLEY].ends, self.indices[MAIN].ends
+        return any(shapley) and all(own or not has for own, has in zip(shapley, main, strict=True))
 
     @property
     def is_indicator(self) -> bool:
@@ -290,13 +350,14 @@ class Subject:
     @cached_property
     def effects(self) -> list[Effect]:
         """The inputs that have indices, the most important first."""
+        shapley = self.indices[SHAPLEY] if self.ranks_by_shapley else None
         found = [
-            Effect(position, name, main, total)
+            Effect(position, name, main, total, shapley.at(position) if shapley else None)
             for position, name in enumerate(self.inputs.names)
             if (main := self.indices[MAIN].at(position))
             and (total := self.indices[TOTAL].at(position))
         ]
-        return sorted(found, key=lambda effect: -max(effect.main.value, effect.total.value))
+        return sorted(found, key=lambda effect: -effect.share.value)
 
     @property
     def curves(self) -> list[MeanCurve]:
@@ -346,6 +407,11 @@ class Given(NamedTuple):
         section = "events" if subject.exceedance else "fields" if subject.components else "outputs"
         at_levels = (getattr(level, section) for level in self.levels)
         return [next((own for own in each if own.name == subject.name), None) for each in at_levels]
+
+
+def has_nothing_between(values: Sequence[Any]) -> bool:
+    """Whether they are labels or the two positions of a switch, which no line may join."""
+    return len(values) <= 2 or any(isinstance(value, str) for value in values)
 
 
 def label_of(level: str | float) -> str:

@@ -12,6 +12,7 @@ from simcenter_gsa.core.messages import Notice
 from simcenter_gsa.results.storage import older_verdicts
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import (
+    Band,
     Dependence,
     Exceedance,
     Given,
@@ -26,6 +27,7 @@ from simcenter_gsa.results.subject import (
     Reduction,
     RunSample,
     Subject,
+    Surface,
 )
 
 JsonObject = Mapping[str, Any]
@@ -51,6 +53,7 @@ class ResultView:
         study, structure = document.get("study", {}), document.get("structure", {})
         self.document = document
         self.inputs = _input_list(document)
+        self.title: str = document["settings"].get("title", "").strip()
         self.level: float = document["settings"]["confidenceLevel"]
         self.rows: int = document.get("samples", 0)
         self.warnings = [_notice(each) for each in document["warnings"]]
@@ -65,6 +68,18 @@ class ResultView:
         self.reused_runs: int = study.get("reusedAfterChange", 0)
         self._chosen_runs: int = structure.get("chosenRuns", 0)
         self._lacks_verdicts = older_verdicts.lacks_verdicts(document)
+
+    @property
+    def names(self) -> set[str]:
+        """All that can have a unit."""
+        document = self.document
+        entries = [*document["outputs"], *document["aggregated"]]
+        return {
+            *(name for members in self.inputs.members for name in members),
+            *(own["name"] for own in document.get("inputLaw", {}).get("marginals", ())),
+            *document.get("constantInputs", ()),
+            *(own[key] for own in entries for key in ("name", "logOf", "along") if key in own),
+        }
 
     @cached_property
     def outputs(self) -> list[Subject]:
@@ -81,6 +96,8 @@ class ResultView:
         fields = [self._subject(entry) for entry in self.document["aggregated"]]
         for field in fields:
             field.components = components[field.name]
+            for component in field.components if field.unit else ():
+                component.unit = component.unit or field.unit
             for component in field.components if field.is_categorical else ():
                 component.label = component.name.removeprefix(f"{field.name}=")
         return fields
@@ -150,6 +167,7 @@ class ResultView:
     def _subject(self, entry: JsonObject) -> Subject:
         """Parse one entry of the document. Keys that older files lack get defaults."""
         check, distribution = entry.get("check", {}), entry.get("underLaw")
+        band, grid = entry.get("band"), entry.get("interaction")
         histogram, runs = entry.get("histogram"), entry.get("runs")
         scatter, moments = entry.get("scatter", {}), entry.get("moments", distribution)
         subject = Subject(
@@ -194,6 +212,11 @@ class ResultView:
             reduction=_reduction(entry),
             length=entry.get("length"),
             is_categorical=entry.get("categorical", False),
+            unit=self.inputs.units.get(entry.get("logOf") or entry["name"], ""),
+            steps=entry.get("steps", ()),
+            along=entry.get("along", ""),
+            band=Band(*map(band.get, Band._fields)) if band else None,
+            interaction=Surface(*map(grid.get, Surface._fields)) if grid else None,
         )
         if self._lacks_verdicts:
             older_verdicts.add_verdicts(subject, self.warnings)
@@ -239,6 +262,7 @@ def _input_list(document: JsonObject) -> InputList:
             and each["mean"] is not None
         ],
         stated_as="assumed" if distribution.get("assumed") else "declared",
+        units=document["settings"].get("units", {}),
     )
 
 

@@ -120,7 +120,7 @@ def test_correlated_inputs_have_main_above_total():
     entry = found["outputs"][0]
     assert entry["main"] + entry["total"] == approx([0.9, 0.9, 0.1, 0.1], abs=0.02)
     assert entry["shapley"] == approx([0.5, 0.5], abs=0.02)
-    assert "main-above-total" in warnings(found)
+    assert list(warnings(found)) == ["dependent-inputs"]
 
 
 def test_a_group_of_correlated_inputs():

@@ -31,7 +31,7 @@ def test_none_means_the_default():
 def test_options_go_by_the_names_of_the_fields():
     assert (
         settings_from_options(
-            {n: getattr(UNUSUAL, n) for n in OPTIONS} | {"above": {}, "below": None}
+            {n: getattr(UNUSUAL, n) for n in OPTIONS} | {"above": {}, "below": None, "units": {}}
         )
         == UNUSUAL
     )

@@ -72,20 +72,29 @@ class Splitter:
         for field in samples.fields:
             scalar[field.columns] = False
             members = np.array(field.columns)[analysable[field.columns]]
-            yield from (self._reduced if reduce and not field.categorical else self.alone)(
-                members, field.name
-            )
-        members = np.flatnonzero(scalar & analysable)
+            if field.is_recognised:
+                yield from self._separate(members, reduce, field.name)
+            elif reduce and not field.categorical:
+                yield from self._reduced(members, field.name)
+            else:
+                yield from self.alone(members, field.name)
+        yield from self._separate(np.flatnonzero(scalar & analysable), reduce)
+
+    def _separate(
+        self, members: np.ndarray, reduce: bool, field: str | None = None
+    ) -> Iterator[Block]:
+        """Split outputs that need have nothing in common."""
+        choice = self._settings.perform_pca
         delta = self._settings.delta and len(members) <= _MOST_SCALARS_FITTED_ALONE
         if choice == "Yes" or (reduce and len(members) > _AUTOMATIC_PCA_ABOVE and not delta):
-            for block in self._reduced(members):
+            for block in self._reduced(members, field):
                 # Unrelated outputs compress badly, and each is then better off with its own method.
                 unrelated = 2 * block.problem.y.shape[1] > len(block.columns)
                 affordable = len(members) <= _MOST_SCALARS_FITTED_ALONE
                 alone = choice != "Yes" and unrelated and affordable
-                yield from self.alone(block.columns) if alone else [block]
+                yield from self.alone(block.columns, field) if alone else [block]
         else:
-            yield from self.alone(members)
+            yield from self.alone(members, field)
 
     def alone(self, members: np.ndarray, field: str | None = None) -> Iterator[Block]:
         """Make one block of each of these output columns."""

@@ -71,6 +71,8 @@ class SurrogateAnswer:
     """The fit from which delta was computed."""
     is_only_a_check: bool = False
     """Whether it only looked for noise in a direct method's table, and ran no race."""
+    missed_least: bool = True
+    """Whether no loser had a smaller error on the rows that it was tried on."""
 
     @property
     def method(self) -> str:
@@ -240,11 +242,19 @@ def _with_the_others(
         elif name in weights:
             skipped[name] = f"It makes up {weights[name]:.0%} of the average that answers."
         else:
-            skipped[name] = (
-                f"In a first trial it missed {min(fits[name].error, 9.99):.1%} of the variance of "
-                f"held-out runs, and the best method {min(race.ranked[0].error, 9.99):.1%}."
-            )
-    return replace(answer, estimates=estimates, skipped=skipped)
+            skipped[name] = _why_it_lost(fits[name], race.ranked[0])
+    missed_least = all(fit.error >= answer.winner.fit.error for fit in fits.values())
+    return replace(answer, estimates=estimates, skipped=skipped, missed_least=missed_least)
+
+
+def _why_it_lost(fit: CrossFit, winner: CrossFit) -> str:
+    """The sentence on a method that the race dropped."""
+    missed = (
+        f"In a first trial it missed {min(fit.error, 9.99):.1%} of the variance of held-out runs"
+    )
+    if fit.error > winner.error:
+        return f"{missed}, and the method that won the trial {min(winner.error, 9.99):.1%}."
+    return f"{missed}, but it was not clearly better, on the same runs, than the one that won."
 
 
 def beside_the_answer(

@@ -106,6 +106,9 @@ def select_method(
     aliased = bool(confounded.any() or row_set.blind.aliased_mains.any())
     answer = widening.for_aliased_pairs(answer, in_aliased_pairs)
     answer = widening.with_noise_input(answer, question.hold_noise)
+    estimates = {
+        name: widening.with_noise_input(own, question.hold_noise) for name, own in estimates.items()
+    }
     return MethodSelection(
         method,
         forced,

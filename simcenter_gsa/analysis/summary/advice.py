@@ -72,6 +72,14 @@ def reason(selection: MethodSelection, output: int) -> str:
             f"{title} predicts {predicted:.1%} of the variance of held-out runs{together}. The "
             "winner on those runs does not reproduce the table."
         )
+    others = (own for own in selection.estimates.values() if own.is_validated)
+    is_bettered = any(own.missed(output) < chosen.missed(output) for own in others)
+    if is_bettered or (selection.fitted and not selection.fitted.missed_least):
+        return (
+            f"{title} was chosen{together}, and predicts {predicted:.1%} of the variance of "
+            "held-out runs. A method that shows a smaller misfit was tried on fewer runs, was less "
+            "steady from fit to fit, or was too close to be preferred to the plainer one."
+        )
     return f"{title} predicts held-out runs best{together}: {predicted:.1%} of their variance."
 
 
@@ -127,7 +135,7 @@ def remedy(outcome: Outcome, output: int, input_names: Sequence[str]) -> str:
     ):
         return "Running the combinations that are missing would make the indices exact."
     if row_set.origin.stepped.any():
-        return "Runs between the levels, as the sample command draws, would narrow the intervals."
+        return "Runs between the levels would narrow the intervals; the sample command draws them."
     if row_set.inference.may_depend.any() and (parts is None or parts.distribution[output] > 0.5):
         names = listed(sorted(np.array(input_names)[row_set.inference.may_depend]))
         return (

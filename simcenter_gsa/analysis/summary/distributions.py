@@ -14,6 +14,7 @@ from simcenter_gsa.analysis.summary.json_numbers import number, rounded
 from simcenter_gsa.inputs.distributions.copulas import Copula, GaussianCopula
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete
+from simcenter_gsa.inputs.distributions.naming import parameters_of
 from simcenter_gsa.inputs.inference.copula_fitting import strongest_correlations
 
 _MOST_DECLARED_PAIRS = 100
@@ -47,6 +48,8 @@ def _marginal(inputs: Inputs, distribution: JointDistribution, j: int) -> dict[s
         "mean": mean,
         "stdDev": deviation,
     }
+    if not labels:
+        entry["parameters"] = {name: number(own) for name, own in parameters_of(marginal).items()}
     if isinstance(marginal, Discrete) and len(marginal.values) <= MOST_LEVELS:
         values = marginal.values.tolist()
         entry["values"] = [labels[int(code)] for code in values] if labels else values
@@ -76,4 +79,7 @@ def _copula(inputs: Inputs, copula: Copula, shown: dict[tuple[int, int], float])
         entry["declaredCorrelations"] = listed(
             {pairs[k]: values[k] for k in strongest if values[k]}
         )
+        linear = copula.linear_correlation[np.triu_indices(len(copula.columns), 1)]
+        for pair, k in zip(entry["declaredCorrelations"], strongest, strict=False):
+            pair["linear"] = number(round(linear[k], 3))
     return entry

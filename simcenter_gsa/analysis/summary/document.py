@@ -46,6 +46,7 @@ def document_body(analysis: Analysis, first: Entry | None = None) -> Entry:
         "inputs": analysis.groups.names,
         "groups": [list(members) for members in analysis.groups.members],
         "constantInputs": list(analysis.inputs.constants),
+        "constantValues": _constant_values(analysis),
         "structure": {
             "description": analysis.design.description,
             "distinctRuns": analysis.design.distinct_runs,
@@ -82,7 +83,7 @@ class _Writer:
         samples = self._samples
         field_of = {k: field for field in samples.fields for k in field.columns}
         entries = [self._head(k, field_of.get(k)) for k in range(len(samples.output_names))]
-        scalars = [k for k in range(len(entries)) if k not in field_of or field_of[k].categorical]
+        scalars = [k for k in range(len(entries)) if k not in field_of or field_of[k].keeps_outputs]
         is_scalar, in_full = set(scalars), len(scalars) <= _MOST_OUTPUTS_IN_FULL
         shown = {
             *scalars[:_MOST_OUTPUTS_WITH_RUNS],
@@ -131,7 +132,10 @@ class _Writer:
             "samplesUsed": int(columns.count[field.columns].max()),
             "method": None,
             **({"categorical": True} if field.categorical else {}),
+            **({"steps": list(field.steps)} if field.steps else {}),
+            **({"along": field.along} if field.along else {}),
             **self._log_of(field.name),
+            **previews.of_field(analysis, field),
         }
         for outcome in (o for o in analysis.events if o.event.output == field.name and o.runs):
             side = "maximum" if outcome.event.above else "minimum"
@@ -186,7 +190,7 @@ class _Writer:
     def level(self, level: Level, j: int) -> Entry:
         """The entry of one level of the given input j: its scalar outputs, fields and events."""
         samples, kinds = self._samples, [k for k in self._question.kinds if k is not DELTA]
-        steps = {k for field in samples.fields if not field.categorical for k in field.columns}
+        steps = {k for field in samples.fields if not field.keeps_outputs for k in field.columns}
         found = {
             column: (outcome, output)
             for outcome in level.outcomes
@@ -409,6 +413,16 @@ class _Writer:
         is_shared = output != POOLED and len(estimate.error) > 2
         entry |= estimate.diagnostics | ({} if is_shared else estimate.pooled_diagnostics)
         return {"title": method_named(name).title, **entry}
+
+
+def _constant_values(analysis: Analysis) -> list[float | str | None]:
+    """The value or the label of each input that never varies."""
+    samples, inputs = analysis.prepared.samples, analysis.inputs
+    labels = (samples.labels.get(samples.input_names.index(name)) for name in inputs.constants)
+    return [
+        own[int(value)] if own and np.isfinite(value) else number(value)
+        for own, value in zip(labels, inputs.constant_values, strict=True)
+    ]
 
 
 def _reliability(found: EventEstimate | None) -> Entry:

@@ -5,11 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simcenter_gsa.analysis.findings import Analysis
 from simcenter_gsa.analysis.select.events import EventOutcome
+from simcenter_gsa.analysis.select.fitting import SurrogateAnswer
 from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.analysis.summary.json_numbers import as_drawn
 from simcenter_gsa.core.kinds import MAIN, TOTAL
+from simcenter_gsa.core.samples import Field
 
 KEYS = ("histogram", "runs")
 """Those that `of_output` writes."""
@@ -17,8 +21,11 @@ KEYS = ("histogram", "runs")
 _MOST_RUNS = 150
 _MOST_INPUTS = 8
 _BINS = (5, 30)
-_DIGITS = 4
-"""Of a column's range: finer than a picture can show."""
+_EXTREMES = 5
+"""So many of the lowest, the highest and the worst predicted runs are always among them."""
+_MOST_ROWS_ALL_TESTED = 1_000
+_PERCENTILES = (5, 50, 95)
+_MOST_STEPS, _ROWS_OF_A_BAND = 2_000, 2_000
 
 
 def histogram(values: np.ndarray) -> dict[str, Any]:
@@ -33,14 +40,13 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     """The `histogram` of one output, and `runs`: a few of its runs, with the leading inputs."""
     block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[output]], dtype=float)
-    rows, predicted = np.arange(len(block.row_set.rows)), None
+    observed, predicted = values[block.row_set.rows], np.full(len(block.row_set.rows), np.nan)
     if selection.fitted and selection.fitted.method == selection.method:
-        rows, residuals = selection.fitted.held_out
-        predicted = (block.problem.y[rows] - residuals) @ block.problem.loadings[:, output]
-        predicted = block.mean[output] + block.deviation[output] * predicted
-    finite = np.isfinite(values[block.row_set.rows[rows]] + (0 if predicted is None else predicted))
-    kept = np.flatnonzero(finite)[np.argsort(rows[finite], kind="stable")[:_MOST_RUNS]]
-    rows = block.row_set.rows[rows[kept]]
+        tested, residuals = _held_out(selection.fitted)
+        standardised = (block.problem.y[tested] - residuals) @ block.problem.loadings[:, output]
+        predicted[tested] = block.mean[output] + block.deviation[output] * standardised
+    kept = _worth_drawing(observed, predicted)
+    rows, predicted = block.row_set.rows[kept], predicted[kept]
 
     sizes = np.nan_to_num(
         np.maximum(*(selection.answer.indices[k].value[output] for k in (MAIN, TOTAL)))
@@ -48,19 +54,55 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
     real = [j for j in inputs.table_order if j not in inputs.stand_ins]
     leading = sorted(real, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
-    columns: dict[str, list[float] | list[str]] = {
+    columns: dict[str, list[Any]] = {
         inputs.names[j]: [inputs.labels[j][int(code)] for code in inputs.x[rows, j]]
         if j in inputs.labels
-        else _short(inputs.x[rows, j])
+        else as_drawn(inputs.x[rows, j])
         for j in leading
     }
-    runs = {"output": _short(values[rows]), "inputs": columns}
-    if predicted is not None:
-        runs["predicted"] = _short(predicted[kept])
+    runs = {"output": as_drawn(values[rows]), "inputs": columns}
+    if np.isfinite(predicted).any():
+        runs["predicted"] = as_drawn(predicted)
     return {
         "histogram": histogram(values[block.row_set.usable & np.isfinite(values)]),
         "runs": runs,
     }
+
+
+def _held_out(fitted: SurrogateAnswer) -> tuple[np.ndarray, np.ndarray]:
+    """The tested rows and their residuals: all of them, where further folds cost little."""
+    rows = len(fitted.winner.fit.problem.x)
+    if len(fitted.held_out[0]) == rows or rows > _MOST_ROWS_ALL_TESTED:
+        return fitted.held_out
+    with threadpool_limits(1):
+        fit = fitted.winner.tested_on(2 * rows).fit
+    return fit.rows, fit.residuals
+
+
+def _worth_drawing(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """The places of the extreme runs, and of others in their random order: predicted ones first."""
+    known = np.flatnonzero(np.isfinite(observed))
+    tested = known[np.isfinite(predicted[known])]
+    by_value = known[np.argsort(observed[known], kind="stable")]
+    by_error = tested[np.argsort(-np.abs(observed - predicted)[tested], kind="stable")]
+    others = (tested if len(tested) else known)[:_MOST_RUNS]
+    order = np.r_[by_value[:_EXTREMES], by_value[-_EXTREMES:], by_error[:_EXTREMES], others]
+    return np.sort(list(dict.fromkeys(order.tolist()))[:_MOST_RUNS])
+
+
+def of_field(analysis: Analysis, field: Field) -> dict[str, Any]:
+    """A field's `band`: percentiles of the runs at each step, unless those are too many."""
+    own = [block.row_set.rows for block in analysis.blocks if block.field == field.name]
+    if field.categorical or len(field.columns) > _MOST_STEPS or analysis.is_as_stated or not own:
+        return {}
+    rows = max(own, key=len)[:_ROWS_OF_A_BAND]
+    values = analysis.prepared.samples.y[:, field.columns.start : field.columns.stop][rows]
+    is_known = np.isfinite(values)
+    ordered = np.sort(np.where(is_known, values, np.nan).astype(float), axis=0)
+    places = np.rint(np.outer(_PERCENTILES, np.maximum(is_known.sum(axis=0) - 1, 0)) / 100)
+    band = np.take_along_axis(ordered, places.astype(int), axis=0)
+    lists = np.reshape(np.array(as_drawn(band.ravel()), dtype=object), band.shape).tolist()
+    return {"band": dict(zip(("low", "median", "high"), lists, strict=True))}
 
 
 def of_extremes(analysis: Analysis, outcome: EventOutcome) -> dict[str, Any]:
@@ -81,12 +123,5 @@ def of_chosen_runs(analysis: Analysis, outcome: EventOutcome) -> dict[str, Any]:
     for key, mask in (("drawn", inputs.complete), ("chosen", inputs.chosen)):
         runs = np.column_stack([inputs.x[:, leading], values])[mask & np.isfinite(values)]
         runs = runs[np.lexsort(runs.T[::-1])][:: len(runs) // (2 * _MOST_RUNS) + 1]
-        entry[key] = {"x": _short(runs[:, 0]), "output": _short(runs[:, 1])}
+        entry[key] = {"x": as_drawn(runs[:, 0]), "output": as_drawn(runs[:, 1])}
     return {"placement": entry}
-
-
-def _short(values: np.ndarray) -> list[float]:
-    """Round the values to the digits that a picture of them can show."""
-    half_range = values.max(initial=-np.inf) / 2 - values.min(initial=np.inf) / 2
-    decimals = _DIGITS - int(np.log10(half_range)) if half_range > 0 else 300
-    return [round(value, decimals) for value in values.tolist()]

@@ -16,7 +16,7 @@ from simcenter_gsa.analysis.select.selection import MethodSelection
 from simcenter_gsa.analysis.summary.design_warnings import design_notices
 from simcenter_gsa.core.calibration import ROUGH_ERROR
 from simcenter_gsa.core.caller import spelled
-from simcenter_gsa.core.kinds import DELTA, MAIN, TOTAL
+from simcenter_gsa.core.kinds import DELTA
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.estimation.estimate import POOLED
 from simcenter_gsa.estimation.problem import Question
@@ -71,10 +71,6 @@ _MESSAGES = {
     "few-rows": (
         "The indices of {outputs} rest on only {size:.0f} runs. That is few for this many "
         "inputs, so interactions and dependence may go unseen."
-    ),
-    "main-above-total": (
-        "For {outputs}, a main index is above the total index. That is right when inputs depend on "
-        "each other: main includes what an input shares with others, total only what is its own."
     ),
     "families-left-out": (
         "Failed runs of {outputs} spoil the other runs of the same base samples: {cause}."
@@ -190,10 +186,6 @@ def _about_the_fit(
     if answer.error[output] > ROUGH_ERROR:
         # Rounded up, so that the sentence stays true.
         yield _Concern("wide-intervals", np.ceil(np.round(100 * answer.error[output], 4)) / 100)
-    if not block.row_set.distribution.independent:
-        excess = np.max(answer.indices[MAIN].value[output] - answer.indices[TOTAL].value[output])
-        if excess > 0.01:
-            yield _Concern("main-above-total")
 
 
 def _about_the_runs(

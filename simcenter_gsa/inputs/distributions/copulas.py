@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from simcenter_gsa.inputs.distributions.marginals import Continuous, Discrete, Empirical, Marginal
+from simcenter_gsa.inputs.distributions.nataf import physical_correlation
 from simcenter_gsa.inputs.ranks import mid_ranks, rank_scores, rows_near
 
 _MOST_ROWS = 10_000
@@ -115,6 +116,11 @@ class GaussianCopula:
         """Spearman's correlation between each two continuous members."""
         deviations = np.sqrt(np.diag(self._correlation)) + 1e-300
         return 6 / np.pi * np.arcsin(self._correlation / np.outer(deviations, deviations) / 2)
+
+    @property
+    def linear_correlation(self) -> np.ndarray:
+        """Pearson's correlation between each two members, as a job declares it."""
+        return physical_correlation(self._marginals, self._correlation)
 
     def _physical(self, scores: np.ndarray, which: np.ndarray) -> np.ndarray:
         """The values of the masked members, from their normal scores."""

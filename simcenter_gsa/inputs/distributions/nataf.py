@@ -66,6 +66,17 @@ def normal_correlation(
     return normal
 
 
+def physical_correlation(marginals: Sequence[Marginal], normal: np.ndarray) -> np.ndarray:
+    """The reverse of `normal_correlation`; NaN for an input with no finite, positive variance."""
+    usable = {j: own for j, own in enumerate(marginals) if 0 < own.moments()[1] < np.inf}
+    physical, power = np.zeros(normal.shape), np.ones(normal.shape)
+    for term in _hermite_series(usable, len(marginals)).T:
+        power *= normal
+        physical += np.outer(term, term) * power
+    is_usable = np.isin(np.arange(len(marginals)), list(usable))
+    return np.where(np.outer(is_usable, is_usable), physical, np.nan)
+
+
 def _hermite_series(marginals: Mapping[int, Marginal], count: int) -> np.ndarray:
     """(count, terms) coefficients from degree 1 on; zero for the inputs not in `marginals`."""
     series = np.zeros((count, _MOST_TERMS))

@@ -39,7 +39,8 @@ _BOUNDS = ("lowerbound", "upperbound")
 _TRUNCATION = ("a", "b")
 _SYNONYMS = {"stdDev": "standardDev", "standardDev": "stdDev"}
 # What the GUI writes for every input, whatever its distribution.
-_BOOKKEEPING = {"name", "title", "value", "refCount", "variableClass", "dataDir", INFERRED_FROM}
+_BOOKKEEPING = {"name", "title", "value", "refCount", "variableClass", "dataDir"}
+_OF_ANY_FAMILY = {*_BOOKKEEPING, "unit", INFERRED_FROM}
 _KEYS_REMEDY = "Remove what is not meant, or choose a distribution that takes it."
 
 
@@ -212,7 +213,7 @@ def _warn_of_unused_keys(variable: Variable, form: _Form, findings: Findings) ->
     unused = [
         repr(abbreviated(key))
         for key, value in variable.items()
-        if key not in used | _BOOKKEEPING and _holds_numbers(value)
+        if key not in used | _OF_ANY_FAMILY and _holds_numbers(value)
         if not (_SYNONYMS.get(key) in used and variable.get(_SYNONYMS[key]) == value)
     ]
     if unused:

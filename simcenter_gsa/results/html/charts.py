@@ -10,9 +10,11 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from simcenter_gsa.results.contours import Contours
 from simcenter_gsa.results.subject import Interval
 
 # From near white to dark blue: ordered by lightness, so it also works in grey.
@@ -23,7 +25,11 @@ SHADES = (
 
 _SMALL_CHART_LETTERS = 20
 _ENOUGH_TICKS = 6
-_LEAST_CHANCE = 1e-12
+_LEAST_CHANCE, _LEAST_POSITIVE = 1e-12, 1e-300
+_CONTOURS = 7
+
+WIDTHS = range(4, 124, 4)
+"""In letters: the widths of an axis at which the style sheet hides further labels."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,11 @@ class Axis:
         return round(100 * min(max(float(share), 0.0), 1.0), 2)
 
     def ticks(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
-        """Round values, each with its place and its label."""
+        """Round values, each as its place and its label."""
+        return [(self.at(value), label) for value, label in self.round_values(about, whole=whole)]
+
+    def round_values(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
+        """Roughly so many round values, each with its label."""
         rough = max((self.high - self.low) / about, 1.0 if whole else 0.0)
         if not 0 < rough < math.inf:
             return []
@@ -61,13 +71,13 @@ class Axis:
         step = power * min((1, 2, 5, 10), key=lambda size: abs(math.log(size * power / rough)))
         counts = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
         if len(counts) < 2 and about < _ENOUGH_TICKS:  # One tick gives no scale.
-            return self.ticks(about + 1, whole=whole)
-        return [(self.at(count * step), _tick_label(count * step, step)) for count in counts]
+            return self.round_values(about + 1, whole=whole)
+        return [(count * step, _tick_label(count * step, step)) for count in counts]
 
 
 @dataclass(frozen=True)
 class LogAxis(Axis):
-    """Places probabilities by their logarithms, of which `low` and `high` are the ends."""
+    """Places positive values by their logarithms, of which `low` and `high` are the ends."""
 
     @classmethod
     def of_chances(cls, chances: Sequence[Interval]) -> LogAxis:
@@ -77,22 +87,40 @@ class LogAxis(Axis):
         return cls(low - 0.05, high + 0.05)
 
     def at(self, value: float) -> float:
-        return super().at(math.log10(max(value, _LEAST_CHANCE)))
+        return super().at(math.log10(max(value, _LEAST_POSITIVE)))
 
-    def ticks(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
-        if self.high - self.low < 0.7:
-            plain = Axis(10**self.low, 10**self.high).ticks(about)
-            return [(self.at(float(label)), label) for _, label in plain]
-        steps = (1, 2, 5) if self.high - self.low < about / 2 else (1,)
-        powers = range(math.floor(self.low), math.ceil(self.high) + 1)
+    def round_values(self, about: int, *, whole: bool = False) -> list[tuple[float, str]]:
+        decades = self.high - self.low
+        if decades < 0.7:
+            return Axis(10**self.low, 10**self.high).round_values(about)
+        steps = (1, 2, 5) if decades < about / 2 else (1, 3) if decades < 2 else (1,)
+        stride = max(int(decades / about), 1)
+        powers = range(max(math.floor(self.low), -300), min(math.ceil(self.high), 307) + 1, stride)
         values = [step * 10.0**power for power in powers for step in steps]
         inside = (value for value in values if self.low <= math.log10(value) <= self.high)
-        return [(self.at(value), _tick_label(value, value)) for value in inside]
+        return [(value, _tick_label(value, value)) for value in inside]
 
 
-def thinned(ticks: list[tuple[float, str]]) -> list[tuple[float, str]]:
-    """Every other tick, if their labels would touch on a small chart."""
-    return ticks[::2] if sum(len(label) + 1 for _, label in ticks) > _SMALL_CHART_LETTERS else ticks
+def axis(values: Iterable[float | None], margin: float, is_logarithmic: object) -> Axis:
+    """An axis over these values, which are positive if it is logarithmic."""
+    if not is_logarithmic:
+        return Axis.over(values, margin)
+    return LogAxis.over((math.log10(own) for own in values if own and own > 0), margin)
+
+
+def with_room(ticks: Sequence[tuple[float, str]]) -> list[tuple[float, str, int]]:
+    """Each tick with the least of `WIDTHS` at which it is shown; 0 for the first.
+
+    Every other label goes when they would touch, and then every other of the rest.
+    """
+    rooms, stride, needed = [0] * len(ticks), 2 ** len(ticks).bit_length(), 0.0
+    while (stride := stride // 2) >= 1:
+        for (left, first), (right, second) in itertools.pairwise(ticks[::stride]):
+            letters = (len(first) + len(second)) / 2 + 1
+            needed = max(needed, 100 * letters / max(right - left, 1))
+        for place in range(stride, len(ticks), 2 * stride):
+            rooms[place] = next((width for width in WIDTHS if width >= needed), WIDTHS[-1])
+    return [(*tick, room) for tick, room in zip(ticks, rooms, strict=True)]
 
 
 def label_ticks(x: Axis, labels: Sequence[str]) -> list[tuple[float, str]]:
@@ -164,6 +192,43 @@ def columns_path(x: Axis, y: Axis, edges: Sequence[float], heights: Sequence[flo
         for (left, right), height in zip(itertools.pairwise(edges), heights, strict=True)
         if height
     )
+
+
+class Zone(NamedTuple):
+    """The area between two contours."""
+
+    path: str
+    colour: str
+    label: str
+
+
+def zones(x: Axis, y: Axis, shown: Contours, is_logarithmic: object) -> list[Zone]:
+    """The filled contours at round values, the lowest first."""
+    import contourpy
+
+    low, high = shown.ends
+    levels = axis(shown.ends, 0, is_logarithmic).round_values(_CONTOURS)
+    levels = [(value, label) for value, label in levels if low < value < high]
+    bounds = [(low - abs(low) - 1, ""), *levels, (high + abs(high) + 1, "")]
+    tracers = [contourpy.contour_generator(*own, fill_type="OuterOffset") for own in shown.patches]
+    found = []
+    for place, ((floor, below), (ceiling, above)) in enumerate(itertools.pairwise(bounds)):
+        outlines = (
+            points[start:end]
+            for tracer in tracers
+            for points, offsets in zip(*tracer.filled(floor, ceiling), strict=True)
+            for start, end in itertools.pairwise(offsets)
+        )
+        path = "".join(f"M{' '.join(_point(x, y, *p) for p in own)}z" for own in outlines)
+        label = (
+            f"{below} to {above}"
+            if below and above
+            else f"over {below}"
+            if below
+            else f"under {above}"
+        )
+        found.append(Zone(path, SHADES[1 + round(9 * place / max(len(levels), 1))], label))
+    return found
 
 
 def shade(value: float, full: float = 1.0) -> int:

@@ -1,4 +1,4 @@
-"""The HTML report: one file with no scripts, no fonts and no links to anything else."""
+"""The HTML report: one file with no fonts and no links to anything else."""
 
 import functools
 from pathlib import Path
@@ -7,12 +7,21 @@ import jinja2
 
 from simcenter_gsa._version import __version__
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results import series
-from simcenter_gsa.results.html import charts
+from simcenter_gsa.results import contours, profiles, series
+from simcenter_gsa.results.html import charts, explorer
 from simcenter_gsa.results.side_by_side.comparison import TITLES, Comparison, in_words
 from simcenter_gsa.results.storage.writing import collector_paused
 from simcenter_gsa.results.subject import BASIC_KINDS
-from simcenter_gsa.results.text import levels, overview, provenance, statements, wording
+from simcenter_gsa.results.text import (
+    assumptions,
+    audience,
+    drivers,
+    levels,
+    overview,
+    provenance,
+    statements,
+    wording,
+)
 from simcenter_gsa.results.view import ResultView
 
 MOST = {
@@ -28,6 +37,8 @@ MOST = {
     "heatColumns": 14,
     "strips": 20,
     "warnings": 40,
+    "inputs": 500,
+    "correlations": 100,
 }
 """How much of each kind the page shows, which is what keeps it small for any study."""
 
@@ -60,9 +71,20 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(decimal=wording.decimal, span=wording.span, counted=wording.counted)
+    environment.filters.update(
+        decimal=wording.decimal,
+        span=wording.span,
+        counted=wording.counted,
+        for_a_client=audience.for_a_client,
+        without_folders=audience.without_folders,
+    )
     environment.globals.update(
+        assumptions=assumptions,
         charts=charts,
+        contours=contours,
+        drivers=drivers,
+        explorer=explorer,
+        profiles=profiles,
         levels=levels,
         listed=listed,
         overview=overview,

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from simcenter_gsa.core.messages import listed
 from simcenter_gsa.errors import InputError
-from simcenter_gsa.results import series
+from simcenter_gsa.results import profiles, series
+from simcenter_gsa.results.contours import contours_of
 from simcenter_gsa.results.plots import panels
 from simcenter_gsa.results.subject import Subject
-from simcenter_gsa.results.text import statements, wording
+from simcenter_gsa.results.text import drivers, wording
 from simcenter_gsa.results.view import ResultView
 
 PICTURES = (
@@ -27,6 +28,8 @@ PICTURES = (
     "predictions",
     "outputs",
     "batches",
+    "band",
+    "interaction",
 )
 
 _MOST_SUBJECTS = 4
@@ -75,7 +78,7 @@ def figures(
         raise InputError("invalid-value", message)
     with plt.rc_context(_STYLE):
         if ax is None:
-            return [_new_figure(each) for each in chosen]
+            return [_new_figure(each, view.title) for each in chosen]
         return _draw_into(ax, chosen, must_fit=named is not None)
 
 
@@ -123,39 +126,58 @@ def _of_indices(subject: Subject, level: str) -> Iterator[_Picture]:
         yield _heat_map("field", f"{name}: labels", subject.components)
     elif subject.components:
         yield _along_field(subject)
-    yield from (_curves(s) for s in (subject, *statements.told_labels(subject)) if s.curves)
+    yield from (_curves(s) for s in (subject, *drivers.told_labels(subject)) if s.curves)
     for kind in filter(subject.pairs, subject.pair_indices):
         draw = [partial(panels.pairs, subject, kind, _MOST_PAIRS)]
         yield _Picture("pairs", f"{name}: {kind.name.replace('_', ' ')}", draw, (6, 5))
 
 
 def _of_data(subject: Subject, events: Sequence[Subject]) -> Iterator[_Picture]:
+    """The pictures of a subject's own values."""
+    limits = series.limits_of(subject, events)
+    if subject.components and not subject.is_categorical:
+        draw = [partial(panels.band, subject, limits)]
+        yield _Picture("band", f"{subject.name}: band", draw, (8, 3.5), is_default=False)
+    if surface := contours_of(subject):
+        label, draw = (
+            f"{subject.name}: interaction",
+            [partial(panels.interaction, subject, surface)],
+        )
+        yield _Picture("interaction", label, draw, (6, 4.5), is_default=False)
     if shown := series.distribution_of(subject, events):
         label, draw = f"{subject.name}: histogram", [partial(panels.histogram, shown)]
         is_marked = bool(shown.limits or shown.under_distribution)
         yield _Picture("histogram", label, draw, (6, 3.5), is_default=is_marked)
     if series.predictions(subject):
-        label, draw = f"{subject.name}: predictions", [partial(panels.predictions, subject)]
+        label, draw = f"{subject.name}: predictions", [partial(panels.predictions, subject, limits)]
         yield _Picture("predictions", label, draw, (4.5, 4.5), is_default=False)
 
 
 def _along_field(field: Subject) -> _Picture:
-    profile = series.profile_of(field)
+    profile = profiles.profile_of(field)
     draw = [partial(panels.trace, profile, name) for name in profile.traces]
     draw.append(partial(panels.spread, profile))
     size = (8, 2.2 + 0.85 * len(profile.traces))
-    return _Picture("field", f"{field.name}: along the field", draw, size, title=field.name)
+    return _Picture(
+        "field",
+        f"{field.name}: along the field",
+        draw,
+        size,
+        title=field.name if field.log_of else field.title,
+    )
 
 
 def _along_levels(subject: Subject, shown: series.AlongLevels) -> _Picture:
-    draw = [partial(panels.response_at_levels, shown)] * any(shown.responses)
+    draw = [partial(panels.response_at_levels, shown, subject)] * any(shown.responses)
     draw += [partial(panels.indices_at_levels, shown, name) for name in shown.indices]
     label = f"{subject.name}: at each level of {shown.input}"
     return _Picture("given", label, draw, (6.5, 1.2 + 1.3 * len(draw)), title=label)
 
 
 def _curves(subject: Subject) -> _Picture:
-    draw = [partial(panels.response, each) for each in series.responses(subject, _MOST_CURVES)]
+    draw = [
+        partial(panels.response, each, subject) for each in series.responses(subject, _MOST_CURVES)
+    ]
     rows = -(-len(draw) // 4)
     columns = -(-len(draw) // rows)
     label = f"{subject.name}: {'probability' if subject.is_indicator else 'mean response'}"
@@ -164,13 +186,13 @@ def _curves(subject: Subject) -> _Picture:
 
 
 def _heat_map(name: str, label: str, subjects: Sequence[Subject]) -> _Picture:
-    heat = series.heat_map(subjects, _MOST_BARS)
+    heat = profiles.heat_map(subjects, _MOST_BARS)
     names = [subject.name for subject in subjects]
     draw = [partial(panels.heat, heat, kind, names) for kind in heat.values]
     return _Picture(name, label, draw, (9, 1 + len(draw) * (0.75 + 0.225 * len(heat.inputs))))
 
 
-def _new_figure(picture: _Picture) -> Figure:
+def _new_figure(picture: _Picture, study: str) -> Figure:
     """Draw a picture in a figure of its own, with one legend."""
     figure = plt.figure(figsize=picture.size, layout="constrained")
     figure.set_label(picture.label)
@@ -188,8 +210,8 @@ def _new_figure(picture: _Picture) -> Figure:
         axes.set_xlabel("")
     for legend in legends[1:]:
         legend.remove()
-    if picture.title:
-        figure.suptitle(picture.title, parse_math=False)
+    if title := "\n".join(filter(None, [study, picture.title])):
+        figure.suptitle(title, parse_math=False)
     return figure
 
 

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from simcenter_gsa.core.kinds import IndexKind
-from simcenter_gsa.results import series
+from simcenter_gsa.results import profiles, series
+from simcenter_gsa.results.contours import Contours
 from simcenter_gsa.results.series import (
     COLOURS,
     DISTRIBUTION_COLOUR,
@@ -52,7 +54,7 @@ def bars(subject: Subject, level: str, most: int, axes: Axes) -> None:
 
 
 def _bars_title(subject: Subject, most: int) -> str:
-    title = subject.name
+    title = subject.heading
     if len(subject.effects) > most:
         title += f" (largest {most} of {len(subject.effects)} inputs)"
     if subject.exceedance and (estimate := subject.exceedance.probability):
@@ -72,7 +74,7 @@ def _bars_of(
     axes.errorbar(middle, rows, xerr=reach, fmt="none", color="k", capsize=2)
 
 
-def trace(profile: series.Profile, name: str, axes: Axes) -> None:
+def trace(profile: profiles.Profile, name: str, axes: Axes) -> None:
     for order, (kind, line) in enumerate(profile.traces[name].items()):
         colour = COLOURS[kind]
         axes.plot(profile.steps, line.values, color=colour, label=kind.name, zorder=3 - order)
@@ -87,16 +89,54 @@ def _as_a_trace(name: str, axes: Axes) -> None:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderpad=0)
 
 
-def spread(profile: series.Profile, axes: Axes) -> None:
+def spread(profile: profiles.Profile, axes: Axes) -> None:
     axes.plot(profile.steps, profile.deviation, color="0.4")
-    axes.set(xlabel="component", ylabel="standard\ndeviation", ylim=(0, None))
+    axes.set(ylabel="standard\ndeviation", ylim=(0, None))
+    _along(profile, axes)
+
+
+def band(field: Subject, limits: Sequence[tuple[float, str]], axes: Axes) -> None:
+    """Draw a field itself along its steps."""
+    profile = profiles.profile_of(field)
+    values, low, high = profile.response.values, profile.response.low, profile.response.high
+    axes.plot(profile.steps, values, color=LINE_COLOUR)
+    axes.fill_between(profile.steps, low, high, color=LINE_COLOUR, alpha=0.2, lw=0)
+    for limit, _ in limits:
+        axes.axhline(limit, color=LIMIT_COLOUR, linestyle="--")
+    axes.set(title=profile.band_meaning, yscale=_scale(field.log_of))
+    axes.set_ylabel(field.title, parse_math=False)
+    _along(profile, axes)
+
+
+def _along(profile: profiles.Profile, axes: Axes) -> None:
+    axes.set_xlabel(profile.along, parse_math=False)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def response_at_levels(shown: series.AlongLevels, axes: Axes) -> None:
+def _scale(is_logarithmic: object) -> str:
+    return "log" if is_logarithmic else "linear"
+
+
+def interaction(subject: Subject, shown: Contours, axes: Axes) -> None:
+    """Draw the contours of the mean over two inputs."""
+    spaced = np.geomspace if subject.log_of else np.linspace
+    levels, norm = spaced(*shown.ends, 11), LogNorm() if subject.log_of else None
+    for patch in shown.patches:
+        filled = axes.contourf(*patch, levels=levels, norm=norm, cmap="Blues")
+    for axis, side in ((axes.xaxis, shown.across), (axes.yaxis, shown.up)):
+        axis.set_label_text(side.title, parse_math=False)
+        if side.labels:
+            _set_names(axis, side.labels)
+    axes.set(xlim=shown.across.ends, ylim=shown.up.ends)
+    axes.set_title(wording.mean_title(subject), parse_math=False)
+    axes.figure.colorbar(filled, ax=axes, format="%.3g", ticks=levels)
+
+
+def response_at_levels(shown: series.AlongLevels, subject: Subject, axes: Axes) -> None:
     """Draw the mean, or the probability, at each level of the given input."""
     _at_levels(shown, shown.responses, 0, axes, color=LINE_COLOUR)
-    axes.set_ylabel(shown.response_title)
+    axes.set_ylabel(shown.response_title, parse_math=False)
+    axes.set_yscale(_scale(subject.log_of))
 
 
 def indices_at_levels(shown: series.AlongLevels, name: str, axes: Axes) -> None:
@@ -118,7 +158,7 @@ def _at_levels(
     axes.set_xlabel(shown.input, parse_math=False)
 
 
-def response(shown: series.Response, axes: Axes) -> None:
+def response(shown: series.Response, subject: Subject, axes: Axes) -> None:
     """Draw the output's mean against one input, over the runs."""
     curve, xs = shown.curve, [x for x, _ in shown.runs]
     if curve.is_categorical:
@@ -133,7 +173,8 @@ def response(shown: series.Response, axes: Axes) -> None:
     if xs:
         axes.scatter(xs, [y for _, y in shown.runs], **_DOTS)
     hidden = f" ({shown.off_scale} off the scale)" if shown.off_scale else ""
-    axes.set_xlabel(curve.input + hidden, parse_math=False)
+    axes.set_xlabel(subject.inputs.title(curve.input) + hidden, parse_math=False)
+    axes.set_yscale(_scale(subject.log_of))
 
 
 def pairs(subject: Subject, kind: IndexKind, most: int, axes: Axes) -> None:
@@ -146,7 +187,7 @@ def pairs(subject: Subject, kind: IndexKind, most: int, axes: Axes) -> None:
     axes.figure.colorbar(image, ax=axes, label=kind.title)
 
 
-def heat(shown: series.HeatMap, kind: IndexKind, names: Sequence[str], axes: Axes) -> None:
+def heat(shown: profiles.HeatMap, kind: IndexKind, names: Sequence[str], axes: Axes) -> None:
     """Draw one kind of index as a map of inputs by outputs."""
     extent = (-0.5, len(names) - 0.5, len(shown.inputs) - 0.5, -0.5)
     style: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "extent": extent}
@@ -179,17 +220,25 @@ def histogram(shown: series.Distribution, axes: Axes) -> None:
         )
         _legend(axes)
     axes.set_xlabel(shown.title, parse_math=False)
-    axes.set_ylabel("runs")
+    axes.set(ylabel="runs", xscale=_scale(shown.is_logarithmic))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def predictions(subject: Subject, axes: Axes) -> None:
+def predictions(subject: Subject, limits: Sequence[tuple[float, str]], axes: Axes) -> None:
+    """Draw the held-out predictions against the true values."""
     points = np.array(series.predictions(subject))
     ends = [points.min(), points.max()]
     axes.plot(ends, ends, color=LINE_COLOUR, lw=1)
     axes.scatter(points[:, 0], points[:, 1], **_DOTS)
-    axes.set_title(subject.name, parse_math=False)
+    for limit, _ in limits:
+        axes.axvline(limit, color=LIMIT_COLOUR, linestyle="--")
+        axes.axhline(limit, color=LIMIT_COLOUR, linestyle="--")
+    if others := series.unpredicted(subject):
+        on_the_axis = axes.get_xaxis_transform()
+        axes.plot(others, [0.02] * len(others), "|", color=RUN_COLOUR, transform=on_the_axis)
+    axes.set_title(subject.title, parse_math=False)
     axes.set(xlabel="true value", ylabel="predicted without that run")
+    axes.set(xscale=_scale(subject.log_of), yscale=_scale(subject.log_of))
 
 
 def batches(stopping: Stopping, axes: Axes) -> None:

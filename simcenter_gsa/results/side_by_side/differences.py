@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results.text import provenance, wording
+from simcenter_gsa.results.text import assumptions, audience, provenance, wording
 from simcenter_gsa.results.view import JsonObject, ResultView
 
 _MOST_NAMED = 12
@@ -41,10 +41,11 @@ def _assumptions(view: ResultView) -> Iterator[tuple[tuple[bool, str], str]]:
     document = view.document
     law = document.get("inputLaw", {"marginals": [], "dependence": []})
     for marginal in law["marginals"]:
-        yield (True, marginal["name"]), provenance.marginal(marginal)
+        yield (True, marginal["name"]), assumptions.marginal(marginal)
     yield (False, "dependence"), "; ".join(map(_dependence, law["dependence"])) or "none"
     sources = [
-        f"{own['path']} (checksum {own['sha256'][:8]})" for own in document.get("tables", [])
+        f"{audience.file_name(own['path'])} (checksum {own['sha256'][:8]})"
+        for own in document.get("tables", [])
     ]
     if study := document.get("study"):
         sources.append(f"a study ({study.get('sampling')}, seed {study.get('seed')})")

@@ -1,6 +1,8 @@
 """Checking a result document against its schema, quickly even with 100,000 outputs."""
 
+import base64
 import json
+import math
 import sys
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -36,6 +38,7 @@ def check_document(document: Any) -> None:
     if document["status"] == "ok":
         _refuse(_length_faults(sample), positions)
         _refuse(_picture_faults(document), [])
+        _refuse(_cloud_faults(document["cloud"]) if "cloud" in document else (), [])
 
 
 def _refuse(faults: Iterable[_Fault], positions: list[int]) -> None:
@@ -131,6 +134,31 @@ def _picture_faults(document: dict[str, Any]) -> Iterator[_Fault]:
             arrays = [runs.get("predicted", runs["output"]), *runs.get("inputs", {}).values()]
             if any(len(array) != len(runs["output"]) for array in arrays):
                 yield [*place, "runs"], "the arrays differ in length"
+        of_steps = [*entry.get("band", {}).values(), *filter(None, [entry.get("steps")])]
+        if any(not isinstance(own, list) or len(own) != entry.get("length") for own in of_steps):
+            yield place, "'steps' and 'band' must have a value for each component"
+        grid = entry.get("interaction")
+        if grid and list(map(len, grid["mean"])) != [len(grid["x"])] * len(grid["y"]):
+            yield [*place, "interaction"], "'mean' must have a value for each 'x' and 'y'"
+
+
+def _cloud_faults(cloud: dict[str, Any]) -> Iterator[_Fault]:
+    for section in ("inputs", "outputs"):
+        for position, column in enumerate(cloud[section]):
+            if not _is_whole(column, cloud["points"]):
+                yield ["cloud", section, position], "the packed values are damaged"
+
+
+def _is_whole(column: dict[str, Any], points: int) -> bool:
+    low, high = column["low"], column["high"]
+    if not (0 if column["logarithmic"] else -math.inf) < low < high:
+        return False
+    if "levels" in column and (low, high) != (0, len(column["levels"]) - 1):
+        return False
+    try:
+        return len(base64.b64decode(column["steps"], validate=True)) == 2 * points
+    except ValueError:
+        return False
 
 
 def _entries(document: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:

@@ -13,11 +13,14 @@ def probability(subject: Subject, level: str) -> str:
         return ""
     whole = " at some step" if subject.parent and subject.parent.components else ""
     if event.probability is None:
-        return f"These runs give no probability of {subject.name}{whole}.{_count(subject, event)}"
+        return (
+            f"These runs give no probability of {subject.heading}{whole}.{_count(subject, event)}"
+        )
     value, index = event.probability.value, event.reliability_index
     return (
-        f"The probability of {subject.name}{whole} is {wording.chance(value)}{wording.odds(value)}"
-        f", with a {level} interval of {wording.chance_span(event.probability)}{_failures(event)}."
+        f"The probability of {subject.heading}{whole} is {wording.chance(value)}"
+        f"{wording.odds(value)}, with a {level} interval of "
+        f"{wording.chance_span(event.probability)}{_failures(event)}."
         + _count(subject, event)
         + (f" The reliability index is {wording.reliability(index)}." if index else "")
     )
@@ -28,7 +31,7 @@ def _failures(event: Exceedance) -> str:
     failed = counted(event.runs_failed, "failed run")
     if event.runs_left_out:
         return (
-            f", but that leaves out {failed}: if a run fails because it goes beyond the limit, "
+            f", but that leaves out {failed}, which may be beyond the limit too: if so, "
             f"count them with {spelled('failed_exceeds')}"
         )
     return f", counting {failed} as beyond the limit" if event.runs_failed else ""

@@ -5,9 +5,9 @@ from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results import comparisons
 from simcenter_gsa.results.comparisons import NOTABLE
 from simcenter_gsa.results.subject import InputList, Subject
-from simcenter_gsa.results.text import provenance, statements, wording
-from simcenter_gsa.results.text.statements import MOST_NAMED, Statement, stated
-from simcenter_gsa.results.text.wording import counted
+from simcenter_gsa.results.text import assumptions, drivers, statements, wording
+from simcenter_gsa.results.text.statements import Statement, stated
+from simcenter_gsa.results.text.wording import MOST_NAMED, counted
 from simcenter_gsa.results.view import ResultView, Stopping
 
 
@@ -54,7 +54,7 @@ def about_all(view: ResultView) -> list[Statement]:
 def _in_common(subjects: list[Subject], level: str, is_all: bool) -> dict[str, str]:
     """`is_all` says that these are all the outputs that vary."""
     inputs, of_all = subjects[0].inputs, f"of {counted(len(subjects), 'output')}"
-    texts = {"Drivers": statements.leader_counts(list(map(comparisons.leader, subjects)), "output")}
+    texts = {"Drivers": drivers.leader_counts(list(map(comparisons.leader, subjects)), "output")}
     matter = [own for subject in subjects for own in comparisons.dependence_that_matters(subject)]
     texts["Drivers"] += statements.rests_on([own for own in inputs.inferred if own in matter])
     undetermined = dict.fromkeys(name for subject in subjects for name in subject.undetermined)
@@ -135,7 +135,7 @@ def _dependence(inputs: InputList) -> str:
 
 
 def _assumed(view: ResultView) -> str:
-    parts = [f"{own['name']} is {provenance.marginal(own)}" for own in view.assumed]
+    parts = [f"{own['name']} is {assumptions.marginal(own)}" for own in view.assumed]
     return f"This is a what-if, in which {'; '.join(parts)}." if parts else ""
 
 

@@ -8,17 +8,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simcenter_gsa.core.messages import listed
-from simcenter_gsa.results.subject import Reduction, label_of
-from simcenter_gsa.results.text import wording
+from simcenter_gsa.results.subject import Reduction
+from simcenter_gsa.results.text import audience, wording
 from simcenter_gsa.results.view import JsonObject, ResultView
 
 _MOST_LISTED = 12
-_DISTRIBUTION_SOURCES = {
-    "declared": "As declared",
-    "fitted": "Recognised in the data",
-    "empirical": "Taken from the data as they are",
-}
-_FAMILIES = {"empirical": "as in the runs", "categories": "one of several values"}
 _OUTPUT_SCALES = {
     "log": "fitted to the logarithm",
     "classes": "fitted as classes",
@@ -74,21 +68,22 @@ def record(view: ResultView) -> Iterator[tuple[str, list[str]]]:
     document = view.document
     for table in document.get("tables", []):
         yield "Table", _table_lines(table)
-    if document.get("study"):
+    if study := document.get("study"):
         yield (
             "Model runs",
-            [_spelled_out({**document["study"], "batches": None, "probabilities": None})],
+            [
+                audience.without_folders(
+                    _spelled_out(study | {"batches": None, "probabilities": None})
+                )
+            ],
         )
     if units := document.get("structure", {}).get("units"):
         yield "Repetition", _unit_lines(units)
     if "inputLaw" in document:
-        yield "Distributions", _marginal_lines(document["inputLaw"]["marginals"])
         yield "Dependence", _dependence_lines(document["inputLaw"]["dependence"])
-    if constants := document.get("constantInputs"):
-        yield "Constant inputs", [f"{listed(constants, _MOST_LISTED)}: no index."]
     if view.reduction:
         yield "Reduction", [reduction(view.reduction)]
-    yield "Settings", [_spelled_out(document["settings"])]
+    yield "Settings", [_spelled_out({**document["settings"], "title": None, "units": None})]
     yield "Program", [f"{document['engine']['name']} {document['engine']['version']}"]
 
 
@@ -97,26 +92,10 @@ def reduction(pca: Reduction) -> str:
     return f"Analysed through {count}, with {pca.variance_kept:.1%} of the variance."
 
 
-def marginal(entry: JsonObject) -> str:
-    """One input's distribution, to follow "is"."""
-    if values := [label_of(value) for value in entry.get("values", ())]:
-        pairs = zip(values, entry["weights"], strict=False)
-        shares = listed([f"{value} ({100 * weight:.3g}%)" for value, weight in pairs], _MOST_LISTED)
-        return f"held at {values[0]}" if len(values) == 1 else f"one of {shares}"
-    family: str = _FAMILIES.get(entry["family"]) or entry["family"]
-    mean, deviation = entry.get("mean"), entry.get("stdDev")
-    if mean is None or deviation is None:
-        return family
-    return (
-        f"{family}, with mean {wording.quantity(mean, deviation)} "
-        f"and standard deviation {wording.quantity(deviation)}"
-    )
-
-
 def _table_lines(table: JsonObject) -> list[str]:
     sizes = {key: table[key] for key in ("format", "rows", "columns") if key in table}
     details = _spelled_out({**sizes, **table.get("assumed", {})})
-    return [table["path"], details, f"SHA-256 {table['sha256']}"]
+    return [audience.file_name(table["path"]), details, f"SHA-256 {table['sha256']}"]
 
 
 def _unit_lines(units: list[JsonObject]) -> list[str]:
@@ -125,14 +104,6 @@ def _unit_lines(units: list[JsonObject]) -> list[str]:
         f"{wording.counted(each['count'], 'independent setting')}."
         for each in units[:_MOST_LISTED]
     ]
-
-
-def _marginal_lines(marginals: list[JsonObject]) -> list[str]:
-    by_source = {
-        heading: [f"{m['name']} ({m['family']})" for m in marginals if m["source"] == source]
-        for source, heading in _DISTRIBUTION_SOURCES.items()
-    }
-    return [f"{how}: {listed(names, _MOST_LISTED)}." for how, names in by_source.items() if names]
 
 
 def _dependence_lines(dependence: list[JsonObject]) -> list[str]:

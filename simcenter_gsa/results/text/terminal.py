@@ -51,7 +51,8 @@ def _sentences(found: list[Statement], indent: str = "") -> list[str]:
 
 def _subject_lines(subject: Subject, level: str, bar: str) -> Iterator[str]:
     """One subject in full: its heading, its tables and its sentences."""
-    yield from wrapped(f"{subject.name}: {wording.facts(subject)}")
+    method = f", method {subject.method}" if subject.method else ""
+    yield from wrapped(f"{subject.heading}: {wording.facts(subject)}{method}")
     if subject.shows_indices:
         yield ""
         yield from _index_table(subject, f"{level} interval", bar)
@@ -70,7 +71,7 @@ def _index_table(subject: Subject, interval: str, bar: str) -> Iterator[str]:
     ]
     yield from _table(("input", f"  main {interval:>16}   total {interval:>16}"), rows)
     if rest := subject.effects[_MOST_LINES:]:
-        largest = wording.decimal(rest[0].larger.value)
+        largest = wording.decimal(max(effect.larger.value for effect in rest))
         yield f"  and {len(rest):,} more, none with an index above {largest}"
     shown = (index for each in subject.effects[:_MOST_LINES] for index in (each.main, each.total))
     if any(index.value < -comparisons.NEGLIGIBLE for index in shown):

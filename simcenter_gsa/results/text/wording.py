@@ -9,6 +9,8 @@ from simcenter_gsa.core.messages import listed
 from simcenter_gsa.results.subject import Effect, Interval, Subject
 from simcenter_gsa.results.view import ResultView
 
+MOST_NAMED = 4
+
 _LEAST_PLAIN_CHANCE = 1e-6
 _ROUNDING = 1e-14
 """A mean below this many standard deviations is what rounding leaves of zero."""
@@ -82,6 +84,11 @@ def quantity(value: float, spread: float | None = None) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e6 and digits <= 4 else f"{value:,.{digits}g}"
 
 
+def without_rounding(value: float, deviation: float) -> float:
+    """Zero in place of what rounding leaves of it."""
+    return value if abs(value) > _ROUNDING * deviation else 0.0
+
+
 def with_span(estimate: Interval) -> str:
     """A value in the user's units, with its interval."""
     width = min(abs(estimate.high - estimate.low), sys.float_info.max)
@@ -113,25 +120,46 @@ def scope(view: ResultView) -> str:
 
 def facts(subject: Subject) -> str:
     """What stands beside a subject's name."""
-    parts = [f"natural logarithm of {subject.log_of}"] if subject.log_of else []
+    parts = [f"natural logarithm of {subject.title}"] if subject.log_of else []
     if subject.exceedance:
         if estimate := subject.exceedance.probability:
             parts.append(f"probability {chance(estimate.value)}")
     elif subject.length is not None and subject.is_categorical:
         parts.append(f"text with {counted(subject.length, 'label')}")
+    elif subject.steps:
+        ends = f"{step(subject, 0)} to {step(subject, -1)}"
+        parts.append(f"series of {counted(len(subject.steps), 'step')} from {ends}")
     elif subject.length is not None:
         parts.append(f"field of {counted(subject.length, 'component')}")
     elif subject.mean is not None and subject.deviation is not None:
-        mean = subject.mean if abs(subject.mean) > _ROUNDING * subject.deviation else 0.0
+        mean = without_rounding(subject.mean, subject.deviation)
         stated = subject.mean_under_distribution
         whose = "the runs have " if stated and stated.value != subject.mean else ""
-        parts.append(f"{whose}mean {quantity(mean, subject.deviation)}")
-        parts.append(f"standard deviation {quantity(subject.deviation)}")
+        parts.append(f"{whose}mean {quantity(mean, subject.deviation)}{unit(subject)}")
+        parts.append(f"standard deviation {quantity(subject.deviation)}{unit(subject)}")
     parts.append(counted(subject.runs_used, "run"))
-    if subject.method:
-        parts.append(f"method {subject.method}")
     return ", ".join(parts)
 
 
 def curves_title(subject: Subject) -> str:
-    return f"{'Probability' if subject.is_indicator else 'Mean'} of {subject.name} along each input"
+    return f"{mean_title(subject)} along each input"
+
+
+def mean_title(subject: Subject) -> str:
+    """What a subject's mean is, in its own units."""
+    if subject.is_indicator:
+        return f"Probability of {subject.heading}"
+    return f"{'Geometric mean' if subject.log_of else 'Mean'} of {subject.title}"
+
+
+def unit(subject: Subject) -> str:
+    """The unit of a subject's analysed values, with its leading space; a logarithm has none."""
+    return f" {subject.unit}" if subject.unit and not subject.log_of else ""
+
+
+def step(field: Subject, place: int) -> str:
+    """One component of a field, by its time or place if that is known."""
+    if not field.steps:
+        return f"component {place + 1:,}"
+    parts = field.along, f"{field.steps[place]:g}", field.inputs.units.get(field.along)
+    return " ".join(filter(None, parts))

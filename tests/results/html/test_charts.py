@@ -44,3 +44,13 @@ def test_a_strip_joins_equal_neighbours_and_leaves_gaps():
 
 def test_an_axis_has_two_ticks_at_least():
     assert len(Axis(0.02, 0.98).ticks(3)) >= 2
+
+
+@pytest.mark.parametrize("ends", [(1e-40, 1e30), (0.003, 0.07), (900, 2500), (1, 40)])
+def test_a_logarithmic_axis_is_labelled_in_its_own_units(ends):
+    axis = charts.axis(ends, 0, is_logarithmic=True)
+    ticks = axis.ticks(4)
+    assert 2 <= len(ticks) <= 7
+    for place, label in ticks:
+        share = np.log(float(label.replace(",", "")) / ends[0]) / np.log(ends[1] / ends[0])
+        assert place == pytest.approx(100 * share, abs=0.01)

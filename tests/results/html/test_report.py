@@ -1,17 +1,12 @@
 import html
-import json
-import os
-import re
-import shutil
-import subprocess
 
 import pytest
 
 from simcenter_gsa.results.html.report import page
 from simcenter_gsa.results.view import ResultView
 from tests.results import documents
+from tests.results.html import browser
 
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 SCRIPT_NAME = '"><script>document.body.remove()</script>'
 LONG_NAME = "a_very_long_name_without_any_space_" * 3
 PAGES = {
@@ -24,25 +19,13 @@ PAGES = {
     "table": documents.many(100, 20),
     "strips": documents.many(30, 500),
 }
-# Each report is laid out in a frame of its own, so that the browser starts only once.
-PROBE = """<body>{frames}<pre id="seen"></pre><script>
-addEventListener("load", () => {{
-  const seen = {{}};
-  for (const frame of document.querySelectorAll("iframe")) {{
-    const page = frame.contentDocument, all = rule => [...page.querySelectorAll(rule)];
-    const widths = rule => all(rule).map(each => each.getBoundingClientRect().width);
-    seen[frame.id] = {{
-      text: page.body.innerText,
-      overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-      foreign: all("script, b, link, img, iframe").length,
-      fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
-      deadLinks: all("a").filter(a => !page.querySelector(a.getAttribute("href"))).length,
-      totalBars: widths("rect.total"), lines: widths(".chart .line"), strips: widths(".strips svg"),
-    }};
-  }}
-  document.getElementById("seen").textContent = JSON.stringify(seen);
-}});
-</script>"""
+PROBE = """
+const widths = rule => all(rule).map(each => each.getBoundingClientRect().width);
+return {
+  ...faults(), foreign: all("script, b, link, img, iframe").length, text: page.body.innerText,
+  totalBars: widths("rect.total"), lines: widths(".chart .line"), strips: widths(".strips svg"),
+};
+"""
 
 
 def report_of(document):
@@ -51,36 +34,18 @@ def report_of(document):
 
 @pytest.fixture(scope="module")
 def seen(tmp_path_factory):
-    if BROWSER is None:
-        pytest.skip("Chromium is not on PATH")
-    folder = tmp_path_factory.mktemp("browser")
-    frames = "".join(
-        f'<iframe id="{name}-{width}" width="{width}" srcdoc="{html.escape(report_of(document))}">'
-        "</iframe>"
+    frames = {
+        f"{name}-{width}": (report_of(document), width)
         for name, document in PAGES.items()
-        for width in (400, 1100)
-    )
-    probe = folder / "probe.html"
-    probe.write_text('<meta charset="utf-8">' + PROBE.format(frames=frames), encoding="utf-8")
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update"),
-        f"--user-data-dir={folder / 'profile'}",
-        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
-    ]
-    dom = subprocess.run(
-        [BROWSER, *flags, "--dump-dom", probe.as_uri()],
-        capture_output=True,
-        check=True,
-        timeout=120,
-    ).stdout.decode()
-    return json.loads(html.unescape(re.search('<pre id="seen">(.*?)</pre>', dom, re.S)[1]))
+        for width in (390, 1100)
+    }
+    return browser.probed(tmp_path_factory.mktemp("browser"), frames, PROBE)
 
 
-@pytest.mark.parametrize("width", [400, 1100])
+@pytest.mark.parametrize("width", [390, 1100])
 @pytest.mark.parametrize("name", PAGES)
 def test_the_page_stands_alone_and_fits_the_window(name, width, seen):
-    faults = ("overflow", "foreign", "fetched", "deadLinks")
+    faults = ("overflow", "foreign", "fetched", "deadLinks", "touchingLabels")
     assert {fault: seen[f"{name}-{width}"][fault] for fault in faults} == dict.fromkeys(faults, 0)
 
 
@@ -98,7 +63,7 @@ def test_bars_are_drawn_in_proportion_and_in_order(seen):
 
 
 def test_pictures_take_the_width_of_the_page(seen):
-    assert len(seen["field-1100"]["lines"]) == 2 * 6 + 1
+    assert len(seen["field-1100"]["lines"]) == 2 * 6 + 2
     assert min(seen["field-1100"]["lines"] + seen["strips-1100"]["strips"]) > 650
 
 
@@ -106,8 +71,9 @@ def test_the_sentences_and_warnings_come_before_the_pictures():
     text = report_of(documents.scalar())
     parts = [
         *("a matters most to y", "3 runs of y failed.", "Share of the variance"),
-        *("along each input", "Shapley effect", "Interactions of pairs", "Methods side by side"),
-        *("not to be trusted here", "no pick-and-freeze design", "How to read", "seed: 0"),
+        *("along each input", "Shapley effect", "Interactions of pairs", "<h2>Assumptions"),
+        *("<h2>How to read", "<h2>Appendix", "Methods side by side", "not to be trusted here"),
+        *("no pick-and-freeze design", "seed: 0"),
     ]
     assert sorted(parts, key=text.index) == parts
 
@@ -116,8 +82,13 @@ def test_a_limit_state_study_shows_its_event_and_its_runs():
     text = html.unescape(report_of(documents.limit_state()))
     parts = [
         *("is 0.0069 (about 1 in 140)", "each run on both soils", "Grey dots are 150"),
-        *("Borgonovo's delta", "Histogram of drift", "Predicted against true", "later <code>"),
-        *("Probability of drift > 4 along", "How the error fell", "500 independent settings"),
+        *("Borgonovo's delta", "Histogram of drift", "Predicted against true"),
+        *(
+            "Probability of drift > 4 along",
+            "later <code>",
+            "How the error fell",
+            "500 independent settings",
+        ),
     ]
     assert sorted(parts, key=text.index) == parts
 

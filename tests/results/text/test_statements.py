@@ -300,7 +300,7 @@ def test_among_many_outputs_only_clear_leaders_count_and_one_bad_output_ends_the
 
 def test_a_small_input_is_given_the_share_by_which_it_is_ranked():
     drivers = said_of([0.85, 0.006, 0.04], [0.9, 0.055, 0.05], error=0.003)["Drivers"]
-    assert "Next come b (6%, through interactions) and c (4%)." in drivers
+    assert "Next come b (6%, through interactions) and c (5%)." in drivers
 
 
 def test_a_proven_pair_shows_an_interaction_that_main_and_total_cannot():
