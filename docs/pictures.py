@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,11 +19,17 @@ TIMBERS = {
     "planed": {"depth": "Normal(220, 2.5)", "width": "Normal(75, 1.25)"},
     "graded": {"modulus": "Lognormal(mean=11.09, cov=0.065)"},
 }
-REPORT_SIZE, CHOICE_SIZE = (980, 945), (980, 585)
+REPORT_SIZE, CHOICE_SIZE = (980, 955), (980, 585)
+EXPLORER_SIZE = (980, 568)
+UNITS = {"deflection": "mm", "load": "kN/m", "modulus": "GPa"}
+ONLY_THE_EXPLORER = """<style>header, main > :not(#explore) { display: none }
+h2 { margin-top: 0 }</style>
+<script>document.getElementById("explore-colour").selectedIndex = 1;
+dispatchEvent(new Event("resize"))</script>"""
 
 
 def analyse(**options):
-    return gsa.analyze(BEAM / "runs.csv", outputs=["deflection"], **options)
+    return gsa.analyze(BEAM / "runs.csv", outputs=["deflection"], units=UNITS, **options)
 
 
 def save(image, name):
@@ -65,6 +72,11 @@ def photograph(write, name, size):
         save(image, name)
 
 
+def write_explorer(result, page):
+    result.report(page)
+    page.write_text(page.read_text(encoding="utf-8") + ONLY_THE_EXPLORER, encoding="utf-8")
+
+
 def main():
     plain, today = (
         analyse(),
@@ -74,7 +86,8 @@ def main():
     draw_curves(plain)
     draw_limit(today)
     photograph(lambda page: gsa.compare(choices, report=page), "tutorial-choice.png", CHOICE_SIZE)
-    photograph(plain.report, "report.png", REPORT_SIZE)
+    photograph(partial(write_explorer, choices["graded"]), "tutorial-explore.png", EXPLORER_SIZE)
+    photograph(gsa.run(BEAM / "job.json").report, "report.png", REPORT_SIZE)
 
 
 if __name__ == "__main__":
