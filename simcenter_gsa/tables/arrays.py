@@ -22,10 +22,10 @@ def samples_from_arrays(x: Any, y: Any, **wanted: Any) -> Samples:
     `wanted` are the fields of a `Request`.
     """
     request = Request(**wanted)
-    first, ours, runs = _read(x, "X", request)
+    first, ours, runs = _read(x, "X", request, y)
     second, theirs = None, None
     if y is not None:
-        second, theirs, _ = _read(y, "Y", request, runs, first.rows)
+        second, theirs, _ = _read(y, "Y", request, x, runs)
     # xarray has the steps as a dimension, and not as a column.
     if any(is_labelled(each) and request.along in each.dims for each in (x, y)):
         request = replace(request, along=None)
@@ -41,17 +41,17 @@ def samples_from_arrays(x: Any, y: Any, **wanted: Any) -> Samples:
 
 
 def _read(
-    data: Any, source: str, request: Request, runs: Sequence[Hashable] = (), rows: int | None = None
+    data: Any, source: str, request: Request, other: Any, runs: Sequence[Hashable] = ()
 ) -> tuple[Table, Any, Sequence[Hashable]]:
     """The table, the pandas index of its rows if it has one, and its xarray dimensions of runs.
 
-    `runs` and `rows` are those of the inputs, when the outputs are read.
+    `other` is the second table, and `runs` are its dimensions of runs if it was read already.
     """
     if not is_labelled(data):
         return table_from_data(data, source), data.index if hasattr(data, "iloc") else None, ()
     if not runs or not set(runs) <= set(data.dims):
-        runs = run_dimensions(data, request, rows)
-    table = labelled_table(data, runs, request, source, of_inputs=rows is None)
+        runs = run_dimensions(data, request, other)
+    table = labelled_table(data, runs, request, source, of_inputs=source == "X")
     return table, data.indexes.get(runs[0]) if len(runs) == 1 else None, runs
 
 

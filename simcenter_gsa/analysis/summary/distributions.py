@@ -48,6 +48,8 @@ def _marginal(inputs: Inputs, distribution: JointDistribution, j: int) -> dict[s
         "mean": mean,
         "stdDev": deviation,
     }
+    if j in inputs.stand_ins:
+        entry["appliesInSomeRuns"] = True
     if not labels:
         entry["parameters"] = {name: number(own) for name, own in parameters_of(marginal).items()}
     if isinstance(marginal, Discrete) and len(marginal.values) <= MOST_LEVELS:

@@ -70,6 +70,28 @@ def _row(entry: JsonObject, view: ResultView) -> InputRow:
     )
 
 
+def exceptions(view: ResultView) -> list[str]:
+    """Sentences on the answers that hold for other distributions than those in the table."""
+    marginals = view.document.get("inputLaw", {}).get("marginals", ())
+    sentences = []
+    if names := [own["name"] for own in marginals if own.get("appliesInSomeRuns")]:
+        sentences.append(f"The row of {listed(names)} is for the runs in which it applies.")
+    if names := [each.name for each in view.subjects if each.method and each.runs_used < view.rows]:
+        sentences.append(
+            f"Some runs have no value of {listed(names)}. An output's findings hold where its runs "
+            "succeed, which may be a narrower range than the one here."
+        )
+    counted = (each for each in view.events if each.exceedance and each.exceedance.counts_failures)
+    if names := [
+        each.heading for each in counted if each.exceedance and each.exceedance.runs_failed
+    ]:
+        sentences.append(
+            f"The findings on {listed(names)} count the failed runs too, and so hold over the "
+            "range of all runs, which may be wider."
+        )
+    return sentences
+
+
 def correlation_rows(view: ResultView) -> list[CorrelationRow]:
     """A row for each correlated pair, and for each dependent set that no pair describes."""
     rows = []

@@ -33,7 +33,9 @@ def table(subject: Subject, given: Given) -> tuple[list[str], list[list[str]]]:
     if subject.exceedance:
         heading = ["probability (interval)"]
     else:
-        heading = [] if subject.components else ["mean", "deviation"]
+        heading = (
+            [] if subject.components else ["mean of log" if subject.log_of else "mean", "deviation"]
+        )
     rows = []
     for level, own in zip(given.levels, given.of(subject), strict=True):
         response = _response(own) or ["unknown"] * len(heading)

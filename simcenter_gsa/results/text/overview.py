@@ -87,8 +87,10 @@ def _interactions(subjects: list[Subject], is_all: bool) -> str:
     )
     if not count:
         return "No interaction shows clearly, but these runs cannot rule them out."
+    seeming = sum(comparisons.interaction_share(subject) >= NOTABLE for subject in subjects)
+    surely = "surely " if seeming > count else ""
     return (
-        f"Interactions make up {NOTABLE:.0%} or more of the variance in {count:,} of "
+        f"Interactions {surely}make up {NOTABLE:.0%} or more of the variance in {count:,} of "
         f"{counted(len(subjects), 'output')}."
     )
 

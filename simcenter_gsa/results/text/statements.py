@@ -208,6 +208,7 @@ def _partners(subject: Subject) -> str:
     if pair := _strongest_pair(subject):
         return f"and the strongest pair is {pair}"
     proven = [e for e in subject.effects if e.total.low > e.main.high]
+    proven = [e for e in proven if e.total.value - e.main.value >= NEGLIGIBLE] or proven
     proven.sort(key=lambda effect: effect.main.value - effect.total.value)
     names = [effect.name for effect in proven if effect.name != subject.inputs.noise]
     return f"and involve {listed(names, MOST_NAMED)}"

@@ -2,17 +2,19 @@
 
 import io
 import tarfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from simcenter_gsa.core.caller import spelled
 from simcenter_gsa.core.limits import check_limit
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.core.samples import Output
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.formats.compression import unpacked
+from simcenter_gsa.tables.names import match_names
 from simcenter_gsa.tables.roles.pairing import find_keys, pair_rows, without_numeric_header
 from simcenter_gsa.tables.roles.steps import steps_of
 from simcenter_gsa.tables.table import Expected, Table, check_expansion, quoted, side_by_side
@@ -46,9 +48,17 @@ def read_archive(path: Path, expected: Expected) -> Table:
             "the table itself.",
         )
     runs = min(table.rows for table in tables.values())
-    named = [_named(without_numeric_header(own, runs), name) for name, own in tables.items()]
-    whole = _joined(named, expected)
-    whole.source, whole.format, whole.assumed = str(path), "tar", {"members": list(tables)}
+    tables = {name: without_numeric_header(own, runs) for name, own in tables.items()}
+    outcomes = _outcomes_not_asked_for(tables, expected)
+    used = [name for name in tables if name not in outcomes]
+    whole = _joined([_named(tables[name], name) for name in used], expected)
+    whole.source, whole.format, whole.assumed = str(path), "tar", {"members": used}
+    if outcomes:
+        message = (
+            f"These tables in {path} were taken for further outputs, and were not analysed: "
+            f"{listed(outcomes, 10)}. If one is an input, list the inputs ({spelled('inputs')})."
+        )
+        whole.notices.append(Notice("columns-left-out", message))
     if others:
         message = (
             f"These files in {path} are no tables of runs and were left out: {listed(others, 10)}."
@@ -81,9 +91,21 @@ def _members(path: Path) -> tuple[dict[str, bytes], list[str]]:
     return dict(sorted(found.items())), others
 
 
+def _has_names(table: Table) -> bool:
+    return any(char.isalpha() for name in table.names or () for char in name)
+
+
+def _outcomes_not_asked_for(tables: Mapping[str, Table], expected: Expected) -> list[str]:
+    """Beside a table with names, those without are outcomes if one of them is asked for."""
+    bare = [name for name, table in tables.items() if not _has_names(table)]
+    matches = match_names(expected.names, [PurePosixPath(name).stem for name in bare])
+    asked = {bare[place] for places in matches.values() for place in places}
+    return [name for name in bare if name not in asked] if asked and len(bare) < len(tables) else []
+
+
 def _named(table: Table, member: str) -> Table:
     """A table whose columns have no names, or only numbers, is a block with its file's name."""
-    if table.names and any(char.isalpha() for name in table.names for char in name):
+    if _has_names(table):
         return table
     name, steps = PurePosixPath(member).stem, steps_of(table, range(table.width))
     blocks = {name: range(table.width)} if table.width > 1 else {}

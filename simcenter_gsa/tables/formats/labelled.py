@@ -19,11 +19,11 @@ def is_labelled(data: Any) -> bool:
     return hasattr(data, "dims") and hasattr(data, "coords")
 
 
-def run_dimensions(data: Any, request: Request, rows: int | None = None) -> list[Hashable]:
-    """The dimensions that count the runs. `rows` is their number, if another table tells it.
+def run_dimensions(data: Any, request: Request, other: Any) -> list[Hashable]:
+    """The dimensions that count the runs. `other` is the second table, if there is one.
 
-    They are those that are named as inputs, as in a sweep. Otherwise it is the one that most
-    vectors lie along, and among equals the first that is not called like a time.
+    They are those that are named as inputs, as in a sweep. Otherwise it is the one that fits the
+    other table, is not called like a time, and has most vectors along it; among equals, the first.
     """
     swept = [
         name for name in data.dims if name in (*(request.inputs or ()), *request.declared_inputs)
@@ -35,7 +35,8 @@ def run_dimensions(data: Any, request: Request, rows: int | None = None) -> list
 
     def merit(name: Hashable) -> tuple[int, ...]:
         is_step = str(name).lower() in _STEPS
-        return name != request.along, data.sizes[name] == rows, not is_step, vectors.count(name)
+        fits = name in other.dims if is_labelled(other) else data.sizes[name] in _lengths(other)
+        return name != request.along, not is_step, fits, vectors.count(name)
 
     return [max(ordered, key=merit)] if ordered else []
 
@@ -72,6 +73,11 @@ def labelled_table(
         table, [*variables, *(coordinates if of_inputs else ())], [*taken, *along_runs, *runs]
     )
     return table
+
+
+def _lengths(table: Any) -> list[int]:
+    """The rows of an array or a DataFrame, as a list that is empty for anything else."""
+    return [len(table)] if isinstance(table, list) else list(getattr(table, "shape", ())[:1])
 
 
 def _variables(data: Any) -> dict[Any, Any]:

@@ -39,8 +39,8 @@ def read_named_arrays(path: Path, table_format: str, expected: Expected) -> Tabl
     except Exception as error:  # Each library has its own errors for each kind of damage.
         raise InputError(
             "damaged-file",
-            f"{path} cannot be read as {table_format} ({error}). Save it again, with plain arrays "
-            "of numbers or of text and no other objects.",
+            f"{path} cannot be read as {table_format} ({error}). If it is cut short, copy it "
+            "again. Otherwise save it with plain arrays of numbers or text, and no other objects.",
         ) from error
     table.format = table_format
     return table

@@ -9,9 +9,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from simcenter_gsa.core.samples import Output
+from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.formats.compression import unpacked
 from simcenter_gsa.tables.formats.containers import Arrays, Stored
 from simcenter_gsa.tables.formats.extras import import_extra
+from simcenter_gsa.tables.roles.selection import check_distinct
 from simcenter_gsa.tables.table import check_size
 
 
@@ -28,9 +33,9 @@ def open_r_data(path: Path) -> Arrays:
             extension=".rda" if is_workspace else ".rds",
         )
         if is_workspace:
-            arrays = _of_a_workspace(rdata, parsed)
+            arrays = _of_a_workspace(rdata, parsed, path)
         else:
-            value = rdata.conversion.convert(parsed, default_encoding="utf-8")
+            value = _converted(rdata, parsed, path)
             name = "" if isinstance(value, Mapping) else path.stem
             arrays = dict(_members(name, name, value))
     yield arrays
@@ -47,7 +52,29 @@ def _with_size_limits(constructors: Mapping[bytes, Any], path: Path) -> dict[byt
     return {**constructors, **{kind: partial(sequence, constructors[kind]) for kind in kinds}}
 
 
-def _of_a_workspace(rdata: ModuleType, parsed: Any) -> dict[str, Stored]:
+def _converted(rdata: ModuleType, parsed: Any, path: Path) -> Any:
+    """One object, with its dates as dates, and a data frame's matrices as further columns."""
+
+    def frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
+        check_distinct(list(map(str, attributes["names"])), f"in a data frame of {path}")
+        flat = {}
+        for name, own in columns.items():
+            if getattr(own, "ndim", 1) == 1:
+                flat[name] = own
+            else:
+                matrix = np.asarray(own).reshape(len(own), -1)
+                flat |= zip(Output(name, matrix.shape[1]).column_names, matrix.T, strict=True)
+        return classes["data.frame"](flat, attributes)
+
+    def dates(seconds: int) -> Callable[[Any, Any], np.ndarray]:
+        return lambda values, _: (seconds * np.ma.filled(values * 1.0, np.nan)).astype("M8[s]")
+
+    classes = rdata.conversion.DEFAULT_CLASS_MAP
+    own = {"data.frame": frame, "Date": dates(86_400), "POSIXct": dates(1)}
+    return rdata.conversion.convert(parsed, {**classes, **own}, default_encoding="utf-8")
+
+
+def _of_a_workspace(rdata: ModuleType, parsed: Any, path: Path) -> dict[str, Stored]:
     """The arrays of its plain objects; or with none, those inside its objects of a class.
 
     A fitted model holds residuals and predictions, which must not pass for inputs.
@@ -57,9 +84,10 @@ def _of_a_workspace(rdata: ModuleType, parsed: Any) -> dict[str, Stored]:
     for tag, stored in _pairs(parsed.object):
         try:
             name, value = (
-                rdata.conversion.convert(replace(parsed, object=own), default_encoding="utf-8")
-                for own in (tag, stored)
+                _converted(rdata, replace(parsed, object=own), path) for own in (tag, stored)
             )
+        except InputError:
+            raise
         except (AssertionError, NotImplementedError, KeyError, TypeError, ValueError):
             continue  # A function, an environment or a formula, and so no table.
         has_class = isinstance(value, Mapping) and stored.info.object
@@ -82,6 +110,7 @@ def _members(name: str, own_name: str, value: Any) -> Iterator[tuple[str, Stored
         for key, member in value.items():
             yield from _members(f"{name}.{key}" if name else str(key), str(key), member)
     elif hasattr(value, "columns"):
+        check_distinct(list(map(str, value.columns)), f"among the columns of {name}")
         columns = dict(_members(name, own_name, dict(value.items())))
         yield name, Stored(value.shape, lambda: value, own_name, columns)
     elif hasattr(value, "shape"):

@@ -22,6 +22,7 @@ ABSENT = -1
 # Ids stand at one end of a table, so there is no need to test every step of a field.
 _EDGE_COLUMNS = 50
 _FEWEST_SURE_STEPS = 8
+_ROWS_COMPARED = 200
 
 
 def find_keys(first: Table, second: Table, variables: Collection[str]) -> tuple[int, int] | None:
@@ -101,10 +102,7 @@ def without_numeric_header(table: Table, rows: int) -> Table:
     top, below = table.values[0, corner:], table.values[1:, corner:]
     steps = np.diff(top) if (np.abs(top) < 1e300).all() else np.zeros(1)
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min()
-    # Uneven steps, as of frequencies, are told from a run only if no run rises like them.
-    rises = len(top) >= _FEWEST_SURE_STEPS and steps.min() > 0
-    stands_out = rises and not (below[:, 1:] > below[:, :-1]).all(axis=1).any()
-    if not (even or stands_out or np.array_equal(top, np.arange(len(top)))):
+    if not (even or np.array_equal(top, np.arange(len(top))) or _rises_unlike_a_run(top, below)):
         return table
     if len(top) < _FEWEST_SURE_STEPS and top[-1] in below[:, -1]:
         return table
@@ -114,6 +112,16 @@ def without_numeric_header(table: Table, rows: int) -> Table:
     gaps = [gap - 1 for gap in table.gaps if gap]
     runs = replace(table, values=table.values[1:], lines=table.lines[1:], gaps=gaps)
     return replace(runs, steps=dict(enumerate(top.tolist(), start=corner)))
+
+
+def _rises_unlike_a_run(top: np.ndarray, runs: np.ndarray) -> bool:
+    """Whether a row rises, and is rounder than any run or the only one that does."""
+    if len(top) < 3 or not (top[1:] > top[:-1]).all():
+        return False
+    rows = [top[:_EDGE_COLUMNS], *runs[:_ROWS_COMPARED, :_EDGE_COLUMNS]]
+    own, *others = (np.mean([len(repr(value)) for value in row.tolist()]) for row in rows)
+    rises_alone = not (runs[:, 1:] > runs[:, :-1]).all(axis=1).any()
+    return bool(own + 1 < min(others) or (rises_alone and len(top) >= _FEWEST_SURE_STEPS))
 
 
 def _edge_columns(table: Table) -> list[int]:
@@ -232,6 +240,8 @@ def _lengths_differ(first: Table, second: Table) -> InputError:
         hint = " If one of them has a run in each column, transpose it."
     elif units:
         hint = f" The words on line {units[0]['line']} of {shorter.source} were read as units."
+    elif second.rows == first.rows + 1 and second.names is None and second.width > 1:
+        hint = f" If the first row of {second.source} holds times, write them as t=0.5 and so on."
     elif abs(first.rows - second.rows) == 1 and "headerLine" in shorter.assumed:
         hint = (
             f" Line {shorter.assumed['headerLine']} of {shorter.source}, which starts with "

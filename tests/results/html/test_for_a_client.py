@@ -40,6 +40,7 @@ def test_flags_methods_and_checksums_are_in_the_appendix_alone(frame):
     body, appendix = parts_of(frame.document)
     assert body.count("Drift of a frame in an earthquake") == 2 and "drift > 2 %" in body
     assert "18 failed runs, which may be beyond the limit too." in body
+    assert "An output's findings hold where its runs succeed" in body
     assert re.findall(r"--\w+|pce|SHA-256|suggest", body) == []
     assert "SHA-256" in appendix and "pce" in appendix
     assert str(ROOT) not in body + appendix

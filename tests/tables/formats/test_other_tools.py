@@ -111,6 +111,12 @@ def test_an_r_workspace_with_a_frame_of_inputs_and_a_vector(tmp_path):
     np.testing.assert_array_equal(samples.y[:, 0], FRAME.y)
 
 
+def test_an_r_frame_with_a_name_twice_is_refused(tmp_path):
+    rdata.write_rds(path := tmp_path / "runs.rds", FRAME.assign(aa=1.5, bb=2.5), compression=None)
+    path.write_bytes(path.read_bytes().replace(b"\2bb", b"\2aa"))
+    assert "'aa'" in refusal("duplicate-column", read_samples, path, outputs=Y)
+
+
 def test_an_r_file_that_is_cut_short(tmp_path):
     rdata.write_rds(path := tmp_path / "runs.rds", FRAME, compression=None)
     path.write_bytes(path.read_bytes()[:700])
@@ -144,6 +150,14 @@ def test_the_tables_of_an_archive_are_paired_by_their_run_ids(tmp_path):
     runs = FRAME.assign(run=range(1, 61))
     members = {"X.csv": runs[["run", "a", "b"]], "Y.csv": runs[["run", "a", "y"]][::-1]}
     assert_holds(read_samples(archive(tmp_path / "runs.tgz", members), outputs=Y), FRAME)
+
+
+def test_outcomes_that_are_not_asked_for_are_no_inputs(tmp_path):
+    bare = FRAME.y.to_csv(index=False, header=False)
+    members = {"experiments.csv": FRAME[["a", "b"]], "y.csv": bare, "cost.csv": bare}
+    samples = read_samples(archive(tmp_path / "runs.tar.gz", members), outputs=Y)
+    assert_holds(samples, FRAME)
+    assert "cost.csv" in samples.notices[0].message
 
 
 def test_an_outcome_over_time_in_an_archive_is_a_field(tmp_path):
@@ -214,7 +228,7 @@ def test_a_dataset_with_a_time_dimension(as_coordinates, order, along):
 def test_a_data_array_keeps_its_name_its_times_and_its_runs():
     coordinates = {"run": FRAME.index + 100, "time": TIMES}
     y = xr.DataArray(SERIES, coordinates, name="drift").isel(run=slice(None, None, -1)).T
-    x = xr.DataArray(FRAME[["a", "b"]].set_axis(FRAME.index + 100), dims=("run", "parameter"))
+    x = xr.DataArray(FRAME[["a", "b"]].set_axis(FRAME.index + 100), dims=("run", "parameter")).T
     samples = samples_from_arrays(x, y)
     assert (samples.input_names, samples.output_names[0]) == (("a", "b"), "drift_1")
     assert list(samples.fields[0].steps) == TIMES
@@ -244,6 +258,13 @@ def test_a_header_of_rising_numbers_makes_one_series(tmp_path, steps, index, nam
     samples = read(tmp_path, FRAME[["a", "b"]], outputs.to_csv(index=index))
     assert list(samples.output_names) == names
     assert [(each.name, each.steps) for each in samples.fields] == [("y", tuple(steps))]
+
+
+def test_uneven_times_over_rising_runs_are_told_by_their_digits(tmp_path):
+    outputs = pd.DataFrame(np.abs(SERIES), columns=TIMES)
+    assert list(read(tmp_path, FRAME[["a", "b"]], outputs).fields[0].steps) == TIMES
+    runs = outputs.to_csv(index=False, header=False)
+    refusal("row-count-mismatch", read, tmp_path, FRAME[["a", "b"]][1:], runs)
 
 
 @pytest.mark.parametrize("columns", [range(5), [4.5, 3.5, 2.5, 1.5], [0.5, 1.5, 2.5]])

@@ -82,7 +82,7 @@
     const ends = [-Infinity, Infinity];
     function slide(side) {
       const percent = sliders[side].valueAsNumber;
-      fields[side].value = stop(percent);
+      fields[side].value = Math.abs(stop(percent)) < 1e7 ? stop(percent) : written(stop(percent));
       sliders[side].setAttribute("aria-valuetext", fields[side].value);
       ends[side] = percent === 100 * side ? (side ? Infinity : -Infinity) : stop(percent);
     }
