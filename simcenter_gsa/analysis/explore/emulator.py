@@ -98,8 +98,9 @@ class Emulator:
     def in_units(self, components: np.ndarray, outputs: list[int]) -> np.ndarray:
         """(points, components) as the (points, outputs) values of some of the block's outputs."""
         block = self.outcome.block
-        standardised = components @ block.problem.loadings[:, outputs]
-        return block.mean[outputs] + block.deviation[outputs] * standardised
+        values = components @ (block.problem.loadings[:, outputs] * block.deviation[outputs])
+        values += block.mean[outputs]
+        return values
 
     def _noise_size(self, x: np.ndarray) -> np.ndarray:
         """The (points,) size of the noise, up to a common factor."""

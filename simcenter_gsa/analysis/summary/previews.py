@@ -23,7 +23,7 @@ _MOST_INPUTS = 8
 _BINS = (5, 30)
 _EXTREMES = 5
 """So many of the lowest, the highest and the worst predicted runs are always among them."""
-_MOST_ROWS_ALL_TESTED = 1_000
+_MOST_ROWS_FITTED_AGAIN = 5_000
 _PERCENTILES = (5, 50, 95)
 _MOST_STEPS, _ROWS_OF_A_BAND = 2_000, 2_000
 
@@ -42,7 +42,7 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[output]], dtype=float)
     observed, predicted = values[block.row_set.rows], np.full(len(block.row_set.rows), np.nan)
     if selection.fitted and selection.fitted.method == selection.method:
-        tested, residuals = _held_out(selection.fitted)
+        tested, residuals = _held_out(selection.fitted, _extremes(observed))
         standardised = (block.problem.y[tested] - residuals) @ block.problem.loadings[:, output]
         predicted[tested] = block.mean[output] + block.deviation[output] * standardised
     kept = _worth_drawing(observed, predicted)
@@ -69,24 +69,34 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     }
 
 
-def _held_out(fitted: SurrogateAnswer) -> tuple[np.ndarray, np.ndarray]:
-    """The tested rows and their residuals: all of them, where further folds cost little."""
-    rows = len(fitted.winner.fit.problem.x)
-    if len(fitted.held_out[0]) == rows or rows > _MOST_ROWS_ALL_TESTED:
-        return fitted.held_out
+def _held_out(fitted: SurrogateAnswer, extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tested rows and their residuals. One more fit tests the `extremes` that no fold did."""
+    (rows, residuals), fit = fitted.held_out, fitted.winner.fit
+    untested, problem = np.setdiff1d(extremes, rows), fit.problem
+    # Where rows repeat, the fit would know a run from its twins.
+    if not len(untested) or problem.units or len(problem.x) > _MOST_ROWS_FITTED_AGAIN:
+        return rows, residuals
     with threadpool_limits(1):
-        fit = fitted.winner.tested_on(2 * rows).fit
-    return fit.rows, fit.residuals
+        surrogate = fit.fit(np.setdiff1d(fit.splits[0].train, untested), fit.surrogate)
+        surrogate = (surrogate.decided() if fitted.winner.decided else None) or surrogate
+        missed = problem.y[untested] - surrogate.predict(problem.x[untested])
+    return np.append(rows, untested), np.vstack([residuals, missed])
+
+
+def _extremes(observed: np.ndarray) -> np.ndarray:
+    """The places of the lowest and the highest values."""
+    known = np.flatnonzero(np.isfinite(observed))
+    by_value = known[np.argsort(observed[known], kind="stable")]
+    return np.append(by_value[:_EXTREMES], by_value[-_EXTREMES:])
 
 
 def _worth_drawing(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """The places of the extreme runs, and of others in their random order: predicted ones first."""
     known = np.flatnonzero(np.isfinite(observed))
     tested = known[np.isfinite(predicted[known])]
-    by_value = known[np.argsort(observed[known], kind="stable")]
     by_error = tested[np.argsort(-np.abs(observed - predicted)[tested], kind="stable")]
     others = (tested if len(tested) else known)[:_MOST_RUNS]
-    order = np.r_[by_value[:_EXTREMES], by_value[-_EXTREMES:], by_error[:_EXTREMES], others]
+    order = np.r_[_extremes(observed), by_error[:_EXTREMES], others]
     return np.sort(list(dict.fromkeys(order.tolist()))[:_MOST_RUNS])
 
 
