@@ -70,8 +70,10 @@ def test_a_misleading_name_gets_the_right_option(command):
 
 
 def test_a_title_and_units_cost_no_run_and_flags_add_to_the_job(command):
-    command("run model.json --jobs 1")
     job = json.loads(Path("model.json").read_text())
+    job["Model"]["templateDir"] = "."  # So the job itself counts as a file of the model.
+    Path("model.json").write_text(json.dumps(job))
+    command("run model.json --jobs 1")
     job["EDP"][0]["unit"], job["randomVariables"][0]["unit"], job["GSA"] = (
         "mm",
         "m",
@@ -80,7 +82,7 @@ def test_a_title_and_units_cost_no_run_and_flags_add_to_the_job(command):
     Path("model.json").write_text(json.dumps(job))
     done = command("run model.json --jobs 1 --unit a=kN --unit yy=s --title Pier")
     document = gsa.load("result.json").to_dict()
-    assert "solving" not in done.out + done.err and "mean 1.5 mm" in done.out
+    assert "64 done, 0 left" in done.err and "mean 1.5 mm" in done.out
     assert document["settings"]["title"] == "Pier"
     assert document["settings"]["units"] == {"a": "kN", "y": "mm", "yy": "s"}
     assert [own["code"] for own in document["warnings"]] == ["unit-unused"]

@@ -28,6 +28,7 @@ EmulatorOf = Callable[[Outcome], Emulator | None]
 _POINTS, _MOST_INPUTS, _MOST_OUTPUTS = 4_096, 10, 12
 """At 2.7 letters for each value, that makes 240 kB at most."""
 _MOST_STEPS = 2_000
+_DIGITS = 13
 _STANDARD_ERRORS = 4
 """By chance alone, the cloud is as far from its own mean once in 15,000 times."""
 _UNSEEN = 0.05
@@ -104,7 +105,10 @@ def _imitated(
         outputs = np.flatnonzero(np.isin(own.outcome.block.columns, wanted)).tolist()
         parts.append(furthest(own.in_units(components, outputs), axis=1))
     parts += [np.full_like(parts[0], furthest(constants))] if len(constants) else []
-    return furthest(parts, axis=0)
+    values = furthest(parts, axis=0)
+    # Standardising has moved values that runs share, and a limit may lie on one.
+    size = np.abs(values).max()
+    return np.round(values, _DIGITS - int(np.log10(size))) if 1e-200 < size < np.inf else values
 
 
 def _agrees(values: np.ndarray, moments: Entry | None) -> bool:
@@ -182,4 +186,4 @@ def _column(values: np.ndarray) -> Entry:
     levels, codes = np.unique(values, return_inverse=True)
     if len(levels) > MOST_LEVELS:
         return packed(values)
-    return packed(codes.astype(float)) | {"levels": [float(f"{own:.12g}") for own in levels]}
+    return packed(codes.astype(float)) | {"levels": (levels + 0.0).tolist()}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from simcenter_gsa.results.comparisons import NEGLIGIBLE
 from simcenter_gsa.results.subject import Subject, label_of
 from simcenter_gsa.results.text import wording
 from simcenter_gsa.results.view import JsonObject, ResultView
@@ -56,45 +58,39 @@ def explorer_of(view: ResultView) -> Explorer | None:
 
 def _output(column: JsonObject, subject: Subject, view: ResultView) -> dict[str, Any]:
     """An output's values, with the words that the script shows beside them."""
-    events = {event.name: event for event in view.events if event.parent is subject}
+    other_side = {"maximum": "below", "minimum": "above"}.get(column.get("of", ""))
+    events = {
+        event.name: event
+        for event in view.events
+        if event.parent is subject and event.exceedance and event.exceedance.side != other_side
+    }
     limits = [
         {**own, "event": _cut(events[own["event"]].heading)}
         for own in column["limits"][:_MOST_LIMITS]
         if own["event"] in events
     ]
-    notes = []
-    if column["missed"] >= 0.005:
-        notes.append(
-            f"The fit misses {wording.percent(column['missed'])} of the variance, which is added "
-            "as random scatter."
-        )
-    if subject.log_of:
-        notes.append("The mean and the deviation are those of the natural logarithm.")
-    if failed := view.rows - subject.runs_used:
-        notes.append(f"The fit knows nothing of {wording.counted(failed, 'run')} without a value.")
-    sides = {"maximum": ["above"], "minimum": ["below"]}.get(
-        column.get("of", ""), ["above", "below"]
-    )
-    if len(limits) < sum(
-        bool(e.exceedance and e.exceedance.side in sides) for e in events.values()
-    ):
-        notes.append(
-            "Not every limit is shown: only those whose probability these points bear out."
-        )
-    whole = (
-        subject
-        if subject.methods
-        else next((f for f in view.fields if subject in f.components), subject)
-    )
-    title = f"{column['of']} of {subject.title}" if "of" in column else subject.title
+    notes = list(_notes(column["missed"], subject, view))
+    if len(limits) < len(events):
+        notes.append("Not every limit is shown: only those whose chance these points bear out.")
+    fields = (field for field in view.fields if subject in field.components)
+    is_trusted = all(each.is_trusted for each in (subject, *fields))
     return {
         **{key: column[key] for key in (*_PACKING, "levels") if key in column},
-        "title": _cut(title),
+        "title": _cut(f"{column['of']} of {subject.title}" if "of" in column else subject.title),
         "isLogarithm": bool(subject.log_of),
         "limits": limits,
         "note": " ".join(notes),
-        "caution": "" if whole.is_trusted else "The fit is poor, so take these numbers as rough.",
+        "caution": "" if is_trusted else "The fit is poor, so take these numbers as rough.",
     }
+
+
+def _notes(missed: float, subject: Subject, view: ResultView) -> Iterator[str]:
+    if missed >= NEGLIGIBLE:
+        yield f"The fit misses {wording.percent(missed)} of the variance, added here as scatter."
+    if subject.log_of:
+        yield "The mean and the deviation are those of the natural logarithm."
+    if failed := view.rows - subject.runs_used:
+        yield f"The fit knows nothing of {wording.counted(failed, 'run')} without a value."
 
 
 def _cut(text: str) -> str:

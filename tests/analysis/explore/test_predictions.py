@@ -57,7 +57,7 @@ def test_a_flag_stays_a_flag_and_a_shared_value_stays_shared():
     flag = columns_of(analysed(1.0 * (X.a > 0.7), method="trees"))
     assert set(flag["y"]) == {0, 1} and np.mean(flag["y"] == (flag["a"] > 0.7)) > 0.95
     loss = columns_of(analysed(np.maximum(X.a + X.b - 1, 0), method="trees"))["y"]
-    assert loss.min() == approx(0, abs=1e-9) and np.mean(loss < 1e-6) == approx(0.5, abs=0.06)
+    assert loss.min() == 0 and np.mean(loss == 0) == approx(0.5, abs=0.06)
 
 
 def test_a_what_if_has_its_own_cloud():

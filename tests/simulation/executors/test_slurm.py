@@ -12,7 +12,7 @@ from tests.simulation.executors.slurm import one_node
 from tests.simulation.projects import assert_close, needs_shell, wait_until
 
 pytestmark = needs_shell
-MANUAL = Path(__file__).parents[3] / "docs" / "running.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "clusters.md"
 # The first attempt at runs 3 and 7 writes half a result, says which job it is in, and hangs.
 HANGS = """case $n in 3|7) if mkdir "$outside/once $n"; then
 echo "y = 999" > out.txt; echo $SLURM_JOB_ID > "$outside/job $n"; sleep 600

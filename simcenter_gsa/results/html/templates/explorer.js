@@ -2,6 +2,7 @@
 (() => {
   "use strict";
   const FEWEST = 30; // With fewer points, a deviation may be off by over a quarter.
+  const STEPS = 65535;
   const BINS = 36;
   const MOST_GROUPS = 6;
   const Z = 1.96;
@@ -18,7 +19,7 @@
   function unpacked({ low, high, logarithmic, steps, levels }) {
     const bytes = atob(steps);
     return Array.from({ length: bytes.length / 2 }, (_, k) => {
-      const share = (bytes.charCodeAt(2 * k) + 256 * bytes.charCodeAt(2 * k + 1)) / 65535;
+      const share = (bytes.charCodeAt(2 * k) + 256 * bytes.charCodeAt(2 * k + 1)) / STEPS;
       const value = logarithmic ? low ** (1 - share) * high ** share : low * (1 - share) + high * share;
       return levels ? levels[Math.round(value)] : value;
     });
@@ -70,7 +71,7 @@
     };
   }
 
-  function rangeControl(fieldset, values) {
+  function rangeControl(fieldset, values, { low, high, logarithmic }) {
     const [fields, sliders] = ["number", "range"].map((type) => [...fieldset.querySelectorAll(`[type=${type}]`)]);
     const ordered = sorted(values);
     const at = (percent) => quantile(ordered, percent / 100);
@@ -80,6 +81,8 @@
       return rounded(at(percent), (step || at(100) - at(0)) / 2);
     };
     const ends = [-Infinity, Infinity];
+    // Packing has moved each value by up to half a step, and a whole number may lie on an end.
+    const slack = (value) => (logarithmic ? value * Math.log(high / low) : high - low) / (2 * STEPS);
     function slide(side) {
       const percent = sliders[side].valueAsNumber;
       fields[side].value = Math.abs(stop(percent)) < 1e7 ? stop(percent) : written(stop(percent));
@@ -100,7 +103,7 @@
       });
     }
     return {
-      holds: (k) => ends[0] <= values[k] && values[k] <= ends[1],
+      holds: (k) => ends[0] <= values[k] + slack(values[k]) && values[k] - slack(values[k]) <= ends[1],
       reset: () => sliders.forEach((slider, side) => ((slider.value = 100 * side), slide(side))),
       groups(points) {
         const own = sorted(points.map((k) => values[k]));
@@ -257,7 +260,7 @@
   });
   const everyPoint = [...outputs[0].values.keys()];
   const controls = [...section.querySelectorAll("fieldset")].map((fieldset, j) =>
-    (fieldset.querySelector(".range") ? rangeControl : labelControl)(fieldset, unpacked(data.inputs[j])),
+    (fieldset.querySelector(".range") ? rangeControl : labelControl)(fieldset, unpacked(data.inputs[j]), data.inputs[j]),
   );
   section.addEventListener("input", update);
   section.addEventListener("change", update);

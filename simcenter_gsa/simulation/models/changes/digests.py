@@ -44,7 +44,7 @@ def digest_in_place(path: Path, is_listing: bool = False) -> str:
 
 
 def counted_part_of_job(path: Path) -> dict[str, Any] | None:
-    """A job without its sampling, its analysis and the outputs that are read. None for no job."""
+    """A job without its sampling, analysis, units and outputs that are read. None for no job."""
     document = None
     with contextlib.suppress(OSError, ValueError, RecursionError):
         if path.suffix.lower() == ".json" and path.stat().st_size <= _LARGEST_JOB:
@@ -54,6 +54,9 @@ def counted_part_of_job(path: Path) -> dict[str, Any] | None:
     rest = {key: value for key, value in document.items() if key not in _STUDY_KEYS}
     if isinstance(outputs := rest.get("EDP"), list) and outputs:
         rest["EDP"] = [each for each in outputs if not (isinstance(each, dict) and "read" in each)]
+        for each in rest["EDP"]:
+            if isinstance(each, dict):
+                each.pop("unit", None)
         if not rest["EDP"]:
             del rest["EDP"]
     return rest
