@@ -223,7 +223,7 @@ def test_sobol_points_are_not_taken_to_leave_gaps(monkeypatch):
 
 def test_more_rows_than_the_chain_sees_are_worth_a_wait_only_on_request(monkeypatch):
     monkeypatch.setattr(bayesian, "_CHAIN_ROWS", 100)
-    case = of_model(SIMULATORS["oscillator peak"], 250, 0, declared=True)
+    case = of_model(SIMULATORS["oscillator peak"], 250, 0, declared=True, points=2**14)
     quick = output(case.x, case.y, **case.options)
     patient = output(case.x, case.y, method="gp", **case.options)
     assert "averageOf" not in quick["routes"][quick["method"]]
@@ -251,7 +251,7 @@ def test_a_ridge_across_the_inputs_is_found_from_sixty_runs():
 
 
 def test_a_posterior_that_finds_an_edge_narrows_no_interval(monkeypatch):
-    case = of_model(SIMULATORS["oscillator peak"], 60, 1, declared=True)
+    case = of_model(SIMULATORS["oscillator peak"], 60, 1, declared=True, points=2**14)
     monkeypatch.setattr(calibration, "STEEP_SLANT", 0)
     low, high = np.transpose(output(case.x, case.y, **case.options)["totalInterval"])
     monkeypatch.setattr(fitting, "averaged", lambda *_: None)
@@ -335,7 +335,7 @@ def test_the_process_at_its_mode_fits_labelled_records_better_than_the_plain_one
 
 
 def test_that_process_answers_for_forty_records_with_intervals_that_hold():
-    case = of_model(SIMULATORS["40 records"], 1_000, 3, declared=True)
+    case = of_model(SIMULATORS["40 records"], 1_000, 3, declared=True, points=2**15)
     found = output(case.x, case.y, **case.options)
     assert "exponent" in found["routes"]["gp"] and found["estimatedError"] < 0.07
     for kind, truth in zip(("mainInterval", "totalInterval"), case.truth, strict=True):
