@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams
-from simcenter_gsa.cli.arguments import PROGRAM, STANDARD_OUTPUT
-from simcenter_gsa.core.files import check_destination
+from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
+from simcenter_gsa.core.files import check_destination, is_index_table
 from simcenter_gsa.errors import GsaError, InputError
 from simcenter_gsa.results.storage import writing
 
@@ -61,7 +61,7 @@ class Destinations:
         check_destination(self.report, inputs)
 
     def has_earlier_table(self) -> bool:
-        return self.table is not None and os.path.isfile(self.table) and _is_index_table(self.table)  # noqa: PTH113
+        return self.table is not None and is_index_table(self.table)
 
     def has_earlier_surrogate(self) -> bool:
         path = self.surrogate
@@ -123,17 +123,6 @@ def _check_own_file(
     check_destination(path, inputs)
 
 
-def _is_index_table(path: Path) -> bool:
-    """Whether the file starts as those that `--table` writes do."""
-    with contextlib.suppress(OSError, KeyError, zipfile.BadZipFile):
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as stream:
-                return PROGRAM.encode() in stream.read(1_000)
-        with path.open("rb") as stream:
-            return stream.read(100).startswith(b"output,input,main,")
-    return False
-
-
 def files_of(job: Job) -> list[Path]:
     """The files that a job names."""
     from simcenter_gsa.job.spec import ImportedTables
@@ -148,7 +137,7 @@ def may_be_input(path: Path) -> bool:
     """Whether something stands at `path` that does not look like a file that the engine wrote."""
     if path.suffix.lower() in (".json", ".html", ".htm") or not os.path.isfile(path):  # noqa: PTH113
         return False
-    if _is_index_table(path):
+    if is_index_table(path):
         return False
     with contextlib.suppress(OSError), path.open("rb") as stream:
         head = stream.read(200)

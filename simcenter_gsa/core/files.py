@@ -5,12 +5,14 @@ import hashlib
 import os
 import shutil
 import time
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from simcenter_gsa.errors import InputError
 
 _BLOCK_BYTES = 2**20
+_INDEX_TABLE = b"output,input,main,main_low,main_high,"
 _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
@@ -69,6 +71,19 @@ def checksum(path: Path | str) -> str:
         while block := stream.read(_BLOCK_BYTES):
             digest.update(block)
     return digest.hexdigest()
+
+
+def is_index_table(path: Path) -> bool:
+    """Whether `--table` wrote this file. A workbook that someone has saved since is theirs."""
+    with contextlib.suppress(OSError, ValueError, KeyError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx" and path.is_file() and zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as stream:
+                properties = stream.read(_BLOCK_BYTES)
+            return b">simcenter-gsa<" in properties and b"lastModifiedBy" not in properties
+        if path.is_file():
+            with path.open("rb") as stream:
+                return stream.read(100).replace(b"\t", b",").startswith(_INDEX_TABLE)
+    return False
 
 
 def _replace(target: Path, data: str | bytes | Iterable[str]) -> None:

@@ -9,7 +9,13 @@ import numpy as np
 from simcenter_gsa.core.samples import Samples
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.formats.frames import table_from_data
-from simcenter_gsa.tables.formats.labelled import is_labelled, labelled_table, run_dimensions
+from simcenter_gsa.tables.formats.labelled import (
+    index_of,
+    is_labelled,
+    labelled_table,
+    run_dimensions,
+)
+from simcenter_gsa.tables.names import match_names
 from simcenter_gsa.tables.roles.assembly import from_one_table, from_two_tables
 from simcenter_gsa.tables.roles.pairing import find_keys, join
 from simcenter_gsa.tables.roles.selection import Request
@@ -52,7 +58,11 @@ def _read(
     if not runs or not set(runs) <= set(data.dims):
         runs = run_dimensions(data, request, other)
     table = labelled_table(data, runs, request, source, of_inputs=source == "X")
-    return table, data.indexes.get(runs[0]) if len(runs) == 1 else None, runs
+    asked = request.output_names if source == "Y" else request.inputs or request.declared_inputs
+    own = [*(table.names or ()), *table.blocks]
+    if asked and not hasattr(data, "data_vars") and not match_names(asked, own):
+        table.names, table.blocks = None, {}  # The caller names a plain array's columns in order.
+    return table, index_of(data, runs), runs
 
 
 def _pair_by_index(x: Any, y: Any, first: Table, second: Table) -> np.ndarray | None:

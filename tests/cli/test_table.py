@@ -40,9 +40,12 @@ def test_names_stay_text(command):
 
 
 @pytest.mark.parametrize("table", ["t.csv", "t.xlsx"])
-def test_a_study_may_write_its_table_again_and_says_when_that_is_stale(command, table):
-    for _ in range(2):
-        assert command(f"run model.json --jobs 1 --table {table}").status == 0
+def test_its_table_costs_a_study_no_run_and_is_called_stale_after_a_failure(command, table):
+    job = json.loads(Path("model.json").read_text())
+    job["Model"]["templateDir"] = "."  # So the table lies among the model's files.
+    Path("model.json").write_text(json.dumps(job))
+    _, again = (command(f"run model.json --jobs 1 --table {table}") for _ in range(2))
+    assert again.status == 0 and "64 done, 0 left" in again.err
     assert f"{table} still shows an earlier run" in command(f"run no.json --table {table}").err
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from simcenter_gsa.core.kinds import IndexKind
 from simcenter_gsa.results import profiles, series
@@ -103,7 +103,8 @@ def band(field: Subject, limits: Sequence[tuple[float, str]], axes: Axes) -> Non
     axes.fill_between(profile.steps, low, high, color=LINE_COLOUR, alpha=0.2, lw=0)
     for limit, _ in limits:
         axes.axhline(limit, color=LIMIT_COLOUR, linestyle="--")
-    axes.set(title=profile.band_meaning, yscale=_scale(field.log_of))
+    axes.set_title(profile.band_meaning)
+    _scale(axes, "y", field.log_of)
     axes.set_ylabel(field.title, parse_math=False)
     _along(profile, axes)
 
@@ -113,8 +114,16 @@ def _along(profile: profiles.Profile, axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _scale(is_logarithmic: object) -> str:
-    return "log" if is_logarithmic else "linear"
+def _scale(axes: Axes, sides: str, is_logarithmic: object) -> None:
+    """Make the `sides`, "x" or "y", logarithmic if need be, with a few plain numbers on them."""
+    for side in sides if is_logarithmic else "":
+        axis = axes.xaxis if side == "x" else axes.yaxis
+        axes.set(**{f"{side}scale": "log"})
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        steps = (1, 2, 5) if decades < 2 else (1,)
+        axis.set_major_locator(MaxNLocator(4) if decades < 0.7 else LogLocator(subs=steps))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def interaction(subject: Subject, shown: Contours, axes: Axes) -> None:
@@ -136,7 +145,7 @@ def response_at_levels(shown: series.AlongLevels, subject: Subject, axes: Axes) 
     """Draw the mean, or the probability, at each level of the given input."""
     _at_levels(shown, shown.responses, 0, axes, color=LINE_COLOUR)
     axes.set_ylabel(shown.response_title, parse_math=False)
-    axes.set_yscale(_scale(subject.log_of))
+    _scale(axes, "y", subject.log_of)
 
 
 def indices_at_levels(shown: series.AlongLevels, name: str, axes: Axes) -> None:
@@ -174,7 +183,7 @@ def response(shown: series.Response, subject: Subject, axes: Axes) -> None:
         axes.scatter(xs, [y for _, y in shown.runs], **_DOTS)
     hidden = f" ({shown.off_scale} off the scale)" if shown.off_scale else ""
     axes.set_xlabel(subject.inputs.title(curve.input) + hidden, parse_math=False)
-    axes.set_yscale(_scale(subject.log_of))
+    _scale(axes, "y", subject.log_of)
 
 
 def pairs(subject: Subject, kind: IndexKind, most: int, axes: Axes) -> None:
@@ -220,7 +229,8 @@ def histogram(shown: series.Distribution, axes: Axes) -> None:
         )
         _legend(axes)
     axes.set_xlabel(shown.title, parse_math=False)
-    axes.set(ylabel="runs", xscale=_scale(shown.is_logarithmic))
+    axes.set_ylabel("runs")
+    _scale(axes, "x", shown.is_logarithmic)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
@@ -238,7 +248,7 @@ def predictions(subject: Subject, limits: Sequence[tuple[float, str]], axes: Axe
         axes.plot(others, [0.02] * len(others), "|", color=RUN_COLOUR, transform=on_the_axis)
     axes.set_title(subject.title, parse_math=False)
     axes.set(xlabel="true value", ylabel="predicted without that run")
-    axes.set(xscale=_scale(subject.log_of), yscale=_scale(subject.log_of))
+    _scale(axes, "xy", subject.log_of)
 
 
 def batches(stopping: Stopping, axes: Axes) -> None:

@@ -36,7 +36,7 @@ def run_dimensions(data: Any, request: Request, other: Any) -> list[Hashable]:
     def merit(name: Hashable) -> tuple[int, ...]:
         is_step = str(name).lower() in _STEPS
         fits = name in other.dims if is_labelled(other) else data.sizes[name] in _lengths(other)
-        return name != request.along, not is_step, fits, vectors.count(name)
+        return name != request.along, fits, not is_step, vectors.count(name)
 
     return [max(ordered, key=merit)] if ordered else []
 
@@ -73,6 +73,16 @@ def labelled_table(
         table, [*variables, *(coordinates if of_inputs else ())], [*taken, *along_runs, *runs]
     )
     return table
+
+
+def index_of(data: Any, runs: Sequence[Hashable]) -> Any:
+    """The pandas index of the rows; None if the runs have no coordinates."""
+    import pandas as pd
+
+    if not all(name in data.indexes for name in runs):
+        return None
+    indexes = [data.indexes[name] for name in runs]
+    return pd.MultiIndex.from_product(indexes) if indexes[1:] else indexes[0]
 
 
 def _lengths(table: Any) -> list[int]:

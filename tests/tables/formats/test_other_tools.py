@@ -241,6 +241,20 @@ def test_a_sweep_whose_inputs_are_dimensions():
     samples = samples_from_arrays(data, None, inputs=["a", "b"], outputs=Y)
     assert len(np.unique(samples.x, axis=0)) == 12
     np.testing.assert_array_equal(samples.y[:, 0], samples.x @ [2, 1])
+    turned = data.y.isel(a=slice(None, None, -1)).rename("z")
+    samples = samples_from_arrays(data, turned, inputs=["a", "b"])
+    np.testing.assert_array_equal(samples.y[:, 0], samples.x @ [2, 1])
+
+
+def test_data_arrays_still_take_the_names_that_the_caller_gives():
+    x = xr.DataArray(FRAME[["a", "b"]], dims=("time", "parameter"))
+    y = xr.DataArray(SERIES[:, :2], dims=("time", "gauge"), name="drift")
+    samples = samples_from_arrays(x, y, inputs=["E", "P"], outputs=[Output("u"), Output("v")])
+    assert (samples.input_names, samples.output_names, len(samples.x)) == (
+        ("E", "P"),
+        ("u", "v"),
+        60,
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
+from simcenter_gsa.core.files import is_index_table
 from simcenter_gsa.simulation.folders import JOURNAL, LOCK, is_own_name
 
 DESCRIPTION = (
@@ -61,7 +62,8 @@ def is_on_fixed_list(path: Path, inputs: Sequence[str] = ()) -> bool:
             with path.open("rb") as stream:
                 head = stream.read(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8)
     is_design = head.partition(b"\n")[0].rstrip() == ",".join(["run", *inputs]).encode()
-    return bool(_RESULT_OR_REPORT.match(head) or (inputs and is_design) or _takes_our_output(path))
+    is_result = _RESULT_OR_REPORT.match(head) or is_index_table(path)
+    return bool(is_result or (inputs and is_design) or _takes_our_output(path))
 
 
 def is_installed(path: Path) -> bool:
