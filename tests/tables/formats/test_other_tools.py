@@ -21,6 +21,7 @@ from tests.tables.studies import assert_holds, codes, labels_of, read, refusal, 
 
 FRAME = study(60)
 Y = [Output("y")]
+writes_r = pytest.mark.skipif(not hasattr(rdata, "write_rds"), reason="rdata 1.0 needs Python 3.11")
 TIMES = [0.0, 0.5, 1.0, 2.0, 4.0]
 SERIES = np.outer(FRAME.y, np.add(TIMES, 1))
 
@@ -90,6 +91,7 @@ def test_a_matlab_workspace_with_class_objects(tmp_path, is_first, count):
 
 @pytest.mark.parametrize("compression", ["gzip", "bzip2", "xz", None])
 @pytest.mark.parametrize("suffix", [".RData", ".rda", ".rds"])
+@writes_r
 def test_a_data_frame_of_r(tmp_path, suffix, compression):
     path, frame = tmp_path / f"runs{suffix}", FRAME.rename(columns={"a": "Sepal.Length"})
     if suffix == ".rds":
@@ -101,6 +103,7 @@ def test_a_data_frame_of_r(tmp_path, suffix, compression):
     assert_holds(samples, FRAME)
 
 
+@writes_r
 def test_an_r_workspace_with_a_frame_of_inputs_and_a_vector(tmp_path):
     path, soil = tmp_path / "study.RData", pd.Categorical(["clay", "sand", "clay"] * 20)
     design = FRAME[["a", "b"]].assign(soil=soil)
@@ -111,12 +114,14 @@ def test_an_r_workspace_with_a_frame_of_inputs_and_a_vector(tmp_path):
     np.testing.assert_array_equal(samples.y[:, 0], FRAME.y)
 
 
+@writes_r
 def test_an_r_frame_with_a_name_twice_is_refused(tmp_path):
     rdata.write_rds(path := tmp_path / "runs.rds", FRAME.assign(aa=1.5, bb=2.5), compression=None)
     path.write_bytes(path.read_bytes().replace(b"\2bb", b"\2aa"))
     assert "'aa'" in refusal("duplicate-column", read_samples, path, outputs=Y)
 
 
+@writes_r
 def test_an_r_file_that_is_cut_short(tmp_path):
     rdata.write_rds(path := tmp_path / "runs.rds", FRAME, compression=None)
     path.write_bytes(path.read_bytes()[:700])
