@@ -27,6 +27,11 @@ def point_mass(y: np.ndarray) -> float | None:
     return float(values[counts.argmax()]) if enough and len(y) - most >= _FEWEST_OTHERS else None
 
 
+def is_continuous(y: np.ndarray) -> bool:
+    """Whether the (rows,) output has neither classes nor a point mass."""
+    return not has_few_classes(y) and point_mass(y) is None
+
+
 def described(y: np.ndarray) -> str | None:
     """The classes or the point mass of a (rows,) output, as a sentence."""
     if has_few_classes(y):

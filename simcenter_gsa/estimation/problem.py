@@ -111,6 +111,11 @@ class Problem:
         x, y = self.chosen
         return replace(self, x=np.vstack([self.x, x]), y=np.vstack([self.y, y]), chosen=None)
 
+    def first_rows(self, count: int) -> Problem:
+        """The same with only so many rows, taken as a plain sample. For a quick, rough fit."""
+        x, y = self.x[:count], self.y[:count]
+        return replace(self, x=x, y=y, units=(), point_of_row=None, design_effect=None)
+
     @property
     def marginals(self) -> tuple[Marginal, ...]:
         """The marginals that the rows follow."""

@@ -95,8 +95,7 @@ def _part(
     weights, members, rows, residuals = _members(fitted)
     selection = (first or fits.selected(None, block, fitted, question)).selection
     # Rows that are held out say nothing of the combinations that a design never tries.
-    is_blind = selection.undetermined.any() or selection.aliased or selection.failures
-    unseen = problem.lost + unchecked.disagreement(problem, fit)[:POOLED] + bool(is_blind)
+    unseen = problem.lost + unchecked.disagreement(problem, fit)[:POOLED] + selection.is_unproven
     errors = fit_errors(problem, rows, residuals, question.settings.confidence_level, unseen)
     limits = np.array([-np.inf, np.inf])
     if problem.loadings.size == 1 and has_few_classes(problem.y[:, 0]):

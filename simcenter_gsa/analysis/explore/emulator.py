@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from simcenter_gsa.analysis.revise.fits import for_surrogates
 from simcenter_gsa.analysis.select.fitting import NOTICEABLE_NOISE
+from simcenter_gsa.analysis.select.margins import Predict
 from simcenter_gsa.analysis.select.race import run_race
 from simcenter_gsa.analysis.select.scheduling import Outcome
 from simcenter_gsa.analysis.summary import verdicts
 from simcenter_gsa.estimation.crossfit import CrossFit
 from simcenter_gsa.estimation.estimate import POOLED
-from simcenter_gsa.estimation.output_forms import has_few_classes, point_mass
+from simcenter_gsa.estimation.output_forms import is_continuous
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 from simcenter_gsa.estimation.scatter import Scatter
+from simcenter_gsa.estimation.surrogate import mean_square
 from simcenter_gsa.methods import surrogate_methods
-
-Predict = Callable[[np.ndarray], np.ndarray]
 
 _ROWS_OF_A_QUICK_FIT = 600
 _MOSTLY_MISSED = 0.5
@@ -45,8 +44,7 @@ class Emulator:
     def of(cls, outcome: Outcome, question: Question) -> Emulator | None:
         """None where a prediction would claim more than the indices do."""
         selection = outcome.selection
-        is_blind = selection.undetermined.any() or selection.aliased
-        if selection.failures or is_blind or selection.unexplained_outputs[POOLED]:
+        if selection.is_unproven or selection.unexplained_outputs[POOLED]:
             return None
         fitted = selection.fitted
         if fitted and not (fitted.is_only_a_check and fitted.winner.fit.error > NOTICEABLE_NOISE):
@@ -66,7 +64,7 @@ class Emulator:
     def missed(self) -> float:
         """The share of the variance that the surrogate misses, noise included."""
         variance = self.fit.problem.y.var(axis=0).sum()
-        return float(np.sum(self.residuals**2) / len(self.rows) / (variance + 1e-300))
+        return float(mean_square(self.residuals) / (variance + 1e-300))
 
     def means(self, x: np.ndarray, output: int) -> np.ndarray:
         """The (points,) predictions of one output, which change smoothly with the points."""
@@ -83,8 +81,7 @@ class Emulator:
             predicted[place::count] = predict(x[place::count])
         observed = problem.y[self.rows]
         held_out = observed - self.residuals
-        first = problem.y[:, 0]
-        if problem.loadings.size == 1 and (has_few_classes(first) or point_mass(first) is not None):
+        if problem.loadings.size == 1 and not is_continuous(problem.y[:, 0]):
             return observed[_matched(predicted[:, 0], held_out[:, 0], chance)]
         shares = np.cumsum(problem.row_weights(self.rows)) / len(self.rows)
         donors = np.searchsorted(shares[:-1], chance)
@@ -114,17 +111,10 @@ class Emulator:
 
 def _quick_fit(outcome: Outcome, question: Question) -> CrossFit | None:
     """The best surrogate of the first rows, for a method that answered without a good one."""
-    problem, head = outcome.block.problem, slice(_ROWS_OF_A_QUICK_FIT)
+    problem = outcome.block.problem
     if problem.reweighting:
         return None
-    rows = replace(
-        problem,
-        x=problem.x[head],
-        y=problem.y[head],
-        units=(),
-        point_of_row=None,
-        design_effect=None,
-    )
+    rows = problem.first_rows(_ROWS_OF_A_QUICK_FIT)
     try:
         return run_race(rows, for_surrogates(question), list(surrogate_methods())).ranked[0]
     except NotApplicable:

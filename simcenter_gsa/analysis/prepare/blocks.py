@@ -13,7 +13,7 @@ from simcenter_gsa.analysis.prepare.outputs import Columns
 from simcenter_gsa.analysis.prepare.reduction import PrincipalComponents, reduce_outputs
 from simcenter_gsa.analysis.prepare.row_sets import RowSet, RowSets
 from simcenter_gsa.core.samples import Samples
-from simcenter_gsa.estimation.output_forms import has_few_classes, point_mass
+from simcenter_gsa.estimation.output_forms import is_continuous
 from simcenter_gsa.estimation.problem import Problem, Question
 from simcenter_gsa.inputs.design.pick_freeze import Design
 
@@ -136,9 +136,7 @@ class Splitter:
     def _with_chosen(self, block: Block) -> Block:
         """Give the fits the chosen runs too, unless the output has classes or a point mass."""
         problem, rows = block.problem, self._row_sets.chosen_order
-        if not len(rows) or has_few_classes(problem.y[:, 0]):
-            return block
-        if point_mass(problem.y[:, 0]) is not None:
+        if not len(rows) or not is_continuous(problem.y[:, 0]):
             return block
         values = np.asarray(self._samples.y[:, block.columns][rows], dtype=float)
         is_whole = np.isfinite(values).all(axis=1)

@@ -148,15 +148,7 @@ class Scheduler:
         # Noise adds itself to every total, so one small total rules it out.
         if estimate.indices[TOTAL].value[POOLED].min() <= NOTICEABLE_NOISE:
             return None
-        head = slice(_ROWS_FOR_A_NOISE_CHECK)
-        first_rows = replace(
-            problem,
-            x=problem.x[head],
-            y=problem.y[head],
-            units=(),
-            point_of_row=None,
-            design_effect=None,
-        )
+        first_rows = problem.first_rows(_ROWS_FOR_A_NOISE_CHECK)
         fitted = fit_block(
             replace(block, problem=first_rows), question, list(surrogate_methods())[:1], each
         )

@@ -52,6 +52,11 @@ class MethodSelection:
         """The surrogates' answer, if they were fitted to all rows and raced."""
         return None if self.fitted is None or self.fitted.is_only_a_check else self.fitted
 
+    @property
+    def is_unproven(self) -> bool:
+        """Whether the fit failed its check, or the design hides effects from that check."""
+        return bool(self.failures or self.undetermined.any() or self.aliased)
+
     def distrust(self, method: str, output: int) -> str | None:
         """Why a method's indices for one output should not be relied on, if there is a reason."""
         return _distrust(self.estimates[method], self.answer.noise(output), output)
