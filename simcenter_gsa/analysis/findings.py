@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from simcenter_gsa.analysis.prepare.blocks import Block
 from simcenter_gsa.analysis.prepare.inputs import Groups, Inputs
@@ -49,6 +50,15 @@ class Analysis:
     assumed: tuple[str, ...] = ()
     """The inputs whose marginals a what-if has changed."""
     levels: Sequence[Level] = ()
+
+    @cached_property
+    def answers(self) -> dict[int, tuple[Outcome, int]]:
+        """For each column with an answer: the outcome that counts, and the column's place in it."""
+        return {
+            column: (outcome, output)
+            for outcome in self.outcomes
+            for output, column in enumerate(outcome.block.columns.tolist())
+        }
 
     @property
     def row_set(self) -> RowSet | None:

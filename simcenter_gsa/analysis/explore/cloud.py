@@ -55,12 +55,11 @@ def cloud_of(analysis: Analysis, outputs: Sequence[Entry], emulator_of: Emulator
     rng = analysis.question.random("cloud")
     u = lattice_points(_POINTS, len(analysis.inputs.names) + 1, 1, rng)
     x, chance = analysis.distribution.draw(u[:, :-1]).x, u[:, -1]
-    latest = {int(k): own for own in analysis.outcomes for k in own.block.columns}
-    entries, used = [], []
+    answers, entries, used = analysis.answers, [], []
     runs_of = cache(lambda emulator: emulator.runs(x, chance))
     for quantity in islice(_quantities(analysis), _MOST_OUTPUTS):
-        outcomes = dict.fromkeys(latest[k] for k in quantity.columns if k in latest)
-        is_known = all(k in latest or analysis.columns.constant[k] for k in quantity.columns)
+        outcomes = dict.fromkeys(answers[k][0] for k in quantity.columns if k in answers)
+        is_known = all(k in answers or analysis.columns.constant[k] for k in quantity.columns)
         emulators = list(filter(None, map(emulator_of, outcomes if is_known else ())))
         if not emulators or len(emulators) < len(outcomes):
             continue
@@ -161,24 +160,21 @@ def _leading(analysis: Analysis, outcomes: Sequence[Outcome], x: np.ndarray) -> 
     for outcome in outcomes:
         for kind in (MAIN, TOTAL):
             sizes = np.fmax(sizes, outcome.selection.answer.indices[kind].value[POOLED])
-    weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
     usable = [
         j
-        for j in inputs.table_order
-        if j not in inputs.stand_ins and len(inputs.labels.get(j, ())) <= MOST_LEVELS
-        if np.ptp(x[:, j]) > 0
+        for j in inputs.by_importance(analysis.question.groups, sizes)
+        if len(inputs.labels.get(j, ())) <= MOST_LEVELS and np.ptp(x[:, j]) > 0
     ]
-    return sorted(usable, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
+    return usable[:_MOST_INPUTS]
 
 
 def _input(analysis: Analysis, j: int, values: np.ndarray) -> Entry:
     assert analysis.distribution is not None
-    name, labels = analysis.inputs.names[j], analysis.inputs.labels.get(j)
     is_discrete = isinstance(analysis.distribution.marginals[j], Discrete)
     entry = _column(values) if is_discrete else packed(values)
-    if labels:
-        entry["levels"] = [labels[int(code)] for code in entry["levels"]]
-    return {"name": name, **entry}
+    if j in analysis.inputs.labels:
+        entry["levels"] = analysis.inputs.labelled(j, entry["levels"])
+    return {"name": analysis.inputs.names[j], **entry}
 
 
 def _column(values: np.ndarray) -> Entry:

@@ -21,16 +21,11 @@ def with_predictions(body: dict[str, Any], analysis: Analysis) -> dict[str, Any]
     """The same body with its `cloud`, and with the `interaction` of each leading output."""
     emulator_of = cache(lambda outcome: Emulator.of(outcome, analysis.question))
     outputs = list(body["outputs"])
-    latest = {
-        column: (outcome, output)
-        for outcome in analysis.outcomes
-        for output, column in enumerate(outcome.block.columns.tolist())
-        if "field" not in outputs[column] and "runs" in outputs[column]
-    }
+    drawn = [k for k in analysis.answers if "field" not in outputs[k] and "runs" in outputs[k]]
     # A prediction that is not finite is found and left out.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        for column in sorted(latest)[:_MOST_SURFACES]:
-            outcome, output = latest[column]
+        for column in sorted(drawn)[:_MOST_SURFACES]:
+            outcome, output = analysis.answers[column]
             pairs = interaction.candidates(analysis, outcome, output)
             is_sound = pairs and not outcome.selection.fits_poorly(output)
             emulator = emulator_of(outcome) if is_sound else None

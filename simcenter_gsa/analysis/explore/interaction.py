@@ -68,14 +68,13 @@ def surface_of(
         return None
 
     def values(k: int, grid: np.ndarray) -> list[Any]:
-        labels = inputs.labels.get(k)
-        return [labels[int(code)] for code in grid] if labels else as_drawn(grid)
+        return inputs.labelled(k, grid) if k in inputs.labels else as_drawn(grid)
 
     return {
         "inputs": [inputs.names[i], inputs.names[j]],
         "x": values(i, across),
         "y": values(j, up),
-        "mean": np.array(as_drawn(mean.ravel())).reshape(mean.shape).tolist(),
+        "mean": as_drawn(mean),
     }
 
 

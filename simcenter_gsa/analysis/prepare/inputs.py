@@ -68,6 +68,19 @@ class Inputs:
         """Names in the table's order."""
         return [self.names[j] for j in sorted(columns, key=lambda j: self.positions[j])]
 
+    def by_importance(self, groups: np.ndarray, sizes: np.ndarray) -> list[int]:
+        """The inputs that apply in every run, ranked by the `sizes` of their (groups, inputs).
+
+        Sizes that differ only by rounding leave the inputs in the table's order.
+        """
+        weights = np.max(groups * sizes[:, None], axis=0)
+        always_apply = (j for j in self.table_order if j not in self.stand_ins)
+        return sorted(always_apply, key=lambda j: -round(weights[j], 6))
+
+    def labelled(self, j: int, codes: Iterable[float]) -> list[str]:
+        """The labels for which these values of input `j` stand."""
+        return [self.labels[j][int(code)] for code in codes]
+
     def number_of(self, name: str, asker: str) -> int:
         """The number of an input that varies. `asker` starts the message if there is none."""
         name = known_name(name, (*self.varying, *self.constants), asker, "input")

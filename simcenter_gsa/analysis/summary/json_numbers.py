@@ -29,12 +29,13 @@ def number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def as_drawn(values: np.ndarray) -> list[float | None]:
-    """Round (values,) to the digits that a picture of them can show. A missing one is None."""
+def as_drawn(values: np.ndarray) -> list[Any]:
+    """Round to nested lists, with the digits that a picture can show. A missing value is None."""
     known = values[np.isfinite(values)]
     half_range = known.max(initial=-np.inf) / 2 - known.min(initial=np.inf) / 2
     decimals = _DIGITS_OF_A_RANGE - int(np.log10(half_range)) if half_range > 0 else 300
-    return [round(own, decimals) if math.isfinite(own) else None for own in values.tolist()]
+    flat = [round(own, decimals) if math.isfinite(own) else None for own in values.ravel().tolist()]
+    return np.array(flat, dtype=object).reshape(values.shape).tolist()
 
 
 def packed(values: np.ndarray) -> dict[str, Any]:

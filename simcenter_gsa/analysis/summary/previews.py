@@ -41,21 +41,20 @@ def of_output(analysis: Analysis, outcome: Outcome, output: int) -> dict[str, An
     block, selection, inputs = outcome.block, outcome.selection, analysis.inputs
     values = np.asarray(analysis.prepared.samples.y[:, block.columns[output]], dtype=float)
     observed, predicted = values[block.row_set.rows], np.full(len(block.row_set.rows), np.nan)
+    extremes = _extremes(observed)
     if selection.fitted and selection.fitted.method == selection.method:
-        tested, residuals = _held_out(selection.fitted, _extremes(observed))
+        tested, residuals = _held_out(selection.fitted, extremes)
         standardised = (block.problem.y[tested] - residuals) @ block.problem.loadings[:, output]
         predicted[tested] = block.mean[output] + block.deviation[output] * standardised
-    kept = _worth_drawing(observed, predicted)
+    kept = _worth_drawing(observed, predicted, extremes)
     rows, predicted = block.row_set.rows[kept], predicted[kept]
 
     sizes = np.nan_to_num(
         np.maximum(*(selection.answer.indices[k].value[output] for k in (MAIN, TOTAL)))
     )
-    weights = np.max(analysis.question.groups * sizes[:, None], axis=0)
-    real = [j for j in inputs.table_order if j not in inputs.stand_ins]
-    leading = sorted(real, key=lambda j: -round(weights[j], 6))[:_MOST_INPUTS]
+    leading = inputs.by_importance(analysis.question.groups, sizes)[:_MOST_INPUTS]
     columns: dict[str, list[Any]] = {
-        inputs.names[j]: [inputs.labels[j][int(code)] for code in inputs.x[rows, j]]
+        inputs.names[j]: inputs.labelled(j, inputs.x[rows, j])
         if j in inputs.labels
         else as_drawn(inputs.x[rows, j])
         for j in leading
@@ -90,13 +89,13 @@ def _extremes(observed: np.ndarray) -> np.ndarray:
     return np.append(by_value[:_EXTREMES], by_value[-_EXTREMES:])
 
 
-def _worth_drawing(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+def _worth_drawing(observed: np.ndarray, predicted: np.ndarray, extremes: np.ndarray) -> np.ndarray:
     """The places of the extreme runs, and of others in their random order: predicted ones first."""
     known = np.flatnonzero(np.isfinite(observed))
     tested = known[np.isfinite(predicted[known])]
     by_error = tested[np.argsort(-np.abs(observed - predicted)[tested], kind="stable")]
     others = (tested if len(tested) else known)[:_MOST_RUNS]
-    order = np.r_[_extremes(observed), by_error[:_EXTREMES], others]
+    order = np.r_[extremes, by_error[:_EXTREMES], others]
     return np.sort(list(dict.fromkeys(order.tolist()))[:_MOST_RUNS])
 
 
@@ -111,8 +110,7 @@ def of_field(analysis: Analysis, field: Field) -> dict[str, Any]:
     ordered = np.sort(np.where(is_known, values, np.nan).astype(float), axis=0)
     places = np.rint(np.outer(_PERCENTILES, np.maximum(is_known.sum(axis=0) - 1, 0)) / 100)
     band = np.take_along_axis(ordered, places.astype(int), axis=0)
-    lists = np.reshape(np.array(as_drawn(band.ravel()), dtype=object), band.shape).tolist()
-    return {"band": dict(zip(("low", "median", "high"), lists, strict=True))}
+    return {"band": dict(zip(("low", "median", "high"), as_drawn(band), strict=True))}
 
 
 def of_extremes(analysis: Analysis, outcome: EventOutcome) -> dict[str, Any]:
