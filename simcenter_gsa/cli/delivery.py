@@ -37,12 +37,9 @@ def deliver_result(
     work: Callable[[Destinations], Result], arguments: Namespace, display: Display
 ) -> None:
     """Do the work of `run` or `analyze`, and leave its result or its error at the destination."""
-    others = {
-        "Report": arguments.report,
-        "Surrogate": arguments.save_surrogate,
-        "Table": arguments.index_table,
-    }
-    destinations = Destinations(arguments.output, *others.values())
+    destinations = Destinations(
+        arguments.output, arguments.report, arguments.save_surrogate, arguments.index_table
+    )
     is_piped = arguments.output == STANDARD_OUTPUT
     try:
         with streams.output_diverted() if is_piped else contextlib.nullcontext():
@@ -72,7 +69,13 @@ def deliver_result(
         from simcenter_gsa.prediction.storage.archive import write_predictor
 
         write_predictor(arguments.save_surrogate, result._kept("surrogate").predictor)
-    for what, path in {"Result": arguments.output, **others}.items():
+    written = {
+        "Result": destinations.result,
+        "Report": destinations.report,
+        "Surrogate": destinations.surrogate,
+        "Table": destinations.table,
+    }
+    for what, path in written.items():
         if path and not is_piped:
             show_wrapped(f"{what}: {path}")
 

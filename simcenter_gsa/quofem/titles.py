@@ -27,20 +27,18 @@ _OF_ALL_OUTPUTS = {
 
 def titles(view: ResultView) -> list[str]:
     """For the whole fields, and then the outputs. A sound result keeps its plain name."""
-    whole = {component: field for field in view.fields for component in field.components}
     return [
-        *(f"[aggregated]{_title(field, field, view)}" for field in view.fields),
-        *(_title(output, whole.get(output, output), view) for output in view.outputs),
+        *(f"[aggregated]{_title(field, view)}" for field in view.fields),
+        *(_title(output, view) for output in view.outputs),
     ]
 
 
-def _title(subject: Subject, whole: Subject, view: ResultView) -> str:
-    notes = "; ".join(dict.fromkeys(_notes(subject, whole, view)))
+def _title(subject: Subject, view: ResultView) -> str:
+    notes = "; ".join(dict.fromkeys(_notes(subject, view)))
     return f"{subject.name} [CAUTION: {notes} - see {REPORT}]" if notes else subject.name
 
 
-def _notes(subject: Subject, whole: Subject, view: ResultView) -> Iterator[str]:
-    """`whole` is the field of a component, whose entry holds the fit of all its components."""
+def _notes(subject: Subject, view: ResultView) -> Iterator[str]:
     if subject.runs_used < view.rows:
         yield f"{view.rows - subject.runs_used} of {view.rows} runs failed"
     if not subject.has_indices:
@@ -52,7 +50,8 @@ def _notes(subject: Subject, whole: Subject, view: ResultView) -> Iterator[str]:
     unknown = [*absent, *subject.undetermined]
     if unknown := [name for name in dict.fromkeys(unknown) if name != view.inputs.noise]:
         yield f"no index for {listed(unknown, 2)}"
-    if not (subject.is_trusted and whole.is_trusted):
+    # A field's entry holds the fit of all its components.
+    if not (subject.is_trusted and view.whole(subject).is_trusted):
         yield "poor fit"
     # With a seed among the inputs, the noise is shown as that input's total index.
     if subject.unexplained > ROUGH_ERROR and view.inputs.noise is None:

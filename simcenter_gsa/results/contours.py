@@ -52,10 +52,9 @@ def contours_of(subject: Subject) -> Contours | None:
         for up, rows in _strips(y)
         for across, columns in _strips(x)
     ]
-    sides = (
-        _side(subject.inputs.title(name), own) for name, own in zip(names, (x, y), strict=True)
-    )
-    return Contours(next(sides), next(sides), patches, (float(mean.min()), float(mean.max())))
+    x_title, y_title = map(subject.inputs.title, names)
+    ends = float(mean.min()), float(mean.max())
+    return Contours(_side(x_title, x), _side(y_title, y), patches, ends)
 
 
 def _side(title: str, values: Sequence[Any]) -> Side:

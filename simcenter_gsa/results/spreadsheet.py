@@ -26,14 +26,13 @@ def sheets_of(view: ResultView) -> dict[str, list[Row]]:
 def _indices(subjects: Sequence[Subject], view: ResultView) -> Iterator[Row]:
     """A row for each subject and input. The columns start as those of `Result.to_frame` do."""
     kinds = profiles.kinds_in(subjects)
-    whole = {component: field for field in view.fields for component in field.components}
     names = [name for kind in kinds for name in _with_ends(kind.name)]
     of_events = _with_ends("probability") if view.events else []
     yield ["output", "input", *names, "method", "kind", *of_events, "caution"]
     for subject in subjects:
         chance = subject.exceedance.probability if subject.exceedance else None
         ending: Row = [subject.method, _kind(subject), *(_cells(chance) if view.events else [])]
-        caution = _caution(subject) or _caution(whole.get(subject, subject))
+        caution = _caution(subject) or _caution(view.whole(subject))
         lists = [subject.indices.get(kind) for kind in kinds]
         for position, name in enumerate(view.inputs.names):
             indices = [cell for own in lists for cell in _cells(own.at(position) if own else None)]

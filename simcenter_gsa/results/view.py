@@ -102,11 +102,18 @@ class ResultView:
                 component.label = component.name.removeprefix(f"{field.name}=")
         return fields
 
+    def whole(self, subject: Subject) -> Subject:
+        """The field of which a subject is a component, or else the subject itself."""
+        return self._fields_by_component.get(subject, subject)
+
+    @cached_property
+    def _fields_by_component(self) -> dict[Subject, Subject]:
+        return {component: field for field in self.fields for component in field.components}
+
     @cached_property
     def subjects(self) -> list[Subject]:
         """Scalar outputs and whole fields, in the order of the outputs."""
-        whole = {component: field for field in self.fields for component in field.components}
-        return list(dict.fromkeys([*(whole.get(s, s) for s in self.outputs), *self.fields]))
+        return list(dict.fromkeys([*map(self.whole, self.outputs), *self.fields]))
 
     @cached_property
     def events(self) -> list[Subject]:

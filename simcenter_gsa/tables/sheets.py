@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from simcenter_gsa.core.files import write_atomically
-from simcenter_gsa.core.limits import check_limit
+from simcenter_gsa.core.limits import MAX_SHEET_ROWS, check_limit
 from simcenter_gsa.tables.formats.extras import import_extra
 from simcenter_gsa.tables.writing import text_cell
 
@@ -16,7 +16,6 @@ Cell = str | float | None
 Sheet = Sequence[Sequence[Cell]]
 """The first row holds the names."""
 
-_MOST_ROWS = 2**20
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDTHS = (9, 60)
 _ROWS_MEASURED = 200
@@ -56,7 +55,8 @@ def _workbook(path: Path, sheets: Mapping[str, Sheet]) -> bytes:
     """The bytes of a workbook, with a frozen row of names and columns that fit their text."""
     openpyxl = _openpyxl(path)
     for rows in sheets.values():
-        check_limit(len(rows), _MOST_ROWS, f"rows in a sheet of {path}", "End the name with .csv.")
+        what = f"rows in a sheet of {path}"
+        check_limit(len(rows), MAX_SHEET_ROWS, what, "End the name with .csv.")
     book = openpyxl.Workbook(write_only=True)
     book.properties.creator = "simcenter-gsa"
 

@@ -220,15 +220,16 @@ def zones(x: Axis, y: Axis, shown: Contours, is_logarithmic: object) -> list[Zon
             for start, end in itertools.pairwise(offsets)
         )
         path = "".join(f"M{' '.join(_point(x, y, *p) for p in own)}z" for own in outlines)
-        label = (
-            f"{below} to {above}"
-            if below and above
-            else f"over {below}"
-            if below
-            else f"under {above}"
-        )
-        found.append(Zone(path, SHADES[1 + round(9 * place / max(len(levels), 1))], label))
+        colour = SHADES[1 + round(9 * place / max(len(levels), 1))]
+        found.append(Zone(path, colour, _between(below, above)))
     return found
+
+
+def _between(low: str, high: str) -> str:
+    """A range in words; an empty end is open."""
+    if not low:
+        return f"under {high}"
+    return f"{low} to {high}" if high else f"over {low}"
 
 
 def shade(value: float, full: float = 1.0) -> int:

@@ -72,8 +72,7 @@ def _output(column: JsonObject, subject: Subject, view: ResultView) -> dict[str,
     notes = list(_notes(column["missed"], subject, view))
     if len(limits) < len(events):
         notes.append("Not every limit is shown: only those whose chance these points bear out.")
-    fields = (field for field in view.fields if subject in field.components)
-    is_trusted = all(each.is_trusted for each in (subject, *fields))
+    is_trusted = subject.is_trusted and view.whole(subject).is_trusted
     return {
         **{key: column[key] for key in (*_PACKING, "levels") if key in column},
         "title": _cut(f"{column['of']} of {subject.title}" if "of" in column else subject.title),

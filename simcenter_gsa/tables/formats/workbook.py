@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simcenter_gsa.core.limits import check_limit
+from simcenter_gsa.core.limits import MAX_SHEET_ROWS, check_limit
 from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.errors import InputError
 from simcenter_gsa.tables.cells import is_number, proven_mark
@@ -21,7 +21,6 @@ from simcenter_gsa.tables.text.header import HeaderRows, find_layout
 from simcenter_gsa.tables.text.rows import Row, filled_width
 
 _TOP_ROWS = 100
-_SHEET_ROWS = 2**20
 # A cell far to the right costs a few bytes in the file but a whole row of memory.
 _MOST_CELLS = 50_000_000
 
@@ -99,7 +98,7 @@ def _rows(sheet: Any, path: Path, mark: str = ".") -> Iterator[Row]:
     cells_seen = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         cells_seen += len(values)
-        check_limit(line, _SHEET_ROWS, f"or more rows in a sheet of {path}", "Save it as CSV.")
+        check_limit(line, MAX_SHEET_ROWS, f"or more rows in a sheet of {path}", "Save it as CSV.")
         _check_cells(cells_seen, str(path))
         cells = [
             repr(v).replace(".", mark) if isinstance(v, float) else cell_text(v) for v in values
