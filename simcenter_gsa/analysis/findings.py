@@ -19,6 +19,15 @@ from simcenter_gsa.estimation.problem import Question
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 
 
+def by_column(outcomes: Sequence[Outcome]) -> dict[int, tuple[Outcome, int]]:
+    """For each column with an answer: the last outcome that has it, and its place in that."""
+    return {
+        column: (outcome, output)
+        for outcome in outcomes
+        for output, column in enumerate(outcome.block.columns.tolist())
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """The answer at one value of the given input. An output with too few runs there is absent."""
@@ -53,12 +62,7 @@ class Analysis:
 
     @cached_property
     def answers(self) -> dict[int, tuple[Outcome, int]]:
-        """For each column with an answer: the outcome that counts, and the column's place in it."""
-        return {
-            column: (outcome, output)
-            for outcome in self.outcomes
-            for output, column in enumerate(outcome.block.columns.tolist())
-        }
+        return by_column(self.outcomes)
 
     @property
     def row_set(self) -> RowSet | None:

@@ -51,7 +51,7 @@ def _entries(
         entries.append(
             {
                 "input": inputs.names[j],
-                "x": [labels[int(code)] for code in curve.x] if labels else curve.x.tolist(),
+                "x": inputs.labelled(j, curve.x) if labels else curve.x.tolist(),
                 "mean": [number(value) for value in values],
                 "trend": advice.trend(mean, labels is None, is_flat),
             }

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from simcenter_gsa.analysis.findings import Analysis, Level
+from simcenter_gsa.analysis.findings import Analysis, Level, by_column
 from simcenter_gsa.analysis.prepare.inputs import given_input
 from simcenter_gsa.analysis.select import failed_runs
 from simcenter_gsa.analysis.select.events import EventOutcome
@@ -191,11 +191,7 @@ class _Writer:
         """The entry of one level of the given input j: its scalar outputs, fields and events."""
         samples, kinds = self._samples, [k for k in self._question.kinds if k is not DELTA]
         steps = {k for field in samples.fields if not field.keeps_outputs for k in field.columns}
-        found = {
-            column: (outcome, output)
-            for outcome in level.outcomes
-            for output, column in enumerate(outcome.block.columns.tolist())
-        }
+        found = by_column(level.outcomes)
 
         def entry_of(name: str, outcome: Outcome | None, output: int = POOLED) -> Entry:
             entry: Entry = {
