@@ -95,11 +95,18 @@ def take_rows(values: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
 
 
 def without_numeric_header(table: Table, rows: int) -> Table:
-    """Drop a first row of rising times, or pandas' 0, when it is one row too many."""
-    if table.names or table.texts or table.lines is None or table.rows != rows + 1:
+    """Drop a first row of rising times, or pandas' 0, when it is one row too many.
+
+    Such a row could also make up for a run that is missing, so one that stays gets a warning.
+    """
+    if table.names or table.texts or table.lines is None or table.rows not in (rows, rows + 1):
         return table
     corner = int(np.isnan(table.values[0, 0]) and table.width > 2)  # Blank over pandas' index.
     top, below = table.values[0, corner:], table.values[1:, corner:]
+    if table.rows == rows:
+        if len(below) and _rises_unlike_a_run(top, below):
+            table.notices.append(_doubtful_first_row(table))
+        return table
     steps = np.diff(top) if (np.abs(top) < 1e300).all() else np.zeros(1)
     even = len(steps) > 1 and steps.min() > 0 and np.ptp(steps) < 0.01 * steps.min()
     if not (even or np.array_equal(top, np.arange(len(top))) or _rises_unlike_a_run(top, below)):
@@ -118,10 +125,22 @@ def _rises_unlike_a_run(top: np.ndarray, runs: np.ndarray) -> bool:
     """Whether a row rises, and is rounder than any run or the only one that does."""
     if len(top) < 3 or not (top[1:] > top[:-1]).all():
         return False
-    rows = [top[:_EDGE_COLUMNS], *runs[:_ROWS_COMPARED, :_EDGE_COLUMNS]]
+    # A failed run is all NaN or one code, and so rounder than any header.
+    succeeded = (row for row in runs[:_ROWS_COMPARED] if row.max() > row.min())
+    rows = [row[:_EDGE_COLUMNS] for row in (top, *succeeded)]
     own, *others = (np.mean([len(repr(value)) for value in row.tolist()]) for row in rows)
     rises_alone = not (runs[:, 1:] > runs[:, :-1]).all(axis=1).any()
-    return bool(own + 1 < min(others) or (rises_alone and len(top) >= _FEWEST_SURE_STEPS))
+    is_rounder = own + 1 < min(others, default=0)
+    return bool(is_rounder or (rises_alone and len(top) >= _FEWEST_SURE_STEPS))
+
+
+def _doubtful_first_row(table: Table) -> Notice:
+    return Notice(
+        "doubtful-header",
+        f"The numbers on {table.place(0)} of {table.source} look like a header of times, but were "
+        "read as a run, since only then do the tables have as many rows. If they are a header, a "
+        "run is missing and the rows are paired wrongly: put a row of NaN in its place.",
+    )
 
 
 def _edge_columns(table: Table) -> list[int]:

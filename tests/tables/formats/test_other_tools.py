@@ -286,6 +286,17 @@ def test_uneven_times_over_rising_runs_are_told_by_their_digits(tmp_path):
     refusal("row-count-mismatch", read, tmp_path, FRAME[["a", "b"]][1:], runs)
 
 
+@pytest.mark.parametrize("times", [TIMES, [0.5, 1.0, 1.5, 2.0, 2.5]])
+def test_a_header_that_makes_up_for_a_missing_run_is_pointed_out(tmp_path, times):
+    inputs, outputs = FRAME[["a", "b"]], pd.DataFrame(np.abs(SERIES), columns=times)
+    assert "doubtful-header" in codes(read(tmp_path, inputs, outputs.drop(7)))
+    with_gap = outputs.drop(7).reindex(range(60))
+    mended = read(tmp_path, inputs, with_gap.to_csv(index=False, na_rep="NaN"))
+    assert "doubtful-header" not in codes(mended) and np.isnan(mended.y[7]).all()
+    bare = outputs.to_csv(index=False, header=False)
+    assert "doubtful-header" not in codes(read(tmp_path, inputs, bare))
+
+
 @pytest.mark.parametrize("columns", [range(5), [4.5, 3.5, 2.5, 1.5], [0.5, 1.5, 2.5]])
 def test_other_headers_of_numbers_do_not(columns):
     outputs = pd.DataFrame(SERIES[:, : len(columns)], columns=list(map(str, columns)))
