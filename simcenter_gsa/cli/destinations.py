@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import os
 import zipfile
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simcenter_gsa.cli import streams
 from simcenter_gsa.cli.arguments import STANDARD_OUTPUT
-from simcenter_gsa.core.files import check_destination, is_index_table
+from simcenter_gsa.core.files import absolute, check_destination, is_index_table
 from simcenter_gsa.errors import GsaError, InputError
 from simcenter_gsa.results.storage import writing
 
@@ -81,6 +83,16 @@ class Destinations:
             if is_own_name(path.name)
             or (may_be_input(path) and any(map(_resolved(path).is_relative_to, roots)))
         ]
+
+    def outside_the_model(self, job: Job) -> Job:
+        """The job with the surrogate file excluded from its model, so that saving it costs no run.
+
+        Surrogate files are not on the fixed list, as results are, because a model may use one.
+        """
+        if self.surrogate is None:
+            return job
+        exclude = (*job.model.exclude, glob.escape(str(absolute(self.surrogate))))
+        return replace(job, model=replace(job.model, exclude=exclude))
 
     def has_earlier_report(self) -> bool:
         report = self.report

@@ -52,7 +52,7 @@ def run(arguments: Namespace, display: Display) -> None:
             show_error=display.estimate,
             show_chances=display.chances,
         )
-        return engine.run_job(job, options, display.progress)
+        return engine.run_job(destinations.outside_the_model(job), options, display.progress)
 
     deliver_result(work, arguments, display)
 

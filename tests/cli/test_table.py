@@ -49,6 +49,15 @@ def test_its_table_costs_a_study_no_run_and_is_called_stale_after_a_failure(comm
     assert f"{table} still shows an earlier run" in command(f"run no.json --table {table}").err
 
 
+def test_a_surrogate_among_the_models_files_counts_unless_the_command_writes_it(command):
+    job = json.loads(Path("model.json").read_text())
+    job["Model"]["templateDir"] = "."
+    Path("model.json").write_text(json.dumps(job))
+    _, again = (command("run model.json --jobs 1 --save-surrogate s[1].npz") for _ in range(2))
+    assert again.status == 0 and "64 done, 0 left" in again.err
+    assert "because s[1].npz changed" in command("run model.json --jobs 1").err
+
+
 @pytest.mark.parametrize("table", ["runs.csv", "result.json", "-", "nowhere/t.csv"])
 def test_a_table_needs_a_file_of_its_own(command, table):
     before = Path("runs.csv").read_bytes()
