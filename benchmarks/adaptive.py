@@ -1,7 +1,7 @@
 """Rare events from runs that the engine chooses, beside fixed samples and OpenTURNS.
 
-python benchmarks/adaptive.py [accuracy] [what-ifs] [runs] [indices] [speed] [--seeds 4]
-    [--first-seed 100]
+python benchmarks/adaptive.py [accuracy] [what-ifs] [runs] [indices] [unmarked] [speed]
+    [--seeds 4] [--first-seed 100]
 """
 
 from __future__ import annotations
@@ -26,11 +26,13 @@ from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.job.declarations import declare
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+from benchmarks.cases import KINDS  # noqa: E402
 from benchmarks.margins import MARGINS, response, true_event, true_probability  # noqa: E402
 from benchmarks.models import Model, true_indices  # noqa: E402
 
 CASES = {0.003: 120, 1e-4: 200}
 """Each probability, with its budget of runs."""
+UNMARKED = 10, 20, 60
 
 
 def declaration(model: Model) -> dict:
@@ -248,6 +250,50 @@ def indices(seeds: range, pool: ProcessPoolExecutor) -> None:
         print(f"| {title} | {error:.3f} | {held:.0%} | {np.median(rows[:, 2]):.3f} |")
 
 
+def is_doubted(document: dict) -> bool:
+    return any("near the limit than a sample" in own["message"] for own in document["warnings"])
+
+
+def without_marks(name: str, seed: int) -> list[list[bool]]:
+    """For each count of `UNMARKED` runs: whether P is missed, and whether a warning says why."""
+    warnings.simplefilter("ignore")
+    model, found = MARGINS[name], []
+    asked, stated = {"above": {"y1": true_event(name, 0.003)[0]}, "jobs": 1}, declaration(model)
+    table = gsa.sample(samples=60, seed=seed, **stated)
+    digits = 1 - np.floor(np.log10(table.select_dtypes(float).std())).astype(int)
+    for count in UNMARKED:
+        while len(table) < 60 + count:
+            rows = gsa.suggest(table, outputs(model, table), count=10, seed=seed, **asked, **stated)
+            table = pd.concat([table, rows], ignore_index=True)
+        spoilt = table.round(digits).sample(frac=1, random_state=seed, ignore_index=True)
+        document = gsa.analyze(spoilt, outputs(model, spoilt), **asked).to_dict()
+        low, high = document["events"][0]["probabilityInterval"] or (0, 1)
+        found.append([not low <= 0.003 <= high, is_doubted(document)])
+    return found
+
+
+def false_alarm(kind: str, seed: int) -> bool:
+    """Whether a table with no chosen run is doubted, with a limit that one of its tails exceeds."""
+    warnings.simplefilter("ignore")
+    case = KINDS[kind].make(seed)
+    limit = float(np.quantile(case.y, (0.8, 0.95, 0.99)[seed % 3]))
+    result = gsa.analyze(case.x, case.y, above={"y1": limit}, jobs=1, **case.options)
+    return is_doubted(result.to_dict())
+
+
+def unmarked(seeds: range, pool: ProcessPoolExecutor) -> None:
+    """Tables that `suggest` extended, rounded and shuffled, with no distribution declared."""
+    cases = [(name, seed) for name in MARGINS for seed in seeds]
+    found = np.array(list(pool.map(without_marks, *zip(*cases, strict=True))))
+    print("| Suggested runs after 60 | P is missed | Of those, with the warning |\n|---|---|---|")
+    for count, (missed, doubted) in zip(UNMARKED, found.transpose(1, 2, 0), strict=True):
+        print(f"| {count} | {missed.sum()} of {len(missed)} | {doubted[missed].sum()} |")
+    cases = [(kind, seed) for kind, own in KINDS.items() if own.tables > 3 for seed in seeds]
+    alarms = pool.map(false_alarm, *zip(*cases, strict=True))
+    kinds = [kind for (kind, _), alarm in zip(cases, alarms, strict=True) if alarm]
+    print(f"\nFalse alarms in {len(cases)} other tables: {'; '.join(kinds) or 'none'}")
+
+
 def speed(seeds: range, pool: ProcessPoolExecutor) -> None:
     """One at a time, so that nothing else runs."""
     warnings.simplefilter("ignore")
@@ -269,7 +315,7 @@ def speed(seeds: range, pool: ProcessPoolExecutor) -> None:
 
 def main() -> None:
     parts = {"accuracy": accuracy, "what-ifs": what_ifs, "runs": runs_needed}
-    parts |= {"indices": indices, "speed": speed}
+    parts |= {"indices": indices, "unmarked": unmarked, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=4)

@@ -90,6 +90,7 @@ def analyse(
             return answer_event(event, counted.seen, outcomes, question)
 
         events = interruptibly(lambda: list(map(answered, prepared.events)))
+        notices += interruptibly(lambda: chosen_events.unmarked_notices(events, outcomes, question))
         layout = interruptibly(lambda: describe_design(row_sets, inputs, design))
 
     if refused:

@@ -16,7 +16,7 @@ from simcenter_gsa.job import declared_distribution
 from simcenter_gsa.job.declarations import declare
 from simcenter_gsa.job.variables.writing import declaration_of
 from tests.adaptive.test_events import ASKED, NORMALS, yielding
-from tests.studies import covers
+from tests.studies import covers, warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcenter_gsa.GsaWarning")
 
@@ -57,6 +57,24 @@ def test_rounded_runs_are_not_taken_for_a_sample_in_silence(extended):
         assert "not-a-sample" in [warning["code"] for warning in found["warnings"]]
     found = gsa.analyze(extended.round(2), outputs=["y"], input_law="declared", **stated, **ASKED)
     assert covers(found.to_dict()["events"][0]["probabilityInterval"], 1e-3)
+
+
+def test_rounded_runs_in_any_order_are_known_by_crowding_at_the_limit(extended):
+    shuffled = extended.round(2).sample(frac=1, random_state=0)
+    result = gsa.analyze(shuffled, outputs=["y"], **ASKED)
+    for each in (result, result.what_if({"c": stats.norm(0, 0.5)})):
+        assert "gsa_batch" in warnings(each.to_dict())["not-a-sample"]
+    mended = shuffled.assign(gsa_batch=(shuffled.index >= 40).astype(int))
+    found = gsa.analyze(mended, outputs=["y"], distributions=NORMALS, **ASKED).to_dict()
+    assert "not-a-sample" not in warnings(found)
+    assert covers(found["events"][0]["probabilityInterval"], 1e-3)
+
+
+@pytest.mark.parametrize("power", [1, 3])
+def test_a_sample_does_not_seem_to_crowd_even_where_its_density_peaks(power):
+    x = np.random.default_rng(power).normal(size=(300, 2))
+    result = gsa.analyze(x, x.sum(axis=1) ** power, above={"y1": [0, 1, 2**power]}, method="pce")
+    assert "not-a-sample" not in warnings(result.to_dict())
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from simcenter_gsa.adaptive.boundary import MOST_CHOSEN, Boundary, EventRuns
+from simcenter_gsa.adaptive.crowding import crowd_at_the_limit
 from simcenter_gsa.adaptive.probability import estimate_event
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.requests import Event
 from simcenter_gsa.analysis.prepare.row_sets import RowSet, RowSets
 from simcenter_gsa.analysis.select import events
 from simcenter_gsa.analysis.select.events import EventOutcome, FittedBoundary
-from simcenter_gsa.analysis.select.margins import Seen
+from simcenter_gsa.analysis.select.margins import Seen, steps_of
+from simcenter_gsa.analysis.select.scheduling import Outcome
+from simcenter_gsa.core.limits import MAX_INPUTS_TO_CHOOSE
+from simcenter_gsa.core.messages import Notice, listed
+from simcenter_gsa.core.samples import BATCH_COLUMN
 from simcenter_gsa.estimation import widening
 from simcenter_gsa.estimation.problem import NotApplicable, Question
 
@@ -97,4 +103,34 @@ def under(
     notice = first.notice if first.notice and first.notice.code == "event-extrapolated" else None
     return EventOutcome(
         first.event, first.seen, _METHOD, found, _REASON, notice=notice, fitted=fitted
+    )
+
+
+def unmarked_notices(
+    answered: Sequence[EventOutcome], outcomes: Sequence[Outcome], question: Question
+) -> list[Notice]:
+    """Warn of the events whose runs were taken for a sample, though they seem to be chosen."""
+    crowded = [own.event for own in answered if _seems_chosen(own, outcomes, question)]
+    if not crowded:
+        return []
+    message = (
+        "Far more runs lie near the limit than a sample would put there, for "
+        f"{listed([event.name for event in crowded])}. If some were placed there on purpose, the "
+        f"indices and probabilities are wrong. Then add a column {BATCH_COLUMN}, with 1 for those "
+        "rows and 0 for the others."
+    )
+    outputs = tuple(dict.fromkeys(event.output for event in crowded))
+    return [Notice("not-a-sample", message, outputs=outputs)]
+
+
+def _seems_chosen(answered: EventOutcome, outcomes: Sequence[Outcome], question: Question) -> bool:
+    if answered.margin is None:
+        return False
+    row_set = steps_of(answered.event, answered.seen, outcomes)[0].outcome.block.row_set
+    is_known_to_differ = row_set.inference.departs.any() or row_set.has_ranges
+    if is_known_to_differ or row_set.x.shape[1] > MAX_INPUTS_TO_CHOOSE:
+        return False
+    rng = question.random("crowding")
+    return crowd_at_the_limit(
+        row_set.x, row_set.independent_runs, answered.margin, row_set.distribution, rng
     )
