@@ -91,7 +91,8 @@ def analyse(
 
         events = interruptibly(lambda: list(map(answered, prepared.events)))
         notices += interruptibly(lambda: chosen_events.unmarked_notices(events, outcomes, question))
-        layout = interruptibly(lambda: describe_design(row_sets, inputs, design))
+        of_runs = [*notices, *(notice for block in blocks for notice in block.row_set.notices)]
+        layout = interruptibly(lambda: describe_design(row_sets, inputs, design, of_runs))
 
     if refused:
         names = tuple(samples.output_names[k] for block in refused for k in block.columns)

@@ -64,6 +64,7 @@ def test_rounded_runs_in_any_order_are_known_by_crowding_at_the_limit(extended):
     result = gsa.analyze(shuffled, outputs=["y"], **ASKED)
     for each in (result, result.what_if({"c": stats.norm(0, 0.5)})):
         assert "gsa_batch" in warnings(each.to_dict())["not-a-sample"]
+        assert "do not look like a fair sample" in each.to_dict()["structure"]["description"]
     mended = shuffled.assign(gsa_batch=(shuffled.index >= 40).astype(int))
     found = gsa.analyze(mended, outputs=["y"], distributions=NORMALS, **ASKED).to_dict()
     assert "not-a-sample" not in warnings(found)

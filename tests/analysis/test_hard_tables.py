@@ -231,7 +231,9 @@ def trace(optimiser, seed):
 @pytest.mark.parametrize("optimiser", ["evolution", "Nelder-Mead", "Powell"])
 def test_an_optimisers_trace_is_no_sample(optimiser):
     x = np.random.default_rng(0).permutation(trace(optimiser, seed=1))
-    assert "optimiser" in warnings(document(x, bowl(x)))["not-a-sample"]
+    found = document(x, bowl(x))
+    assert "optimiser" in warnings(found)["not-a-sample"]
+    assert "ordinary" not in found["structure"]["description"]
 
 
 @pytest.mark.parametrize("seed", range(4))

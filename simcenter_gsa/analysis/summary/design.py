@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -10,7 +11,7 @@ import numpy as np
 from simcenter_gsa.analysis.prepare.inputs import Inputs
 from simcenter_gsa.analysis.prepare.row_sets import RowSets
 from simcenter_gsa.analysis.summary.design_warnings import at_a_time
-from simcenter_gsa.core.messages import listed
+from simcenter_gsa.core.messages import Notice, listed
 from simcenter_gsa.inputs.design.blind_spots import blind_spots
 from simcenter_gsa.inputs.design.codes import row_labels
 from simcenter_gsa.inputs.design.pick_freeze import Design
@@ -35,8 +36,10 @@ class DesignDescription:
     chosen_runs: int = 0
 
 
-def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) -> DesignDescription:
-    """Describe all the complete runs, whether they failed or not."""
+def describe_design(
+    row_sets: RowSets, inputs: Inputs, design: Design | None, notices: Sequence[Notice]
+) -> DesignDescription:
+    """Describe all the complete runs, failed or not, in keeping with the `notices` about them."""
     structure, rows = row_sets.structure, int(inputs.complete.sum())
     points = (
         int(row_labels(structure.codes).max()) + 1 if structure.tie_chance.all() else structure.rows
@@ -72,7 +75,9 @@ def describe_design(row_sets: RowSets, inputs: Inputs, design: Design | None) ->
         clauses.append(f"are copies of {structure.rows:,} rows, which count once")
     units += [UnitCount([inputs.names[j]], levels[j]) for j in chosen]
     plain = "look like an ordinary sample"
-    if 2 * max(levels) > structure.rows:
+    if any(notice.code == "not-a-sample" for notice in notices):
+        plain = "do not look like a fair sample"
+    elif 2 * max(levels) > structure.rows:
         plain += ", with new input values in each run"
     units = units or [UnitCount(inputs.named(range(len(levels))), structure.rows)]
     kind = ", and ".join(clauses) or plain
