@@ -8,8 +8,8 @@ equals the limit. So the fit puts far more of the runs there than of the distrib
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
+from simcenter_gsa.estimation.widening import count_bounds
 from simcenter_gsa.inputs.distributions.joint import JointDistribution
 from simcenter_gsa.measures.exceedance import Margin
 
@@ -32,12 +32,14 @@ def crowd_at_the_limit(
     `x` is (runs, inputs), in random order. Each run's distance from the limit is tried as the
     band's half-width, by a binomial test.
     """
-    points = distribution.draw(rng.uniform(1e-9, 1 - 1e-9, (_POINTS, x.shape[1]))).x
+    points = distribution.sample(_POINTS, rng)
     widths, of_points = (np.sort(np.abs(margin.predict(own))) for own in (x[:_MOST_ROWS], points))
     # A margin that many points share must not be split by rounding.
     within = np.searchsorted(of_points, widths * (1 + 1e-9), side="right")
     expected = (within + 1) / (_POINTS + 1)
     shares = np.arange(1, len(widths) + 1) / len(widths)
     runs = independent_runs * len(widths) / len(x)
-    chances = special.betainc(shares * runs, (1 - shares) * runs + 1, expected)
-    return bool(np.any((shares >= _TOO_MANY * expected) & (chances < _BY_CHANCE)))
+    return any(
+        share >= _TOO_MANY * of_a_sample and count_bounds(share, runs, _BY_CHANCE)[0] > of_a_sample
+        for share, of_a_sample in zip(shares, expected, strict=True)
+    )

@@ -179,9 +179,7 @@ def reference_coordinates(distribution: JointDistribution) -> Coordinates:
 
 def _reference(distribution: JointDistribution) -> tuple[Sequence[Marginal], np.ndarray]:
     """The marginals and a sample of them, which set the coordinates. Chosen runs are no sample."""
-    shape = _REFERENCE_POINTS, len(distribution.marginals)
-    levels = np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, shape)
-    return distribution.marginals, distribution.draw(levels).x
+    return distribution.marginals, distribution.sample(_REFERENCE_POINTS, np.random.default_rng(0))
 
 
 def _states(energy: Cost, mode: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:

@@ -154,11 +154,9 @@ class CrossFit:
         The shape is (points, components). The mean square is a floor under the surrogates' error,
         also where no row can show it.
         """
-        count = _COMPARISON_WORK / (len(self.folds) * self.surrogate.cost)
-        shape = int(np.clip(count, 256, _COMPARED_POINTS)), self.problem.x.shape[1]
-        x = self.problem.distribution.draw(
-            np.random.default_rng(0).uniform(1e-9, 1 - 1e-9, shape)
-        ).x
+        affordable = _COMPARISON_WORK / (len(self.folds) * self.surrogate.cost)
+        count = int(np.clip(affordable, 256, _COMPARED_POINTS))
+        x = self.problem.distribution.sample(count, np.random.default_rng(0))
         predictions = np.array([fold.surrogate.predict(x) for fold in self.folds])
         return np.concatenate(predictions - predictions.mean(axis=0))
 

@@ -112,7 +112,7 @@ def gap_ratio(fit: CrossFit, weights: np.ndarray, rng: np.random.Generator) -> f
     held_out: list[float] = []
     for split, fold in zip(fit.splits, fit.folds, strict=False):
         seen, count = placed(problem.x[split.train[:_MOST_GAP_ROWS]]), _GAP_POINTS // len(fit.folds)
-        points = problem.distribution.draw(rng.uniform(1e-9, 1 - 1e-9, (count, len(weights)))).x
+        points = problem.distribution.sample(count, rng)
         for distances, x in ((drawn, points), (held_out, problem.x[fold.rows[:count]])):
             distances.append(cdist(placed(x), seen, "sqeuclidean").min(axis=1).mean())
     return float(np.mean(drawn) / (np.mean(held_out) + 1e-12))

@@ -74,6 +74,10 @@ class JointDistribution:
             x[:, copula.columns], latent[:, copula.columns] = copula.draw(u[:, copula.columns])
         return Points(x, latent)
 
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """(count, inputs) random points. None lies at an end, where a quantile may be infinite."""
+        return self.draw(rng.uniform(1e-9, 1 - 1e-9, (count, len(self.marginals)))).x
+
     def locate(self, x: np.ndarray) -> Points:
         """Rows of a table as points that can be redrawn in part."""
         latent = np.zeros(x.shape)
